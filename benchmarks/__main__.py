@@ -1,4 +1,7 @@
-"""Prints the tables of docs/performance.md. Let nothing else run meanwhile."""
+"""Prints the tables of docs/performance.md. Let nothing else run meanwhile.
+
+Each of NAMES is a table, a row, or a pattern such as 'surface-*'. Without any, everything is run.
+"""
 
 import os
 import platform
@@ -9,41 +12,38 @@ from pathlib import Path
 
 import click
 
-from benchmarks import studies
-from benchmarks.races import races
-from benchmarks.timing import least_seconds
+from benchmarks import races, studies
+from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import kernels
 
-SECTIONS = ("peers", "back_ends", "engines", "growth", "floor")
+_PAGE = DOCS / "performance.md"
 
 
-def peers(folder: Path, chart: Path | None) -> studies.Rows:
-    yield "work", "wigsim", "peer", "its time", "times as fast", "goal"
-    ratios = {}
-    for race in races(folder):
-        ours, theirs = least_seconds(race.ours, race.theirs, runs=31, budget=15)
-        ratios[f"{race.work} ({race.peer.strip('`')})"] = ratio = theirs / ours
-        goal = f"{race.goal:.2g}" + " (missed)" * (ratio < race.goal) if race.goal else ""
-        yield race.work, studies.seconds(ours), race.peer, studies.seconds(theirs), f"{ratio:.3g}", goal
-    if chart:
-        draw(ratios, chart)
+def tables(folder: Path) -> list[Table]:
+    against_peers = [races.arrays(folder), races.streamed(folder)]
+    return [*against_peers, studies.back_ends(), studies.engines(), studies.growth(folder), studies.floor()]
 
 
-def draw(ratios: dict[str, float], path: Path) -> None:
+def draw(parts: dict[str, list[Cells]], path: Path) -> None:
+    """A bar for each race. `parts` has the rows under each title."""
     from matplotlib.figure import Figure
 
-    figure = Figure((9, 5.5), layout="constrained")
-    axes = figure.subplots()
-    colours = ["#1f6f8b" if ratio >= 1 else "#d1495b" for ratio in ratios.values()]
-    bars = axes.barh(list(ratios), [ratio - 1 for ratio in ratios.values()], left=1, color=colours)
-    axes.bar_label(bars, [f"{ratio:.3g}" for ratio in ratios.values()], padding=3, fontsize=8)
-    axes.set(xscale="log", xlim=(0.2, 1000), xlabel="times as fast as the peer")
-    axes.set_xticks([1, 10, 100], ["1", "10", "100"])
-    axes.axvline(1, color="black", linewidth=0.8)
-    axes.invert_yaxis()
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.tick_params(labelsize=8)
+    figure = Figure((9, 7.5), layout="constrained")
+    panels = figure.subplots(len(parts), sharex=True, height_ratios=[len(rows) for rows in parts.values()])
+    for axes, (title, rows) in zip(panels, parts.items(), strict=True):
+        names = [f"{row[1]} ({row[3].strip('`')})" for row in rows]
+        ratios = [float(row[5]) for row in rows]
+        colours = ["#1f6f8b" if ratio >= 1 else "#d1495b" for ratio in ratios]
+        bars = axes.barh(names, [ratio - 1 for ratio in ratios], left=1, color=colours)
+        axes.bar_label(bars, [row[5] for row in rows], padding=3, fontsize=8)
+        axes.set(xscale="log", xlim=(0.2, 1000), ylim=(len(rows) - 0.4, -0.6))
+        axes.set_title(title, loc="left", fontsize=9)
+        axes.set_xticks([1, 10, 100], ["1", "10", "100"])
+        axes.axvline(1, color="black", linewidth=0.8)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+    panels[-1].set_xlabel("times as fast as the peer")
     figure.savefig(path, dpi=110)
 
 
@@ -57,21 +57,49 @@ def machine() -> str:
     )
 
 
+def measured(chosen: Table) -> list[Cells]:
+    """The heading and the rows, which are printed as they come."""
+    rows = [("row", *chosen.heading)]
+    print(table(rows), flush=True)
+    for row in chosen.rows:
+        rows.append((f"`{row.name}`", *row.measure()))
+        print(table(rows).splitlines()[-1], flush=True)
+    print()
+    return rows
+
+
+def write(results: dict[str, list[Cells]]) -> None:
+    parts = {"machine": machine()} | {name: table(rows) for name, rows in results.items()}
+    _PAGE.write_text(fill(_PAGE.read_text("utf-8"), parts), "utf-8")
+    titles = {
+        "peers": "To an array in memory, or as a process",
+        "streamed": "Streamed: surface 11, 10^7 shots",
+    }
+    if titles.keys() <= results.keys():
+        draw({title: results[name][1:] for name, title in titles.items()}, DOCS / "images" / "speed.png")
+
+
 @click.command(help=__doc__)
-@click.argument("sections", nargs=-1, type=click.Choice(SECTIONS))
-@click.option("--write", is_flag=True, help="Put the results into docs/performance.md.")
-def main(sections: tuple[str, ...], write: bool) -> None:
-    results = {"machine": machine()}
-    print(results["machine"], end="\n\n")
-    with tempfile.TemporaryDirectory() as name:
-        for section in sections or SECTIONS:
-            chart = DOCS / "images" / "speed.png" if write else None
-            rows = peers(Path(name), chart) if section == "peers" else getattr(studies, section)(Path(name))
-            results[section] = table(rows)
-            print(results[section], end="\n\n", flush=True)
-    if write:
-        page = DOCS / "performance.md"
-        page.write_text(fill(page.read_text("utf-8"), results), "utf-8")
+@click.argument("names", nargs=-1)
+@click.option("--list", "listing", is_flag=True, help="Print the names of the tables and their rows.")
+@click.option("--write", "writing", is_flag=True, help="Put whole tables into docs/performance.md.")
+def main(names: tuple[str, ...], listing: bool, writing: bool) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        every = tables(Path(folder))
+        if listing:
+            print("\n".join(f"{each.name}: {' '.join(row.name for row in each.rows)}" for each in every))
+            return
+        for name in names:
+            if not any(each.matching([name]).rows for each in every):
+                raise click.UsageError(f"no table or row is called {name}; --list gives the names")
+            if writing and name not in [each.name for each in every]:
+                raise click.UsageError(f"--write takes whole tables, and {name} is none")
+        chosen = [each.matching(names or ["*"]) for each in every]
+        print(machine(), end="\n\n")
+        results = {each.name: measured(each) for each in chosen if each.rows}
+    if writing:
+        write(results)
 
 
-main()
+if __name__ == "__main__":
+    main()

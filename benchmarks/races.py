@@ -1,27 +1,30 @@
-"""The main table: each workload beside a peer, from circuit text to result."""
+"""The tables against peers: to an array in memory, and streamed."""
 
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import stim
 
 import wigsim
 from benchmarks import peers
 from benchmarks.circuits import BELL, gate_per_line, random_layers, surface
+from benchmarks.rows import RACE, Row, Table, race
 from benchmarks.timing import Call, process, script
 
+Pair = tuple[Call, Call]
 
-class Race(NamedTuple):
-    """`goal` is the least ratio of the peer's time to ours that we aim for."""
-
-    work: str
-    ours: Call
-    peer: str
-    theirs: Call
-    goal: float | None
+_STIM_STREAM = """
+import os, sys, stim
+circuit, shots = stim.Circuit.from_file(sys.argv[2]), int(sys.argv[3])
+if sys.argv[1] == "detect":
+    sampler, more = circuit.compile_detector_sampler(), {"append_observables": True}
+else:
+    sampler, more = circuit.compile_sampler(), {}
+sampler.sample_write(shots, filepath=os.devnull, format="b8", **more)
+"""
 
 
 def ours(
@@ -31,92 +34,136 @@ def ours(
     function: Callable[..., object] = wigsim.sample,
     threads: int = 1,
     engine: str = "auto",
+    dialect: str = "qd",
 ) -> Call:
-    return lambda: function(wigsim.parse(text, d), shots, engine=engine, threads=threads)
+    return lambda: function(wigsim.parse(text, d, dialect), shots, engine=engine, threads=threads)
 
 
 def stims(text: str, shots: int) -> Call:
     return lambda: stim.Circuit(text).compile_sampler().sample(shots, bit_packed=True)
 
 
-def races(folder: Path) -> Iterator[Race]:
-    """Peers other than Stim read no such text, so they are handed their circuits ready built."""
-    import quickqudits
-    import sdim
-    from sdim.dem import DetectorErrorModel
+def stims_detectors(text: str, shots: int) -> Call:
+    return lambda: stim.Circuit(text).compile_detector_sampler().sample(shots, bit_packed=True)
 
-    code = {d: surface(11, 11, 0.001, d) for d in (2, 3, 7)}
-    theirs = stims(code[2], 10**5)
+
+def saved(folder: Path, name: str, text: str) -> Path:
+    (folder / name).write_text(text, "utf-8")
+    return folder / name
+
+
+def arrays(folder: Path) -> Table:
+    return Table("peers", RACE, [*_surface_codes(), *_random_circuits(), *_processes(folder)])
+
+
+def _surface_codes() -> Iterator[Row]:
+    def records(size: int, shots: int, d: int, threads: int = 1) -> Pair:
+        text, twin = (surface(size, size, 0.001, dimension) for dimension in (d, 2))
+        return ours(text, d, shots, threads=threads), stims(twin, shots)
+
+    def detectors() -> Pair:
+        text, twin = (surface(11, 11, 0.001, d) for d in (3, 2))
+        return ours(text, 3, 10**5, wigsim.detect), stims_detectors(twin, 10**5)
+
+    def against_sdim() -> Pair:
+        from sdim.dem import DetectorErrorModel
+
+        text = surface(11, 11, 0.001, 3)
+        built = peers.for_sdim(wigsim.parse(text, 3))
+        return (
+            ours(text, 3, 10**5, wigsim.detect, threads=2),
+            lambda: DetectorErrorModel.from_circuit(built).sample(10**5),
+        )
+
     for d, threads, goal in (2, 1, 4), (3, 1, 4), (2, 2, 7), (3, 2, 7), (7, 1, 3):
+        name = f"surface-d{d}" + "-threads" * (threads > 1)
         work = f"surface 11, 10^5 shots, d={d}" + ", 2 threads" * (threads > 1)
-        yield Race(work, ours(code[d], d, 10**5, threads=threads), "Stim", theirs, goal)
-
+        yield race(name, work, "Stim", goal, partial(records, 11, 10**5, d, threads))
     work = "surface 11, 10^5 shots of detectors, d=3"
-    yield Race(
-        work,
-        ours(code[3], 3, 10**5, wigsim.detect),
-        "Stim",
-        lambda: stim.Circuit(code[2]).compile_detector_sampler().sample(10**5, bit_packed=True),
-        4,
-    )
-    built = peers.for_sdim(wigsim.parse(code[3], 3))
-    yield Race(
-        work + ", 2 threads",
-        ours(code[3], 3, 10**5, wigsim.detect, threads=2),
-        "sdim",
-        lambda: DetectorErrorModel.from_circuit(built).sample(10**5),
-        2,
-    )
-
-    deep = random_layers(1000, 100)
-    theirs = stims(deep, 10**4)
-    for d, goal in (3, 5), (2, 2):
-        yield Race(f"layers 1000x100, 10^4 shots, d={d}", ours(deep, d, 10**4), "Stim", theirs, goal)
-
-    text = random_layers(200, 200, mid=0)
-    yield Race("layers 200x200, 10^6 shots, d=3", ours(text, 3, 10**6), "Stim", stims(text, 10**6), 4)
-    gates = peers.for_quickqudits(wigsim.parse(text, 3))
-
-    def quick() -> Any:
-        tableau = quickqudits.Tableau(200, 3)
-        tableau.apply_circuit(gates)
-        return tableau.sample_measurements(10**5)
-
-    yield Race("layers 200x200, 10^5 shots, d=3", ours(text, 3, 10**5), "QuickQudits", quick, None)
-
-    theirs = stims(surface(101, 101, 0.001, 2), 1)
+    yield race("detectors", work, "Stim", 4, detectors)
+    yield race("detectors-sdim", work + ", 2 threads", "sdim", 2, against_sdim)
     for d, goal in (3, 10), (2, 1):
-        yield Race(
-            f"surface 101, 1 shot, d={d}", ours(surface(101, 101, 0.001, d), d, 1), "Stim", theirs, goal
+        yield race(
+            f"first-shot-d{d}", f"surface 101, 1 shot, d={d}", "Stim", goal, partial(records, 101, 1, d)
         )
 
-    for n, depth, d, goal in (1000, 100, 3, 10), (100, 20, 4, 20), (100, 20, 9, 20):
+
+def _random_circuits() -> Iterator[Row]:
+    def against_stim(circuit: Callable[[], str], d: int, shots: int) -> Pair:
+        text = circuit()
+        return ours(text, d, shots), stims(text, shots)
+
+    def against_quickqudits() -> Pair:
+        import quickqudits
+
+        text = flat()
+        gates = peers.for_quickqudits(wigsim.parse(text, 3))
+
+        def theirs() -> Any:
+            tableau = quickqudits.Tableau(200, 3)
+            tableau.apply_circuit(gates)
+            return tableau.sample_measurements(10**5)
+
+        return ours(text, 3, 10**5), theirs
+
+    def against_sdim(n: int, depth: int, d: int) -> Pair:
+        import sdim
+
         text = random_layers(n, depth)
-        circuit = peers.for_sdim(wigsim.parse(text, d))
-        yield Race(
-            f"layers {n}x{depth}, 1 shot on the tableau, d={d}",
-            ours(text, d, 1, engine="tableau"),
-            "sdim",
-            partial(lambda built: sdim.Program(built).simulate(1), circuit),
-            goal,
+        built = peers.for_sdim(wigsim.parse(text, d))
+        return ours(text, d, 1, engine="tableau"), lambda: sdim.Program(built).simulate(1)
+
+    deep, flat = partial(random_layers, 1000, 100), partial(random_layers, 200, 200, mid=0)
+    for d, goal in (3, 5), (2, 2):
+        work = f"layers 1000x100, 10^4 shots, d={d}"
+        yield race(f"layers-d{d}", work, "Stim", goal, partial(against_stim, deep, d, 10**4))
+    yield race("flat", "layers 200x200, 10^6 shots, d=3", "Stim", 4, partial(against_stim, flat, 3, 10**6))
+    yield race(
+        "flat-quickqudits", "layers 200x200, 10^5 shots, d=3", "QuickQudits", None, against_quickqudits
+    )
+    for n, depth, d, goal in (1000, 100, 3, 10), (100, 20, 4, 20), (100, 20, 9, 20):
+        work = f"layers {n}x{depth}, 1 shot on the tableau, d={d}"
+        yield race(f"tableau-d{d}", work, "sdim", goal, partial(against_sdim, n, depth, d))
+    long = partial(against_stim, partial(gate_per_line, 1000, 10**6), 3, 1000)
+    yield race("million-lines", "10^6 lines, 1,000 shots, d=3", "Stim", 0.4, long)
+
+
+def _processes(folder: Path) -> Iterator[Row]:
+    def as_csv() -> Pair:
+        file, twin = (saved(folder, f"d{d}.qd", surface(11, 11, 0.001, d)) for d in (3, 2))
+        return (
+            process(script("wigsim"), "run", file, "--d", "3", "--shots", "1e6"),
+            process(script("stim"), "sample", "--in", twin, "--shots", "1000000"),
         )
 
-    text = gate_per_line(1000, 10**6)
-    yield Race("10^6 lines, 1,000 shots, d=3", ours(text, 3, 1000), "Stim", stims(text, 1000), 0.4)
+    def start_up() -> Pair:
+        return (
+            process(script("wigsim"), "run", saved(folder, "bell.qd", BELL), "--d", "3"),
+            process(sys.executable, "-c", "import numpy, click, lark"),
+        )
 
-    for name, content in ("surface.qd", code[3]), ("surface.stim", code[2]), ("bell.qd", BELL):
-        (folder / name).write_text(content)
-    yield Race(
-        "process: surface 11, 10^6 shots as CSV, d=3",
-        process(script("wigsim"), "run", folder / "surface.qd", "--d", "3", "--shots", "1e6"),
-        "`stim sample`",
-        process(script("stim"), "sample", "--in", folder / "surface.stim", "--shots", "1000000"),
-        3,
-    )
-    yield Race(
-        "process: Bell pair, 1,000 shots as CSV, d=3",
-        process(script("wigsim"), "run", folder / "bell.qd", "--d", "3"),
-        "the imports",
-        process(sys.executable, "-c", "import numpy, click, lark"),
-        1 / 1.4,
-    )
+    yield race("csv", "process: surface 11, 10^6 shots as CSV, d=3", "`stim sample`", 3, as_csv)
+    yield race("start-up", "process: Bell pair, 1,000 shots as CSV, d=3", "the imports", 1 / 1.4, start_up)
+
+
+def streamed(folder: Path) -> Table:
+    """Whole processes that write to the null device. This is Stim's quickest way."""
+
+    def both(command: str, p: float, d: int) -> Pair:
+        file, twin = (saved(folder, f"d{k}.qd", surface(11, 11, p, k)) for k in (d, 2))
+        options = "--d", str(d), "--shots", "1e7", "--threads", "1", "--format", "b8" if d == 2 else "npy"
+        return (
+            process(script("wigsim"), command, file, *options),
+            process(sys.executable, "-c", _STIM_STREAM, command, twin, str(10**7)),
+        )
+
+    rows = [
+        race(f"streamed-{name}-d{d}", f"{what}, p={p}, d={d}", "Stim", None, partial(both, command, p, d))
+        for name, what, command, p in [
+            ("detectors", "detectors", "detect", 0.001),
+            ("quiet", "detectors", "detect", 0.0001),
+            ("records", "measurements", "run", 0.001),
+        ]
+        for d in (2, 3)
+    ]
+    return Table("streamed", ("surface 11, 10^7 shots", *RACE[1:]), rows)

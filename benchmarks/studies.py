@@ -1,6 +1,6 @@
-"""wigsim beside itself: back ends, engines, growth, and the floor. Each yields a heading, then rows."""
+"""wigsim beside itself: back ends, engines, growth, and the floor."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -8,88 +8,88 @@ import numpy as np
 
 import wigsim
 from benchmarks.circuits import BELL, gate_per_line, random_layers, surface
-from benchmarks.races import ours, stims
+from benchmarks.races import ours, saved, stims
+from benchmarks.rows import Cells, Row, Table, seconds
 from benchmarks.timing import Call, backend, least_seconds, peak_megabytes, process, script
 from wigsim import kernels
 from wigsim.engine.sampler import record_sampler
 
-Rows = Iterator[tuple[str, ...]]
+# Each circuit's name in a table, and its text in a dimension.
+_CIRCUITS: dict[str, tuple[str, Callable[[int], str]]] = {
+    "bell": ("Bell pair", lambda d: BELL),
+    "surface": ("surface 11", partial(surface, 11, 11, 0.001)),
+    "layers": ("layers 1000x100", lambda d: random_layers(1000, 100)),
+    "flat": ("layers 200x200", lambda d: random_layers(200, 200, mid=0)),
+    "small": ("layers 100x20", lambda d: random_layers(100, 20)),
+    "million-lines": ("10^6 lines", lambda d: gate_per_line(1000, 10**6)),
+}
+_SHOTS = {"surface": 5, "layers": 4, "flat": 6}  # as powers of 10
 
 
-def seconds(time: float) -> str:
-    return f"{time * 1000:.3g} ms" if time < 0.9995 else f"{time:.3g} s"
+def back_ends() -> Table:
+    names = kernels.available()[::-1]
 
-
-def back_ends(folder: Path) -> Rows:
     def on(name: str, call: Call) -> None:
         with backend(name):
             call()
 
-    names = kernels.available()[::-1]
-    yield "times as fast as Stim", *names
-    deep, flat, code = (
-        random_layers(1000, 100),
-        random_layers(200, 200, mid=0),
-        partial(surface, 11, 11, 0.001),
-    )
-    for work, text, twin, d, shots in [
-        ("surface 11, 10^5 shots", code(3), code(2), 3, 10**5),
-        ("surface 11, 10^5 shots", code(7), code(2), 7, 10**5),
-        ("layers 1000x100, 10^4 shots", deep, deep, 3, 10**4),
-        ("layers 1000x100, 10^4 shots", deep, deep, 2, 10**4),
-        ("layers 200x200, 10^6 shots", flat, flat, 3, 10**6),
-    ]:
-        calls = [partial(on, name, ours(text, d, shots)) for name in names]
-        theirs, *times = least_seconds(stims(twin, shots), *calls, runs=9, budget=4)
-        yield f"{work}, d={d}", *(f"{theirs / time:.2g}" for time in times)
+    def measure(circuit: str, d: int) -> Cells:
+        (work, text), digits = _CIRCUITS[circuit], _SHOTS[circuit]
+        calls = [partial(on, name, ours(text(d), d, 10**digits)) for name in names]
+        theirs, *times = least_seconds(stims(text(2), 10**digits), *calls, runs=9, budget=4)
+        return f"{work}, 10^{digits} shots, d={d}", *(f"{theirs / time:.2g}" for time in times)
+
+    cases = ("surface", 3), ("surface", 7), ("layers", 3), ("layers", 2), ("flat", 3)
+    rows = [Row(f"back-ends-{circuit}-d{d}", partial(measure, circuit, d)) for circuit, d in cases]
+    return Table("back_ends", ("times as fast as Stim", *names), rows)
 
 
-def engines(folder: Path) -> Rows:
-    yield "10^4 shots", "tableau", "points", "`auto` takes", "against the better"
-    for work, text, d in [
-        ("Bell pair", BELL, 3),
-        ("surface 11", surface(11, 11, 0.001, 2), 2),
-        ("surface 11", surface(11, 11, 0.001, 3), 3),
-        ("layers 1000x100", random_layers(1000, 100), 2),
-        ("layers 1000x100", random_layers(1000, 100), 3),
-        ("layers 200x200", random_layers(200, 200, mid=0), 3),
-        ("layers 100x20", random_layers(100, 20), 4),
-        ("layers 100x20", random_layers(100, 20), 9),
-        ("10^6 lines", gate_per_line(1000, 10**6), 3),
-    ]:
+def engines() -> Table:
+    def measure(circuit: str, d: int) -> Cells:
+        work, text = _CIRCUITS[circuit][0], _CIRCUITS[circuit][1](d)
         calls = [ours(text, d, 10**4, engine=engine) for engine in ("tableau", "points", "auto")]
         *times, auto = least_seconds(*calls, budget=2)
         chosen = record_sampler(wigsim.parse(text, d), 0, "auto").engine
-        yield f"{work}, d={d}", *map(seconds, times), chosen, f"{auto / min(times):.1f}"
+        return f"{work}, d={d}", *map(seconds, times), chosen, f"{auto / min(times):.1f}"
+
+    cases = {
+        "bell": [3],
+        "surface": [2, 3],
+        "layers": [2, 3],
+        "flat": [3],
+        "small": [4, 9],
+        "million-lines": [3],
+    }
+    rows = [Row(f"engines-{name}-d{d}", partial(measure, name, d)) for name in cases for d in cases[name]]
+    return Table("engines", ("10^4 shots", "tableau", "points", "`auto` takes", "against the better"), rows)
 
 
-def growth(folder: Path) -> Rows:
-    yield "`wigsim detect`, d=3, to npy, one thread", "time", "peak memory"
-    for work, distance, rounds, shots in [
-        ("surface 11 (241 qudits), 11 rounds, 10^5 shots", 11, 11, 10**5),
-        ("10 times the shots", 11, 11, 10**6),
-        ("100 times the shots", 11, 11, 10**7),
-        ("10 times the rounds", 11, 110, 10**5),
-        ("10 times the qudits (surface 35)", 35, 11, 10**5),
-    ]:
-        (folder / "grown.qd").write_text(surface(distance, rounds, 0.001, 3))
-        command = [script("wigsim"), "detect", str(folder / "grown.qd"), "--d", "3", "--shots", str(shots)]
-        command += ["--format", "npy", "--threads", "1"]
+def growth(folder: Path) -> Table:
+    def measure(work: str, distance: int, rounds: int, shots: str, how: str) -> Cells:
+        file = saved(folder, "grown.qd", surface(distance, rounds, 0.001, 3))
+        command = [script("wigsim"), *how.split(), str(file), "--d", "3", "--shots", shots]
         (time,) = least_seconds(process(*command), runs=3)
-        yield work, seconds(time), f"{peak_megabytes(*command):.0f} MB"
-    (folder / "grown.qd").write_text(surface(11, 11, 0.001, 3))
-    command = [script("wigsim"), "run", str(folder / "grown.qd"), "--d", "3", "--shots", "1e6"]
-    (time,) = least_seconds(process(*command), runs=3)
-    yield "`wigsim run`: 10^6 shots as CSV, all threads", seconds(time), f"{peak_megabytes(*command):.0f} MB"
+        return work, seconds(time), f"{peak_megabytes(*command):.0f} MB"
+
+    detect = "detect --format npy --threads 1"
+    cases = {
+        "base": ("surface 11 (241 qudits), 11 rounds, 10^5 shots", 11, 11, "1e5", detect),
+        "shots": ("10 times the shots", 11, 11, "1e6", detect),
+        "more-shots": ("100 times the shots", 11, 11, "1e7", detect),
+        "rounds": ("10 times the rounds", 11, 110, "1e5", detect),
+        "qudits": ("10 times the qudits (surface 35)", 35, 11, "1e5", detect),
+        "csv": ("`wigsim run`: 10^6 shots as CSV, all threads", 11, 11, "1e6", "run"),
+    }
+    rows = [Row(f"growth-{name}", partial(measure, *case)) for name, case in cases.items()]
+    return Table("growth", ("`wigsim detect`, d=3, to npy, one thread", "time", "peak memory"), rows)
 
 
-def floor(folder: Path) -> Rows:
-    yield "d=3", "wigsim", "filling a new array of that size", "ratio"
-    for work, text, shots in [
-        ("surface 11, 10^5 shots", surface(11, 11, 0.001, 3), 10**5),
-        ("layers 1000x100, 10^4 shots", random_layers(1000, 100), 10**4),
-        ("layers 200x200, 10^6 shots", random_layers(200, 200, mid=0), 10**6),
-    ]:
-        shape = shots, len(wigsim.parse(text, 3).columns)
-        times = least_seconds(ours(text, 3, shots), partial(np.ones, shape, np.uint8))
-        yield work, *map(seconds, times), f"{times[0] / times[1]:.1f}"
+def floor() -> Table:
+    def measure(circuit: str) -> Cells:
+        work, text, digits = _CIRCUITS[circuit][0], _CIRCUITS[circuit][1](3), _SHOTS[circuit]
+        shape = 10**digits, len(wigsim.parse(text, 3).columns)
+        times = least_seconds(ours(text, 3, shape[0]), partial(np.ones, shape, np.uint8))
+        return f"{work}, 10^{digits} shots", *map(seconds, times), f"{times[0] / times[1]:.1f}"
+
+    rows = [Row(f"floor-{circuit}", partial(measure, circuit)) for circuit in _SHOTS]
+    return Table("floor", ("d=3", "wigsim", "filling a new array of that size", "ratio"), rows)
