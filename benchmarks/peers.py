@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from wigsim.circuit import Circuit, Instruction, Node, Repeat, Term, flatten
+from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, Term, flatten
 
 _SDIM = {"S": "P", "MEASURE": "M"}
 _IDLE = ("TICK", "QUDIT_COORDS", "SHIFT_COORDS")

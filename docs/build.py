@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from docs.pages import DOCS, fill, table
-from wigsim.output import reference
+from wigsim.output.terminal import gate_help
 
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 PICTURES = {
@@ -44,8 +44,8 @@ def printed(command: str, folder: str | Path) -> str:
 
 def gate_reference() -> str:
     parts = []
-    for title, note, gates in reference.sections():
-        rows = [(f"`{reference.usage(gate)}`", ", ".join(gate.aliases), gate.help) for gate in gates]
+    for title, note, gates in gate_help.sections():
+        rows = [(f"`{gate_help.usage(gate)}`", ", ".join(gate.aliases), gate.help) for gate in gates]
         parts += [f"### {title}", note, table([("instruction", "other names", "meaning"), *rows])]
     return "\n\n".join(filter(None, parts))
 

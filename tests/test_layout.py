@@ -5,10 +5,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-ORDER = (
-    "errors limits primes pauli primitives gates circuit language compiler kernels engine sampling stepping"
-)
-LAYERS = [*ORDER.split(), "generate", "output", "cli"]
+LAYERS = ["core", "kernels", "circuit", "language", "compiler", "engine", "generate", "api", "output", "cli"]
 PATHS = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("wigsim/**/*.py")

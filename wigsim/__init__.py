@@ -11,18 +11,23 @@ __version__ = "0.1.0"
 __all__ = ["CircuitError", "Tableau", "detect", "distribution", "load", "parse", "sample", "sample_blocks"]
 
 if TYPE_CHECKING:
-    from wigsim.errors import CircuitError
+    from wigsim.api.running import detect, distribution, sample, sample_blocks
+    from wigsim.api.stepping import Tableau
+    from wigsim.core.errors import CircuitError
     from wigsim.language import load, parse
-    from wigsim.sampling import detect, distribution, sample, sample_blocks
-    from wigsim.stepping import Tableau
 else:
     # Each is imported on first use, so that a command loads only what it needs.
-    _HOMES = {"CircuitError": "errors", "Tableau": "stepping", "load": "language", "parse": "language"}
+    _HOMES = {
+        "CircuitError": "core.errors",
+        "Tableau": "api.stepping",
+        "load": "language",
+        "parse": "language",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'wigsim' has no attribute {name!r}")
-        return getattr(import_module(f"wigsim.{_HOMES.get(name, 'sampling')}"), name)
+        return getattr(import_module(f"wigsim.{_HOMES.get(name, 'api.running')}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

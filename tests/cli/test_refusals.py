@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-import wigsim.output
+import wigsim.output.figures
 
 BELL = "examples/bell.qd"
 
@@ -60,8 +60,8 @@ def test_a_refusal_has_its_exit_code_and_names_the_cause(line, stdin, code, mess
 
 def test_without_matplotlib_the_error_gives_the_install_command(cli, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "wigsim.output.figures", raising=False)
-    monkeypatch.delattr(wigsim.output, "figures", raising=False)
+    monkeypatch.delitem(sys.modules, "wigsim.output.figures.charts", raising=False)
+    monkeypatch.delattr(wigsim.output.figures, "charts", raising=False)
     result = cli(f"run {BELL} -o", tmp_path / "a.svg")
     assert result.code == 1 and "pip install 'wigsim[plot]'" in result.err
     assert not list(tmp_path.iterdir())

@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
+from wigsim.circuit.table import GATES
 from wigsim.cli.group import COMMANDS
-from wigsim.gates import GATES
 
 from support.dense import Dense
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import wigsim
-from wigsim.compiler import lower
+from wigsim.compiler.lowering import lower
 from wigsim.engine.sampler import record_sampler
 
 from support import circuits

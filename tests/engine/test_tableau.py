@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import wigsim
-from wigsim.compiler import lower
-from wigsim.engine.form import _Symbolic
-from wigsim.engine.tableau import PhiR
+from wigsim.compiler.lowering import lower
+from wigsim.engine.tableau.form import _Symbolic
+from wigsim.engine.tableau.phi_r import PhiR
 
 from support import circuits
 from support.dense import Dense

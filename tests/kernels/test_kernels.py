@@ -10,11 +10,11 @@ import pytest
 
 import wigsim
 from wigsim import kernels
-from wigsim.compiler import lower
-from wigsim.engine.shot import Shot
-from wigsim.engine.tableau import PhiR
+from wigsim.compiler.lowering import lower
+from wigsim.core.program import Op, Program
+from wigsim.engine.tableau.one_shot import Shot
+from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.kernels.interface import LANES, Job, Parts, lane_type
-from wigsim.primitives import Op, Program
 
 from support import circuits
 

@@ -3,10 +3,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from wigsim.core.program import digit_type
 from wigsim.output import counting
-from wigsim.output.rates import interval
-from wigsim.output.records import csv_rows
-from wigsim.primitives import digit_type
+from wigsim.output.files.shot_formats import csv_rows
+from wigsim.output.terminal.rates import interval
 
 
 @pytest.mark.parametrize("d", [2, 10, 11, 256, 1000, 1001, 65537, 2**31 - 1])

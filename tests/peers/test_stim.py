@@ -8,7 +8,7 @@ import pytest
 import stim
 
 import wigsim
-from wigsim.gates import GATES, Kind, find
+from wigsim.circuit.table import GATES, Kind, find
 
 from support.statistics import assert_same_rates
 

@@ -10,10 +10,10 @@ import sys
 import warnings
 
 import wigsim
-from wigsim.compiler import lower
-from wigsim.gates import BY_NAME
+from wigsim.circuit.table import BY_NAME
+from wigsim.compiler.lowering import lower
 from wigsim.language import text
-from wigsim.output import diagram
+from wigsim.output.terminal import diagram
 
 _PLAIN = "H 0\nCNOT 0 1\nS^-1 2\nX_ERROR(0.5) 1 1\n\nTICK\nCZ 2 0 # c\nMR 0 1\nM 2\n"
 CORPUS = {

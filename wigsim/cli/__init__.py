@@ -40,7 +40,7 @@ def _with_messages(arguments: Sequence[str]) -> int:
 
     from wigsim.cli.group import wigsim
     from wigsim.cli.streams import notice, prepare
-    from wigsim.errors import CircuitError, UnavailableBackend
+    from wigsim.core.errors import CircuitError, UnavailableBackend
 
     try:
         prepare()

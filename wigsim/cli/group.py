@@ -15,7 +15,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = getattr(import_module(f"wigsim.cli.{cmd_name}"), cmd_name)
+            command: click.Command = getattr(import_module(f"wigsim.cli.commands.{cmd_name}"), cmd_name)
             return command
         if "." in cmd_name:
             ctx.fail(f"No such command {cmd_name!r}. To sample a circuit: wigsim run FILE")

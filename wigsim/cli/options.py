@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
-from wigsim import limits
-from wigsim.circuit import Circuit
+from wigsim.circuit.circuit import Circuit
+from wigsim.core import limits
+from wigsim.core.errors import shorten
 from wigsim.engine.sampler import ENGINES
-from wigsim.errors import shorten
 from wigsim.language import DIALECTS
 from wigsim.language.heads import did_you_mean
 

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from wigsim.errors import printable
+from wigsim.core.errors import printable
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType

@@ -1,1 +1,1 @@
-"""From a compiled program to shots, exact probabilities and states."""
+"""From a program to shots, exact probabilities and states. Nothing here knows a circuit."""

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wigsim import kernels, limits
-from wigsim.circuit import Circuit, Instruction, Node, Repeat, is_detector
-from wigsim.compiler import Goal, lower
-from wigsim.engine.reference import needs_reference, reference_shot
-from wigsim.errors import CircuitWarning
-from wigsim.gates import Arguments
+from wigsim import kernels
+from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, is_detector
+from wigsim.circuit.table import Arguments
+from wigsim.compiler.lowering import Goal, lower
+from wigsim.core import limits
+from wigsim.core.errors import CircuitWarning
+from wigsim.core.program import Array, Op, Program, digit_type
+from wigsim.engine.points import needs_reference, reference_shot
 from wigsim.kernels.interface import Backend, Job, Parts, Watch, lane_type
-from wigsim.primitives import Array, Op, Program, digit_type
 
 if TYPE_CHECKING:
-    from wigsim.engine.form import Form
+    from wigsim.engine.tableau.form import Form
 
 ENGINES = ("auto", "tableau", "points")
 
@@ -43,7 +44,7 @@ class Sampler:
         first, *others = self.jobs
         self.backend.sample(first, first_shot, out, watch)
         for job in others:
-            from wigsim.kernels.numpy_rows import add
+            from wigsim.kernels.numpy.arithmetic import add
 
             d = self.program.d
             total = out.astype(lane_type(d))
@@ -58,7 +59,7 @@ def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
     if _checked_engine(engine) == "auto":
         engine = "tableau" if tableau_pays(program) else "points"
     if engine == "tableau":
-        from wigsim.engine.form import affine_form
+        from wigsim.engine.tableau.form import affine_form
 
         # Noise leaves Φ alone and adds to r, so its effect on the records is sampled apart and added.
         form = affine_form(program)

@@ -3,7 +3,7 @@
 import os
 from functools import cache
 
-from wigsim.errors import UnavailableBackend
+from wigsim.core.errors import UnavailableBackend
 from wigsim.kernels.interface import Backend
 
 
@@ -23,7 +23,7 @@ def backend() -> Backend:
     if name not in available():
         raise UnavailableBackend(f"WIGSIM_BACKEND must be one of {', '.join(available())}, not {name!r}")
     if name == "numpy":
-        from wigsim.kernels.numpy_backend import NumPy
+        from wigsim.kernels.numpy.backend import NumPy
 
         return NumPy()
     from wigsim.kernels.compiled import Compiled

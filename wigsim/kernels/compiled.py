@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from wigsim import limits
+from wigsim.core import limits
+from wigsim.core.program import Array, Program
 from wigsim.kernels import _native
 from wigsim.kernels.interface import LANES, Job, Parts, Watch, lane_type, rows_kept
-from wigsim.primitives import Array, Program
 
 
 class Compiled:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wigsim.primitives import Array, Program
+from wigsim.core.program import Array, Program
 
 LANES = 256  # a tableau's columns are padded to a multiple of this
 

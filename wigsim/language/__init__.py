@@ -3,9 +3,9 @@
 import operator
 import os
 
-from wigsim import limits
-from wigsim.circuit import Circuit
-from wigsim.errors import CircuitError
+from wigsim.circuit.circuit import Circuit
+from wigsim.core import limits
+from wigsim.core.errors import CircuitError
 from wigsim.language import qd
 from wigsim.language.text import clean, read_path
 

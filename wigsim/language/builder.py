@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from wigsim import limits
-from wigsim.circuit import Circuit, Instruction, Node, Repeat, Run, Tally, is_detector, records_in
-from wigsim.errors import shorten
-from wigsim.gates import Arguments, Targets
+from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, Run, Tally, is_detector, records_in
+from wigsim.circuit.table import Arguments, Targets
+from wigsim.core import limits
+from wigsim.core.errors import shorten
 from wigsim.language.heads import head
 from wigsim.language.syntax import Mistake, Statement, column_of, integer
 from wigsim.language.targets import Scope, complete

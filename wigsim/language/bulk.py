@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from lark import Lark
 
-from wigsim.circuit import Instruction, Record, Run, Term
-from wigsim.gates import BY_NAME, Gate, Targets
+from wigsim.circuit.circuit import Instruction, Record, Run, Term
+from wigsim.circuit.table import BY_NAME, Gate, Targets
+from wigsim.core.program import Array
 from wigsim.language.heads import number
 from wigsim.language.syntax import Mistake, Statement, items
 from wigsim.language.targets import Scope
 from wigsim.language.text import Source
-from wigsim.primitives import Array
 
 _HEAD = re.compile(r"\n *([A-Za-z][^ (\n]*(?:\([^)]*\))?|)")  # empty on a blank line
 _PARTS = re.compile(r"(\w*)(\^[^(]*)?(?:\((.*)\))?")

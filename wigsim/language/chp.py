@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedInput
 
-from wigsim import limits
-from wigsim.circuit import Circuit
-from wigsim.errors import shorten
-from wigsim.gates import BY_NAME, Gate, conditional
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.table import BY_NAME, Gate, conditional
+from wigsim.core import limits
+from wigsim.core.errors import shorten
+from wigsim.core.primes import is_prime
 from wigsim.language import bulk, heads, syntax
 from wigsim.language.builder import Builder, in_range
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement, integer, respell
 from wigsim.language.targets import Scope
 from wigsim.language.text import Source
-from wigsim.primes import is_prime
 
 # Each of sdim's instructions: its other names, its number of qudits, and its parameters.
 _INSTRUCTIONS = {

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from wigsim.circuit import Circuit
-from wigsim.errors import CircuitError
+from wigsim.circuit.circuit import Circuit
+from wigsim.core.errors import CircuitError
+from wigsim.core.pauli import Weyl, multiply
 from wigsim.language import syntax
 from wigsim.language.builder import Builder
 from wigsim.language.heads import exponent, gate_of
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement
 from wigsim.language.targets import Scope, product
 from wigsim.language.text import Source, clean
-from wigsim.pauli import Weyl, multiply
 
 
 @lru_cache(maxsize=256)

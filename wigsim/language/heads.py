@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from wigsim import limits
-from wigsim.circuit import Instruction
-from wigsim.errors import shorten
-from wigsim.gates import BY_NAME, Arguments, Gate, Kind, find
+from wigsim.circuit.circuit import Instruction
+from wigsim.circuit.table import BY_NAME, Arguments, Gate, Kind, find
+from wigsim.core import limits
+from wigsim.core.errors import shorten
 from wigsim.language.syntax import Mistake, Statement, column_of, integer
 
 DIMENSION_WORDS = ("DIMENSION", "DIM", "D")

@@ -7,10 +7,10 @@ from typing import Any
 
 from lark import Token
 
-from wigsim import limits
-from wigsim.circuit import Circuit
-from wigsim.errors import CircuitError
-from wigsim.gates import Gate, Targets, find
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.table import Gate, Targets, find
+from wigsim.core import limits
+from wigsim.core.errors import CircuitError
 from wigsim.language import bulk, syntax
 from wigsim.language.builder import Builder, in_range, setting
 from wigsim.language.heads import DIMENSION_WORDS, KEYWORDS, gate_of, head

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedInput
 
-from wigsim import limits
-from wigsim.errors import CircuitError, shorten
+from wigsim.core import limits
+from wigsim.core.errors import CircuitError, shorten
 from wigsim.language.text import Source
 
 

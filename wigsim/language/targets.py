@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from wigsim import limits
-from wigsim.circuit import Instruction, Inverted, Product, Record, Sweep, Target, Term
-from wigsim.errors import shorten
-from wigsim.gates import Arguments, Gate, Kind, Targets
+from wigsim.circuit.circuit import Instruction, Inverted, Product, Record, Sweep, Target, Term
+from wigsim.circuit.table import Arguments, Gate, Kind, Targets
+from wigsim.core import limits
+from wigsim.core.errors import shorten
+from wigsim.core.pauli import Factor, multiply
 from wigsim.language.heads import did_you_mean, exponent
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement, integer, respell
-from wigsim.pauli import Factor, multiply
 
 _QUDIT = re.compile(r"([0-9]+)|q([0-9]+)|q\[ *([0-9]+) *\]", re.IGNORECASE)
 _PAULI = re.compile(r"([XYZ])([0-9]+)", re.IGNORECASE)

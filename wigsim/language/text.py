@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from wigsim import limits
-from wigsim.errors import CircuitError, Place
+from wigsim.core import limits
+from wigsim.core.errors import CircuitError, Place
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from wigsim.primitives import Array, digit_type
+from wigsim.core.program import Array, digit_type
 
 _MEMORY = 2**24  # bytes of counted outcomes that are held at once
 

@@ -13,5 +13,5 @@ INLINE void row_draw(row *restrict to, generator *restrict g, uint32_t m) {
     EACH_CHUNK to->bits[0][i] = draw_chunk(g, i);
 }
 
-#include "points.h"
+#include "point_loop.h"
 ENTRY(sample_bits, sample, (const job *work), (work))

@@ -2,7 +2,7 @@
  *
  * A kernel works on rows: LANES digits side by side. The lanes are shots for the point engine and
  * rows of Phi for the tableau. Each of the small .c files defines a `row` and its arithmetic, then
- * includes the bodies that are written once for all of them: gates.h, points.h and tableau.h. */
+ * includes the bodies that are written once for all of them: moves.h, point_loop.h and columns.h. */
 #ifndef WIGSIM_KERNELS_H
 #define WIGSIM_KERNELS_H
 
@@ -15,7 +15,7 @@
 #define LANES 256
 #define MAX_NESTING 128
 
-/* The ops of wigsim/primitives.py, which says what each does. */
+/* The ops of wigsim/core/program.py, which says what each does. */
 typedef enum {
     FOURIER, SHEAR, SCALE, SUM, CZ, SWAP, SHIFT,
     MEASURE, RESET, PRODUCT, FACTOR,

@@ -1,6 +1,6 @@
 /* One noiseless shot at d = 2, with every random outcome 0: the reference of the point engine.
  *
- * This is engine/tableau.py for the one dimension where a large circuit waits for it, with Phi
+ * This is engine/tableau/phi_r.py for the one dimension where a large circuit waits for it, with Phi
  * mod 4 in two bit planes. A column holds the upper half of the rows, then the lower half, each
  * padded to `half` rows of lanes. */
 #include "kernels.h"
@@ -15,7 +15,7 @@ INLINE digits sum(digits a, digits b) {
 
 INLINE digits negative(digits a) { return (digits){{a.bits[0], a.bits[1] ^ a.bits[0]}}; }
 
-#include "gates.h"
+#include "moves.h"
 
 typedef struct {
     row *columns; /* Phi_p, Phi_q, r, and then scratch for the bracket */

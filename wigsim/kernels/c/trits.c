@@ -30,5 +30,5 @@ INLINE void row_draw(row *restrict to, generator *restrict g, uint32_t m) {
     EACH_CHUNK store(to, i, (digits){{low[i], high[i]}});
 }
 
-#include "points.h"
+#include "point_loop.h"
 ENTRY(sample_trits, sample, (const job *work), (work))

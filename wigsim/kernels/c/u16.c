@@ -5,7 +5,7 @@ typedef uint16_t lane;
 typedef uint32_t wide;
 typedef uint32_t word;
 #include "digits.h"
-#include "points.h"
-#include "tableau.h"
+#include "point_loop.h"
+#include "columns.h"
 
 DIGIT_ENTRIES(u16)

@@ -5,7 +5,7 @@ typedef uint32_t lane;
 typedef uint64_t wide;
 typedef uint32_t word;
 #include "digits.h"
-#include "points.h"
-#include "tableau.h"
+#include "point_loop.h"
+#include "columns.h"
 
 DIGIT_ENTRIES(u32)

@@ -5,7 +5,7 @@ typedef uint8_t lane;
 typedef uint16_t wide;
 typedef uint16_t word;
 #include "digits.h"
-#include "points.h"
-#include "tableau.h"
+#include "point_loop.h"
+#include "columns.h"
 
 DIGIT_ENTRIES(u8)

@@ -1,0 +1,28 @@
+"""`wigsim gates`."""
+
+import click
+
+from wigsim.cli import options, paths
+from wigsim.cli.streams import show_in
+from wigsim.language.heads import gate_of
+from wigsim.language.syntax import Mistake, Statement
+from wigsim.output.terminal import gate_help
+
+
+@click.command()
+@click.argument("name", required=False)
+@options.output()
+def gates(name: str | None, path: str | None) -> None:
+    """The reference of all instructions, or of one.
+
+    \b
+    Examples:
+      wigsim gates
+      wigsim gates CNOT
+    """
+    try:
+        view = gate_help.overview() if name is None else gate_help.entry(gate_of(Statement(name))[0])
+    except Mistake as mistake:
+        raise click.UsageError(mistake.problem) from None
+    with paths.output(path) as out:
+        show_in(lambda width: view, out)

@@ -1,0 +1,55 @@
+"""`wigsim probs`."""
+
+import click
+
+from wigsim.cli import options, paths
+from wigsim.cli.streams import show_in
+
+_FORMATS = ("table", "csv")
+
+
+@click.command()
+@options.circuit()
+@click.option("--outcome", type=options.Numbers(), help="Print only this outcome's probability.")
+@options.columns("left,m3")
+@options.formats(_FORMATS, "table (the default) or csv.")
+def probs(
+    file: str,
+    d: int | None,
+    dialect: str | None,
+    outcome: list[int] | None,
+    columns: str | None,
+    kind: str | None,
+    path: str | None,
+) -> None:
+    """The exact distribution of a noiseless circuit.
+
+    Few outcomes are listed, and many are given by their constraints.
+
+    \b
+    Examples:
+      wigsim probs bell.qd
+      wigsim probs bell.qd --outcome 1,1
+      wigsim probs bell.qd --columns m0 --format csv
+    """
+    from wigsim.engine.tableau.distribution import exact_distribution
+
+    kind = paths.choose_format(kind, path, _FORMATS, "table", drawn=False)
+    circuit = paths.with_records(paths.load(file, d, dialect))
+    chosen = options.chosen_columns(columns, circuit.column_names) if columns is not None else {}
+    with paths.output(path, file) as out:
+        exact = exact_distribution(circuit, list(chosen.values()) or None)
+        if outcome is not None:
+            try:
+                out.write(f"{exact.probability(outcome)}\n".encode())
+            except ValueError as error:
+                raise click.BadParameter(str(error), param_hint="--outcome") from None
+            return
+        from wigsim.output.terminal import outcome_list
+
+        names = list(chosen or circuit.columns)
+        if kind == "csv":
+            paths.note_a_clash(names, "probability")
+            outcome_list.write_csv(out, exact, names)
+        else:
+            show_in(lambda width: outcome_list.view(exact, names, circuit.d, width), out)

@@ -1,0 +1,73 @@
+"""`wigsim run`."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wigsim.cli import options, paths
+from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
+from wigsim.engine.sampler import record_sampler, tableau_seconds
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from wigsim.output.terminal.histogram import Histogram
+
+_SECONDS, _QUDITS = 2.0, 4000  # the most that a histogram spends on a tableau, for its exact probabilities
+
+
+@click.command()
+@options.circuit()
+@options.shots()
+@options.formats(FORMATS, FORMAT_HELP)
+@options.columns("left,m3")
+def run(**given: Any) -> None:
+    """Sample a circuit: a histogram, or a row for each shot.
+
+    FILE is a circuit, or - for standard input.
+
+    \b
+    Examples:
+      wigsim run bell.qd --d 3 --shots 1000
+      wigsim run bell.qd --shots 1e6 --seed 7 > out.csv
+      wigsim run bell.qd -o histogram.svg
+    """
+    request = Request(**given)
+    circuit = paths.with_records(paths.load(request.file, request.d, request.dialect))
+    deliver(request, circuit, circuit.column_names, record_sampler, _Outcomes)
+
+
+class _Outcomes:
+    def __init__(self, shots: Shots) -> None:
+        from wigsim.engine.tableau.distribution import Distribution
+        from wigsim.engine.tableau.form import affine_form
+        from wigsim.output.counting import Sketch
+
+        sampler = shots.batches.sampler
+        program = sampler.program
+        self.sketch = Sketch(program.d, shots.width)
+        self.digest, self.add = self.sketch.digest, self.sketch.add
+        self.names = list(islice(shots.names(), Sketch.COLUMNS))
+        self.too_slow = not program.noisy and (
+            tableau_seconds(program) > _SECONDS or program.qudits > _QUDITS
+        )
+        self.exact = None
+        if not program.noisy and not self.too_slow:
+            self.exact = Distribution(sampler.form or affine_form(program), shots.chosen)
+
+    def _histogram(self) -> "Histogram":
+        from wigsim.output.terminal.histogram import Histogram
+
+        return Histogram.of(self.sketch, self.names, self.exact)
+
+    def view(self, width: int) -> Iterable["RenderableType"]:
+        from wigsim.output.terminal.histogram import view
+
+        yield from view(self._histogram(), width)
+        if self.too_slow:
+            yield "Exact probabilities would take a while here; `wigsim probs` gives them."
+
+    def figure(self, footer: str, kind: str) -> bytes:
+        return bytes(paths.figures().histogram(self._histogram(), footer, kind))

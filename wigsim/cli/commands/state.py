@@ -1,0 +1,102 @@
+"""`wigsim state`."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import click
+from rich.console import RenderableType
+from rich.text import Text
+
+from wigsim.api.trace import Trace
+from wigsim.cli import options, paths
+from wigsim.cli.streams import show_in
+from wigsim.core.errors import CircuitError
+from wigsim.engine.tableau import properties
+from wigsim.language.fragments import pauli_product
+from wigsim.output import words
+from wigsim.output.terminal import equations as views
+
+_FORMATS = ("text", "json")
+_IDLE_SHOWN = 64  # as text, a larger circuit leaves out the qudits that it never touches
+
+
+@click.command()
+@options.circuit()
+@options.one_shot()
+@click.option("--entropy", type=options.Numbers(), help="Between these qudits and the rest, in dits.")
+@click.option("--expect", metavar="PAULI", help='The mean of a product, such as "X0*X1".')
+@options.formats(_FORMATS, "text (the default) or json, which is complete at any size.")
+def state(
+    file: str,
+    d: int | None,
+    dialect: str | None,
+    steps: bool,
+    outcomes: list[int] | None,
+    seed: int | None,
+    entropy: list[int] | None,
+    expect: str | None,
+    kind: str | None,
+    path: str | None,
+) -> None:
+    """The tableau and the stabilizers after one shot.
+
+    \b
+    Examples:
+      wigsim state bell.qd --steps --outcomes 1
+      wigsim state bell.qd --entropy 0 --expect "Z0*Z1^-1"
+    """
+    kind = paths.choose_format(kind, path, _FORMATS, "text", drawn=False)
+    circuit = paths.load(file, d, dialect)
+    options.check_one_shot(circuit, outcomes or ())
+    options.check_qudits("--entropy", entropy or (), circuit)
+    try:
+        pauli = None if expect is None else pauli_product(expect, circuit.d, circuit.qudits)
+    except CircuitError as error:
+        raise click.BadParameter(str(error), param_hint="--expect") from None
+    asked = [0, *(entropy or ()), *(pauli.qudits if pauli else ())]
+    keep = range(circuit.qudits) if kind == "json" or circuit.qudits <= _IDLE_SHOWN else asked
+
+    with paths.output(path, file) as out:
+        trace = Trace(circuit, seed, outcomes or (), keep)
+        answers: dict[str, Any] = {}
+        if entropy:
+            answers["entropy"] = properties.entropy(trace.end.tableau, trace.places(entropy))
+        if pauli:
+            mean = properties.expectation(
+                trace.end.tableau, replace(pauli, qudits=trace.places(pauli.qudits))
+            )
+            answers["expectation"] = [mean.real, mean.imag]
+        if kind == "json":
+            _write_json(out, trace, answers, steps)
+        else:
+            lines = views.answers(answers, entropy or (), expect or "")
+            show_in(lambda width: _view(trace, lines, steps, width), out)
+
+
+def _view(trace: Trace, answers: list[Text], steps: bool, width: int) -> Iterator[RenderableType]:
+    circuit, before = trace.circuit, None
+    for number, moment in enumerate(trace.moments() if steps else [trace.end]):
+        yield from views.step_heading(moment, number, circuit.d, width) if steps else views.outcomes(moment)
+        yield from views.view(moment.tableau, trace.sites, width, before)
+        yield Text()
+        before = views.matrix(moment.tableau, trace.sites, width)
+    yield from answers
+    idle = circuit.qudits - len(trace.sites)
+    size = words.count(circuit.qudits, "qudit") + f", of which {idle:,} stay in |0> and are left out" * (
+        idle > 0
+    )
+    yield Text(f"d={circuit.d} · {size}" + f" · seed {trace.seed}" * trace.drew, "dim")
+
+
+def _write_json(out: BinaryIO, trace: Trace, answers: dict[str, Any], steps: bool) -> None:
+    circuit = trace.circuit
+    facts = {"d": circuit.d, "qudits": circuit.qudits, "seed": trace.seed}
+    outcomes = {"outcomes": [record.value for record in trace.end.records]}
+    text = json.dumps(facts | outcomes | views.as_json(trace.end.tableau, trace.sites) | answers)
+    out.write(text.removesuffix("}").encode())
+    for number, moment in enumerate(trace.moments() if steps else ()):
+        step = views.step_as_json(moment, circuit.d) | views.as_json(moment.tableau, trace.sites)
+        out.write((b",\n" if number else b', "steps": [\n') + json.dumps(step).encode())
+    out.write(b"]" * steps + b"}\n")

@@ -1,0 +1,106 @@
+"""`wigsim wigner`."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import click
+from rich.text import Text
+
+from wigsim.api.trace import Trace
+from wigsim.cli import options, paths
+from wigsim.cli.streams import notice, show_in
+from wigsim.core.errors import CircuitError
+from wigsim.core.primes import is_prime
+from wigsim.engine.tableau import properties
+from wigsim.output import words
+from wigsim.output.terminal import phase_space
+from wigsim.output.terminal.equations import title
+from wigsim.output.terminal.phase_space import Panel
+
+_FORMATS = ("picture", "csv")
+_SIDE, _PANELS = 300, 24  # the most cells along a side of a figure's panel, and the most panels
+
+
+@click.command()
+@options.circuit()
+@click.option("--qudits", type=options.Numbers(), help="One or two. Default: 0,1.")
+@options.one_shot()
+@click.option("--grey", is_flag=True, help="Add the upper rows of the tableau (prime d).")
+@options.formats(_FORMATS, "picture (the default) or csv. -o with .svg, .png or .pdf draws a figure.")
+def wigner(
+    file: str,
+    d: int | None,
+    dialect: str | None,
+    qudits: list[int] | None,
+    steps: bool,
+    outcomes: list[int] | None,
+    seed: int | None,
+    grey: bool,
+    kind: str | None,
+    path: str | None,
+) -> None:
+    """The Wigner function of one or two qudits, for odd d.
+
+    Of a larger state it shows the reduced state of the qudits chosen.
+
+    \b
+    Examples:
+      wigsim wigner bell.qd --qudits 0
+      wigsim wigner bell.qd --steps --outcomes 1 --grey -o steps.svg
+    """
+    kind = paths.choose_format(kind, path, _FORMATS, "picture", drawn=True)
+    circuit = paths.load(file, d, dialect)
+    options.check_one_shot(circuit, outcomes or ())
+    chosen = qudits or [0, 1][: circuit.qudits]
+    options.check_qudits("--qudits", chosen, circuit)
+    if len(chosen) > 2:
+        raise click.BadParameter("a picture holds one or two qudits", param_hint="--qudits")
+    properties.require_wigner(circuit.d, len(chosen))
+    if grey and not is_prime(circuit.d):
+        problem = f"--grey is for prime d, and d is {circuit.d}"
+        raise CircuitError(problem, "at a composite d, the upper rows can be equations of the state itself")
+    if not qudits and circuit.qudits > 2:
+        notice(f"this is the reduced state of qudits 0 and 1, of {circuit.qudits:,}; --qudits picks others")
+
+    with paths.output(path, file) as out:
+        trace = Trace(circuit, seed, outcomes or (), chosen)
+        panels = _panels(trace, chosen, steps, grey)
+        footer = f"d={circuit.d}" + f" · seed {trace.seed}" * trace.drew
+        if kind == "csv":
+            phase_space.write_csv(out, panels, chosen, steps)
+        elif kind == "picture":
+            show_in(lambda width: _view(panels, chosen, circuit.d, footer, width), out)
+        else:
+            _require_readable(circuit.d, chosen, circuit.d ** len(chosen) <= _SIDE, "in a figure", "")
+            if len(some := list(islice(panels, _PANELS + 1))) > _PANELS:
+                raise CircuitError(
+                    f"a figure holds {_PANELS} steps at most", "the terminal and CSV take any number"
+                )
+            out.write(paths.figures().wigner(some, chosen, footer, kind))
+
+
+def _panels(trace: Trace, qudits: Sequence[int], steps: bool, grey: bool) -> Iterator[Panel]:
+    places = trace.places(qudits)
+    for moment in trace.moments() if steps else [trace.end]:
+        records = words.cut(", ".join(f"{record.name}={record.value}" for record in moment.records[:40]), 70)
+        upper = properties.wigner(moment.tableau, places, upper=True) if grey else None
+        yield Panel(
+            words.cut(title(moment), 70) * steps, records, properties.wigner(moment.tableau, places), upper
+        )
+
+
+def _view(panels: Iterator[Panel], qudits: Sequence[int], d: int, footer: str, width: int) -> Iterator[Text]:
+    fits = phase_space.cell_width(d, len(qudits), width) > 0
+    _require_readable(d, qudits, fits, f"in {width} columns", "-o wigner.png, " * (d ** len(qudits) <= _SIDE))
+    for panel in panels:
+        yield from phase_space.view(panel, qudits, width)
+        yield Text()
+    yield Text(footer, "dim")
+
+
+def _require_readable(d: int, qudits: Sequence[int], fits: bool, where: str, other: str) -> None:
+    if not fits:
+        side, fewer = d ** len(qudits), f"--qudits {qudits[0]}, " * (len(qudits) > 1)
+        raise CircuitError(
+            f"a grid of {side} by {side} is too large to read {where}", f"try {fewer}{other}--format csv"
+        )

@@ -1,0 +1,92 @@
+"""The circuit that a command reads, and the format and the place of what it writes."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from types import ModuleType
+from typing import BinaryIO
+
+import click
+
+from wigsim import language
+from wigsim.circuit.circuit import Circuit
+from wigsim.cli.streams import notice, standard
+from wigsim.core.errors import CircuitError
+from wigsim.language import text
+from wigsim.output.files.destination import replacing
+
+FIGURES = ("svg", "png", "pdf")
+
+
+def load(file: str, d: int | None, dialect: str | None) -> Circuit:
+    name = "<stdin>" if file == "-" else file
+    content = text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
+    circuit, written = language.read(content, name, d, dialect or language.dialect_of(name))
+    if written not in (None, circuit.d):
+        notice(f"--d {circuit.d} overrides the dimension {written} of {name}")
+    return circuit
+
+
+def with_records(circuit: Circuit) -> Circuit:
+    if circuit.tally.records:
+        return circuit
+    if not circuit.qudits:
+        raise CircuitError(f"{circuit.source} has no qudits to measure", "add a gate, such as: H 0")
+    notice(f"{circuit.source} measures nothing, so `MEASURE all` was added")
+    return circuit.measuring_all()
+
+
+def note_a_clash(names: Iterable[str], last: str) -> None:
+    if last in names:
+        notice(f"a label is `{last}` too, so the CSV has that name twice; the last column is the {last}")
+
+
+def extension(path: str | None) -> str:
+    return os.path.splitext(path or "")[1][1:].lower()
+
+
+def choose_format(
+    given: str | None, path: str | None, formats: Sequence[str], default: str, drawn: bool
+) -> str:
+    """The first of `formats` is for reading. If it can be `drawn`, a figure's extension replaces it."""
+    suffix = extension(path)
+    extensions = {"txt": formats[0]} | {name: name for name in (*formats[1:], *FIGURES * drawn)}
+    if given is not None:
+        return suffix if given == formats[0] and drawn and suffix in FIGURES else given
+    if suffix and suffix not in extensions:
+        known = ", ".join(f".{name}" for name in extensions)
+        raise click.UsageError(
+            f"the extension of {path} names no format: use one of {known}, or pass --format"
+        )
+    return extensions.get(suffix, default)
+
+
+def figures() -> ModuleType:
+    try:
+        from wigsim.output.figures import charts
+    except ImportError as error:
+        advice = "install it with: pip install 'wigsim[plot]' (in a checkout: pip install -e '.[plot]')"
+        raise CircuitError(f"figures need matplotlib ({error})", advice) from None
+    return charts
+
+
+@contextmanager
+def output(path: str | None, source: str | None = None) -> Iterator[BinaryIO]:
+    """Where a result goes: the path of -o, or else stdout. Neither may be the circuit file `source`."""
+    to_stdout = path in (None, "-")
+    with suppress(OSError):  # if either is no file, they differ
+        theirs = os.stat(standard("stdin").fileno() if source == "-" else source or "")
+        ours = os.stat(standard("stdout").fileno() if to_stdout else str(path))
+        if stat.S_ISREG(ours.st_mode) and os.path.samestat(ours, theirs):
+            raise click.UsageError("the output would overwrite the circuit file; choose another path")
+    if to_stdout:
+        yield (file := standard("stdout").buffer)
+        file.flush()
+        return
+    try:
+        with replacing(str(path)) as file:
+            yield file
+    except OSError as error:
+        error.filename = error.filename or path
+        raise

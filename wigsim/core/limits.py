@@ -1,0 +1,59 @@
+"""The stated limits on a circuit, and the check that a job fits in memory."""
+
+import os
+import sys
+from contextlib import suppress
+
+from wigsim.core.errors import CircuitError
+
+DIMENSION = 2**31 - 1  # so that numbers mod 2d fit 32 bits, and their products 64
+FILE_BYTES = 2**28
+QUDITS = 2**24
+NESTING = 100
+DIGITS = 4000  # Python itself refuses to read an integer of more than 4,300
+RECORDS = 10**8  # a shot; detectors have the same limit
+OBSERVABLES = 10**6
+OPERATIONS = 10**12  # a shot
+SHOTS = 2**62  # the number of the last shot
+
+_ALWAYS_FITS = 2**25
+
+
+def require_memory(size: int, what: str, advice: str) -> None:
+    """Refuses, before it is allocated, a `size` in bytes that this process could not hold."""
+    if size > _ALWAYS_FITS and size > (free := available_memory()):
+        raise CircuitError(
+            f"{what} would need about {in_units(size)} of memory, and {in_units(free)} is available", advice
+        )
+
+
+def available_memory() -> int:
+    """The least of the machine's free memory, the container's limit and the process's limit."""
+    bounds = [sys.maxsize]
+    with suppress(AttributeError, OSError, ValueError):
+        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(OSError, KeyError):
+            bounds.append(_kernel_figure("/proc/meminfo", "MemAvailable"))
+            for limit, used in (resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData"):
+                if (cap := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+                    bounds.append(cap - _kernel_figure("/proc/self/status", used))
+        for path in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
+            with suppress(OSError, ValueError), open(path) as file:
+                bounds.append(int(file.read()))
+    return max(0, min(bounds))
+
+
+def _kernel_figure(path: str, name: str) -> int:
+    with open(path, errors="replace") as file:
+        figures = {key: rest for key, _, rest in (line.partition(":") for line in file)}
+    return 1024 * int(figures[name].split()[0])
+
+
+def in_units(size: int) -> str:
+    for unit, scale in ("PB", 10**15), ("TB", 10**12), ("GB", 10**9):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size / 10**6:.0f} MB"

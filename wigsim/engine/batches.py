@@ -1,0 +1,111 @@
+"""Splits a range of shots into batches, and runs them on threads, in order and in bounded memory."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from itertools import islice
+from typing import TypeVar
+
+from wigsim.core import limits
+from wigsim.core.program import Array, digit_type
+from wigsim.engine.sampler import Sampler, non_negative
+from wigsim.kernels.interface import Watch
+
+T = TypeVar("T")
+
+_BATCH_BYTES = 2**21  # stays in cache while it is encoded
+_BATCH_OPS = 2**31  # ops times shots: a few hundredths of a second, so that progress is seen
+_MOST_BYTES = 2**28  # past this, a block is computed again for each part of its shots
+_MOST_THREADS = 256
+
+
+class Batches:
+    """The shots from `first_shot` on, in batches that end on the edges of blocks."""
+
+    def __init__(self, sampler: Sampler, first_shot: int, shots: int, threads: int | None) -> None:
+        self.sampler = sampler
+        self.first, self.shots = non_negative("first_shot", first_shot), non_negative("shots", shots)
+        if self.first + self.shots > limits.SHOTS:
+            raise ValueError(f"first_shot + shots must be at most 2^62, not {self.first + self.shots}")
+        if threads is not None and non_negative("threads", threads) == 0:
+            raise ValueError("threads must be at least 1, not 0")
+
+        programs = [job.program for job in sampler.jobs]
+        self.shot_bytes = sampler.program.columns * digit_type(sampler.program.d).itemsize
+        block = max(map(sampler.backend.block_shots, programs))
+        ops = sum(int(program.counts.sum()) for program in programs)
+        # A kernel checks its program once a batch, so a long program gets larger batches.
+        size = max(_BATCH_BYTES, 4 * sum(program.ops.nbytes for program in programs))
+        wanted = min(size // (self.shot_bytes + 1), _BATCH_OPS // (ops + 1))
+        self.size = max(1, min(max(wanted // block, 1) * block, _MOST_BYTES // (self.shot_bytes + 1)))
+
+        # A thread holds its scratch, two batches, and the text that a writer makes of them.
+        each = max(map(sampler.backend.scratch_bytes, programs))
+        each += 8 * min(self.size, self.shots) * self.shot_bytes
+        limits.require_memory(each, "one block of shots", "use fewer qudits or records in one circuit")
+        self.threads = min(threads or _processors(), _MOST_THREADS, self.shots // self.size + 1)
+        if self.threads * each > _MOST_BYTES:
+            self.threads = max(1, min(self.threads, limits.available_memory() // each))
+
+    def _ranges(self, size: int) -> Iterator[tuple[int, int]]:
+        start, end = self.first, self.first + self.shots
+        while start < end:
+            stop = min(end, (start // size + 1) * size)
+            yield start, stop
+            start = stop
+
+    def array(self) -> Array:
+        limits.require_memory(
+            self.shots * self.shot_bytes,
+            f"an array of {self.shots:,} shots",
+            "wigsim.sample_blocks and the command line give the same shots, a block at a time",
+        )
+        out = self.sampler.empty(self.shots)
+
+        def fill(start: int, stop: int, watch: Watch) -> None:
+            self.sampler.fill(start, out[start - self.first : stop - self.first], watch)
+
+        # Nothing is encoded here, and threads that write far apart do not wait for each other's pages.
+        together = max(1, self.shots // (self.size * self.threads * 8))
+        deque(self._in_order(fill, self.size * together), maxlen=0)
+        return out
+
+    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
+        """`function` of each batch. It too runs on the threads."""
+
+        def compute(start: int, stop: int, watch: Watch) -> T:
+            out = self.sampler.empty(stop - start)
+            self.sampler.fill(start, out, watch)
+            return function(out)
+
+        return self._in_order(compute, self.size)
+
+    def _in_order(self, task: Callable[[int, int, Watch], T], size: int) -> Generator[T, None, None]:
+        abandoned = threading.Event()
+
+        def watch() -> None:
+            if abandoned.is_set():
+                raise InterruptedError("nobody is waiting for these shots")
+
+        if self.threads == 1:
+            yield from (task(*shots, watch) for shots in self._ranges(size))
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            futures = (pool.submit(task, *shots, watch) for shots in self._ranges(size))
+            pending = deque(islice(futures, self.threads + 1))
+            while pending:
+                result = pending.popleft().result()
+                pending.extend(islice(futures, 1))
+                yield result
+        finally:
+            abandoned.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _processors() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1

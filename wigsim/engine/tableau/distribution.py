@@ -1,0 +1,124 @@
+"""The exact distribution of a noiseless circuit: uniform on the solutions of some equations mod d."""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.circuit.circuit import Circuit
+from wigsim.compiler.lowering import lower
+from wigsim.core.echelon import Rows, echelon
+from wigsim.core.errors import CircuitError
+from wigsim.core.program import Array
+from wigsim.engine.tableau.form import DRAW, Form, affine_form
+
+
+class Constraint(NamedTuple):
+    """scale · m[column] = constant + Σ coefficients · m[sources], where the sources come earlier.
+
+    `scale` divides d, and is the number of values that are left for m[column].
+    """
+
+    column: int
+    scale: int
+    constant: int
+    sources: Array
+    coefficients: Array
+
+    def right_side(self, outcomes: Array, d: int) -> Array:
+        terms = outcomes[..., self.sources] * self.coefficients % d
+        return np.asarray((terms.sum(-1) + self.constant) % d)
+
+
+class Distribution:
+    """`size` equally likely outcomes. Iterating gives them in order, as tuples."""
+
+    def __init__(self, form: Form, columns: Sequence[int] | None = None) -> None:
+        chosen = form.records if columns is None else [form.records[column] for column in columns]
+        self._d, self._width = form.d, len(chosen)
+        self.constraints = _constraints(form, chosen)
+        self._choices = [form.d] * len(chosen)
+        for constraint in self.constraints:
+            self._choices[constraint.column] = constraint.scale
+        self.powers = Counter(choices for choices in self._choices if choices > 1)  # `size`, as a product
+        self.size: int = math.prod(base**exponent for base, exponent in self.powers.items())
+
+    def probability(self, outcome: Sequence[int]) -> Fraction:
+        """The probability of these records: 1/size, or 0."""
+        digits = [operator.index(digit) for digit in outcome]
+        if len(digits) != self._width:
+            raise ValueError(f"an outcome has {self._width} records, not {len(digits)}")
+        for digit in digits:
+            if not 0 <= digit < self._d:
+                raise ValueError(f"a record is from 0 to {self._d - 1}, not {digit}")
+        m, d = np.array(digits, np.int64), self._d
+        possible = all(c.scale * digits[c.column] % d == c.right_side(m, d) for c in self.constraints)
+        return Fraction(int(possible), self.size)
+
+    def blocks(self) -> Iterator[Array]:
+        """The outcomes in order, an array at a time."""
+        d, step = self._d, max(1, min(4096, 2**20 // (self._width + 1)))
+        for start in range(0, self.size, step):
+            index = np.arange(start, min(start + step, self.size))
+            outcomes = np.zeros((len(index), self._width), np.int64)
+            for column in reversed(range(self._width)):
+                if not index[-1]:
+                    break
+                index, outcomes[:, column] = np.divmod(index, self._choices[column])
+            for c in self.constraints:
+                outcomes[:, c.column] = (
+                    c.right_side(outcomes, d) // c.scale + d // c.scale * outcomes[:, c.column]
+                )
+            yield outcomes
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        return (tuple(outcome) for block in self.blocks() for outcome in block.tolist())
+
+    def __contains__(self, outcome: Sequence[int]) -> bool:
+        return self.probability(outcome) > 0
+
+    def __repr__(self) -> str:
+        size = " * ".join(f"{base}^{exponent}" for base, exponent in self.powers.items()) or "1"
+        return f"<wigsim distribution: {size} equally likely outcomes>"
+
+
+def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> Distribution:
+    program = lower(circuit).program
+    if program.noisy:
+        raise CircuitError(
+            f"{circuit.source} has noise, and probabilities are exact for noiseless circuits only",
+            "sample it with `wigsim run` (in Python, wigsim.sample)",
+        )
+    return Distribution(affine_form(program), columns)
+
+
+def _constraints(form: Form, chosen: Sequence[int]) -> list[Constraint]:
+    """Eliminates every value but the chosen ones from the equations that define the values."""
+    d, count = form.d, len(form.values)
+    # The order of elimination: hidden values, the chosen ones from last to first, and the constant.
+    constant = count + len(chosen)
+    rank = np.arange(count)
+    rank[list(chosen)] = constant - 1 - np.arange(len(chosen))
+    needed = rank >= count
+    equations = []
+    for number in reversed(range(count)):
+        if needed[number] and (value := form.values[number]) is not DRAW:
+            needed[value.sources] = True
+            columns = np.append(rank[value.sources], [rank[number], constant])
+            entries = np.append(value.coefficients, [d - 1, value.constant])
+            order = np.argsort(columns)
+            equations.append(Rows(columns[order], entries[None, order]))
+    constraints = []
+    for columns, entries in reversed(echelon(equations, d)):
+        if columns[0] >= count:
+            places, right = constant - 1 - columns, -entries % d
+            terms = np.flatnonzero(places >= 0)[:0:-1]
+            offset = int(right[-1]) if places[-1] < 0 else 0
+            constraints.append(
+                Constraint(int(places[0]), int(entries[0]), offset, places[terms], right[terms])
+            )
+    return constraints

@@ -1,0 +1,250 @@
+"""The Φ/r tableau of Kocia, Huang and Love, for every d. docs/algorithm.md derives what is here.
+
+The state is the set of phase-space points x = (p, q) that solve, for each of the 2n rows k,
+
+    weight[k] (Φ[k]·x - r[k]) = 0  mod d.
+
+In the paper the upper n rows have weight d, so they say nothing, and the lower n have weight 1.
+Φ is symplectic: the bracket [Φ[j], Φ[n+j]] is 1, and all others are 0. There are two differences:
+
+- Even d. Φ is held mod 2d, which carries the signs that Aaronson and Gottesman keep in r.
+- Composite d. A partly random measurement moves weight between the partner rows j and n+j, whose
+  weights always multiply to d. So there are never more than 2n rows.
+
+Φ does not depend on outcomes, and r does so affinely. So r is a matrix: its first column is a
+constant, and each further one is the coefficient of some digit that differs from shot to shot.
+"""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim import kernels
+from wigsim.core import limits
+from wigsim.core.echelon import bezout
+from wigsim.core.pauli import weyl_modulus
+from wigsim.core.primes import prime_factors
+from wigsim.core.program import Array
+from wigsim.engine.tableau.composite import Change, change_of_rows
+from wigsim.kernels.interface import LANES, lane_type
+
+# The Weyl operator with X^x Z^z on each (qudit, z, x). It measures f = Σ z q - x p.
+Observable = Sequence[Sequence[int]]
+
+
+class Outcome(NamedTuple):
+    """A measurement's result, as coefficients of the columns of r.
+
+    It is uniform on a coset of step·Z_d, so step is d if it was determined. If it was not, r has
+    gained a last column, for a new uniform digit whose coefficient is `step`.
+    """
+
+    value: Array
+    step: int
+
+
+class PhiR:
+    def __init__(self, n: int, d: int) -> None:
+        self.n, self.d, self.modulus = n, d, weyl_modulus(d)
+        self.width = 1  # the columns of r
+        self._store = self._allocate(2 * n + 4 + n // 8)
+        for k in range(2 * n):  # a large tableau gets its pages here, and a loop lets Ctrl-C in
+            self._store[k, k] = 1
+        self.weight = np.repeat(np.array([d, 1], np.uint64), n)
+        self._kernels = kernels.backend()
+
+    def _allocate(self, columns: int) -> Array:
+        """Zeroed columns, each padded to whole rows of lanes and starting on a cache line."""
+        dtype = lane_type(self.modulus)
+        height = (2 * self.n // LANES + 1) | 1  # odd, or a row of Φ would crowd into a few cache sets
+        size = columns * height * LANES * dtype.itemsize
+        advice = "`run --engine points` at an odd d, and `detect` at any, need no tableau"
+        limits.require_memory(size, f"a tableau of {self.n:,} qudits", advice)
+        memory = np.zeros(size + 64, np.uint8)
+        start = -memory.ctypes.data % 64
+        return memory[start : start + size].view(dtype).reshape(columns, -1)
+
+    def copy(self) -> "PhiR":
+        twin = copy.copy(self)
+        twin._store, twin.weight = self._copied(len(self._store)), self.weight.copy()
+        return twin
+
+    def _copied(self, columns: int) -> Array:
+        store = self._allocate(columns)
+        for start in range(0, len(self._store), 1024):
+            part = self._store[start : start + 1024]
+            store[start : start + len(part)] = part
+        return store
+
+    @property
+    def _table(self) -> Array:
+        """(Φ | r), a column at a time, as the kernels take it."""
+        return self._store[: 2 * self.n + self.width]
+
+    @property
+    def phi(self) -> Array:
+        return self._store[: 2 * self.n, : 2 * self.n].T
+
+    @property
+    def r(self) -> Array:
+        return self._table[2 * self.n :, : 2 * self.n].T
+
+    # Unitary propagation. Numbers are below 2^32, so the product of two fits the uint64 used here.
+
+    def apply(self, gates: Array) -> None:
+        """For each gate x -> Mx + α in these rows of ops: Φ -> ΦM⁻¹, and r -> r + Φα."""
+        self._kernels.move(self._table, self.modulus, gates, self.n)
+
+    def shift(self, qudit: int, p: int, q: int, times: Array) -> None:
+        """The Pauli gate α = (p, q), to a power that is given over the columns of r."""
+        phi_alpha = self.bracket([(qudit, p, q)])
+        self._add_outer(self._table[2 * self.n :], phi_alpha, times % np.uint64(self.d))
+
+    # Measurement.
+
+    def bracket(self, f: Observable) -> Array:
+        """[Φ[k], f] for each row k. For f = q_i it is column i of Φ, as in the paper."""
+        m = np.uint64(self.modulus)
+        total = np.zeros(2 * self.n, np.uint64)
+        for qudit, z, x in f:
+            for column, power in (qudit, z), (self.n + qudit, x):
+                if power:
+                    total += self._store[column, : 2 * self.n].astype(np.uint64) * np.uint64(power)
+                    total -= total // m * m
+        return total
+
+    def step(self, bracket: Array) -> int:
+        """The spacing of the possible outcomes: 1 if they are random, and d if determined."""
+        obstacles = bracket * self.weight
+        return math.gcd(self.d, int(np.gcd.reduce(obstacles[obstacles != 0])))
+
+    def value(self, bracket: Array) -> Array:
+        """Lemma 1: a determined f is Σ w[k] Φ[k], so its outcome is Σ w[k] r[k]."""
+        w = self._coordinates(bracket)
+        value = self._dot(self._table[2 * self.n :], w)
+        value[0] += np.uint64(self._sign(w, 1))
+        return value % np.uint64(self.d)
+
+    def measure(self, f: Observable) -> Outcome:
+        bracket = self.bracket(f)
+        if (j := self._pivot(bracket)) is not None:
+            return self._measure_random(f, bracket, j)
+        if (step := self.step(bracket)) < self.d:
+            bracket = self._measure_partly_random(f, bracket)
+        return Outcome(self.value(bracket), step)
+
+    def _pivot(self, bracket: Array) -> int | None:
+        """The first j where row n+j has weight 1 and an invertible bracket."""
+        lower = bracket[self.n :]
+        rows = (lower & np.uint64(1) if self.d % 2 == 0 else lower).nonzero()[0]
+        if rows.size and math.gcd(int(lower[rows[0]]), self.d) * self.weight[self.n + rows[0]] != 1:
+            rows = rows[np.gcd(lower[rows] * self.weight[self.n + rows], np.uint64(self.d)) == 1]
+        return int(rows[0]) if rows.size else None
+
+    def _measure_random(self, f: Observable, bracket: Array, j: int) -> Outcome:
+        """The paper's Case 1."""
+        n, m, table = self.n, self.modulus, self._table
+        inverse = pow(int(bracket[n + j]), -1, m)
+        # Take from every row the multiple of row n+j that clears its bracket.
+        multiples = bracket * np.uint64(m - inverse)
+        multiples -= multiples // np.uint64(m) * np.uint64(m)
+        # Row j becomes the old row n+j, divided by its bracket. The paper omits that division.
+        table[:, j], multiples[j] = 0, inverse
+        self._add_outer(table, multiples, table[:, n + j])
+        # Row n+j, which that has cleared, becomes the equation f = outcome.
+        for qudit, z, x in f:
+            table[qudit, n + j], table[n + qudit, n + j] = -x % m, z
+        self.new_column()[n + j] = 1
+        value = np.zeros(self.width, np.uint64)
+        value[-1] = 1
+        return Outcome(value, 1)
+
+    def _measure_partly_random(self, f: Observable, bracket: Array) -> Array:
+        """Composite d, with no invertible pivot. Returns the bracket once f is determined."""
+        d, m = np.uint64(self.d), np.uint64(self.modulus)
+        # The new digit moves r within the old state, in a direction that changes f by one step.
+        slack = d // self.weight
+        column = self.new_column()
+        for k, y in bezout(self._coordinates(bracket) * slack % d, self.d)[1].items():
+            column[k] = y * int(slack[k]) % self.d
+        # Then f is fixed: at once if one change of rows will do, and else a prime factor at a time.
+        while (order := self.d // self.step(bracket)) > 1:
+            w = self._coordinates(bracket)
+            if not (change := change_of_rows(w, self.weight, order, self.d, self.modulus)):
+                prime = next(p for p in prime_factors(self.d) if order % p == 0)
+                w, order = w * np.uint64(order // prime) % m, prime
+                change = change_of_rows(w, self.weight, order, self.d, self.modulus)
+            assert change
+            self._carry_out(change, order)
+            bracket = self.bracket(f)
+        return bracket
+
+    def _carry_out(self, change: Change, order: int) -> None:
+        n, m, weight, table = self.n, np.uint64(self.modulus), self.weight, self._table
+        a, partner, j = change.a, (change.a + n) % (2 * n), change.a % n
+        self._combine(a, change.t, int(weight[a]))
+        if change.shear is not None:
+            t = np.zeros(2 * n, np.uint64)
+            t[partner], t[a] = 1, change.shear
+            self._combine(partner, t, order * int(weight[partner]))
+            return
+        weight[a] //= np.uint64(order)
+        weight[partner] *= np.uint64(order)
+        if weight[j] < weight[n + j]:  # keep the stronger equation in the lower half
+            table[:, j], table[:, n + j] = table[:, n + j].copy(), (m - table[:, j].astype(np.uint64)) % m
+            weight[[j, n + j]] = weight[[n + j, j]]
+
+    def _combine(self, a: int, t: Array, weight: int) -> None:
+        """Row a becomes Σ t[k] Φ[k], where t[a] is 1. Its equation of this weight stays true."""
+        n, m, table = self.n, np.uint64(self.modulus), self._table
+        partner = (a + n) % (2 * n)
+        row = self._dot(table, t)
+        row[2 * n] = (int(row[2 * n]) + self._sign(t, weight)) % self.modulus
+        # Multiples of a's partner keep the other rows' brackets with the new row at zero.
+        multiples = self._coordinates(t)
+        multiples = (m - multiples) % m if a < n else multiples
+        multiples[partner] = 0
+        self._add_outer(table, multiples, table[:, partner])
+        table[:, a] = row
+
+    def _coordinates(self, bracket: Array) -> Array:
+        """The w with f = Σ w[k] Φ[k]: w[n+j] is [Φ[j], f], and w[j] is -[Φ[n+j], f]."""
+        m = np.uint64(self.modulus)
+        return np.concatenate([(m - bracket[self.n :]) % m, bracket[: self.n]])
+
+    def _sign(self, w: Array, weight: int) -> int:
+        """Even d: what the order of the operators adds to Σ w[k] r[k], in an equation of this weight."""
+        if self.d % 2:
+            return 0
+        crossings = int((w[: self.n] * w[self.n :] % np.uint64(self.modulus)).sum())
+        return weight * crossings % self.modulus // 2
+
+    # The columns of r.
+
+    def new_column(self) -> Array:
+        if len(self._table) == len(self._store):
+            self._store = self._copied(len(self._store) + self.width)
+        self.width += 1
+        column: Array = self._table[-1]
+        column[:] = 0
+        return column
+
+    def settle(self, digit: int) -> None:
+        """Gives the last column's digit a value, which moves that column into the constant."""
+        last = self.r[:, -1].astype(np.uint64)
+        self.r[:, 0] = (last * np.uint64(digit) + self.r[:, 0]) % np.uint64(self.modulus)
+        self.width -= 1
+
+    def _lanes(self, vector: Array) -> Array:
+        padded = np.zeros(self._store.shape[1], self._store.dtype)
+        padded[: len(vector)] = vector
+        return padded
+
+    def _add_outer(self, columns: Array, vector: Array, row: Array) -> None:
+        self._kernels.add_outer(columns, self.modulus, self._lanes(vector), row.astype(columns.dtype))
+
+    def _dot(self, columns: Array, vector: Array) -> Array:
+        return self._kernels.dot(columns, self.modulus, self._lanes(vector))

@@ -1,0 +1,135 @@
+"""What can be read off a tableau without changing it: stabilizers, entropy, means and Wigner functions."""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.core import limits
+from wigsim.core.echelon import dense_echelon
+from wigsim.core.errors import CircuitError
+from wigsim.core.pauli import Weyl, factorise, multiply
+from wigsim.core.program import Array
+from wigsim.engine.tableau.phi_r import PhiR
+
+
+class Stabilizer(NamedTuple):
+    """A product in MPP syntax, and the outcome that measuring it is sure to give."""
+
+    pauli: str
+    outcome: int
+
+
+def phi_and_r(tableau: PhiR) -> tuple[Array, Array]:
+    """Φ and r mod d. For even d, r takes the signs that Φ mod 2d held: at d=2 it is then CHP's."""
+    n, d = tableau.n, tableau.d
+    limits.require_memory(40 * 4 * n * n, f"Φ on {n:,} qudits", "ask for entropy or expectation values alone")
+    carry, phi = np.divmod(tableau.phi.astype(np.int64), d)
+    # W(x, z) is W(x mod d, z mod d) times (-1)^(x (z div d) + z (x div d)), and x is -Φ_p.
+    flips = (phi[:, :n] * carry[:, n:] + phi[:, n:] * carry[:, :n]).sum(axis=1)
+    if d == 2:  # the sign of x: CHP's row (1, 1) is Y = W(1, 1), and W(-1, 1) is -Y
+        flips += (phi[:, :n] * phi[:, n:]).sum(axis=1)
+    return phi, (tableau.r[:, 0].astype(np.int64) + flips % 2 * (d // 2)) % d
+
+
+def equations(tableau: PhiR) -> Array:
+    """The rows whose equations say something: the lower half, and then any of the upper."""
+    rows = np.roll(np.arange(2 * tableau.n), tableau.n)
+    return rows[tableau.weight[rows] < tableau.d]
+
+
+def stabilizers(tableau: PhiR, sites: Sequence[int]) -> Iterator[Stabilizer]:
+    """Generators of the stabilizer group. Qudit i is written as `sites[i]`."""
+    n, d, m = tableau.n, tableau.d, tableau.modulus
+    for k in equations(tableau).tolist():
+        weight = int(tableau.weight[k])
+        row = tableau.phi[k].astype(np.int64) * weight % m
+        outcome = weight * int(tableau.r[k, 0])
+        leading = row[np.flatnonzero(row % d)[0]] * (-1 if (row[:n] % d).any() else 1) % d
+        if 2 * leading > d:  # X0*X1 reads better than its inverse
+            row, outcome = -row % m, -outcome
+        where = np.flatnonzero(row[:n] | row[n:])
+        factors, phase = [], 0
+        for qudit, x, z in zip(
+            where.tolist(), (-row[where] % m).tolist(), row[n + where].tolist(), strict=True
+        ):
+            written = factorise(sites[qudit], x % d, z % d, d)
+            # What is written is τ^phase W(x', z'), with x' and z' equal to x and z only mod d.
+            pauli = multiply(written, d)
+            same_x, same_z = pauli.powers[0] if pauli.powers else (0, 0)
+            phase += pauli.phase + (same_x - x) * z + (same_z - z) * x
+            factors += written
+        offset = Weyl(d, (), (), phase % m).offset
+        assert offset is not None, "factorise writes only what can be measured"
+        yield Stabilizer("*".join(map(str, factors)), (outcome + offset) % d)
+
+
+def expectation(tableau: PhiR, pauli: Weyl) -> complex:
+    d = tableau.d
+    bracket = tableau.bracket(
+        [(qudit, z, x) for qudit, (x, z) in zip(pauli.qudits, pauli.powers, strict=True)]
+    )
+    if tableau.step(bracket) < d:
+        return 0j
+    half_turns = (2 * int(tableau.value(bracket)[0]) + pauli.phase * (d * d + 1)) % (2 * d)  # in units of π/d
+    if 2 * half_turns % d == 0:
+        return (1 + 0j, 1j, -1 + 0j, complex(0, -1))[2 * half_turns // d]
+    return cmath.exp(1j * math.pi * half_turns / d)
+
+
+def _directions(tableau: PhiR, qudits: Sequence[int], weight: Array) -> Array:
+    """How a point can move within the state, on the coordinates p, q, p, q, ... of these qudits."""
+    d, n, chosen = tableau.d, tableau.n, np.array(qudits, np.intp)
+    rows = np.flatnonzero(weight < d)
+    limits.require_memory(
+        96 * len(rows) * len(chosen), f"a subsystem of {len(chosen):,} qudits", "choose fewer"
+    )
+    part = tableau.phi[np.ix_(rows, np.stack([n + chosen, chosen], axis=1).ravel())].astype(np.int64)
+    part[:, 0::2] *= -1  # a row of Φ is the direction (p, q) = (-Φ_q, Φ_p)
+    return np.asarray(part % d * weight[rows, None].astype(np.int64) % d)
+
+
+def entropy(tableau: PhiR, qudits: Sequence[int]) -> float:
+    """In dits. The reduced state covers d^(|A| + S) points, and A has the entropy of its complement."""
+    d = tableau.d
+    side = min(list(qudits), sorted(set(range(tableau.n)) - set(qudits)), key=len)
+    pivots = dense_echelon(_directions(tableau, side, tableau.weight), d)
+    rank = math.prod(d // int(pivot.entries[0]) for pivot in pivots) // d ** len(side)
+    dits = math.log(rank, d)
+    return float(round(dits)) if d ** round(dits) == rank else dits
+
+
+def require_wigner(d: int, qudits: int) -> None:
+    if d % 2 == 0:
+        raise CircuitError(
+            f"the Wigner function is defined for odd d only, and d is {d}",
+            "it halves coordinates, and 2 has no inverse mod an even d",
+        )
+    if qudits > 12 or d ** (2 * qudits) > 2**26:
+        problem = f"a Wigner function of {d}^{2 * qudits} points is too large: the limit is 2^26"
+        raise CircuitError(
+            problem, "choose fewer qudits" if qudits > 1 else "the stabilizers describe the state"
+        )
+
+
+def wigner(tableau: PhiR, qudits: Sequence[int], upper: bool = False) -> Array:
+    """The Wigner function of these qudits for odd d, with the axes p, q, p, q, ...
+
+    With `upper`, that of the paper's grey manifold: the solutions of the upper rows of Φx = r.
+    """
+    n, d = tableau.n, tableau.d
+    require_wigner(d, len(qudits))
+    shape = (d,) * (2 * len(qudits))
+    # x = Φ⁻¹r solves every row. Lemma 1 gives its coordinates, as -p and q are what X and Z measure.
+    start = [tableau.value(tableau.bracket([f]))[0] for i in qudits for f in ((i, 0, d - 1), (i, 1, 0))]
+    points = np.array([start], np.int64)
+    weight = np.roll(tableau.weight, n) if upper else tableau.weight
+    for columns, entries in dense_echelon(_directions(tableau, qudits, weight), d):
+        moves = np.zeros((d // int(entries[0]), len(shape)), np.int64)
+        moves[:, columns] = np.outer(np.arange(len(moves)), entries)
+        points = (points[:, None] + moves).reshape(-1, len(shape)) % d
+    function = np.zeros(shape)
+    function[tuple(points.T)] = 1 / len(points)
+    return function

@@ -1,0 +1,79 @@
+"""Takes a tableau through a program, op by op. What becomes of a random outcome is up to a subclass."""
+
+from abc import ABC, abstractmethod
+from collections import Counter, deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from wigsim.core.program import NOISE, Array, Op, Program
+from wigsim.engine.tableau.phi_r import Observable, PhiR
+
+# A digit that may differ between shots: the coefficient of each numbered value, and under ONE a constant.
+Sum = Counter[int]
+ONE = -1
+
+_WORK = 2**27  # entries of Φ that one kernel call moves, so that Ctrl-C is seen in time
+
+
+class Walk(ABC):
+    def __init__(self, tableau: PhiR) -> None:
+        self.tableau = tableau
+        self.d = tableau.d
+
+    @abstractmethod
+    def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
+        """The outcome over the columns of r, and the record: the outcome `plus` that, if there is one."""
+
+    @abstractmethod
+    def over_columns(self, total: Sum) -> Array:
+        """A sum, as coefficients of the columns of r."""
+
+    @abstractmethod
+    def noise(self, at: int) -> int:
+        """Takes the noise op in row `at`, and returns what it adds to the next record."""
+
+    def steps(self, program: Program) -> Iterator[int]:
+        """Runs the program, pausing at each MARK with its number."""
+        tableau, ops = self.tableau, program.ops
+        recent: deque[Sum] = deque(maxlen=program.lookback)
+        slots: dict[int, Sum] = {}
+        acc = Sum()
+        leaps = _gates_after(ops, _WORK // (tableau.n + 128))
+        for at, (code, a, b, k, n) in program.unrolled(leaps):
+            if code <= Op.SHIFT:
+                tableau.apply(ops[at : at + 1 + leaps[at]])
+            elif code in (Op.MEASURE, Op.RESET, Op.PRODUCT, Op.RECORD):
+                f = [(a, 1, 0)] if code <= Op.RESET else ops[at + 1 : at + 1 + n, 1:4].tolist()
+                outcome, record = self.measure(f, None if code == Op.RESET else acc)
+                if code != Op.RESET:
+                    recent.append(record)
+                    acc = Sum()
+                if code == Op.RESET or k:
+                    tableau.shift(a, 0, tableau.modulus - 1, outcome)
+            elif code == Op.CONSTANT:
+                acc[ONE] += k
+            elif code in (Op.TAKE, Op.RECALL):
+                acc.update(
+                    {value: k * c for value, c in (recent[-a] if code == Op.TAKE else slots[a]).items()}
+                )
+            elif code == Op.KEEP:
+                slots[a] = recent[-1]
+            elif code == Op.FEED:
+                tableau.shift(a, b, k, self.over_columns(acc))
+                acc = Sum()
+            elif code == Op.MARK:
+                yield a
+            else:
+                assert NOISE[code], "detectors are the point engine's business"
+                acc[ONE] += self.noise(at)
+
+    def run(self, program: Program) -> None:
+        deque(self.steps(program), maxlen=0)
+
+
+def _gates_after(ops: Array, most: int) -> Array:
+    """For each gate, how many more follow it without a break."""
+    at = np.arange(len(ops))
+    breaks = np.where(ops[:, 0] <= Op.SHIFT, len(ops), at)
+    return np.clip(np.minimum.accumulate(breaks[::-1])[::-1] - at - 1, 0, most)

@@ -1,0 +1,80 @@
+/* The linear gates, on rows of any kind. Both engines move their lanes with these. */
+#ifndef WIGSIM_MOVES_H
+#define WIGSIM_MOVES_H
+
+/* A program holds amounts mod 2d when d is even, and points need them mod d. */
+INLINE uint32_t reduced(uint32_t k, uint32_t m) { return k >= m ? k - m : k; }
+
+INLINE uint32_t opposite(uint32_t k, uint32_t m) { return k ? m - k : 0; }
+
+/* In whole chunks: a compiler's own copy is often narrower, which stalls the next load. */
+INLINE void row_copy(row *to, const row *from) {
+    for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) ((chunk *)to)[i] = ((const chunk *)from)[i];
+}
+
+INLINE void row_clear(row *r) {
+    for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) ((chunk *)r)[i] = (chunk){0};
+}
+
+INLINE void row_scale(row *r, uint32_t k, uint32_t m) {
+    row old;
+    row_copy(&old, r);
+    row_clear(r);
+    row_add(r, &old, k, m);
+}
+
+INLINE void row_swap(row *a, row *b) {
+    row old;
+    row_copy(&old, a);
+    row_copy(a, b);
+    row_copy(b, &old);
+}
+
+/* Applies a gate other than SHIFT. Qudit a has the rows p[a * stride] and q[a * stride].
+ *
+ * A row of Phi moves as the point (p, q) = (-Phi_q, Phi_p). With `mirrored`, p holds Phi_q itself,
+ * which reverses the sign of whatever passes between p and q. */
+INLINE void move_rows(uint32_t code, const op *o, row *p, row *q, size_t stride, uint32_t m, bool mirrored) {
+    size_t a = o->a * stride, b = o->b * stride;
+    uint32_t k = reduced(o->k, m), across = mirrored ? opposite(k, m) : k;
+    switch (code) {
+    case FOURIER:
+        if (o->k == (mirrored ? 1 : 3)) row_turn(q + a, p + a, m);
+        else for (uint32_t turns = o->k == 2 ? 2 : o->k & 1; turns; turns--) row_turn(p + a, q + a, m);
+        break;
+    case SHEAR:
+        row_add(p + a, q + a, across, m);
+        break;
+    case SCALE:
+        row_scale(q + a, k, m);
+        row_scale(p + a, reduced(o->b, m), m);
+        break;
+    case SUM:
+        row_add(q + b, q + a, k, m);
+        row_add(p + a, p + b, opposite(k, m), m);
+        break;
+    case CZ:
+        row_add(p + a, q + b, across, m);
+        row_add(p + b, q + a, across, m);
+        break;
+    case SWAP:
+        row_swap(p + a, p + b);
+        row_swap(q + a, q + b);
+        break;
+    }
+}
+
+/* Phi -> Phi M^-1 and r -> r + Phi alpha, on columns that are `height` rows of lanes long. */
+INLINE void move_columns(const op *o, row *columns, size_t qudits, size_t height, uint32_t m) {
+    row *phi_p = columns, *phi_q = phi_p + qudits * height, *r = phi_q + qudits * height;
+    for (size_t i = 0; i < height; i++) {
+        if (o->code == SHIFT) {
+            row_add(r + i, phi_p + o->a * height + i, o->b, m);
+            row_add(r + i, phi_q + o->a * height + i, o->k, m);
+        } else {
+            move_rows(o->code, o, phi_q + i, phi_p + i, height, m, true);
+        }
+    }
+}
+
+#endif

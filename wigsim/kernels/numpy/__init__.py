@@ -1,0 +1,1 @@
+"""The NumPy back end: a plain twin of each kernel in `c/`."""

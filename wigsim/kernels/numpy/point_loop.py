@@ -1,0 +1,162 @@
+"""The point engine's loop in NumPy: one phase-space point in each lane. The twin of c/point_loop.h."""
+
+from collections import deque
+
+import numpy as np
+
+from wigsim.core.program import NOISE, Array, Channel, Link, Op, Program
+from wigsim.kernels.interface import Parts, Watch, lane_type
+from wigsim.kernels.numpy.arithmetic import add, move
+
+_NOISE = NOISE.tolist()
+
+
+class Points:
+    """A block of shots, each with the machine that `core/program.py` describes."""
+
+    def __init__(self, program: Program, parts: Parts, lanes: int, random: "np.random.Generator") -> None:
+        self.program, self.parts, self.lanes, self.random = program, parts, lanes, random
+        self.d = program.d
+        self.type = lane_type(program.d)
+        self.p, self.q = np.zeros((2, program.qudits, lanes), self.type)
+        self.slots = np.zeros((program.slots, lanes), self.type)
+        self.acc = np.zeros(lanes, self.type)
+        self.ones = np.ones(lanes, self.type)
+        self.recent: deque[Array] = deque(maxlen=program.lookback)
+        self.fired = np.zeros((2, lanes), bool)  # for each chain of faults
+
+    def digits(self, *shape: int, low: int = 0) -> Array:
+        return self.random.integers(low, self.d, shape, self.type)
+
+    def take_sum(self) -> Array:
+        total, self.acc = self.acc, np.zeros(self.lanes, self.type)
+        return total
+
+    def read_factor(self, a: int, b: int, k: int) -> None:
+        add(self.acc, self.q[a], b % self.d, self.d)
+        add(self.acc, self.p[a], -k % self.d, self.d)
+
+    def apply_factor(self, a: int, b: int, k: int, times: Array) -> None:
+        add(self.p[a], times, b % self.d, self.d)
+        add(self.q[a], times, k % self.d, self.d)
+
+    def run(self, out: Array, wanted: slice, watch: Watch) -> None:
+        """Runs the program, and writes the `wanted` lanes of each column to a row of `out`."""
+        d, p, q, program = self.d, self.p, self.q, self.program
+        draws, constants, noise = (part in self.parts for part in (Parts.DRAWS, Parts.CONSTANTS, Parts.NOISE))
+        written = 0
+        for row in p if draws else ():
+            row[:] = self.digits(self.lanes)
+        for at, (code, a, b, k, n) in program.unrolled():
+            watch()
+            if code < Op.SHIFT:
+                move(code, a, b, k, p, q, d)
+            elif _NOISE[code]:
+                if noise:
+                    self.add_noise(at)
+            elif code == Op.SHIFT:
+                if constants:
+                    self.apply_factor(a, b, k, self.ones)
+            elif code == Op.CONSTANT:
+                add(self.acc, self.ones, k % d * constants, d)
+            elif code == Op.TAKE:
+                add(self.acc, self.recent[-a], k % d, d)
+            elif code == Op.RECALL:
+                add(self.acc, self.slots[a], k % d, d)
+            elif code == Op.PEEK:
+                self.read_factor(a, b, k)
+            elif code == Op.DRAW:
+                add(self.acc, self.digits(self.lanes), 1, d)
+            elif code == Op.KEEP:
+                self.slots[a] = self.recent[-1]
+            elif code == Op.FEED:
+                self.apply_factor(a, b, k, self.take_sum())
+            elif code == Op.ACCUMULATE:
+                add(self.slots[a], self.take_sum(), 1, d)
+            elif code == Op.DETECT:
+                out[written] = self.take_sum()[wanted]
+                written += 1
+            elif code != Op.MARK:
+                self.measure(code, a, k, program.ops[at + 1 : at + 1 + n], draws)
+                if code != Op.RESET:
+                    self.recent.append(self.take_sum())
+                    if not program.detectors and not (code == Op.RECORD and k):
+                        out[written] = self.recent[-1][wanted]
+                        written += 1
+
+    def measure(self, code: int, a: int, k: int, factors: Array, draws: bool) -> None:
+        if code == Op.MEASURE:
+            add(self.acc, self.q[a], 1, self.d)
+        if code == Op.RESET or (code == Op.MEASURE and k):
+            self.q[a] = 0
+        if code in (Op.MEASURE, Op.RESET) and draws:
+            self.p[a] = self.digits(self.lanes)
+        if code == Op.PRODUCT:
+            rows = factors[:, 1:4].tolist()
+            for row in rows:
+                self.read_factor(*row)
+            spin = self.digits(self.lanes)
+            for a, b, k in rows if draws else ():
+                self.apply_factor(a, b, k, spin)
+
+    def add_noise(self, at: int) -> None:
+        """Takes the noise op in row `at`, with the rows that belong to it."""
+        ops = self.program.ops
+        code, a, b, k, n = ops[at].tolist()
+        probability = self.program.probabilities[k]
+        if code in (Op.NOISE1, Op.NOISE2):
+            step = max(1, 2**20 // self.lanes)  # bounds the memory, even if every trial fails
+            for start in range(at, at + n, step):
+                sites = ops[start : min(start + step, at + n)]
+                site, lanes = np.divmod(self.faults(len(sites) * self.lanes, probability), self.lanes)
+                self.strike(code, sites[site], lanes)
+            return
+        lanes = self.faults(self.lanes, probability)
+        hit = np.zeros(self.lanes, self.type)
+        if code == Op.FAULT:
+            if not b & Link.ELSE:
+                self.fired[a] = False
+            hit[lanes] = ~self.fired[a, lanes]
+            self.fired[a, lanes] = True
+            for qudit, z, x in ops[at + 1 : at + 1 + n, 1:4].tolist():
+                self.apply_factor(qudit, z, x, hit)
+        elif code == Op.ERASE:
+            hit[lanes] = 1
+            self.shift(np.full(len(lanes), a), lanes, self.digits(2, len(lanes)))
+        else:
+            hit[lanes] = self.digits(len(lanes), low=1)
+        if code != Op.FAULT or b & Link.HERALD:
+            add(self.acc, hit, 1, self.d)
+
+    def faults(self, trials: int, probability: float) -> Array:
+        """Which of some independent trials fail. The gaps between them are geometric."""
+        if probability in (0, 1):
+            return np.arange(trials * int(probability))
+        found, last = [], -1.0
+        while last < trials:
+            gaps = self.random.standard_exponential(int(1.1 * probability * trials) + 8)
+            with np.errstate(over="ignore"):
+                places = last + np.cumsum(np.floor(gaps / -np.log1p(-probability)) + 1)
+            found.append(places[places < trials].astype(np.intp))
+            last = places[-1]
+        return np.concatenate(found)
+
+    def strike(self, code: int, sites: Array, lanes: Array) -> None:
+        shifts = self.digits(4 if code == Op.NOISE2 else 2, len(lanes))
+        while (again := np.flatnonzero(~shifts.any(axis=0))).size:
+            shifts[:, again] = self.digits(len(shifts), len(again))
+        if code == Op.NOISE2:
+            self.shift(sites[:, 2], lanes, shifts[2:])
+        else:
+            channel, power = sites[:, 2], self.digits(len(lanes), low=1)
+            along_axis = power * np.array([channel != Channel.X, channel != Channel.Z])
+            shifts = np.where(channel == Channel.ANY, shifts, along_axis)
+        self.shift(sites[:, 1], lanes, shifts[:2])
+
+    def shift(self, qudits: Array, lanes: Array, shifts: Array) -> None:
+        """Adds to p and q at these places, of which some may be the same."""
+        places, which = np.unique(qudits.astype(np.intp) * self.lanes + lanes, return_inverse=True)
+        for coordinate, amounts in zip((self.p, self.q), shifts, strict=True):
+            # At most 2^20 amounts below 2^31 meet in one place, so their sum is exact in a float.
+            total = np.bincount(which, amounts, len(places)).astype(np.int64)
+            coordinate.ravel()[places] = (coordinate.ravel()[places] + total) % self.d

@@ -1,0 +1,1 @@
+"""Results as figures. Only this package needs matplotlib."""

@@ -1,0 +1,96 @@
+"""Shots as bytes: CSV, NumPy's format, Stim's two, and the counted forms."""
+
+import io
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import islice
+from typing import BinaryIO
+
+import numpy as np
+
+from wigsim.core.program import Array, digit_type
+
+Counted = Iterable[tuple[Array, Array]]  # blocks of distinct outcomes, with their counts
+
+
+def csv_rows(block: Array) -> Array:
+    """A line of decimal numbers for each row of a block."""
+    digits = len(str(block.max(initial=0)))
+    if digits == 1:  # a digit and its comma are one 16-bit number
+        pairs = np.add(block, np.uint16(ord(",") << 8 | ord("0")), dtype="<u2", casting="unsafe", order="C")
+        text: Array = pairs.view(np.uint8)
+        text[:, -1] = ord("\n")
+        return text
+    text = _small_numbers().take(block).view(np.uint8) if digits <= 3 else _padded(block, digits)
+    text.reshape(len(block), -1)[:, -1] = ord("\n")
+    return np.frombuffer(text.tobytes().translate(None, b"\0"), np.uint8)
+
+
+def _padded(numbers: Array, digits: int) -> Array:
+    """Each number and a comma, with zero bytes in place of leading zeros."""
+    text = np.full((*numbers.shape, digits + 1), ord(","), np.uint8)
+    for place in range(digits):
+        rest = numbers // 10
+        text[..., -2 - place] = (numbers - 10 * rest + ord("0")) * ((numbers > 0) | (place == 0))
+        numbers = rest
+    return text
+
+
+@cache
+def _small_numbers() -> Array:
+    return _padded(np.arange(1000), 3).view(np.uint32).ravel()
+
+
+def _bit_rows(block: Array) -> Array:
+    text = np.full((len(block), block.shape[1] + 1), ord("\n"), np.uint8)
+    np.add(block, ord("0"), out=text[:, :-1])
+    return text
+
+
+ENCODERS: dict[str, Callable[[Array], Array]] = {
+    "csv": csv_rows,
+    "npy": np.ascontiguousarray,
+    "01": _bit_rows,
+    "b8": lambda block: np.ascontiguousarray(np.packbits(block, axis=1, bitorder="little")),
+}
+
+
+def csv_header(names: Iterable[str]) -> Iterator[bytes]:
+    """Names are identifiers, perhaps with a suffix `.1`: none needs quotes, or reads as a formula."""
+    separator, rest = "", iter(names)
+    while some := ",".join(islice(rest, 2**14)):
+        yield (separator + some).encode()
+        separator = ","
+    yield b"\n"
+
+
+def npy_header(d: int, shots: int, columns: int) -> bytes:
+    from numpy.lib.format import write_array_header_1_0
+
+    file = io.BytesIO()
+    write_array_header_1_0(
+        file, {"descr": digit_type(d).str, "fortran_order": False, "shape": (shots, columns)}
+    )
+    return file.getvalue()
+
+
+def write_counts(file: BinaryIO, names: Iterable[str], counted: Counted) -> None:
+    file.writelines(csv_header([*names, "count"]))
+    for outcomes, counts in counted:
+        file.writelines(b"%s,%d\n" % pair for pair in _lines(outcomes, counts))
+
+
+def write_json(file: BinaryIO, facts: dict[str, object], counted: Counted) -> None:
+    import json
+
+    file.write(json.dumps(facts).removesuffix("}").encode() + b', "counts": [')
+    separator = b"\n"
+    for outcomes, counts in counted:
+        entries = (b'  {"outcome": [%s], "count": %d}' % pair for pair in _lines(outcomes, counts))
+        file.write(separator + b",\n".join(entries))
+        separator = b",\n"
+    file.write(b"\n]}\n")
+
+
+def _lines(outcomes: Array, counts: Array) -> Iterator[tuple[bytes, int]]:
+    return zip(csv_rows(outcomes).tobytes().splitlines(), counts.tolist(), strict=True)

@@ -1,0 +1,1 @@
+"""Results as text for reading, drawn by Rich."""

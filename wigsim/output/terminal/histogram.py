@@ -1,0 +1,150 @@
+"""The histogram of `wigsim run`: which rows it has, and how they look in a terminal."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rich.bar import Bar
+from rich.cells import cell_len
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from wigsim.core.program import Array
+from wigsim.engine.tableau.distribution import Distribution
+from wigsim.output import words
+from wigsim.output.counting import Sketch
+
+ALL_ROWS = 128  # up to this many outcomes are all shown
+_COMMONEST = 10
+_ROWS_IN_A_PANE = 32
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """`names` are those of the first columns. `caption` is empty if the rows are all that was seen."""
+
+    sketch: Sketch
+    names: Sequence[str]
+    outcomes: Array
+    counts: list[int]
+    exact: Distribution | None
+    caption: str
+
+    @classmethod
+    def of(cls, sketch: Sketch, names: Sequence[str], exact: Distribution | None) -> "Histogram":
+        keys, counts = sketch.seen or sketch.keys.count(np.zeros((0, sketch.keys.columns), np.uint8))
+        complete = counts.sum() == sketch.shots
+        if not complete or len(keys) > ALL_ROWS:
+            caption = f"The {min(_COMMONEST, len(keys))} commonest of "
+            caption += (
+                f"the {len(keys):,} outcomes seen" if complete else f"the first {len(keys):,} outcomes seen"
+            )
+            caption += f", out of {words.product(exact.powers)} possible." if exact else "."
+            # Among equals, the first in order would all begin with zeros, and look like a pattern.
+            top = np.lexsort((np.random.default_rng(0).permutation(len(keys)), -counts))[:_COMMONEST]
+            return cls(sketch, names, sketch.keys.outcomes(keys[top]), counts[top].tolist(), exact, caption)
+        outcomes = sketch.keys.outcomes(keys)
+        if not exact or exact.size > ALL_ROWS:
+            return cls(sketch, names, outcomes, counts.tolist(), exact, "")
+        # An outcome that is possible has its row, even if no shot gave it.
+        seen = dict.fromkeys(exact, 0) | dict(
+            zip(map(tuple, outcomes.tolist()), counts.tolist(), strict=True)
+        )
+        return cls(sketch, names, np.array(list(seen)), list(seen.values()), exact, "")
+
+
+def outcome_labels(outcomes: Array, names: Sequence[str], d: int, room: int) -> tuple[str, list[str], int]:
+    """A heading, the outcomes under it, and how many records of each there was room for."""
+    columns = outcomes.shape[1]
+    digits = len(str(outcomes[:, :room].max(initial=0)))
+    widths = [max(cell_len(name), digits) for name in names]
+    if len(names) == columns and sum(widths) + columns - 1 <= room:
+        heading = " ".join(
+            " " * (width - cell_len(name)) + name for name, width in zip(names, widths, strict=True)
+        )
+        return heading, [" ".join(map("{:{}}".format, row, widths)) for row in outcomes.tolist()], columns
+    gap = "" if d <= 10 else " "
+    shown = columns if columns * (digits + len(gap)) - len(gap) <= room else (room - 1) // (digits + len(gap))
+    shown = max(1, min(shown, len(names)))
+    rest = "…" * (shown < columns)
+    labels = [gap.join(f"{digit:{digits}}" for digit in row) + rest for row in outcomes[:, :shown].tolist()]
+    return (
+        f"{words.cut(names[0], room // 2 - 2)} to {words.cut(names[shown - 1], room // 2 - 2)}",
+        labels,
+        shown,
+    )
+
+
+def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
+    sketch, counts = histogram.sketch, histogram.counts
+    exact = [words.reciprocal(histogram.exact.powers)] if histogram.exact else []
+    numbers = [[f"{n:,}", words.percent(n / max(sketch.shots, 1)), *exact] for n in counts]
+    titles = ["count", "share", *["exact"] * len(exact)]
+    figures = sum(max(map(len, column)) + 2 for column in zip(titles, *numbers, strict=True))
+    room = max(width - figures - 14, 8)
+    heading, labels, shown = outcome_labels(histogram.outcomes, histogram.names, sketch.keys.d, room)
+    fixed = max(map(cell_len, [heading, *labels])) + figures + 2
+    panes = max(1, min(-(-len(counts) // _ROWS_IN_A_PANE), (width + 4) // (fixed + 20)))
+    bar = max(1, min(60, (width + 4) // panes - 4 - fixed))
+
+    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    for pane in range(panes):
+        table.add_column(Text("  " * (pane > 0) + heading), no_wrap=True)
+        table.add_column(width=bar)
+        for title in titles:
+            table.add_column(title, justify="right", no_wrap=True, style="dim" if title == "exact" else "")
+    height = -(-len(counts) // panes)
+    for first in range(height):
+        cells: list[RenderableType] = []
+        for row in range(first, len(counts), height):
+            cells += [Text("  " * (row > first) + labels[row])]
+            cells += [Bar(max(*counts, 1), 0, counts[row], color="cyan"), *numbers[row]]
+        table.add_row(*cells)
+    if histogram.caption:
+        yield Text(f"Too many outcomes to list. {histogram.caption}")
+    yield table
+    if shown < sketch.keys.columns:
+        yield Text(
+            f"Outcomes are cut to {shown} of {sketch.keys.columns:,} records; --columns picks some.", "dim"
+        )
+    if histogram.caption:
+        yield from _each_column(histogram, width)
+
+
+def value_names(sketch: Sketch) -> list[str]:
+    d, bins = sketch.keys.d, sketch.bins
+    return [str(-(-k * d // bins)) + "+" * (bins < d) for k in range(bins)]
+
+
+def _each_column(histogram: Histogram, width: int) -> Iterator[RenderableType]:
+    sketch = histogram.sketch
+    values = value_names(sketch) if sketch.keys.d < 10**4 else [f".{k}d" for k in range(sketch.bins)]
+    names = [words.cut(name, 12) for name in histogram.names]
+    left, each = max(map(cell_len, names)), max(3, *map(len, values)) + 1
+    panes = max(1, min((width + 3) // (left + each * len(values) + 3), -(-len(names) // 5)))
+    shown = min(len(names), panes * _ROWS_IN_A_PANE)
+    which = (
+        "Each column"
+        if shown == sketch.keys.columns
+        else f"The first {shown} of {sketch.keys.columns:,} columns"
+    )
+    what = "with each value" if sketch.bins == sketch.keys.d else "in each range"
+    yield Text(f"\n{which}: percent of shots {what}.")
+    yield Text("   ".join([" " * left + "".join(value.rjust(each) for value in values)] * panes), "bold")
+    height = -(-shown // panes)
+    for first in range(height):
+        line = Text()
+        for column in range(first, shown, height):
+            line.append(
+                "   " * (column > first) + names[column] + " " * (left - cell_len(names[column])), "cyan"
+            )
+            line.append(
+                "".join(_whole_percent(n, sketch.shots).rjust(each) for n in sketch.by_column[column])
+            )
+        yield line
+
+
+def _whole_percent(count: int, shots: int) -> str:
+    text = f"{100 * count / shots:.0f}"
+    return {"0": "<1", "100": ">99"}.get(text, text) if 0 < count < shots else text

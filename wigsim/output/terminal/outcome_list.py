@@ -1,0 +1,51 @@
+"""An exact distribution as a table, as constraints, or as CSV."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import BinaryIO
+
+import numpy as np
+from rich.cells import cell_len
+from rich.console import RenderableType
+from rich.text import Text
+
+from wigsim.core.errors import CircuitError
+from wigsim.core.pauli import signed
+from wigsim.engine.tableau.distribution import Distribution
+from wigsim.output import words
+from wigsim.output.files.shot_formats import csv_header, csv_rows
+from wigsim.output.terminal.histogram import ALL_ROWS, outcome_labels
+
+_CSV_ROWS = 10**8
+
+
+def view(exact: Distribution, names: Sequence[str], d: int, width: int) -> Iterator[RenderableType]:
+    size, each = words.product(exact.powers), words.reciprocal(exact.powers)
+    if exact.size <= ALL_ROWS:
+        heading, labels, shown = outcome_labels(np.array(list(exact)), names, d, max(width - 13, 8))
+        if shown == len(names):
+            left = max(map(cell_len, [heading, *labels])) + 2
+            yield Text(heading + " " * (left - cell_len(heading)) + "probability", "bold")
+            yield from (Text.assemble(label.ljust(left), (each, "cyan")) for label in labels)
+            yield Text(f"{words.count(exact.size, 'outcome')} · d={d}", "dim")
+            return
+    yield Text(f"{size} outcome{'s' * (exact.size > 1)}, each with probability {each}.", "bold")
+    if not exact.constraints:
+        yield Text("Every record is uniform, and independent of the others.")
+        return
+    yield Text(f"They are the solutions mod {d} of {words.count(len(exact.constraints), 'constraint')}:")
+    for c in exact.constraints:
+        numbers = [k if d <= 10 else signed(k, d) for k in (*c.coefficients.tolist(), c.constant)]
+        right = words.linear(zip(numbers[:-1], (names[k] for k in c.sources), strict=True), numbers[-1])
+        yield Text.assemble("  ", (words.linear([(c.scale, names[c.column])]), "cyan"), f" = {right}")
+
+
+def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str]) -> None:
+    if exact.size > _CSV_ROWS:
+        raise CircuitError(
+            f"there are {words.product(exact.powers)} outcomes, and a CSV lists at most {_CSV_ROWS:,}",
+            "--format table gives their constraints, --columns a marginal, and --outcome one probability",
+        )
+    file.writelines(csv_header([*names, "probability"]))
+    ending = f",{Fraction(1, exact.size)}\n".encode()
+    file.writelines(csv_rows(block).tobytes().replace(b"\n", ending) for block in exact.blocks())

@@ -1,0 +1,89 @@
+"""The summary of `wigsim detect`: how often detectors fired and observables flipped."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from rich.bar import Bar
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from wigsim.core.program import Array
+from wigsim.output import words
+
+_Z = 1.959964  # standard deviations in a 95% interval
+_SHOWN = 6
+
+
+class Rates:
+    """For each column, in how many shots it was not 0. `observable` marks those that are no detectors."""
+
+    def __init__(self, observable: Array, name: Callable[[int], str]) -> None:
+        self.observable, self.name = observable, name
+        self.shots = self.quiet_shots = 0
+        self.events = np.zeros(len(observable), np.int64)
+
+    def digest(self, block: Array) -> tuple[int, int, Array]:
+        """The part of the work on a block that any thread can do."""
+        fired = block != 0
+        events = fired.view(np.uint8).sum(axis=0, dtype=np.uint32)
+        fired[:, self.observable] = False
+        return len(block), len(block) - int(fired.any(axis=1).sum()), events
+
+    def add(self, digest: tuple[int, int, Array]) -> None:
+        self.shots += digest[0]
+        self.quiet_shots += digest[1]
+        self.events += digest[2]
+
+
+def interval(events: Any, shots: int) -> tuple[Any, Any]:
+    """Wilson's 95% interval for a rate. It is sound with no events, too."""
+    middle = events + _Z**2 / 2
+    spread = _Z * np.sqrt(events * (1 - events / shots) + _Z**2 / 4)
+    return (middle - spread) / (shots + _Z**2) * (events > 0), (middle + spread) / (shots + _Z**2)
+
+
+def view(rates: Rates, width: int) -> Iterator[RenderableType]:
+    detectors, observables = np.flatnonzero(~rates.observable), np.flatnonzero(rates.observable)
+    if len(detectors) and rates.shots:
+        mean = rates.events[detectors].sum() / rates.shots
+        yield Text.assemble(
+            ("Detection rate ", "bold"),
+            (_rate(mean / len(detectors)), "bold cyan"),
+            f": {mean:.3g} of {words.count(len(detectors), 'detector')} fire in a shot, on average.\n"
+            f"No detector fired in {_rate(rates.quiet_shots / rates.shots)} of the shots.\n",
+        )
+        busiest = detectors[np.argsort(-rates.events[detectors], kind="stable")[:_SHOWN]]
+        yield from _table(rates, busiest, "busiest", "fired", width)
+    if len(observables) and rates.shots:
+        yield from _table(rates, observables[:_SHOWN], "observable", "flipped", width)
+    if len(observables) > _SHOWN:
+        yield Text(
+            f"{words.count(len(observables) - _SHOWN, 'more observable')}; --columns picks some.", "dim"
+        )
+    yield Text("Nothing was decoded: a flip rate here is raw, and no logical error rate.")
+
+
+def _table(rates: Rates, columns: Array, title: str, verb: str, width: int) -> Iterator[RenderableType]:
+    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    table.add_column(title, min_width=10)
+    table.add_column(width=max(1, min(width - 62, 40)))
+    table.add_column(verb, justify="right", min_width=max(7, len(f"{rates.shots:,}")))
+    table.add_column("rate", justify="right", min_width=7)
+    table.add_column("95% interval", style="dim")
+    most = max(int(rates.events.max()), 1)
+    for column, events in zip(columns.tolist(), rates.events[columns].tolist(), strict=True):
+        bounds = " to ".join(map(_rate, interval(events, rates.shots)))
+        bar = Bar(most, 0, events, color="cyan")
+        table.add_row(rates.name(column), bar, f"{events:,}", _rate(events / rates.shots), bounds)
+    yield table
+    yield Text()
+
+
+def _rate(share: float) -> str:
+    return (
+        np.format_float_positional(100 * share, 3, unique=False, fractional=False).rstrip(".") + "%"
+        if share
+        else "0%"
+    )
