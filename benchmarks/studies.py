@@ -12,7 +12,7 @@ from benchmarks.races import ours, saved, stims
 from benchmarks.rows import Cells, Row, Table, seconds
 from benchmarks.timing import Call, backend, least_seconds, peak_megabytes, process, script
 from wigsim import kernels
-from wigsim.engine.sampler import record_sampler
+from wigsim.api.preparing import record_sampler
 
 # Each circuit's name in a table, and its text in a dimension.
 _CIRCUITS: dict[str, tuple[str, Callable[[int], str]]] = {

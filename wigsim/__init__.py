@@ -11,17 +11,17 @@ __version__ = "0.1.0"
 __all__ = ["CircuitError", "Tableau", "detect", "distribution", "load", "parse", "sample", "sample_blocks"]
 
 if TYPE_CHECKING:
+    from wigsim.api.loading import load, parse
     from wigsim.api.running import detect, distribution, sample, sample_blocks
     from wigsim.api.stepping import Tableau
     from wigsim.core.errors import CircuitError
-    from wigsim.language import load, parse
 else:
     # Each is imported on first use, so that a command loads only what it needs.
     _HOMES = {
         "CircuitError": "core.errors",
         "Tableau": "api.stepping",
-        "load": "language",
-        "parse": "language",
+        "load": "api.loading",
+        "parse": "api.loading",
     }
 
     def __getattr__(name: str) -> object:

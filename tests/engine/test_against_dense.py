@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import wigsim
+from wigsim.api.preparing import exact_distribution
 from wigsim.circuit.table import GATES, Arguments, Kind
-from wigsim.engine.tableau.distribution import exact_distribution
 
 from support import circuits
 from support.dense import Dense, matrix, power

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import wigsim
+from wigsim.api.preparing import record_sampler
 from wigsim.compiler.lowering import lower
-from wigsim.engine.sampler import record_sampler
 
 from support import circuits
 from support.statistics import assert_frequencies

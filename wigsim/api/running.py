@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from wigsim.api.preparing import detector_sampler, exact_distribution, record_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.program import Array
 from wigsim.engine.batches import Batches
-from wigsim.engine.sampler import detector_sampler, record_sampler
 
 if TYPE_CHECKING:
     from wigsim.engine.tableau.distribution import Distribution
@@ -58,8 +58,6 @@ def detect(
 
 def distribution(circuit: Circuit) -> "Distribution":
     """The exact distribution of a noiseless circuit: `.probability(outcome)`, `.size`, and iteration."""
-    from wigsim.engine.tableau.distribution import exact_distribution
-
     return exact_distribution(checked_circuit(circuit))
 
 

@@ -11,13 +11,12 @@ from wigsim.api.running import checked_circuit
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import lower
 from wigsim.core import limits
+from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
 from wigsim.core.program import Array
-from wigsim.engine.sampler import checked_seed, non_negative
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.engine.tableau.walk import Sum
-from wigsim.language import checked_dimension
 from wigsim.language.fragments import one_instruction, pauli_product
 
 

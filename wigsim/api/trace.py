@@ -7,7 +7,7 @@ from typing import NamedTuple
 from wigsim.circuit.circuit import Circuit, Instruction
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
-from wigsim.engine.sampler import checked_seed
+from wigsim.core.arguments import checked_seed
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
 

@@ -10,7 +10,7 @@ import click
 from wigsim.circuit.circuit import Circuit
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.engine.sampler import ENGINES
+from wigsim.engine.choice import ENGINES
 from wigsim.language import DIALECTS
 from wigsim.language.heads import did_you_mean
 

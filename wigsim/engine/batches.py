@@ -8,8 +8,9 @@ from itertools import islice
 from typing import TypeVar
 
 from wigsim.core import limits
+from wigsim.core.arguments import non_negative
 from wigsim.core.program import Array, digit_type
-from wigsim.engine.sampler import Sampler, non_negative
+from wigsim.engine.sampler import Sampler
 from wigsim.kernels.interface import Watch
 
 T = TypeVar("T")

@@ -1,10 +1,41 @@
-"""For even d, points give only the differences between shots. This finds the shot they differ from."""
+"""The point engine: a shot is one point of phase space. Its loop is `point_loop`, in the kernels.
+
+For even d, points give only the differences between shots, so they are added to a reference shot.
+"""
 
 import numpy as np
 
 from wigsim import kernels
 from wigsim.core import limits
-from wigsim.core.program import Array, Op, Program
+from wigsim.core.program import Array, Program, digit_type
+from wigsim.engine.css import needs_reference
+from wigsim.engine.sampler import Sampler, key
+from wigsim.kernels.interface import Backend, Job, Parts
+
+
+def for_records(program: Program, seed: int) -> Sampler:
+    if needs_reference(program):
+        job = Job(program, Parts.DRAWS | Parts.NOISE, key(seed, "points"), reference_shot(program))
+    else:
+        job = Job(program, Parts.CONSTANTS | Parts.DRAWS | Parts.NOISE, key(seed, "points"))
+    return Sampler(program, "points", seed, kernels.backend(), (job,))
+
+
+def for_detectors(program: Program, seed: int) -> tuple[Sampler, list[int]]:
+    """The sampler of differences from the noiseless shot, and the columns that are random without noise."""
+    backend = kernels.backend()
+    random = _random_columns(program, backend)
+    parts = Parts.NOISE | Parts.DRAWS if random else Parts.NOISE
+    return Sampler(program, "points", seed, backend, (Job(program, parts, key(seed, "detectors")),)), random
+
+
+def _random_columns(program: Program, backend: Backend) -> list[int]:
+    """Those that are not 0 in some noiseless shot. A random one hides with probability at most 2^-64."""
+    size = backend.scratch_bytes(program) + 64 * program.columns * digit_type(program.d).itemsize
+    limits.require_memory(size, "one block of shots", "use fewer qudits or detectors in one circuit")
+    out = np.empty((64, program.columns), digit_type(program.d))
+    backend.sample(Job(program, Parts.DRAWS, key(0, "probe")), 0, out, lambda: None)
+    return list(np.flatnonzero(out.max(axis=0)).tolist())
 
 
 def reference_shot(program: Program) -> Array:
@@ -18,64 +49,3 @@ def reference_shot(program: Program) -> Array:
     shot = Shot(PhiR(program.qudits, program.d))
     shot.run(program)
     return np.array([record.value for record in shot.records], np.uint32)
-
-
-def needs_reference(program: Program) -> bool:
-    """False where points are exact by themselves: for odd d, and in a CSS circuit.
-
-    In a CSS circuit every stabilizer is all X or all Z, so p and q are two classical systems and
-    no sign arises. That still holds if some qudits have p and q exchanged, as H does to them. So
-    this looks for a choice of exchanged qudits under which no gate or product mixes p with q.
-    """
-    if program.d % 2:
-        return False
-    ops = program.ops
-    if (ops[:, 0] == Op.SHEAR).any():
-        return True
-    frames = _Frames(program.qudits)
-    turned = [0] * program.qudits  # the parity of each qudit's Fourier transforms so far
-    loops: list[list[int]] = []
-    # Of the product that is being measured: a qudit, and whether it is read along p.
-    first: tuple[int, ...] | None = None
-    for code, a, b, k, _ in ops[np.isin(ops[:, 0], _RELEVANT)].tolist():
-        if code in (Op.SUM, Op.SWAP, Op.CZ):
-            if not frames.require(a, b, turned[a] ^ turned[b] ^ (code == Op.CZ)):
-                return True
-        elif code == Op.FOURIER:
-            turned[a] ^= k & 1
-        elif code in (Op.PRODUCT, Op.FAULT):
-            first = () if code == Op.PRODUCT else None
-        elif code == Op.FACTOR and first is not None:
-            along_p = turned[a] ^ (k != 0)
-            first = first or (a, along_p)
-            if (b and k) or not frames.require(first[0], a, first[1] ^ along_p):
-                return True
-        elif code == Op.REPEAT:
-            loops.append(turned.copy())
-        elif code == Op.END and loops.pop() != turned:  # the next pass would ask for something else
-            return True
-    return False
-
-
-_RELEVANT = (Op.FOURIER, Op.SUM, Op.CZ, Op.SWAP, Op.PRODUCT, Op.FAULT, Op.FACTOR, Op.REPEAT, Op.END)
-
-
-class _Frames:
-    """Union-find on the claims "qudit a is exchanged" (2a + 1) and "it is not" (2a)."""
-
-    def __init__(self, qudits: int) -> None:
-        self.parent = list(range(2 * qudits))
-
-    def root(self, claim: int) -> int:
-        parent = self.parent
-        while parent[claim] != claim:
-            parent[claim] = parent[parent[claim]]
-            claim = parent[claim]
-        return claim
-
-    def require(self, a: int, b: int, differ: int) -> bool:
-        """Adds that the choices for a and b differ, or do not. False if that contradicts the rest."""
-        x, y = self.root(2 * a), self.root(2 * b + differ)
-        if x != y ^ 1:
-            self.parent[x], self.parent[x ^ 1] = y, y ^ 1
-        return x != y ^ 1

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from wigsim.api.preparing import detector_name, detector_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli import options, paths
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
 from wigsim.cli.streams import notice
 from wigsim.core.errors import CircuitError
-from wigsim.engine.sampler import Sampler, detector_name, detector_sampler
+from wigsim.engine.sampler import Sampler
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

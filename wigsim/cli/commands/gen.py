@@ -6,7 +6,7 @@ import click
 
 from wigsim.cli import options, paths
 from wigsim.core import limits
-from wigsim.engine.sampler import checked_seed
+from wigsim.core.arguments import checked_seed
 from wigsim.generate import codes, noiseless
 from wigsim.generate.memory import memory
 

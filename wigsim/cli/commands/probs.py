@@ -32,7 +32,7 @@ def probs(
       wigsim probs bell.qd --outcome 1,1
       wigsim probs bell.qd --columns m0 --format csv
     """
-    from wigsim.engine.tableau.distribution import exact_distribution
+    from wigsim.api.preparing import exact_distribution
 
     kind = paths.choose_format(kind, path, _FORMATS, "table", drawn=False)
     circuit = paths.with_records(paths.load(file, d, dialect))

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wigsim.api.preparing import record_sampler
 from wigsim.cli import options, paths
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
-from wigsim.engine.sampler import record_sampler, tableau_seconds
+from wigsim.engine.choice import tableau_seconds
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -9,12 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.circuit.circuit import Circuit
-from wigsim.compiler.lowering import lower
 from wigsim.core.echelon import Rows, echelon
-from wigsim.core.errors import CircuitError
 from wigsim.core.program import Array
-from wigsim.engine.tableau.form import DRAW, Form, affine_form
+from wigsim.engine.tableau.form import DRAW, Form
 
 
 class Constraint(NamedTuple):
@@ -84,16 +81,6 @@ class Distribution:
     def __repr__(self) -> str:
         size = " * ".join(f"{base}^{exponent}" for base, exponent in self.powers.items()) or "1"
         return f"<wigsim distribution: {size} equally likely outcomes>"
-
-
-def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> Distribution:
-    program = lower(circuit).program
-    if program.noisy:
-        raise CircuitError(
-            f"{circuit.source} has noise, and probabilities are exact for noiseless circuits only",
-            "sample it with `wigsim run` (in Python, wigsim.sample)",
-        )
-    return Distribution(affine_form(program), columns)
 
 
 def _constraints(form: Form, chosen: Sequence[int]) -> list[Constraint]:

@@ -1,0 +1,79 @@
+"""Compiles a circuit and hands it to an engine. What an engine finds goes back to the circuit's lines."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, is_detector
+from wigsim.circuit.table import Arguments
+from wigsim.compiler.lowering import Goal, lower
+from wigsim.core.arguments import checked_seed
+from wigsim.core.errors import CircuitError, CircuitWarning
+from wigsim.core.program import Array
+from wigsim.engine import points
+from wigsim.engine.choice import checked_engine, chosen_sampler
+from wigsim.engine.sampler import Sampler
+
+if TYPE_CHECKING:
+    from wigsim.engine.tableau.distribution import Distribution
+
+
+def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
+    return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
+
+
+def detector_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
+    """A detector is a difference from the noiseless shot. Both engines carry that on points."""
+    checked_engine(engine)
+    sampler, random = points.for_detectors(lower(circuit, Goal.DETECTORS).program, checked_seed(seed))
+    for line, column in _first_on_each_line(circuit, random).items():
+        problem = f"{detector_name(circuit, column)} is random even without noise, so it detects nothing"
+        warnings.warn(f"{circuit.source}:{line}: {problem}", CircuitWarning, stacklevel=3)
+    return sampler
+
+
+def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> "Distribution":
+    from wigsim.engine.tableau.distribution import Distribution
+    from wigsim.engine.tableau.form import affine_form
+
+    program = lower(circuit).program
+    if program.noisy:
+        raise CircuitError(
+            f"{circuit.source} has noise, and probabilities are exact for noiseless circuits only",
+            "sample it with `wigsim run` (in Python, wigsim.sample)",
+        )
+    return Distribution(affine_form(program), columns)
+
+
+def detector_name(circuit: Circuit, column: int) -> str:
+    detectors = circuit.tally.detectors
+    return f"D{column}" if column < detectors else f"L{column - detectors}"
+
+
+def _first_on_each_line(circuit: Circuit, columns: Sequence[int]) -> dict[int, int]:
+    """For each line that declares one of these detectors or observables, the first of them."""
+    lines: dict[int, int] = {}
+    wanted = np.array(columns)
+
+    def visit(body: Sequence[Node], offsets: Array, names: Array) -> None:
+        """`offsets` count detectors from the start of this block, and `names` from that of the circuit."""
+        at = 0
+        for node in body:
+            size = node.count * node.each.detectors if isinstance(node, Repeat) else is_detector(node)
+            inside = slice(*np.searchsorted(offsets, [at, at + size]))
+            if isinstance(node, Repeat):
+                folded, first = np.unique((offsets[inside] - at) % max(node.each.detectors, 1), True)
+                visit(node.body, folded, names[inside][first])
+            elif isinstance(node, Instruction) and len(names[inside]):
+                lines[node.line] = int(names[inside][0])
+            elif isinstance(node, Instruction) and node.gate.arguments is Arguments.INDEX:
+                column = circuit.tally.detectors + int(node.arguments[0])
+                if column in wanted and column not in lines.values():
+                    lines[node.line] = column
+            at += size
+
+    if columns:
+        visit(circuit.body, wanted, wanted)
+    return lines

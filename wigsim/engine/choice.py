@@ -1,0 +1,43 @@
+"""Chooses the engine for a program, and has it do the work that all shots share."""
+
+from wigsim import kernels
+from wigsim.core.program import Op, Program
+from wigsim.engine import points
+from wigsim.engine.sampler import Sampler, key
+from wigsim.kernels.interface import Job, Parts, lane_type
+
+ENGINES = ("auto", "tableau", "points")
+
+
+def chosen_sampler(program: Program, seed: int, engine: str) -> Sampler:
+    if checked_engine(engine) == "points" or (engine == "auto" and not tableau_pays(program)):
+        return points.for_records(program, seed)
+    from wigsim.engine.tableau.form import affine_form
+
+    # Noise leaves Φ alone and adds to r, so its effect on the records is sampled apart and added.
+    backend, form = kernels.backend(), affine_form(program)
+    jobs = [Job(form.program(), Parts.CONSTANTS | Parts.DRAWS, key(seed, "form"))]
+    jobs += [Job(program, Parts.NOISE, key(seed, "noise"))] * program.noisy
+    return Sampler(program, "tableau", seed, backend, tuple(jobs), form)
+
+
+def tableau_seconds(program: Program) -> float:
+    """A rough cost of the affine form. It depends on the circuit alone, as the choice of engine must."""
+    counts, entries = program.counts, 2 * program.qudits * lane_type(program.d).itemsize
+    measurements = counts[Op.MEASURE : Op.PRODUCT + 1].sum()
+    calls = counts[Op.FEED] + counts[Op.END] + counts[Op.RECORD]
+    gates = counts[: Op.SHIFT + 1].sum()
+    on_phi = 5e-10 * entries**2 + 1e-10 * gates * (entries + 256) + 2e-11 * measurements * entries**2
+    return float(on_phi + 4e-5 * measurements + 1e-5 * calls)
+
+
+def tableau_pays(program: Program) -> bool:
+    """Is the affine form worth its cost? It is allowed that of 20,000 shots on points, as it may save any."""
+    an_op = 2.5e-7 if program.d <= 3 else 6e-7 * lane_type(program.d).itemsize
+    return not program.noisy and tableau_seconds(program) <= 2e-3 + an_op * float(program.counts.sum())
+
+
+def checked_engine(engine: str) -> str:
+    if engine not in ENGINES:
+        raise ValueError(f"engine must be one of {', '.join(ENGINES)}, not {engine!r}")
+    return engine
