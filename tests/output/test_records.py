@@ -6,7 +6,7 @@ import pytest
 from wigsim.core.program import digit_type
 from wigsim.output import counting
 from wigsim.output.files.shot_formats import csv_rows
-from wigsim.output.terminal.rates import interval
+from wigsim.qec.statistics import interval
 
 
 @pytest.mark.parametrize("d", [2, 10, 11, 256, 1000, 1001, 65537, 2**31 - 1])

@@ -4,6 +4,7 @@ import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from types import ModuleType
 from typing import BinaryIO
 
@@ -62,13 +63,12 @@ def choose_format(
     return extensions.get(suffix, default)
 
 
-def figures() -> ModuleType:
+def figures(module: str = "charts") -> ModuleType:
     try:
-        from wigsim.output.figures import charts
+        return import_module(f"wigsim.output.figures.{module}")
     except ImportError as error:
         advice = "install it with: pip install 'wigsim[plot]' (in a checkout: pip install -e '.[plot]')"
         raise CircuitError(f"figures need matplotlib ({error})", advice) from None
-    return charts
 
 
 @contextmanager

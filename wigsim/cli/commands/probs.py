@@ -45,11 +45,13 @@ def probs(
             except ValueError as error:
                 raise click.BadParameter(str(error), param_hint="--outcome") from None
             return
-        from wigsim.output.terminal import outcome_list
-
         names = list(chosen or circuit.columns)
         if kind == "csv":
+            from wigsim.output.files import exact_csv
+
             paths.note_a_clash(names, "probability")
-            outcome_list.write_csv(out, exact, names)
+            exact_csv.write_csv(out, exact, names)
         else:
+            from wigsim.output.terminal import outcome_list
+
             show_in(lambda width: outcome_list.view(exact, names, circuit.d, width), out)

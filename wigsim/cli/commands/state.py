@@ -1,9 +1,8 @@
 """`wigsim state`."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import click
 from rich.console import RenderableType
@@ -16,6 +15,7 @@ from wigsim.core.errors import CircuitError
 from wigsim.engine.tableau import properties
 from wigsim.language.fragments import pauli_product
 from wigsim.output import words
+from wigsim.output.files import state_json
 from wigsim.output.terminal import equations as views
 
 _FORMATS = ("text", "json")
@@ -69,7 +69,7 @@ def state(
             )
             answers["expectation"] = [mean.real, mean.imag]
         if kind == "json":
-            _write_json(out, trace, answers, steps)
+            state_json.write(out, trace, answers, steps)
         else:
             lines = views.answers(answers, entropy or (), expect or "")
             show_in(lambda width: _view(trace, lines, steps, width), out)
@@ -88,15 +88,3 @@ def _view(trace: Trace, answers: list[Text], steps: bool, width: int) -> Iterato
         idle > 0
     )
     yield Text(f"d={circuit.d} · {size}" + f" · seed {trace.seed}" * trace.drew, "dim")
-
-
-def _write_json(out: BinaryIO, trace: Trace, answers: dict[str, Any], steps: bool) -> None:
-    circuit = trace.circuit
-    facts = {"d": circuit.d, "qudits": circuit.qudits, "seed": trace.seed}
-    outcomes = {"outcomes": [record.value for record in trace.end.records]}
-    text = json.dumps(facts | outcomes | views.as_json(trace.end.tableau, trace.sites) | answers)
-    out.write(text.removesuffix("}").encode())
-    for number, moment in enumerate(trace.moments() if steps else ()):
-        step = views.step_as_json(moment, circuit.d) | views.as_json(moment.tableau, trace.sites)
-        out.write((b",\n" if number else b', "steps": [\n') + json.dumps(step).encode())
-    out.write(b"]" * steps + b"}\n")

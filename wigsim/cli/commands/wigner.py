@@ -13,9 +13,10 @@ from wigsim.core.errors import CircuitError
 from wigsim.core.primes import is_prime
 from wigsim.engine.tableau import properties
 from wigsim.output import words
+from wigsim.output.files import wigner_csv
+from wigsim.output.panel import Panel
 from wigsim.output.terminal import phase_space
 from wigsim.output.terminal.equations import title
-from wigsim.output.terminal.phase_space import Panel
 
 _FORMATS = ("picture", "csv")
 _SIDE, _PANELS = 300, 24  # the most cells along a side of a figure's panel, and the most panels
@@ -67,7 +68,7 @@ def wigner(
         panels = _panels(trace, chosen, steps, grey)
         footer = f"d={circuit.d}" + f" · seed {trace.seed}" * trace.drew
         if kind == "csv":
-            phase_space.write_csv(out, panels, chosen, steps)
+            wigner_csv.write_csv(out, panels, chosen, steps)
         elif kind == "picture":
             show_in(lambda width: _view(panels, chosen, circuit.d, footer, width), out)
         else:
@@ -76,7 +77,7 @@ def wigner(
                 raise CircuitError(
                     f"a figure holds {_PANELS} steps at most", "the terminal and CSV take any number"
                 )
-            out.write(paths.figures().wigner(some, chosen, footer, kind))
+            out.write(paths.figures("grids").wigner(some, chosen, footer, kind))
 
 
 def _panels(trace: Trace, qudits: Sequence[int], steps: bool, grey: bool) -> Iterator[Panel]:

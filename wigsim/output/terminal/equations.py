@@ -1,4 +1,4 @@
-"""A tableau as text and as JSON: Φ and r, their equations, and the stabilizers."""
+"""A tableau as text: Φ and r, their equations, and the stabilizers."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -95,29 +95,6 @@ def _matrix(entries: Array, before: Array, names: Sequence[str], cell: int) -> I
         styles = ["bold reverse" if a != b else "" if a else "dim" for a, b in zip(row, old, strict=True)]
         cells = [Text(str(entry).rjust(cell), style) for entry, style in zip(row, styles, strict=True)]
         yield line(str(k), cells).append("  ← changed" * (row != old), "dim")
-
-
-def as_json(tableau: PhiR, sites: Sequence[int]) -> dict[str, Any]:
-    phi, r = properties.phi_and_r(tableau)
-    stabilizers = [stabilizer._asdict() for stabilizer in properties.stabilizers(tableau, sites)]
-    return {
-        "phi": phi.tolist(),
-        "r": r.tolist(),
-        "weights": tableau.weight.tolist(),
-        "stabilizers": stabilizers,
-    }
-
-
-def step_as_json(moment: Moment, d: int) -> dict[str, Any]:
-    node = moment.instruction
-    records = [
-        {"column": record.name, "outcome": record.value, "kind": record.kind(d)} for record in moment.records
-    ]
-    return {
-        "line": node.line if node else None,
-        "instruction": str(node) if node else None,
-        "records": records,
-    }
 
 
 def answers(found: dict[str, Any], qudits: Sequence[int], pauli: str) -> list[Text]:

@@ -1,22 +1,16 @@
-"""An exact distribution as a table, as constraints, or as CSV."""
+"""An exact distribution as a table of its outcomes, or as their constraints."""
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
-from typing import BinaryIO
 
 import numpy as np
 from rich.cells import cell_len
 from rich.console import RenderableType
 from rich.text import Text
 
-from wigsim.core.errors import CircuitError
 from wigsim.core.pauli import signed
 from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
-from wigsim.output.files.shot_formats import csv_header, csv_rows
 from wigsim.output.terminal.histogram import ALL_ROWS, outcome_labels
-
-_CSV_ROWS = 10**8
 
 
 def view(exact: Distribution, names: Sequence[str], d: int, width: int) -> Iterator[RenderableType]:
@@ -38,14 +32,3 @@ def view(exact: Distribution, names: Sequence[str], d: int, width: int) -> Itera
         numbers = [k if d <= 10 else signed(k, d) for k in (*c.coefficients.tolist(), c.constant)]
         right = words.linear(zip(numbers[:-1], (names[k] for k in c.sources), strict=True), numbers[-1])
         yield Text.assemble("  ", (words.linear([(c.scale, names[c.column])]), "cyan"), f" = {right}")
-
-
-def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str]) -> None:
-    if exact.size > _CSV_ROWS:
-        raise CircuitError(
-            f"there are {words.product(exact.powers)} outcomes, and a CSV lists at most {_CSV_ROWS:,}",
-            "--format table gives their constraints, --columns a marginal, and --outcome one probability",
-        )
-    file.writelines(csv_header([*names, "probability"]))
-    ending = f",{Fraction(1, exact.size)}\n".encode()
-    file.writelines(csv_rows(block).tobytes().replace(b"\n", ending) for block in exact.blocks())

@@ -1,35 +1,12 @@
-"""Wigner functions of one or two qudits, as a grid in a terminal and as CSV."""
+"""Wigner functions of one or two qudits, as a grid in a terminal."""
 
 from collections.abc import Iterator, Sequence
-from typing import BinaryIO, NamedTuple
 
-import numpy as np
 from rich.text import Text
 
-from wigsim.core.program import Array
-from wigsim.output.files.shot_formats import csv_rows
+from wigsim.output.panel import BOTH, GREY, NEITHER, STATE, Panel
 
-NEITHER, STATE, GREY, BOTH = range(4)
 _CELLS = {NEITHER: ("·", "dim"), STATE: ("█", "cyan"), GREY: ("░", ""), BOTH: ("▓", "bright_cyan")}
-
-
-class Panel(NamedTuple):
-    """A Wigner function with the axes p, q, p, q, and perhaps that of the grey manifold."""
-
-    title: str
-    records: str
-    state: Array
-    grey: Array | None
-
-    @property
-    def points(self) -> int:
-        """On how many points the function is not zero. It is the same on all of them."""
-        return int(np.count_nonzero(self.state))
-
-    def grids(self) -> Array:
-        """What lies on each point, indexed [outer p, p, outer q, q]. The second qudit is the outer one."""
-        kinds = STATE * (self.state > 0) + (0 if self.grey is None else GREY * (self.grey > 0))
-        return np.asarray(kinds[None, :, None, :] if kinds.ndim == 2 else kinds.transpose(2, 0, 3, 1))
 
 
 def cell_width(d: int, qudits: int, width: int) -> int:
@@ -74,20 +51,3 @@ def view(panel: Panel, qudits: Sequence[int], width: int) -> Iterator[Text]:
     if panel.grey is not None:
         key += Text.assemble("   ", _CELLS[GREY], " the grey manifold   ", _CELLS[BOTH], " both")
     yield key
-
-
-def write_csv(file: BinaryIO, panels: Iterator[Panel], qudits: Sequence[int], steps: bool) -> None:
-    for step, panel in enumerate(panels):
-        functions = [panel.state] + ([] if panel.grey is None else [panel.grey])
-        if not step:
-            axes = [f"{axis}{qudit}" for qudit in qudits for axis in "pq"]
-            file.write(",".join(["step"] * steps + axes + ["w", "grey"][: len(functions)]).encode() + b"\n")
-        prefix = b"%d," % step if steps else b""
-        for start in range(0, panel.state.size, 2**16):
-            index = np.arange(start, min(start + 2**16, panel.state.size))
-            points = (
-                csv_rows(np.column_stack(np.unravel_index(index, panel.state.shape))).tobytes().splitlines()
-            )
-            values = zip(*(function.ravel()[index].tolist() for function in functions), strict=True)
-            rows = zip(points, values, strict=True)
-            file.writelines(prefix + point + b",%r" * len(value) % value + b"\n" for point, value in rows)

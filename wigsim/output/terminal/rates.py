@@ -1,7 +1,6 @@
 """The summary of `wigsim detect`: how often detectors fired and observables flipped."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from rich.bar import Bar
@@ -11,8 +10,8 @@ from rich.text import Text
 
 from wigsim.core.program import Array
 from wigsim.output import words
+from wigsim.qec.statistics import interval
 
-_Z = 1.959964  # standard deviations in a 95% interval
 _SHOWN = 6
 
 
@@ -35,13 +34,6 @@ class Rates:
         self.shots += digest[0]
         self.quiet_shots += digest[1]
         self.events += digest[2]
-
-
-def interval(events: Any, shots: int) -> tuple[Any, Any]:
-    """Wilson's 95% interval for a rate. It is sound with no events, too."""
-    middle = events + _Z**2 / 2
-    spread = _Z * np.sqrt(events * (1 - events / shots) + _Z**2 / 4)
-    return (middle - spread) / (shots + _Z**2) * (events > 0), (middle + spread) / (shots + _Z**2)
 
 
 def view(rates: Rates, width: int) -> Iterator[RenderableType]:

@@ -1,0 +1,29 @@
+"""What all figures share: colours, a style, and how they are saved."""
+
+import io
+import warnings
+
+import matplotlib
+from matplotlib.figure import Figure
+
+INK, ACCENT = "#1f6f8b", "#d1495b"
+
+# Labels and file names are text, never TeX. The salt makes the same figure the same file.
+style = matplotlib.rc_context(
+    {
+        "text.parse_math": False,
+        "text.usetex": False,
+        "svg.hashsalt": "wigsim",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+)
+
+
+def saved(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks is drawn as a box
+        figure.savefig(file, format=kind, dpi=150, metadata=undated)
+    return file.getvalue()

@@ -1,0 +1,59 @@
+"""Phase space as a figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from wigsim.output import words
+from wigsim.output.figures.canvas import INK, saved, style
+from wigsim.output.panel import BOTH, GREY, STATE, Panel
+
+_POINTS = ["#f3f3f3", "#111111", "#a9a9a9", INK]  # in the order of a panel's four kinds of point
+
+
+@style
+def wigner(panels: Sequence[Panel], qudits: Sequence[int], footer: str, kind: str) -> bytes:
+    across = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
+    down = -(-len(panels) // across)
+    size = min(3 + len(panels[0].state) ** len(qudits) / 25, 9)
+    figure = Figure((max(across * size, 5), down * size + 0.8))
+    figure.set_layout_engine("constrained", w_pad=0.15, h_pad=0.08)
+    for place, panel in enumerate(panels, 1):
+        _grid(figure.add_subplot(down, across, place), panel, qudits)
+    names = {STATE: "the state: W > 0"}
+    if panels[0].grey is not None:
+        names |= {GREY: "the upper rows of Φ", BOTH: "both"}
+    keys = [Patch(color=_POINTS[key], label=name) for key, name in names.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    figure.suptitle(footer, fontsize=9)
+    return saved(figure, kind)
+
+
+def _grid(axes: Any, panel: Panel, qudits: Sequence[int]) -> None:
+    grids = panel.grids()
+    outer, d = grids.shape[:2]
+    starts = np.arange(outer) * (d + 0.5)
+    for big_p, big_q in np.ndindex(outer, outer):
+        edges = [starts[big] + np.arange(d + 1) - 0.5 for big in (big_q, big_p)]
+        lines = {"edgecolors": "white", "linewidth": 0.6} if outer * d <= 49 else {"rasterized": True}
+        axes.pcolormesh(*edges, grids[big_p, :, big_q], cmap=ListedColormap(_POINTS), vmin=0, vmax=3, **lines)
+    step = -(-outer * d // 25)
+    values = np.arange(0, d - step // 2, step)
+    for letter, axis, side in ("q", axes.xaxis, "top"), ("p", axes.yaxis, "right"):
+        axis.set_ticks((starts[:, None] + values).ravel(), np.tile(values, outer), fontsize=8)
+        axis.set_label_text(f"{letter}{qudits[0]}")
+        if outer > 1:
+            second = (axes.secondary_xaxis if side == "top" else axes.secondary_yaxis)(side)
+            second.set_ticks(starts + (d - 1) / 2, range(outer), fontsize=10)
+            (second.set_xlabel if side == "top" else second.set_ylabel)(f"{letter}{qudits[1]}")
+            second.tick_params(length=0)
+            second.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    axes.set_aspect("equal")
+    facts = " · ".join(filter(None, [words.cut(panel.records, 28), f"W = 1/{panel.points}"]))
+    axes.set_title(f"{words.cut(panel.title, 40)}\n{facts}".strip(), fontsize=9)

@@ -1,0 +1,23 @@
+"""An exact distribution as CSV."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import BinaryIO
+
+from wigsim.core.errors import CircuitError
+from wigsim.engine.tableau.distribution import Distribution
+from wigsim.output import words
+from wigsim.output.files.shot_formats import csv_header, csv_rows
+
+_CSV_ROWS = 10**8
+
+
+def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str]) -> None:
+    if exact.size > _CSV_ROWS:
+        raise CircuitError(
+            f"there are {words.product(exact.powers)} outcomes, and a CSV lists at most {_CSV_ROWS:,}",
+            "--format table gives their constraints, --columns a marginal, and --outcome one probability",
+        )
+    file.writelines(csv_header([*names, "probability"]))
+    ending = f",{Fraction(1, exact.size)}\n".encode()
+    file.writelines(csv_rows(block).tobytes().replace(b"\n", ending) for block in exact.blocks())

@@ -1,0 +1,44 @@
+"""One shot on the tableau as JSON."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+from wigsim.api.trace import Moment, Trace
+from wigsim.engine.tableau import properties
+from wigsim.engine.tableau.phi_r import PhiR
+
+
+def write(out: BinaryIO, trace: Trace, answers: dict[str, Any], steps: bool) -> None:
+    circuit = trace.circuit
+    facts = {"d": circuit.d, "qudits": circuit.qudits, "seed": trace.seed}
+    outcomes = {"outcomes": [record.value for record in trace.end.records]}
+    text = json.dumps(facts | outcomes | _as_json(trace.end.tableau, trace.sites) | answers)
+    out.write(text.removesuffix("}").encode())
+    for number, moment in enumerate(trace.moments() if steps else ()):
+        step = _step_as_json(moment, circuit.d) | _as_json(moment.tableau, trace.sites)
+        out.write((b",\n" if number else b', "steps": [\n') + json.dumps(step).encode())
+    out.write(b"]" * steps + b"}\n")
+
+
+def _as_json(tableau: PhiR, sites: Sequence[int]) -> dict[str, Any]:
+    phi, r = properties.phi_and_r(tableau)
+    stabilizers = [stabilizer._asdict() for stabilizer in properties.stabilizers(tableau, sites)]
+    return {
+        "phi": phi.tolist(),
+        "r": r.tolist(),
+        "weights": tableau.weight.tolist(),
+        "stabilizers": stabilizers,
+    }
+
+
+def _step_as_json(moment: Moment, d: int) -> dict[str, Any]:
+    node = moment.instruction
+    records = [
+        {"column": record.name, "outcome": record.value, "kind": record.kind(d)} for record in moment.records
+    ]
+    return {
+        "line": node.line if node else None,
+        "instruction": str(node) if node else None,
+        "records": records,
+    }

@@ -1,0 +1,1 @@
+"""Quantum error correction: what is made of detectors and observables."""
