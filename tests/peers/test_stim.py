@@ -8,7 +8,8 @@ import pytest
 import stim
 
 import wigsim
-from wigsim.circuit.table import GATES, Kind, find
+from wigsim.circuit.schema import Kind
+from wigsim.circuit.table import GATES, find
 
 from support.statistics import assert_same_rates
 

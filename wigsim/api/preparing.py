@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, is_detector
-from wigsim.circuit.table import Arguments
+from wigsim.circuit.schema import Arguments
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
 from wigsim.core.errors import CircuitError, CircuitWarning

@@ -7,7 +7,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from wigsim.circuit.table import BY_NAME, Gate, Targets
+from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.table import BY_NAME
 from wigsim.core import limits
 from wigsim.core.pauli import Factor
 from wigsim.core.program import Array

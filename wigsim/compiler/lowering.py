@@ -20,7 +20,7 @@ from wigsim.circuit.circuit import (
     Term,
     flatten,
 )
-from wigsim.circuit.table import Call, Kind, Targets
+from wigsim.circuit.schema import Call, Kind, Targets
 from wigsim.core import limits
 from wigsim.core.pauli import AXES, Factor, multiply, weyl_modulus
 from wigsim.core.program import NOISE, ON_QUDIT, TWO_QUDITS, Array, Op, Program

@@ -1,14 +1,12 @@
 """Bytes to text to a checked circuit, for each dialect."""
 
-import operator
 import os
 
 from wigsim.circuit.circuit import Circuit
 from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension
-from wigsim.core.errors import CircuitError
 from wigsim.language import qd
-from wigsim.language.text import clean, read_path
+from wigsim.language.text import clean
 
 DIALECTS = ("qd", "stim", "chp")
 

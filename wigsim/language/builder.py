@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, Run, Tally, is_detector, records_in
-from wigsim.circuit.table import Arguments, Targets
+from wigsim.circuit.schema import Arguments, Targets
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.language.heads import head

@@ -14,7 +14,8 @@ import numpy as np
 from lark import Lark
 
 from wigsim.circuit.circuit import Instruction, Record, Run, Term
-from wigsim.circuit.table import BY_NAME, Gate, Targets
+from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.table import BY_NAME
 from wigsim.core.program import Array
 from wigsim.language.heads import number
 from wigsim.language.syntax import Mistake, Statement, items

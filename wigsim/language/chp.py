@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.table import BY_NAME, Gate, conditional
+from wigsim.circuit.rules import conditional
+from wigsim.circuit.schema import Gate
+from wigsim.circuit.table import BY_NAME
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.core.primes import is_prime

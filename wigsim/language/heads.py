@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from wigsim.circuit.circuit import Instruction
-from wigsim.circuit.table import BY_NAME, Arguments, Gate, Kind, find
+from wigsim.circuit.schema import Arguments, Gate, Kind
+from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.language.syntax import Mistake, Statement, column_of, integer

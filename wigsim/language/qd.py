@@ -8,7 +8,8 @@ from typing import Any
 from lark import Token
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.table import Gate, Targets, find
+from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.table import find
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError
 from wigsim.language import bulk, syntax

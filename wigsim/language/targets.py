@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from wigsim.circuit.circuit import Instruction, Inverted, Product, Record, Sweep, Target, Term
-from wigsim.circuit.table import Arguments, Gate, Kind, Targets
+from wigsim.circuit.schema import Arguments, Gate, Kind, Targets
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.core.pauli import Factor, multiply

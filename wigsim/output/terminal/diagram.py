@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from wigsim.circuit.circuit import Circuit, Instruction, Inverted, Node, Product, Record, Repeat, Run, flatten
-from wigsim.circuit.table import Kind, Targets
+from wigsim.circuit.schema import Kind, Targets
 from wigsim.core.errors import CircuitError, printable
 from wigsim.output import words
 

@@ -6,7 +6,8 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from wigsim.circuit.table import GATES, Gate, Kind, Targets
+from wigsim.circuit.schema import Gate, Kind, Targets
+from wigsim.circuit.table import GATES
 
 _POWERS = "G^k applies gate G k times, for any integer k. G_INV and G_DAG mean G^-1."
 _NOTATION = {

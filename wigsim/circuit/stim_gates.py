@@ -1,0 +1,115 @@
+"""The rest of Stim's instructions, which exist for qubits only."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from wigsim.circuit import rules
+from wigsim.circuit.general_gates import GENERAL_GATES
+from wigsim.circuit.schema import Arguments, Call, Gate, Kind, Rule, Targets, maker
+from wigsim.core.program import TWO_QUDITS, Op, Step
+
+
+def _sequence(text: str) -> Rule:
+    """A qubit gate as other gates in turn: "S 1; CNOT 0 1". Its order must divide 12."""
+
+    def rule(call: Call) -> list[Step]:
+        power = (call.power + 5) % 12 - 5
+        sign = -1 if power < 0 else 1
+        parts = [part.split() for part in text.split(";")][::sign]
+        return [step for name, *places in parts for step in _on(name, places, sign)] * abs(power)
+
+    return rule
+
+
+def _on(name: str, places: Sequence[int | str], sign: int = 1) -> list[Step]:
+    gate, power = _BY_NAME[name.removesuffix("_DAG")], -sign if name.endswith("_DAG") else sign
+    return [
+        step._replace(a=int(places[step.a]), b=int(places[step.b]) if TWO_QUDITS[step.op] else step.b)
+        for step in gate.steps(Call(2, power))
+    ]
+
+
+def _product_phase(call: Call) -> list[Step]:
+    """Turns each factor into Z, gathers their parity on the first qubit, applies S, and goes back."""
+    assert call.pauli
+    turns = {(1, 0): "H", (1, 1): "H_YZ", (0, 1): "I"}
+    letters = [(x % 2, z % 2) for x, z in call.pauli.powers]
+    places = [place for place, letter in enumerate(letters) if letter in turns]
+    if not places:
+        return []
+    # W(x, z) is W(x mod 2, z mod 2) times (-1)^(x (z div 2) + z (x div 2)).
+    flips = call.pauli.phase // 2 + sum(x * (z // 2) + z * (x // 2) for x, z in call.pauli.powers)
+    gather: list[tuple[str, list[int]]] = [(turns[letters[place]], [place]) for place in places]
+    gather += [("CNOT", [place, places[0]]) for place in places[1:]]
+    return [
+        *(step for name, where in gather for step in _on(name, where)),
+        Step(Op.SHEAR, places[0], k=call.power * (-1) ** flips),
+        *(step for name, where in reversed(gather) for step in _on(name, where, -1)),
+    ]
+
+
+_gate = maker(Kind.GATE)
+_measurement = maker(Kind.MEASUREMENT, arguments=Arguments.MISREAD, records=True)
+_qubit_noise = maker(Kind.NOISE, arguments=Arguments.CHANNEL, qubits_only=True)
+_ONE, _TWO = Targets.QUDITS, Targets.PAIRS
+
+
+def _qubit_gate(names: str, targets: Targets, sequence: str, **fields: Any) -> Gate:
+    return _gate(names, targets, _sequence(sequence), f"Acts as {sequence}", qubits_only=True, **fields)
+
+
+# fmt: off
+STIM_GATES: tuple[Gate, ...] = (
+    _qubit_gate("H_XZ", _ONE, "H 0"),
+    _qubit_gate("H_XY", _ONE, "S 0; Y 0"),
+    _qubit_gate("H_YZ", _ONE, "S_DAG 0; H 0; S 0"),
+    _qubit_gate("H_NXY", _ONE, "S 0; X 0"),
+    _qubit_gate("H_NXZ", _ONE, "H 0; Y 0"),
+    _qubit_gate("H_NYZ", _ONE, "S 0; H 0; S_DAG 0"),
+    _qubit_gate("SQRT_X", _ONE, "H 0; S 0; H 0"),
+    _qubit_gate("SQRT_Y", _ONE, "H 0; X 0"),
+    _qubit_gate("SQRT_Z", _ONE, "S 0"),
+    _qubit_gate("C_XYZ", _ONE, "S_DAG 0; H 0"),
+    _qubit_gate("C_NXYZ", _ONE, "S 0; H 0; Y 0"),
+    _qubit_gate("C_XNYZ", _ONE, "S 0; H 0"),
+    _qubit_gate("C_XYNZ", _ONE, "S 0; H 0; Z 0"),
+    _qubit_gate("C_ZYX", _ONE, "H 0; S 0"),
+    _qubit_gate("C_NZYX", _ONE, "H 0; S 0; X 0"),
+    _qubit_gate("C_ZNYX", _ONE, "H 0; S_DAG 0"),
+    _qubit_gate("C_ZYNX", _ONE, "H 0; S 0; Y 0"),
+    _qubit_gate("II", _TWO, "I 0; I 1"),
+    _qubit_gate("ZCX", _TWO, "CNOT 0 1", controls=(0,), symbols=("@", "X")),
+    _qubit_gate("CY ZCY", _TWO, "S_DAG 1; CNOT 0 1; S 1", controls=(0,), symbols=("@", "Y")),
+    _qubit_gate("ZCZ", _TWO, "CZ 0 1", controls=(0, 1), symbols=("@", "Z")),
+    _qubit_gate("XCX", _TWO, "H 0; CNOT 0 1; H 0"),
+    _qubit_gate("XCY", _TWO, "H 0; CY 0 1; H 0"),
+    _qubit_gate("XCZ", _TWO, "CNOT 1 0", controls=(1,), symbols=("X", "@")),
+    _qubit_gate("YCX", _TWO, "XCY 1 0"),
+    _qubit_gate("YCY", _TWO, "H_YZ 0; CY 0 1; H_YZ 0"),
+    _qubit_gate("YCZ", _TWO, "CY 1 0", controls=(1,), symbols=("Y", "@")),
+    _qubit_gate("CXSWAP", _TWO, "CNOT 0 1; SWAP 0 1"),
+    _qubit_gate("SWAPCX", _TWO, "SWAP 0 1; CNOT 0 1"),
+    _qubit_gate("CZSWAP SWAPCZ", _TWO, "CZ 0 1; SWAP 0 1"),
+    _qubit_gate("ISWAP", _TWO, "SQRT_ZZ 0 1; SWAP 0 1"),
+    _qubit_gate("SQRT_XX", _TWO, "H 0; H 1; SQRT_ZZ 0 1; H 0; H 1"),
+    _qubit_gate("SQRT_YY", _TWO, "H_YZ 0; H_YZ 1; SQRT_ZZ 0 1; H_YZ 0; H_YZ 1"),
+    _qubit_gate("SQRT_ZZ", _TWO, "S 0; S 1; CZ 0 1"),
+    _gate("SPP", Targets.PRODUCTS, _product_phase, "Phase i on the -1 eigenspace of each product",
+          qubits_only=True),
+    _measurement("MXX", _TWO, rules.measure_pair("X"), "Measure X*X on a pair", qubits_only=True),
+    _measurement("MYY", _TWO, rules.measure_pair("Y"), "Measure Y*Y on a pair", qubits_only=True),
+    _measurement("MZZ", _TWO, rules.measure_pair("Z"), "Measure Z*Z on a pair", qubits_only=True),
+    _measurement("MPAD", Targets.BITS, rules.measure_product, "Record these bits", qubits_only=True),
+    _qubit_noise("PAULI_CHANNEL_1", _ONE, rules.pauli_channel(1), "X, Y or Z, with these 3 probabilities",
+                 outcomes=3),
+    _qubit_noise("PAULI_CHANNEL_2", _TWO, rules.pauli_channel(2), "IX, IY, ..., ZZ, with these 15 probabilities",
+                 outcomes=15),
+    _qubit_noise("HERALDED_PAULI_CHANNEL_1", _ONE, rules.pauli_channel(1, heralded=True),
+                 "I, X, Y or Z, with these 4 probabilities, and records 1; otherwise records 0",
+                 outcomes=4, records=True),
+    _qubit_noise("I_ERROR", _ONE, rules.nothing, "No effect; marks noise for other tools"),
+    _qubit_noise("II_ERROR", _TWO, rules.nothing, "No effect; marks noise on a pair for other tools"),
+)
+# fmt: on
+
+_BY_NAME = {gate.name: gate for gate in (*GENERAL_GATES, *STIM_GATES)}
