@@ -1,11 +1,26 @@
-"""Imports run one way, as docs/architecture.md says."""
+"""The layout is that of docs/architecture.md."""
 
 import ast
+import re
+import tomllib
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["core", "kernels", "circuit", "language", "compiler", "engine", "generate", "api", "output", "cli"]
+LAYERS = [
+    "core",
+    "kernels",
+    "circuit",
+    "language",
+    "compiler",
+    "engine",
+    "qec",
+    "generate",
+    "api",
+    "output",
+    "cli",
+]
 PATHS = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("wigsim/**/*.py")
@@ -37,3 +52,28 @@ def test_imports_point_to_earlier_layers_and_form_no_cycle():
 def test_only_output_and_cli_know_rich_click_and_matplotlib():
     users = {m for m in PATHS for name in imports(m) if name.split(".")[0] in ("rich", "click", "matplotlib")}
     assert {module.split(".")[1] for module in users} == {"output", "cli"}
+
+
+def test_the_engines_and_the_kernels_know_no_circuit():
+    below = [module for module in PATHS if module.split(".")[1] in ("engine", "kernels")]
+    known = {name.split(".")[1] for module in below for name in imports(module) if name in PATHS}
+    assert known == {"core", "kernels", "engine"}
+
+
+def test_the_top_of_the_package_holds_the_stages_and_nothing_else():
+    names = {path.name for path in (ROOT / "wigsim").iterdir() if not path.name.startswith("__")}
+    assert names == {*LAYERS, "py.typed"}
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    assert re.findall(r"(?m)^\| `(\w+)/` \|", page) == LAYERS
+
+
+def test_no_two_modules_have_names_that_differ_only_in_their_endings():
+    names = [path.stem for path in PATHS.values() if path.stem != "__init__"]
+    stems = Counter(re.sub(r"(.)\1?(ing|ers?|es?|s)?$", r"\1", name.replace("_", "")) for name in names)
+    assert [stem for stem, count in stems.items() if count > 1] == []
+
+
+def test_a_wheel_gets_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    packages = {module for module, path in PATHS.items() if path.stem == "__init__"}
+    assert set(listed) == {"wigsim", "wigsim.grammar", *packages}

@@ -12,7 +12,7 @@ __all__ = ["CircuitError", "Tableau", "detect", "distribution", "load", "parse",
 
 if TYPE_CHECKING:
     from wigsim.api.loading import load, parse
-    from wigsim.api.running import detect, distribution, sample, sample_blocks
+    from wigsim.api.results import detect, distribution, sample, sample_blocks
     from wigsim.api.stepping import Tableau
     from wigsim.core.errors import CircuitError
 else:
@@ -27,7 +27,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'wigsim' has no attribute {name!r}")
-        return getattr(import_module(f"wigsim.{_HOMES.get(name, 'api.running')}"), name)
+        return getattr(import_module(f"wigsim.{_HOMES.get(name, 'api.results')}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

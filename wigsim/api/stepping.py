@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigsim.api.running import checked_circuit
+from wigsim.api.results import checked_circuit
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import lower
 from wigsim.core import limits

@@ -39,7 +39,8 @@ GENERAL_GATES: tuple[Gate, ...] = (
     _measurement("MR MRZ", _ONE, rules.in_basis("Z", _MR), "MEASURE, then RESET"),
     _measurement("MRX", _ONE, rules.in_basis("X", _MR), "MX, then RX"),
     _measurement("MRY", _ONE, rules.in_basis("Y", _MR), "MY, then RY"),
-    _measurement("MPP", Targets.PRODUCTS, rules.measure_product, "Measure each product of Paulis, as written"),
+    _measurement("MPP", Targets.PRODUCTS, rules.measure_product,
+                 "Measure each product of Paulis, as written"),
 
     _noise("X_ERROR", _ONE, rules.uniform(Op.NOISE1, Channel.X), "One of the d-1 non-trivial powers of X"),
     _noise("Y_ERROR", _ONE, rules.uniform(Op.NOISE1, Channel.Y), "One of the d-1 non-trivial powers of Y"),

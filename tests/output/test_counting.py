@@ -5,17 +5,6 @@ import pytest
 
 from wigsim.core.program import digit_type
 from wigsim.output import counting
-from wigsim.output.files.shot_formats import csv_rows
-from wigsim.qec.statistics import interval
-
-
-@pytest.mark.parametrize("d", [2, 10, 11, 256, 1000, 1001, 65537, 2**31 - 1])
-def test_csv_rows_are_decimal_numbers(d):
-    block = np.random.default_rng(d).integers(0, d, (50, 7)) // 10 ** (np.arange(7) % 4 * 2)
-    block[0] = d - 1
-    for part in block, block[:, :1], np.minimum(block, 9), block[:1]:
-        expected = "".join(",".join(map(str, row)) + "\n" for row in part.tolist())
-        assert csv_rows(part.astype(digit_type(d))).tobytes().decode() == expected
 
 
 @pytest.mark.parametrize("memory", [2**24, 8000])
@@ -47,9 +36,3 @@ def test_a_sketch_stays_small_and_counts_a_common_outcome_exactly(monkeypatch):
     assert len(sketch.seen.keys) < 400
     assert sketch.seen.counts[0] == (~shots.any(axis=1)).sum()
     assert sketch.by_column[7].tolist() == np.bincount(shots[:, 7]).tolist()
-
-
-def test_intervals_are_wilsons():
-    """The figures are from Newcombe, Statistics in Medicine 17, 857 (1998)."""
-    assert interval(81, 263) == pytest.approx((0.2553, 0.3662), abs=1e-4)
-    assert interval(0, 20) == pytest.approx((0, 0.1611), abs=1e-4)

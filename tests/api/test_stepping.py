@@ -1,0 +1,55 @@
+"""What `wigsim.Tableau` promises of its calls."""
+
+import pytest
+
+import wigsim
+
+
+def test_a_failed_call_leaves_the_state_as_it_was():
+    state = wigsim.Tableau(2, d=9, seed=5)
+    state.apply("H", 0)
+    state.apply("CNOT", 0, 1, power=3)
+    twin = state.copy()
+    with pytest.raises(ValueError, match="possible: 0, 3, 6"):
+        state.measure(1, outcome=1)
+    for call in [
+        lambda: state.measure(0, outcome=9),
+        lambda: state.measure(2),
+        lambda: state.apply("H", 0, 2),
+        lambda: state.apply("H", -1),
+        lambda: state.apply("H"),
+        lambda: state.apply("CNOT", 0, 1, 1, 1),
+        lambda: state.apply("MUL(3)", 0),
+        lambda: state.apply("T", 0),
+        lambda: state.apply("MEASURE", 0),
+        lambda: state.apply("H 0\nH", 1),
+        lambda: state.run(wigsim.parse("H 0", 3)),
+        lambda: state.run(wigsim.parse("H 0 2", 9)),
+        lambda: state.entropy([0, 0]),
+        lambda: state.expectation("X0 X1"),
+        lambda: state.expectation("X2"),
+        lambda: wigsim.Tableau(1, 4).wigner([0]),
+    ]:
+        with pytest.raises(ValueError):
+            call()
+    assert (state.phi == twin.phi).all()
+    assert (state.r == twin.r).all()
+    assert [state.measure(1), state.measure(0)] == [twin.measure(1), twin.measure(0)]
+
+
+def test_a_copy_and_the_arrays_it_gives_are_independent():
+    state = wigsim.Tableau(1, d=5)
+    twin = state.copy()
+    twin.apply("X", 0, power=2)
+    twin.apply("MUL(2)", 0, power=-1)
+    state.phi[:] = state.r[:] = 3
+    assert (state.measure(0), twin.measure(0)) == (0, 1)
+
+
+def test_drawn_outcomes_cover_the_coset_and_noise_acts():
+    seen = set()
+    for seed in range(60):
+        state = wigsim.Tableau(2, 9, seed)
+        seen.add(state.run(wigsim.parse("H 0\nCNOT^3 0 1\nX 1\nM 1", 9)))
+        assert wigsim.Tableau(2, 2, seed).run(wigsim.parse("X_ERROR(1) 0\nM(1) 1\nM 0 1", 2)) == (1, 1, 0)
+    assert seen == {(1,), (4,), (7,)}
