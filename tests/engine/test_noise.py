@@ -1,5 +1,6 @@
 """Channels against the dense simulator, and detectors."""
 
+import itertools
 import random
 import warnings
 from functools import cache
@@ -46,6 +47,55 @@ def test_each_channel_has_its_dense_distribution(name, d, engine, backend):
 def test_depolarize2_gives_every_one_of_its_paulis(d, engine, backend):
     assert len(np.unique(check(revealed("DEPOLARIZE2(0.7) 0 1", 2), 4, d, engine), axis=0)) == d**4
     assert check(revealed("DEPOLARIZE2(1) 1 0", 2), 4, d, engine).any(axis=1).all()
+
+
+def listed(name, cases, targets):
+    return f"{name}({', '.join(map(str, cases))}) {targets}"
+
+
+def as_chain(cases, qubits):
+    """A qubit channel for the dense simulator. The cases run from IX to ZZ, the last letter fastest."""
+    lines, left = ["E(0) X0"], 1
+    for letters, p in zip(list(itertools.product("IXYZ", repeat=len(qubits)))[1:], cases, strict=True):
+        factors = " ".join(f"{c}{q}" for c, q in zip(letters, qubits, strict=True) if c != "I")
+        lines += [f"ELSE_CORRELATED_ERROR({min(p / left, 1)}) {factors}"] if p else []
+        left -= p
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("total", [0, 0.3, 1])
+@pytest.mark.parametrize("qubits", [(0,), (1, 0)])
+def test_each_case_of_a_pauli_channel_has_its_own_probability(qubits, total, engine, backend):
+    rng = random.Random(total)
+    ours, dense = [], []
+    for _ in range(2):  # the second line differs from the first, and follows it at once
+        weights = rng.sample(range(4 ** len(qubits) - 1), 4 ** len(qubits) - 1)
+        cases = [total * weight / sum(weights) for weight in weights]
+        ours.append(listed(f"PAULI_CHANNEL_{len(qubits)}", cases, " ".join(map(str, qubits))))
+        dense.append(as_chain(cases, qubits))
+        text, twin = (revealed("\n".join(lines), 2) for lines in (ours, dense))
+        samples = wigsim.sample(wigsim.parse(text, 2), 40_000, 1, engine=engine)
+        assert_frequencies(samples, dense_distribution(twin, 4, 2))
+
+
+def test_a_heralded_channel_heralds_each_case_and_leaves_a_chain_alone(engine, backend):
+    channel = listed("HERALDED_PAULI_CHANNEL_1", [0.1, 0.2, 0, 0.3], 0)
+    text = revealed(f"E(1) X0^2\nPAULI_CHANNEL_1(0, 0, 0) 0\n{channel}\nELSE_CORRELATED_ERROR(1) Y0", 1)
+    samples = wigsim.sample(wigsim.parse(text, 2), 20_000, 1, engine=engine)
+    assert_frequencies(samples, {(0, 0, 0): 0.4, (1, 0, 0): 0.1, (1, 0, 1): 0.2, (1, 1, 0): 0.3})
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_neighbouring_channels_keep_their_own_rates_and_are_independent(d, backend):
+    rates = np.array([0.3, 1e-4, 1, 0.002, 0.002, 0, 0.9, 1e-300, 0.01, 0.0005] * 3)
+    lines = [f"X_ERROR({p}) {qudit}" for qudit, p in enumerate(rates)]
+    out = wigsim.sample(wigsim.parse("\n".join([*lines, "M all"]), d), 200_000, 1) != 0
+    pairs = out[:, 1:] & out[:, :-1], rates[1:] * rates[:-1]
+    for events, rate in (out, rates), pairs, (out[::256], rates), (out[1::2] & out[::2], rates**2):
+        mean = rate * len(events)
+        assert (
+            abs(events.sum(axis=0) - mean) <= 5 * (mean * (1 - rate)) ** 0.5 + (rate > 0) * (rate < 1)
+        ).all()
 
 
 @pytest.mark.parametrize("d", [2, 3, 4])

@@ -95,6 +95,8 @@ REFUSED = {
     "factors": lambda: run([Op.PRODUCT, 0, 0, 0, 1], 1),
     "noise run": lambda: run([Op.NOISE1, 0, 0, 0, 2]),
     "probability number": lambda: run([Op.MISREAD, 0, 0, 1, 0]),
+    "cuts": lambda: run([Op.CASES1, 0, 0, 0, 1]),
+    "cuts of a pair": lambda: run([Op.CASES2, 0, 1, 2**32 - 15, 1]),
     "probability": lambda: run([], probability=float("nan")),
     "open loop": lambda: run([Op.REPEAT, 0, 1, 0, 0]),
     "stray end": lambda: run([Op.END, 0, 0, 0, 0]),

@@ -2,7 +2,7 @@
 
 from wigsim.circuit import rules
 from wigsim.circuit.schema import Arguments, Gate, Kind, Targets, maker
-from wigsim.core.program import Channel, Link, Op, Step
+from wigsim.core.program import Channel, Op, Step
 
 _gate = maker(Kind.GATE)
 _measurement = maker(Kind.MEASUREMENT, arguments=Arguments.MISREAD, records=True)
@@ -50,7 +50,7 @@ GENERAL_GATES: tuple[Gate, ...] = (
     _noise("DEPOLARIZE2", _TWO, rules.uniform(Op.NOISE2, 1), "One of the d^4-1 non-trivial Paulis on a pair",
            symbols=("DEP2", "DEP2")),
     _noise("E CORRELATED_ERROR", Targets.FACTORS, rules.correlated(0), "Exactly this product of Paulis"),
-    _noise("ELSE_CORRELATED_ERROR", Targets.FACTORS, rules.correlated(Link.ELSE),
+    _noise("ELSE_CORRELATED_ERROR", Targets.FACTORS, rules.correlated(1),
            "As E, if nothing since the last E fired", symbols=("ELSE",)),
     _noise("HERALDED_ERASE", _ONE, rules.erase, "One of all d^2 Paulis, and records 1; otherwise records 0",
            records=True, symbols=("ERASE",)),

@@ -1,11 +1,11 @@
 """The rules that turn a gate into ops."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import accumulate
 
 from wigsim.circuit.schema import Call, Rule
 from wigsim.core.pauli import AXES, Weyl, weyl_modulus
-from wigsim.core.program import Link, Op, Step
+from wigsim.core.program import Op, Step
 
 # Rules for gates. A power is folded into the amounts, so its size costs nothing.
 
@@ -106,17 +106,13 @@ def conditional(probabilities: Sequence[float]) -> list[float]:
     return given
 
 
-def pauli_channel(qubits: int, heralded: bool = False) -> Rule:
-    """A chain of its own, number 1, so that it can stand between a user's E and ELSE."""
-    paulis = list(product("IXYZ", repeat=qubits))[0 if heralded else 1 :]
+def pauli_channel(op: Op, heralded: bool = False) -> Rule:
+    """One draw tells whether it fires, and one more which of its cases."""
 
     def rule(call: Call) -> list[Step]:
-        steps: list[Step] = []
-        for letters, p in zip(paulis, conditional(call.arguments), strict=True):
-            if p:
-                factors = [Step(Op.FACTOR, at, *AXES[c][::-1]) for at, c in enumerate(letters) if c != "I"]
-                link = (Link.ELSE if steps else 0) | (Link.HERALD if heralded else 0)
-                steps += [Step(Op.FAULT, 1, link, n=len(factors), probability=p), *factors]
-        return [*steps, Step(Op.RECORD)] if heralded else steps
+        *sums, total = (min(p, 1.0) for p in accumulate((0.0,) * (not heralded) + call.arguments))
+        cuts = tuple(p / total for p in sums) if total else ()
+        step = Step(op, b=int(heralded or op is Op.CASES2), probability=total, cuts=cuts)
+        return [step] * (total > 0) + [Step(Op.RECORD)] * heralded
 
     return rule

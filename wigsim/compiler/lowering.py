@@ -23,7 +23,7 @@ from wigsim.circuit.circuit import (
 from wigsim.circuit.schema import Call, Kind, Targets
 from wigsim.core import limits
 from wigsim.core.pauli import AXES, Factor, multiply, weyl_modulus
-from wigsim.core.program import NOISE, ON_QUDIT, TWO_QUDITS, Array, Op, Program
+from wigsim.core.program import IN_RUNS, NOISE, ON_QUDIT, TWO_QUDITS, Array, Op, Program
 
 Row = tuple[int, int, int, int, int]
 
@@ -58,7 +58,7 @@ def lower(circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = ())
     program = Program(
         circuit.d,
         ops,
-        np.array(list(emitter.probabilities), np.float64),
+        np.array(emitter.probabilities, np.float64),
         qudits=len(sites),
         columns=circuit.tally.detectors + circuit.observables if detectors else circuit.tally.records,
         slots=emitter.first_label_slot + len(emitter.slots),
@@ -76,12 +76,12 @@ class _Emitter:
         self.goal = goal
         self.first_label_slot = circuit.observables if goal is Goal.DETECTORS else 0
         self.slots = {name: k for k, name in enumerate(circuit.controlling_labels, self.first_label_slot)}
-        self.probabilities: dict[float, int] = {}
+        self.probabilities: list[float] = []
+        self.numbers: dict[tuple[float, ...], int] = {}
         self.marked: list[Instruction] = []
         self.rows: list[Row] = []
         self.arrays: list[Array] = []
         self.in_arrays = 0
-        self.loops: list[tuple[int, int]] = []
 
     def __len__(self) -> int:
         return self.in_arrays + len(self.rows)
@@ -93,10 +93,7 @@ class _Emitter:
 
     def finish(self) -> Array:
         self.flush()
-        ops = np.concatenate(self.arrays)
-        for start, end in self.loops:
-            ops[start, 4] = end - start - 1
-        return ops
+        return np.concatenate(self.arrays)
 
     def block(self, body: Sequence[Node]) -> None:
         for node in flatten(body) if self.goal is Goal.STEPS else body:
@@ -108,18 +105,20 @@ class _Emitter:
                 self.instruction(node)
 
     def repeat(self, node: Repeat) -> None:
-        start = len(self)
         self.rows.append((Op.REPEAT, 0, node.count & 0xFFFFFFFF, node.count >> 32, 0))
         self.block(node.body)
-        self.loops.append((start, len(self)))
         self.rows.append((Op.END, 0, 0, 0, 0))
 
     def template(self, node: Instruction, call: Call | None = None) -> list[Row]:
         """The rows for one group of targets, with places in that group for qudits."""
         rows: list[Row] = []
-        for op, a, b, k, n, probability in node.gate.steps(call or Call(self.d, node.power, node.arguments)):
+        for op, a, b, k, n, probability, cuts in node.gate.steps(
+            call or Call(self.d, node.power, node.arguments)
+        ):
             if _NOISE[op]:
-                k = self.probabilities.setdefault(probability, len(self.probabilities))
+                k = self.numbers.setdefault((probability, *cuts), len(self.probabilities))
+                if k == len(self.probabilities):
+                    self.probabilities += [probability, *cuts]
             elif op is not Op.FOURIER:
                 k %= self.modulus
             rows.append((op, a, b % self.modulus if op in _AMOUNT_IN_B else b, k, n))
@@ -243,7 +242,7 @@ def _renumber(ops: Array, qudits: int, keep: Sequence[int]) -> Array:
 
 def _join_noise(ops: Array) -> None:
     """Gives the first row of each run of like noise the run's length, so that a kernel can leap over it."""
-    at = np.flatnonzero((ops[:, 0] == Op.NOISE1) | (ops[:, 0] == Op.NOISE2))
+    at = np.flatnonzero(IN_RUNS[ops[:, 0]])
     if len(at):
         code, k = ops[at, 0], ops[at, 3]
         differs = (np.diff(at) != 1) | (code[1:] != code[:-1]) | (k[1:] != k[:-1])

@@ -45,16 +45,20 @@ class Op(IntEnum):
     ACCUMULATE = 19  # slot[a] += acc
     DETECT = 20  # acc is the next column of a detector program
 
-    # Noise, with probability number k. The first of n like rows in a run of NOISE1 or NOISE2 holds n.
+    # Noise, with probability number k. The first four come in runs of like rows, whose first holds their
+    # number in n. The cases are I, X, Y, Z or II, IX, ..., ZZ. The 3 or 15 probabilities after number k
+    # ascend, and cut the interval from 0 to 1 into a part for each case.
     NOISE1 = 21  # a non-trivial Pauli of the Channel b on qudit a
     NOISE2 = 22  # a non-trivial Pauli on qudits a and b
-    MISREAD = 23  # acc += a non-zero digit
-    ERASE = 24  # any Pauli on qudit a, and acc += 1
-    FAULT = 25  # the product in the next n rows, as a link of chain a; b holds Link flags
+    CASES1 = 23  # one of the cases on qudit a, and acc += b
+    CASES2 = 24  # one of the cases on qudits a and b
+    MISREAD = 25  # acc += a non-zero digit
+    ERASE = 26  # any Pauli on qudit a, and acc += 1
+    FAULT = 27  # the product in the next n rows; with b = 1, only if none fired since the last with b = 0
 
-    REPEAT = 26  # run the next n rows b + 2^32 k times
-    END = 27  # follows those n rows
-    MARK = 28  # instruction number a is complete
+    REPEAT = 28  # run the rows up to its END b + 2^32 k times
+    END = 29
+    MARK = 30  # instruction number a is complete
 
 
 class Channel(IntEnum):
@@ -64,22 +68,18 @@ class Channel(IntEnum):
     ANY = 3
 
 
-class Link(IntEnum):
-    ELSE = 1  # only in shots where nothing fired since the chain's last link without this flag
-    HERALD = 2  # acc += 1 where it fires
-
-
 def _codes(*ops: Op) -> NDArray[np.bool_]:
-    return np.isin(np.arange(len(Op)), ops)
+    return np.array([op in ops for op in Op])
 
 
-# Indexed by code: is operand b a qudit, is operand a one, is k the number of a probability?
-TWO_QUDITS = _codes(Op.SUM, Op.CZ, Op.SWAP, Op.NOISE2)
+# Indexed by code: is operand b a qudit, is operand a one, does it come in runs, is it noise?
+TWO_QUDITS = _codes(Op.SUM, Op.CZ, Op.SWAP, Op.NOISE2, Op.CASES2)
 ON_QUDIT = TWO_QUDITS | _codes(
     *(Op.FOURIER, Op.SHEAR, Op.SCALE, Op.SHIFT, Op.MEASURE, Op.RESET),
-    *(Op.FACTOR, Op.PEEK, Op.FEED, Op.NOISE1, Op.ERASE),
+    *(Op.FACTOR, Op.PEEK, Op.FEED, Op.NOISE1, Op.CASES1, Op.ERASE),
 )
-NOISE = _codes(Op.NOISE1, Op.NOISE2, Op.MISREAD, Op.ERASE, Op.FAULT)
+IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.CASES1, Op.CASES2)
+NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.FAULT)
 
 
 class Step(NamedTuple):
@@ -91,6 +91,7 @@ class Step(NamedTuple):
     k: int = 0
     n: int = 0
     probability: float = 0.0
+    cuts: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +119,18 @@ class Program:
     def counts(self) -> NDArray[np.float64]:
         """How often each op runs in a shot, by code."""
         codes = self.ops[:, 0]
-        loops = np.flatnonzero(codes == Op.REPEAT).tolist()
-        times = np.ones(len(codes)) if loops else None
-        for at in loops:
-            assert times is not None
-            _, _, low, high, length = self.ops[at].tolist()
-            times[at + 1 : at + length + 2] *= low + (high << 32)
-        return np.bincount(codes, times, len(Op)).astype(np.float64)
+        edges = np.flatnonzero((codes == Op.REPEAT) | (codes == Op.END))
+        if not len(edges):
+            return np.bincount(codes, minlength=len(Op)).astype(np.float64)
+        passes, times = [1.0], [1.0]  # of the open loops, and of each stretch between two edges
+        for count in (self.ops[edges, 2] + 2.0**32 * self.ops[edges, 3]).tolist():  # 0 at an END
+            if count:
+                passes.append(passes[-1] * count)
+            else:
+                passes.pop()
+            times.append(passes[-1])
+        each = np.repeat(times, np.diff(edges + 1, prepend=0, append=len(codes)))
+        return np.bincount(codes, each, len(Op)).astype(np.float64)
 
     def unrolled(self, leaps: Array | None = None) -> Iterator[tuple[int, list[int]]]:
         """The row number and the row of each op, as they run. Rows that belong to an op are passed over.
@@ -133,7 +139,7 @@ class Program:
         """
         codes, n = self.ops[:, 0], self.ops[:, 4].astype(np.int64)
         steps = np.where((codes == Op.PRODUCT) | (codes == Op.FAULT), n + 1, 1)
-        steps = np.where((codes == Op.NOISE1) | (codes == Op.NOISE2), n, steps)
+        steps = np.where(IN_RUNS[codes], n, steps)
         step = (steps if leaps is None else steps + leaps).tolist()
         loops: list[list[int]] = []  # where each open loop starts, and its passes left
         at = 0

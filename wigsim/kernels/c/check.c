@@ -16,9 +16,10 @@ static bool operands_fit(const op *o, const program *code, uint64_t modulus) {
     case RECALL: case KEEP: case ACCUMULATE: return amount && o->a < code->slots;
     case NOISE1: return qudit && chance && o->b <= CHANNEL_ANY;
     case NOISE2: return pair && chance;
-    case MISREAD: return chance;
+    case CASES1: return qudit && (uint64_t)o->k + 3 < code->probability_count && o->b < 2;
+    case CASES2: return pair && (uint64_t)o->k + 15 < code->probability_count;
+    case MISREAD: case FAULT: return chance;
     case ERASE: return qudit && chance;
-    case FAULT: return o->a < 2 && chance;
     case REPEAT: return loop_count(o) > 0;
     case PRODUCT: case DRAW: case RECORD: case DETECT: case END: case MARK: return true;
     default: return false;
@@ -42,7 +43,7 @@ const char *check_program(const program *code, uint64_t modulus) {
         if (o->code < PRODUCT) continue;
         if ((o->code == PRODUCT || o->code == FAULT) && !followed_by(o, end, o->n, FACTOR))
             return "a product lacks its factors";
-        if ((o->code == NOISE1 || o->code == NOISE2) && o >= run_end) {
+        if (o->code >= NOISE1 && o->code <= CASES2 && o >= run_end) {
             if (!o->n || !followed_by(o, end, o->n - 1, o->code)) return "a run of noise has the wrong length";
             run_end = o + o->n;
         }

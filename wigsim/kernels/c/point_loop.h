@@ -14,7 +14,7 @@ typedef struct {
     size_t recent_mask, records, staged, written;
     size_t first_lane, shots; /* the part of this block that was asked for */
     uint8_t *out;
-    uint64_t fired[2][LANES / 64]; /* for each chain of faults */
+    uint64_t fired[LANES / 64]; /* in the present chain of FAULTs */
     int64_t patience;
     bool summing, overflowed;
 } machine;
@@ -74,19 +74,24 @@ INLINE void draw_nonzero(generator *g, uint32_t *digits, int count, uint32_t d) 
         for (int i = 0; i < count; i++) any |= digits[i] = draw_below(g, d);
 }
 
+/* Case 0, 1, 2 or 3 is I, X, Y or Z. The last two shift p, and the middle two shift q. */
+INLINE void case_as_shift(unsigned part, uint32_t *shift) {
+    shift[0] = part >> 1;
+    shift[1] = (part ^ part >> 1) & 1;
+}
+
 /* One fault of a noise op. `site` is the op's row that it falls on. */
 INLINE void strike(machine *s, const op *site, unsigned lane, uint32_t d) {
     generator *g = &s->random;
     uint32_t shift[4] = {0}; /* of p and q, on qudit a and then on qudit b */
     if (site->code == FAULT) {
-        uint64_t *fired = &s->fired[site->a][lane / 64], bit = (uint64_t)1 << lane % 64;
+        uint64_t *fired = &s->fired[lane / 64], bit = (uint64_t)1 << lane % 64;
         if (*fired & bit) return;
         *fired |= bit;
         for (const op *factor = site + 1; factor <= site + site->n; factor++, s->patience--) {
             lane_add(s->p + factor->a, lane, reduced(factor->b, d), d);
             lane_add(s->q + factor->a, lane, reduced(factor->k, d), d);
         }
-        if (site->b & LINK_HERALD) lane_add(&s->acc, lane, 1, d), s->summing = true;
         return;
     }
     if (site->code == MISREAD) {
@@ -97,8 +102,17 @@ INLINE void strike(machine *s, const op *site, unsigned lane, uint32_t d) {
         shift[0] = draw_below(g, d);
         shift[1] = draw_below(g, d);
         lane_add(&s->acc, lane, 1, d), s->summing = true;
-    } else if (site->code == NOISE2) {
-        draw_nonzero(g, shift, 4, d);
+    } else if (site->code == CASES1) {
+        case_as_shift(draw_part(g, s->work->program.probabilities + site->k + 1, 3), shift);
+        if (site->b) lane_add(&s->acc, lane, 1, d), s->summing = true;
+    } else if (site->code == NOISE2 || site->code == CASES2) {
+        if (site->code == NOISE2) {
+            draw_nonzero(g, shift, 4, d);
+        } else {
+            unsigned part = draw_part(g, s->work->program.probabilities + site->k + 1, 15);
+            case_as_shift(part / 4, shift);
+            case_as_shift(part % 4, shift + 2);
+        }
         lane_add(s->p + site->b, lane, shift[2], d);
         lane_add(s->q + site->b, lane, shift[3], d);
     } else if (site->b == CHANNEL_ANY) {
@@ -122,7 +136,7 @@ INLINE bool must_stop(machine *s) {
 INLINE bool add_noise(machine *s, const op *o, size_t sites, uint32_t d) {
     const chance *c = s->chances + o->k;
     uint64_t trials = (uint64_t)sites * LANES;
-    if (o->code == FAULT && !(o->b & LINK_ELSE)) memset(s->fired[o->a], 0, sizeof s->fired[0]);
+    if (o->code == FAULT && !o->b) memset(s->fired, 0, sizeof s->fired);
     for (uint64_t at = 0; (at = next_fault(&s->random, c, at, trials)) < trials; at++) {
         strike(s, o + at / LANES, at % LANES, d);
         if (must_stop(s)) return false;
@@ -183,8 +197,8 @@ INLINE status run_block(machine *s) {
         case ACCUMULATE: row_add(s->slots + o->a, &s->acc, 1, d); clear_sum(s); continue;
         case RECORD: record(s, &s->acc, !o->k); break;
         case DETECT: row_copy(s->stage + s->staged++, &s->acc); clear_sum(s); break;
-        case NOISE1: case NOISE2: case MISREAD: case ERASE: case FAULT: {
-            size_t sites = o->code == NOISE1 || o->code == NOISE2 ? o->n : 1;
+        case NOISE1: case NOISE2: case CASES1: case CASES2: case MISREAD: case ERASE: case FAULT: {
+            size_t sites = o->code <= CASES2 ? o->n : 1;
             if (parts & WITH_NOISE && !add_noise(s, o, sites, d)) return STOPPED;
             o += o->code == FAULT ? o->n : sites - 1;
             continue;
@@ -209,6 +223,7 @@ INLINE status run_blocks(machine *s) {
         memset(s->fired, 0, sizeof s->fired);
         clear_sum(s);
         seed_block(&s->random, work->key, shot / LANES);
+        if (work->parts & WITH_NOISE) renew_wait(&s->random);
         s->patience -= LANES; /* what a block costs, however few its ops */
         status result = must_stop(s) ? STOPPED : run_block(s);
         if (result != DONE) return result;
@@ -225,8 +240,8 @@ INLINE status sample(const job *work) {
     chance *chances = calloc(code->probability_count + 1, sizeof(chance));
     status result = NO_MEMORY;
     if (rows && chances) {
-        for (size_t i = 0; i < code->probability_count; i++)
-            chances[i] = (chance){code->probabilities[i], -1 / log1p(-code->probabilities[i])};
+        for (size_t i = 0; work->parts & WITH_NOISE && i < code->probability_count; i++)
+            chances[i] = chance_of(code->probabilities[i]);
         machine s = {.work = work, .chances = chances, .p = rows, .q = rows + code->qudits,
                      .slots = rows + 2 * code->qudits, .recent = rows + state, .stage = rows + state + kept,
                      .recent_mask = kept - 1, .patience = PATIENCE};

@@ -10,6 +10,7 @@ typedef struct {
     uint64_t single[4];
     double waits[WAITS]; /* exponential, of mean 1 */
     int waits_left;
+    double wait; /* the hazard that is left before the next fault */
 } generator;
 
 INLINE uint64_t split_mix(uint64_t x) {
@@ -22,11 +23,11 @@ INLINE uint64_t split_mix(uint64_t x) {
 /* Block numbers stay below 2^56, so no two words of any two blocks share a counter. */
 INLINE void seed_block(generator *g, const uint64_t key[4], uint64_t block) {
     uint64_t counter = block << 5;
-    g->waits_left = 0;
     for (int word = 0; word < 4; word++) {
         g->single[word] = split_mix(key[word] ^ split_mix(counter++));
         for (int i = 0; i < STREAMS; i++) g->wide[word].words[i] = split_mix(key[word] ^ split_mix(counter++));
     }
+    g->waits_left = 0;
 }
 
 #define ROTATED(x, by) ((x) << (by) | (x) >> (64 - (by)))
@@ -64,12 +65,34 @@ static void draw_waits(generator *g) {
     g->waits_left = WAITS;
 }
 
-typedef struct { double p, mean_gap; /* -1 / log(1 - p) */ } chance;
-
-/* The first of the independent trials from..end-1 that fails, or `end`. The gap is geometric. */
-INLINE uint64_t next_fault(generator *g, const chance *c, uint64_t from, uint64_t end) {
-    if (c->p == 1) return from;
+INLINE void renew_wait(generator *g) {
     if (!g->waits_left) draw_waits(g);
-    double gap = g->waits[--g->waits_left] * c->mean_gap;
-    return gap < (double)(int64_t)(end - from) ? from + (uint64_t)(int64_t)gap : end;
+    g->wait = g->waits[--g->waits_left];
+}
+
+/* A trial of probability p has the hazard -log(1 - p), and `mean_gap` is 1 / hazard. */
+typedef struct { double hazard, mean_gap; } chance;
+
+INLINE chance chance_of(double p) { return (chance){-log1p(-p), -1 / log1p(-p)}; }
+
+/* The first of the independent trials from..end-1 that fails, or `end`. The wait has no memory, so what
+ * is left of it serves the next channel, whatever its probability: only a fault costs a draw. */
+INLINE uint64_t next_fault(generator *g, const chance *c, uint64_t from, uint64_t end) {
+    if (c->mean_gap == 0) return from; /* p is 1 */
+    double gap = g->wait * c->mean_gap, trials = (double)(int64_t)(end - from);
+    if (gap < trials) {
+        renew_wait(g);
+        return from + (uint64_t)(int64_t)gap;
+    }
+    double left = g->wait - trials * c->hazard;
+    g->wait = left > 0 ? left : 0;
+    return end;
+}
+
+/* Which of the `count` + 1 parts of [0, 1) a uniform number falls in. The cuts ascend. */
+INLINE unsigned draw_part(generator *g, const double *cuts, int count) {
+    double u = (double)(int64_t)(draw_word(g) >> 11) * 0x1p-53;
+    unsigned part = 0;
+    for (int i = 0; i < count; i++) part += cuts[i] <= u;
+    return part;
 }

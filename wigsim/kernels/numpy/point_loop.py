@@ -4,11 +4,12 @@ from collections import deque
 
 import numpy as np
 
-from wigsim.core.program import NOISE, Array, Channel, Link, Op, Program
+from wigsim.core.program import IN_RUNS, NOISE, Array, Channel, Op, Program
 from wigsim.kernels.interface import Parts, Watch, lane_type
 from wigsim.kernels.numpy.arithmetic import add, move
 
 _NOISE = NOISE.tolist()
+_CASES = np.array([[0, 0, 1, 1], [0, 1, 1, 0]])  # what I, X, Y and Z add to p, and to q
 
 
 class Points:
@@ -23,7 +24,7 @@ class Points:
         self.acc = np.zeros(lanes, self.type)
         self.ones = np.ones(lanes, self.type)
         self.recent: deque[Array] = deque(maxlen=program.lookback)
-        self.fired = np.zeros((2, lanes), bool)  # for each chain of faults
+        self.fired = np.zeros(lanes, bool)  # in the present chain of FAULTs
 
     def digits(self, *shape: int, low: int = 0) -> Array:
         return self.random.integers(low, self.d, shape, self.type)
@@ -47,13 +48,14 @@ class Points:
         written = 0
         for row in p if draws else ():
             row[:] = self.digits(self.lanes)
-        for at, (code, a, b, k, n) in program.unrolled():
+        leaps = _later_runs(program.ops)
+        for at, (code, a, b, k, n) in program.unrolled(leaps):
             watch()
             if code < Op.SHIFT:
                 move(code, a, b, k, p, q, d)
             elif _NOISE[code]:
                 if noise:
-                    self.add_noise(at)
+                    self.add_noise(at, leaps[at])
             elif code == Op.SHIFT:
                 if constants:
                     self.apply_factor(a, b, k, self.ones)
@@ -99,25 +101,22 @@ class Points:
             for a, b, k in rows if draws else ():
                 self.apply_factor(a, b, k, spin)
 
-    def add_noise(self, at: int) -> None:
-        """Takes the noise op in row `at`, with the rows that belong to it."""
+    def add_noise(self, at: int, more: int = 0) -> None:
+        """Takes the noise op in row `at`, with the rows that belong to it and `more` of the same code."""
         ops = self.program.ops
         code, a, b, k, n = ops[at].tolist()
-        probability = self.program.probabilities[k]
-        if code in (Op.NOISE1, Op.NOISE2):
+        if IN_RUNS[code]:
             step = max(1, 2**20 // self.lanes)  # bounds the memory, even if every trial fails
-            for start in range(at, at + n, step):
-                sites = ops[start : min(start + step, at + n)]
-                site, lanes = np.divmod(self.faults(len(sites) * self.lanes, probability), self.lanes)
-                self.strike(code, sites[site], lanes)
+            for start in range(at, at + n + more, step):
+                self.add_run(code, ops[start : min(start + step, at + n + more)])
             return
-        lanes = self.faults(self.lanes, probability)
+        lanes = self.faults(self.lanes, self.program.probabilities[k])
         hit = np.zeros(self.lanes, self.type)
         if code == Op.FAULT:
-            if not b & Link.ELSE:
-                self.fired[a] = False
-            hit[lanes] = ~self.fired[a, lanes]
-            self.fired[a, lanes] = True
+            if not b:
+                self.fired[:] = False
+            hit[lanes] = ~self.fired[lanes]
+            self.fired[lanes] = True
             for qudit, z, x in ops[at + 1 : at + 1 + n, 1:4].tolist():
                 self.apply_factor(qudit, z, x, hit)
         elif code == Op.ERASE:
@@ -125,8 +124,25 @@ class Points:
             self.shift(np.full(len(lanes), a), lanes, self.digits(2, len(lanes)))
         else:
             hit[lanes] = self.digits(len(lanes), low=1)
-        if code != Op.FAULT or b & Link.HERALD:
+        if code != Op.FAULT:
             add(self.acc, hit, 1, self.d)
+
+    def add_run(self, code: int, sites: Array) -> None:
+        """Faults are drawn at the highest of the sites' probabilities, and thinned to each one's own."""
+        chances = self.program.probabilities[sites[:, 3]]
+        highest = chances.max()
+        site, lanes = np.divmod(self.faults(len(sites) * self.lanes, highest), self.lanes)
+        if chances.min() < highest:
+            kept = self.random.random(len(site)) < chances[site] / highest
+            site, lanes = site[kept], lanes[kept]
+        hit = sites[site]
+        shifts = self.uniform(code, hit) if code <= Op.NOISE2 else self.cases(code, hit)
+        self.shift(hit[:, 1], lanes, shifts[:2])
+        if code in (Op.NOISE2, Op.CASES2):
+            self.shift(hit[:, 2], lanes, shifts[2:])
+        elif code == Op.CASES1 and sites[:, 2].any():
+            heralds = np.bincount(lanes[hit[:, 2] == 1], minlength=self.lanes) % self.d
+            add(self.acc, heralds.astype(self.type), 1, self.d)
 
     def faults(self, trials: int, probability: float) -> Array:
         """Which of some independent trials fail. The gaps between them are geometric."""
@@ -141,17 +157,24 @@ class Points:
             last = places[-1]
         return np.concatenate(found)
 
-    def strike(self, code: int, sites: Array, lanes: Array) -> None:
-        shifts = self.digits(4 if code == Op.NOISE2 else 2, len(lanes))
+    def uniform(self, code: int, sites: Array) -> Array:
+        """For a fault on each site, the shifts of p and q: on qudit a, and then on qudit b."""
+        shifts = self.digits(4 if code == Op.NOISE2 else 2, len(sites))
         while (again := np.flatnonzero(~shifts.any(axis=0))).size:
             shifts[:, again] = self.digits(len(shifts), len(again))
         if code == Op.NOISE2:
-            self.shift(sites[:, 2], lanes, shifts[2:])
-        else:
-            channel, power = sites[:, 2], self.digits(len(lanes), low=1)
-            along_axis = power * np.array([channel != Channel.X, channel != Channel.Z])
-            shifts = np.where(channel == Channel.ANY, shifts, along_axis)
-        self.shift(sites[:, 1], lanes, shifts[:2])
+            return shifts
+        channel, power = sites[:, 2], self.digits(len(sites), low=1)
+        along_axis = power * np.array([channel != Channel.X, channel != Channel.Z])
+        return np.where(channel == Channel.ANY, shifts, along_axis)
+
+    def cases(self, code: int, sites: Array) -> Array:
+        """The same for a channel whose cases have probabilities of their own."""
+        cuts = self.program.probabilities[sites[:, 3] + np.arange(1, 16 if code == Op.CASES2 else 4)[:, None]]
+        part = (cuts <= self.random.random(len(sites))).sum(axis=0)
+        return (
+            np.vstack([_CASES[:, part // 4], _CASES[:, part % 4]]) if code == Op.CASES2 else _CASES[:, part]
+        )
 
     def shift(self, qudits: Array, lanes: Array, shifts: Array) -> None:
         """Adds to p and q at these places, of which some may be the same."""
@@ -160,3 +183,12 @@ class Points:
             # At most 2^20 amounts below 2^31 meet in one place, so their sum is exact in a float.
             total = np.bincount(which, amounts, len(places)).astype(np.int64)
             coordinate.ravel()[places] = (coordinate.ravel()[places] + total) % self.d
+
+
+def _later_runs(ops: Array) -> Array:
+    """For the first of some runs that differ in their probabilities alone, the rows of the others."""
+    codes = ops[:, 0].astype(np.intp)
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    leaps = np.zeros(len(ops), np.intp)
+    leaps[starts] = (np.diff(starts, append=len(ops)) - ops[starts, 4]) * IN_RUNS[codes[starts]]
+    return leaps
