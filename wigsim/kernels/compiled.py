@@ -7,13 +7,16 @@ import numpy as np
 from wigsim.core import limits
 from wigsim.core.program import Array, Program
 from wigsim.kernels import _native
-from wigsim.kernels.interface import LANES, Job, Parts, Watch, lane_type, rows_kept
+from wigsim.kernels.interface import LANES, Job, Parts, Scan, Watch, lane_type, rows_kept
 
 
 class Compiled:
     def __init__(self, instruction_set: str) -> None:
         self.name = f"compiled ({instruction_set})"
         self._set = _native.instruction_sets().index(instruction_set)
+
+    def scan(self, text: bytes) -> Scan:
+        return Scan.of(*_native.scan(text, lambda: None))
 
     def block_shots(self, program: Program) -> int:
         return LANES

@@ -4,6 +4,7 @@
 #include <Python.h>
 
 #include "kernels.h"
+#include "scan.h"
 
 #define MAX_COUNT ((size_t)1 << 30) /* of qudits, slots or kept records: no size can overflow */
 
@@ -171,6 +172,38 @@ static PyObject *with_vector(PyObject *args, bool outer) {
 static PyObject *add_outer(PyObject *self, PyObject *args) { return (void)self, with_vector(args, true); }
 static PyObject *dot(PyObject *self, PyObject *args) { return (void)self, with_vector(args, false); }
 
+static PyObject *as_list(const scan *s) {
+    const buffer *parts[] = {&s->shapes.text, &s->shapes.origins, &s->words.text, &s->words.origins,
+                             &s->heads, &s->tails, &s->values};
+    PyObject *list = PyList_New(7);
+    for (int i = 0; list && i < 7; i++) {
+        PyObject *bytes = PyBytes_FromStringAndSize(parts[i]->data, (Py_ssize_t)parts[i]->size);
+        if (bytes) PyList_SetItem(list, i, bytes);
+        else Py_CLEAR(list);
+    }
+    return list;
+}
+
+static PyObject *scan_bytes(PyObject *self, PyObject *args) {
+    PyObject *list = NULL;
+    watcher w;
+    Py_buffer text;
+    (void)self;
+    if (!PyArg_ParseTuple(args, "y*O", &text, &w.callback)) return NULL;
+    const char *bytes = text.buf;
+    if (require(text.len > 0 && (size_t)text.len <= MAX_COUNT && bytes[text.len - 1] == '\n',
+                "the text must end in a newline, and be at most 1 GiB")) {
+        scan found = {0};
+        w.thread = PyEval_SaveThread();
+        status result = scan_text(bytes, (size_t)text.len, (watch){ask_python, &w}, &found);
+        PyEval_RestoreThread(w.thread);
+        list = result == DONE ? as_list(&found) : result == NO_MEMORY ? PyErr_NoMemory() : NULL;
+        free_scan(&found);
+    }
+    PyBuffer_Release(&text);
+    return list;
+}
+
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     (void)self, (void)unused;
     return usable_sets() > AVX2 ? Py_BuildValue("(ss)", "plain", "avx2") : Py_BuildValue("(s)", "plain");
@@ -178,6 +211,7 @@ static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
 
 static PyMethodDef methods[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those that this machine can run, slowest first."},
+    {"scan", scan_bytes, METH_VARARGS, "Cut a circuit's text into shapes and values."},
     {"sample", sample, METH_VARARGS, "Run a program on points."},
     {"reference", reference, METH_VARARGS, "One noiseless shot at d = 2, from the tableau."},
     {"move", move, METH_VARARGS, "Apply gates to a tableau."},

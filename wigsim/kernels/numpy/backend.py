@@ -3,15 +3,19 @@
 import numpy as np
 
 from wigsim.core.program import Array, Op, Program
-from wigsim.kernels.interface import Job, Watch, lane_type, rows_kept
+from wigsim.kernels.interface import Job, Scan, Watch, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic
 from wigsim.kernels.numpy.point_loop import Points
+from wigsim.kernels.numpy.scan import scan
 
 _PART = 2**18  # entries of a table that are worked on at once
 
 
 class NumPy:
     name = "NumPy"
+
+    def scan(self, text: bytes) -> Scan:
+        return scan(text)
 
     def block_shots(self, program: Program) -> int:
         """Wide blocks hide the cost of a NumPy call, while the block and its output fit about 64 MB."""
