@@ -1,22 +1,28 @@
 """A circuit of the benchmarks or of `wigsim gen`, in the terms of sdim and of QuickQudits."""
 
-from collections.abc import Iterator, Sequence
 from typing import Any
 
-from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, Term, flatten
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction
+from wigsim.circuit.table import END, REPEAT
 
 _SDIM = {"S": "P", "MEASURE": "M"}
 _IDLE = ("TICK", "QUDIT_COORDS", "SHIFT_COORDS")
 _CHANNELS = {"X_ERROR": "f", "Z_ERROR": "p", "DEPOLARIZE1": "d"}
 
 
-def _unrolled(body: Sequence[Node]) -> Iterator[Instruction]:
-    for node in flatten(body):
-        if isinstance(node, Repeat):
-            for _ in range(node.count):
-                yield from _unrolled(node.body)
+def _unrolled(circuit: Circuit) -> list[Instruction]:
+    instructions: list[Instruction] = []
+    loops = []
+    for node in circuit.listing:
+        if node.gate is REPEAT:
+            loops.append((len(instructions), node.targets[0].value))
+        elif node.gate is END:
+            start, count = loops.pop()
+            instructions[start:] *= count
         elif node.gate.name not in _IDLE:
-            yield node
+            instructions.append(node)
+    return instructions
 
 
 def for_sdim(circuit: Circuit) -> Any:
@@ -24,13 +30,11 @@ def for_sdim(circuit: Circuit) -> Any:
     import sdim
 
     theirs = sdim.Circuit(circuit.qudits, circuit.d)
-    for node in _unrolled(circuit.body):
-        name, targets = node.gate.name, list(node.targets)
+    for node in _unrolled(circuit):
+        name, targets = node.gate.name, [target.value for target in node.targets]
         inverse = {1: "", -1: "_INV"}[node.power]
         if name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
-            terms = " + ".join(
-                f"{term.coefficient}*{term.source}" for term in targets if isinstance(term, Term)
-            )
+            terms = " + ".join(f"{term.amount}*{term}" for term in node.targets)
             theirs.add_gate(name if name == "DETECTOR" else "LOGICAL_OBSERVABLE", expr=terms)
         elif name in _CHANNELS:
             theirs.add_gate("N1", targets, noise_channel=_CHANNELS[name], prob=node.arguments[0])
@@ -51,8 +55,7 @@ def for_quickqudits(circuit: Circuit) -> Any:
     import quickqudits
 
     theirs = quickqudits.QuantumCircuit(circuit.qudits, circuit.d)
-    for node in _unrolled(circuit.body):
-        arity = node.gate.arity
-        for start in range(0, len(node.targets), arity) if node.gate.name != "MEASURE" else ():
-            getattr(theirs, node.gate.name)(*node.targets[start : start + arity])
+    for node in _unrolled(circuit):
+        for group in node.groups() if node.gate.name != "MEASURE" else ():
+            getattr(theirs, node.gate.name)(*(target.value for target in group))
     return theirs

@@ -92,30 +92,6 @@ def test_the_argument_overrides_the_dimension_and_the_extension(tmp_path):
         wigsim.load(tmp_path / "a.STIM", 2, "qd")
 
 
-@pytest.mark.parametrize("d", [2, 3, 6])
-def test_lines_that_are_decoded_in_bulk_mean_what_they_do_one_by_one(d):
-    rng = random.Random(d)
-    lines = ["M 0 1 2 3 -> a b c e"]
-    for _ in range(60):
-        plain = [circuits.gate(rng, 4, d)[0] for _ in range(rng.randrange(20))] + [
-            "TICK",
-            "",
-            "  ",
-            " H 1 ",
-            "M(0.5) 3  1",
-        ]
-        lines += rng.sample(plain, len(plain))
-        lines += [
-            f"DETECTOR(1, -2.5) rec[-{k}] {rng.choice(['-', '- ', '+', ''])}rec[-4]" for k in range(1, 6)
-        ]
-        lines += [rng.choice(["H all", "CNOT a 1", "MPP X0*X1", "DEPOLARIZE2(1e-2) 0 1 2 3"])]
-    bulk = wigsim.parse("\n".join(lines), d)
-    single = wigsim.parse(";\n".join(lines), d)  # no run of lines has a semicolon
-    assert len(bulk.body) < len(single.body)
-    assert str(bulk) == str(single)
-    assert (wigsim.sample(bulk, 50, 1) == wigsim.sample(single, 50, 1)).all()
-
-
 @pytest.mark.parametrize("d", [2, 3, 12])
 def test_the_text_of_a_circuit_parses_back(d):
     lines = circuits.monitored(random.Random(d), 3, d, 30)

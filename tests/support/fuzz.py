@@ -67,7 +67,7 @@ def case(seed):
     except wigsim.CircuitError as error:
         assert error.line >= 1 and error.column >= 1 and str(error).isprintable() == ("\n" not in str(error))
         return False
-    assert wigsim.parse(str(circuit)) == circuit if circuit.body else True
+    assert wigsim.parse(str(circuit)) == circuit if len(circuit.listing) else True
     program = lower(circuit).program
     if program.counts.sum() > 10**4 or circuit.observables > 1000:
         return False

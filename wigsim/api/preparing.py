@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wigsim.circuit.circuit import Circuit, Instruction, Node, Repeat, is_detector
-from wigsim.circuit.schema import Arguments
+from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.table import CODES
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
 from wigsim.core.errors import CircuitError, CircuitWarning
-from wigsim.core.program import Array
 from wigsim.engine import points
 from wigsim.engine.choice import checked_engine, chosen_sampler
 from wigsim.engine.sampler import Sampler
@@ -48,32 +48,19 @@ def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -
 
 
 def detector_name(circuit: Circuit, column: int) -> str:
-    detectors = circuit.tally.detectors
+    detectors = circuit.detectors
     return f"D{column}" if column < detectors else f"L{column - detectors}"
 
 
 def _first_on_each_line(circuit: Circuit, columns: Sequence[int]) -> dict[int, int]:
     """For each line that declares one of these detectors or observables, the first of them."""
-    lines: dict[int, int] = {}
-    wanted = np.array(columns)
-
-    def visit(body: Sequence[Node], offsets: Array, names: Array) -> None:
-        """`offsets` count detectors from the start of this block, and `names` from that of the circuit."""
-        at = 0
-        for node in body:
-            size = node.count * node.each.detectors if isinstance(node, Repeat) else is_detector(node)
-            inside = slice(*np.searchsorted(offsets, [at, at + size]))
-            if isinstance(node, Repeat):
-                folded, first = np.unique((offsets[inside] - at) % max(node.each.detectors, 1), True)
-                visit(node.body, folded, names[inside][first])
-            elif isinstance(node, Instruction) and len(names[inside]):
-                lines[node.line] = int(names[inside][0])
-            elif isinstance(node, Instruction) and node.gate.arguments is Arguments.INDEX:
-                column = circuit.tally.detectors + int(node.arguments[0])
-                if column in wanted and column not in lines.values():
-                    lines[node.line] = column
-            at += size
-
-    if columns:
-        visit(circuit.body, wanted, wanted)
-    return lines
+    if not columns:
+        return {}
+    listing, wanted, blocks = circuit.listing, np.array(columns), Blocks(circuit.listing)
+    before = blocks.before(listing.codes == CODES["DETECTOR"])
+    places = blocks.locate(before, wanted[wanted < circuit.detectors])[0]
+    including = np.flatnonzero(listing.codes == CODES["OBSERVABLE_INCLUDE"])
+    indices, first = np.unique(listing.arguments[listing.argument_bounds[including]].astype(int), True)
+    named = np.isin(circuit.detectors + indices, wanted)  # one that nothing includes is never random
+    lines, first = np.unique(listing.lines[np.append(places, including[first[named]])], True)
+    return dict(zip(lines.tolist(), wanted[first].tolist(), strict=True))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from wigsim.api.preparing import detector_sampler, exact_distribution, record_sampler
 from wigsim.circuit.circuit import Circuit
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
 from wigsim.engine.batches import Batches
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def detect(
     both = Batches(
         detector_sampler(checked_circuit(circuit), seed, engine), first_shot, shots, threads
     ).array()
-    return both[:, : circuit.tally.detectors], both[:, circuit.tally.detectors :]
+    return both[:, : circuit.detectors], both[:, circuit.detectors :]
 
 
 def distribution(circuit: Circuit) -> "Distribution":

@@ -4,20 +4,34 @@ import copy
 import operator
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from wigsim.api.results import checked_circuit
 from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction, Sort, Target
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.table import BY_NAME
 from wigsim.compiler.lowering import lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
+from wigsim.core.program import Program
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.engine.tableau.walk import Sum
 from wigsim.language.fragments import one_instruction, pauli_product
+
+
+@lru_cache(maxsize=256)
+def _on_first_qudits(name: str, power: int, arguments: tuple[float, ...], d: int) -> Program:
+    """The compiler is made for many instructions at once, so a gate is compiled once for all its calls."""
+    qudits = range(BY_NAME[name].arity)
+    targets = [Target(Sort.QUDIT, qudit) for qudit in qudits]
+    listing = Listing.of([Instruction(BY_NAME[name], targets, power, arguments)])
+    return lower(Circuit(d, len(qudits), listing), keep=qudits).program
 
 
 class Tableau:
@@ -46,7 +60,9 @@ class Tableau:
         """Applies a gate, a reset or a channel, named as in a circuit: "H", "MUL(2)", "X_ERROR(0.1)"."""
         state = self._state
         qudits = [self._qudit(target) for target in targets]
-        self._run(one_instruction(gate, qudits, operator.index(power), state.d, state.n), state, self._random)
+        found = one_instruction(gate, qudits, operator.index(power), state.d, state.n)
+        program = _on_first_qudits(found.gate.name, found.power, found.arguments, state.d)
+        Shot(state, self._random).run(program.on_each(np.reshape(qudits, (-1, program.qudits)), state.n))
 
     def measure(self, qudit: int, outcome: int | None = None) -> int:
         """Measures Z, and returns the outcome: the one given, which must be possible, or else a drawn one."""
@@ -69,14 +85,9 @@ class Tableau:
         if circuit.qudits > state.n:
             raise ValueError(f"the circuit must fit this state's {state.n} qudits, and has {circuit.qudits}")
         twin = self.copy()
-        records = self._run(replace(circuit, qudits=state.n), twin._state, twin._random)
+        shot = Shot(twin._state, twin._random)
+        shot.run(lower(replace(circuit, qudits=state.n), keep=range(state.n)).program)
         self._state, self._random = twin._state, twin._random
-        return records
-
-    @staticmethod
-    def _run(circuit: Circuit, state: PhiR, random: np.random.Generator) -> tuple[int, ...]:
-        shot = Shot(state, random)
-        shot.run(lower(circuit, keep=range(state.n)).program)
         return tuple(record.value for record in shot.records)
 
     def stabilizers(self) -> list[tuple[str, int]]:

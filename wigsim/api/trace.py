@@ -4,7 +4,8 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from wigsim.circuit.circuit import Circuit, Instruction
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_seed
@@ -40,11 +41,9 @@ class Trace:
     def __init__(
         self, circuit: Circuit, seed: int | None, outcomes: Sequence[int], keep: Sequence[int]
     ) -> None:
-        limits.require_memory(
-            300 * circuit.tally.records, "the records of one shot", "`wigsim run` needs less"
-        )
+        limits.require_memory(300 * circuit.records, "the records of one shot", "`wigsim run` needs less")
         self.circuit, self.seed, self.outcomes, self.keep = circuit, checked_seed(seed), outcomes, keep
-        program, sites, _ = lower(circuit, keep=keep)
+        program, sites = lower(circuit, keep=keep)
         self.sites: list[int] = sites.tolist()
         shot = self._shot()
         shot.run(program)
@@ -61,11 +60,11 @@ class Trace:
 
     def moments(self) -> Iterator[Moment]:
         """The same shot again: its start, and then each instruction."""
-        program, _, marked = lower(self.circuit, Goal.STEPS, self.keep)
+        program = lower(self.circuit, Goal.STEPS, self.keep).program
         shot, done = self._shot(), 0
         yield Moment(shot.tableau, None, [])
         for number in shot.steps(program):
-            yield Moment(shot.tableau, marked[number], self._results(shot, done))
+            yield Moment(shot.tableau, self.circuit.listing[number], self._results(shot, done))
             done = len(shot.records)
 
     def places(self, qudits: Sequence[int]) -> tuple[int, ...]:

@@ -1,8 +1,8 @@
 """The instructions that exist in every dimension."""
 
 from wigsim.circuit import rules
-from wigsim.circuit.schema import Arguments, Gate, Kind, Targets, maker
-from wigsim.core.program import Channel, Op, Step
+from wigsim.circuit.schema import Arguments, Gate, Kind, Step, Targets, maker
+from wigsim.core.program import Channel, Op
 
 _gate = maker(Kind.GATE)
 _measurement = maker(Kind.MEASUREMENT, arguments=Arguments.MISREAD, records=True)
@@ -57,7 +57,7 @@ GENERAL_GATES: tuple[Gate, ...] = (
 
     _annotation("DETECTOR", Targets.TERMS, lambda call: [Step(Op.DETECT)],
                 "A sum of records mod d, reported less its noiseless value"),
-    _annotation("OBSERVABLE_INCLUDE", Targets.TERMS, lambda call: [Step(Op.ACCUMULATE, call.arguments[0])],
+    _annotation("OBSERVABLE_INCLUDE", Targets.TERMS, lambda call: [Step(Op.ACCUMULATE, call.arguments[:, 0])],
                 "Add terms to logical observable k", arguments=Arguments.INDEX),
     _annotation("TICK", Targets.NONE, rules.nothing, "End a layer of the diagram", arguments=Arguments.NONE),
     _annotation("QUDIT_COORDS QUBIT_COORDS", _ONE, rules.nothing, "A qudit's position; changes no outcome"),

@@ -1,13 +1,33 @@
-"""The rules that turn a gate into ops."""
+"""The rules that turn a gate into ops. Each takes all of a gate's calls in a circuit at once."""
 
-from collections.abc import Sequence
-from itertools import accumulate
+from typing import Any
 
-from wigsim.circuit.schema import Call, Rule
-from wigsim.core.pauli import AXES, Weyl, weyl_modulus
-from wigsim.core.program import Op, Step
+import numpy as np
 
-# Rules for gates. A power is folded into the amounts, so its size costs nothing.
+from wigsim.circuit.schema import Call, Rule, Step
+from wigsim.core.arrays import residues
+from wigsim.core.pauli import AXES, Products, weyl_modulus
+from wigsim.core.primes import powers_mod, totient
+from wigsim.core.program import Op
+
+
+def where(condition: Any, *steps: Step) -> list[Step]:
+    """These steps, for the calls in which the condition is not 0."""
+    if not isinstance(condition, np.ndarray):
+        return list(steps) if condition else []
+    calls = condition.nonzero()[0]
+    if len(calls) in (0, len(condition)):
+        return list(steps) if len(calls) else []
+    parts: list[list[Any]] = [[f[calls] if isinstance(f, np.ndarray) else f for f in step] for step in steps]
+    return [Step(*fields)._replace(calls=calls) for fields in parts]
+
+
+# Gates. A power is folded into the amounts, so its size costs nothing. It is then below 2^32, and
+# (d + 1) / 2 is at most 2^30, so their product fits an int64.
+
+
+def _times(call: Call) -> Any:
+    return residues(call.power, weyl_modulus(call.d))
 
 
 def nothing(call: Call) -> list[Step]:
@@ -15,104 +35,105 @@ def nothing(call: Call) -> list[Step]:
 
 
 def fourier(call: Call) -> list[Step]:
-    return [Step(Op.FOURIER, k=call.power % 4)] if call.power % 4 else []
+    turns = residues(call.power, 4)
+    return where(turns, Step(Op.FOURIER, k=turns))
 
 
 def phase(call: Call) -> list[Step]:
-    return [Step(Op.SHEAR, k=call.power * (2 if call.d % 2 else 1))]
+    return [Step(Op.SHEAR, k=_times(call) * (2 if call.d % 2 else 1))]
 
 
 def unprimed_phase(call: Call) -> list[Step]:
-    shift = [Step(Op.SHIFT, b=-call.power * ((call.d + 1) // 2))] if call.d % 2 else []
-    return [Step(Op.SHEAR, k=call.power), *shift]
+    shift = [Step(Op.SHIFT, b=-_times(call) * ((call.d + 1) // 2))] if call.d % 2 else []
+    return [Step(Op.SHEAR, k=_times(call)), *shift]
 
 
 def pauli(letter: str) -> Rule:
     x, z = AXES[letter]
-    return lambda call: [Step(Op.SHIFT, b=z * call.power, k=x * call.power)]
+    return lambda call: [Step(Op.SHIFT, b=z * _times(call), k=x * _times(call))]
 
 
 def multiply(call: Call) -> list[Step]:
     modulus = weyl_modulus(call.d)
-    k = pow(call.arguments[0], call.power, modulus)
-    return [Step(Op.SCALE, b=pow(k, -1, modulus), k=k)]
+    units, period = residues(call.arguments[:, 0], modulus), totient(modulus)
+    k, inverse = (powers_mod(units, residues(sign * call.power, period), modulus) for sign in (1, -1))
+    return [Step(Op.SCALE, b=inverse, k=k)]
 
 
 def controlled(op: Op) -> Rule:
-    return lambda call: [Step(op, 0, 1, call.power)]
+    return lambda call: [Step(op, 0, 1, _times(call))]
 
 
 def swap(call: Call) -> list[Step]:
-    return [Step(Op.SWAP, 0, 1)] * (call.power % 2)
+    return where(residues(call.power, 2), Step(Op.SWAP, 0, 1))
 
 
-# Rules for measurements.
+# Measurements.
 
 
 def _misread(call: Call) -> list[Step]:
-    return [Step(Op.MISREAD, probability=p) for p in call.arguments if p]
+    return uniform(Op.MISREAD, 0)(call)
 
 
 def in_basis(letter: str, step: Step) -> Rule:
     """Turns the Pauli `letter` into Z, takes the step, and turns back. MX reads -p, and MY q - p."""
-    there = {"Z": [], "X": [Step(Op.FOURIER, k=1)], "Y": [Step(Op.SHEAR, k=-1), Step(Op.FOURIER, k=1)]}[
-        letter
-    ]
+    turn = Step(Op.FOURIER, k=1)
+    there = {"Z": [], "X": [turn], "Y": [Step(Op.SHEAR, k=-1), turn]}[letter]
     back = [s._replace(k=3 if s.op is Op.FOURIER else 1) for s in reversed(there)]
     return lambda call: [*_misread(call), *there, step, *back]
 
 
-def _factors(pauli: Weyl) -> list[Step]:
-    return [Step(Op.FACTOR, place, z, x) for place, (x, z) in enumerate(pauli.powers)]
+def _factors(products: Products) -> Step:
+    return Step(Op.FACTOR, np.arange(len(products.owners)), products.z, products.x, calls=products.owners)
 
 
 def measure_product(call: Call) -> list[Step]:
-    assert call.pauli
-    offset = [Step(Op.CONSTANT, k=call.pauli.offset)] if call.pauli.offset else []
-    return [*_misread(call), *offset, Step(Op.PRODUCT, n=len(call.pauli.powers)), *_factors(call.pauli)]
+    assert call.products
+    offsets = call.products.offsets
+    constant = where(offsets, Step(Op.CONSTANT, k=offsets))
+    return [*_misread(call), *constant, Step(Op.PRODUCT, n=call.products.sizes), _factors(call.products)]
 
 
 def measure_pair(letter: str) -> Rule:
-    return lambda call: measure_product(call._replace(pauli=Weyl(call.d, (0, 1), (AXES[letter],) * 2)))
+    x, z = AXES[letter]
+    steps = [Step(Op.PRODUCT, n=2), Step(Op.FACTOR, 0, z, x), Step(Op.FACTOR, 1, z, x)]
+    return lambda call: [*_misread(call), *steps]
 
 
-# Rules for noise.
+# Noise.
 
 
 def uniform(op: Op, b: int) -> Rule:
-    return lambda call: [Step(op, b=b, probability=p) for p in call.arguments if p]
-
-
-def erase(call: Call) -> list[Step]:
-    return [Step(Op.ERASE, probability=call.arguments[0]), Step(Op.RECORD)]
-
-
-def correlated(link: int) -> Rule:
     def rule(call: Call) -> list[Step]:
-        assert call.pauli
-        factors = _factors(call.pauli)
-        return [Step(Op.FAULT, 0, link, n=len(factors), probability=call.arguments[0]), *factors]
+        return (
+            where(call.arguments[:, 0], Step(op, b=b, chances=call.arguments)) if call.arguments.size else []
+        )
 
     return rule
 
 
-def conditional(probabilities: Sequence[float]) -> list[float]:
-    """For disjoint events: each one's probability, given that none before it happened."""
-    left, given = 1.0, []
-    for p in probabilities:
-        # The margin absorbs rounding in `left`, so that events which add up to 1 leave no gap.
-        given.append(0.0 if p == 0 else 1.0 if p >= left - 1e-15 else p / left)
-        left -= p
-    return given
+def erase(call: Call) -> list[Step]:
+    return [Step(Op.ERASE, chances=call.arguments), Step(Op.RECORD)]
+
+
+def correlated(link: int) -> Rule:
+    def rule(call: Call) -> list[Step]:
+        assert call.products
+        fault = Step(Op.FAULT, b=link, n=call.products.sizes, chances=call.arguments)
+        return [fault, _factors(call.products)]
+
+    return rule
 
 
 def pauli_channel(op: Op, heralded: bool = False) -> Rule:
-    """One draw tells whether it fires, and one more which of its cases."""
+    """One draw tells whether it fires, and one more which of its cases. Only a herald shows the case I."""
 
     def rule(call: Call) -> list[Step]:
-        *sums, total = (min(p, 1.0) for p in accumulate((0.0,) * (not heralded) + call.arguments))
-        cuts = tuple(p / total for p in sums) if total else ()
-        step = Step(op, b=int(heralded or op is Op.CASES2), probability=total, cuts=cuts)
-        return [step] * (total > 0) + [Step(Op.RECORD)] * heralded
+        cases = call.arguments if heralded else np.insert(call.arguments, 0, 0, axis=1)
+        sums = np.minimum(cases.cumsum(axis=1), 1)  # rounded probabilities may add up to a little more
+        total = sums[:, -1:]
+        chances = np.hstack([total, sums[:, :-1] / np.where(total, total, 1)])
+        step = Step(op, b=int(heralded or op is Op.CASES2), chances=chances)
+        return where(total[:, 0], step) + [Step(Op.RECORD)] * heralded
 
     return rule

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
 
-from wigsim.core.pauli import Weyl
-from wigsim.core.program import Step
+import numpy as np
+
+from wigsim.core.arrays import Array
+from wigsim.core.pauli import Products
+from wigsim.core.program import Op
 
 
 class Kind(Enum):
@@ -26,6 +29,7 @@ class Targets(Enum):
     FACTORS = "X0 Z1"
     TERMS = "rec[-1] - rec[-2]"
     BITS = "0 1"
+    COUNT = "10 {"
 
 
 class Arguments(Enum):
@@ -41,12 +45,31 @@ class Arguments(Enum):
 
 
 class Call(NamedTuple):
-    """All that a decomposition may depend on. `pauli` is the target, where that is a product."""
+    """All that a decomposition may depend on, for many calls of one gate.
+
+    A call is an instruction, or for a gate on products, one product. `power` is an array, or an integer
+    that all calls share. `arguments` has a row for each call, or is empty.
+    """
 
     d: int
-    power: int = 1
-    arguments: tuple[Any, ...] = ()
-    pauli: Weyl | None = None
+    power: Any = 1
+    arguments: Array = np.zeros((0, 0))
+    products: Products | None = None
+
+
+class Step(NamedTuple):
+    """An op in a decomposition. An operand is one number, or an array with an entry for each call.
+
+    Its qudits are places in a group of targets, or else numbers of the factors in `Call.products`.
+    """
+
+    op: Op
+    a: Any = 0
+    b: Any = 0
+    k: Any = 0
+    n: Any = 0
+    chances: Array | None = None  # of noise: a row of probabilities for each call
+    calls: Array | None = None  # those that take this step, if not each one once
 
 
 Rule = Callable[[Call], list[Step]]
@@ -74,6 +97,10 @@ class Gate:
     @property
     def on_qudits(self) -> bool:
         return self.targets in (Targets.QUDITS, Targets.PAIRS)
+
+    @property
+    def on_products(self) -> bool:
+        return self.targets in (Targets.PRODUCTS, Targets.FACTORS)
 
 
 def maker(kind: Kind, **defaults: Any) -> Callable[..., Gate]:

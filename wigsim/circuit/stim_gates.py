@@ -1,51 +1,63 @@
 """The rest of Stim's instructions, which exist for qubits only."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
+
+import numpy as np
 
 from wigsim.circuit import rules
 from wigsim.circuit.general_gates import GENERAL_GATES
-from wigsim.circuit.schema import Arguments, Call, Gate, Kind, Rule, Targets, maker
-from wigsim.core.program import TWO_QUDITS, Op, Step
+from wigsim.circuit.schema import Arguments, Call, Gate, Kind, Rule, Step, Targets, maker
+from wigsim.core.arrays import residues
+from wigsim.core.program import TWO_QUDITS, Op
 
 
 def _sequence(text: str) -> Rule:
     """A qubit gate as other gates in turn: "S 1; CNOT 0 1". Its order must divide 12."""
 
-    def rule(call: Call) -> list[Step]:
-        power = (call.power + 5) % 12 - 5
-        sign = -1 if power < 0 else 1
+    @cache
+    def once(sign: int) -> list[Step]:
         parts = [part.split() for part in text.split(";")][::sign]
-        return [step for name, *places in parts for step in _on(name, places, sign)] * abs(power)
+        return [step for name, *places in parts for step in _on(name, list(map(int, places)), sign)]
+
+    def rule(call: Call) -> list[Step]:
+        power = (residues(call.power, 12) + 5) % 12 - 5
+        turns = [(sign, turn) for sign in (1, -1) for turn in range(np.max(sign * power))]
+        return [step for sign, turn in turns for step in rules.where(sign * power > turn, *once(sign))]
 
     return rule
 
 
-def _on(name: str, places: Sequence[int | str], sign: int = 1) -> list[Step]:
+def _on(name: str, places: Sequence[Any], sign: int = 1) -> list[Step]:
     gate, power = _BY_NAME[name.removesuffix("_DAG")], -sign if name.endswith("_DAG") else sign
     return [
-        step._replace(a=int(places[step.a]), b=int(places[step.b]) if TWO_QUDITS[step.op] else step.b)
+        step._replace(a=places[step.a], b=places[step.b] if TWO_QUDITS[step.op] else step.b)
         for step in gate.steps(Call(2, power))
     ]
 
 
 def _product_phase(call: Call) -> list[Step]:
     """Turns each factor into Z, gathers their parity on the first qubit, applies S, and goes back."""
-    assert call.pauli
-    turns = {(1, 0): "H", (1, 1): "H_YZ", (0, 1): "I"}
-    letters = [(x % 2, z % 2) for x, z in call.pauli.powers]
-    places = [place for place, letter in enumerate(letters) if letter in turns]
-    if not places:
-        return []
-    # W(x, z) is W(x mod 2, z mod 2) times (-1)^(x (z div 2) + z (x div 2)).
-    flips = call.pauli.phase // 2 + sum(x * (z // 2) + z * (x // 2) for x, z in call.pauli.powers)
-    gather: list[tuple[str, list[int]]] = [(turns[letters[place]], [place]) for place in places]
-    gather += [("CNOT", [place, places[0]]) for place in places[1:]]
-    return [
-        *(step for name, where in gather for step in _on(name, where)),
-        Step(Op.SHEAR, places[0], k=call.power * (-1) ** flips),
-        *(step for name, where in reversed(gather) for step in _on(name, where, -1)),
+    assert call.products
+    owners, x, z = call.products.owners, call.products.x, call.products.z
+    acting = np.flatnonzero((x | z) & 1)
+    leads = np.diff(owners[acting], prepend=-1) != 0
+    first = acting[leads]
+    gather = [
+        ("H", [np.flatnonzero(x & ~z & 1)]),
+        ("H_YZ", [np.flatnonzero(x & z & 1)]),
+        ("CNOT", [acting[~leads], first[leads.cumsum() - 1][~leads]]),
     ]
+    there, back = (
+        [s._replace(calls=owners[at[0]]) for name, at in gather[::sign] for s in _on(name, at, sign)]
+        for sign in (1, -1)
+    )
+    # W(x, z) is W(x mod 2, z mod 2) times (-1)^(x (z div 2) + z (x div 2)).
+    phases = call.products.phases
+    flips = phases // 2 + np.bincount(owners, x * (z // 2) + z * (x // 2), len(phases)).astype(int)
+    k = residues(call.power, 4) * (1 - 2 * (flips & 1))
+    return [*there, Step(Op.SHEAR, first, k=k[owners[first]], calls=owners[first]), *back]
 
 
 _gate = maker(Kind.GATE)

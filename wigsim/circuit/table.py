@@ -1,22 +1,23 @@
 """The gate table: one record an instruction, with its names, targets, help and decomposition.
 
 The checker, the compiler, `wigsim gates`, the diagram and the reference page all read this table,
-and the engines see only primitives. So a new gate is one more record in `general_gates.py`.
+and the engines see only ops. So a new gate is one more record in `general_gates.py`.
 """
 
-import copyreg
-
 from wigsim.circuit.general_gates import GENERAL_GATES
-from wigsim.circuit.schema import Gate, Kind
+from wigsim.circuit.rules import nothing
+from wigsim.circuit.schema import Gate, Kind, Targets
 from wigsim.circuit.stim_gates import STIM_GATES
 
 GATES = (*GENERAL_GATES, *STIM_GATES)
 BY_NAME = {name: gate for gate in GATES for name in (gate.name, *gate.aliases)}
-copyreg.pickle(Gate, lambda gate: (_by_name, (gate.name,)))
 
+# The edges of a block are listed among the instructions. A finished circuit has no OPEN.
+REPEAT = Gate("REPEAT", Kind.ANNOTATION, Targets.COUNT, "", nothing)
+OPEN, END = (Gate(brace, Kind.ANNOTATION, Targets.NONE, "", nothing) for brace in "{}")
 
-def _by_name(name: str) -> Gate:
-    return BY_NAME[name]
+CODED = (*GATES, REPEAT, OPEN, END)  # a listing holds a gate's place here, in a byte
+CODES = {gate.name: code for code, gate in enumerate(CODED)}
 
 
 def find(name: str) -> tuple[Gate, int] | None:

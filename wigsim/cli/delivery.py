@@ -14,7 +14,7 @@ from wigsim.cli.options import chosen_columns
 from wigsim.cli.progress import Progress
 from wigsim.cli.streams import is_terminal, show, show_in
 from wigsim.core import limits
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Sampler
 from wigsim.output import words

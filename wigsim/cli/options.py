@@ -138,6 +138,6 @@ def check_qudits(option: str, qudits: Sequence[int], circuit: Circuit) -> None:
 def check_one_shot(circuit: Circuit, outcomes: Sequence[int]) -> None:
     if not circuit.qudits:
         raise click.ClickException(f"{circuit.source} has no qudits, and so no state")
-    if len(outcomes) > circuit.tally.records:
-        problem = f"it fixes {len(outcomes)} records, and the circuit has {circuit.tally.records}"
+    if len(outcomes) > circuit.records:
+        problem = f"it fixes {len(outcomes)} records, and the circuit has {circuit.records}"
         raise click.BadParameter(problem, param_hint="--outcomes")

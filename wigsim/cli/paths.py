@@ -30,7 +30,7 @@ def load(file: str, d: int | None, dialect: str | None) -> Circuit:
 
 
 def with_records(circuit: Circuit) -> Circuit:
-    if circuit.tally.records:
+    if circuit.records:
         return circuit
     if not circuit.qudits:
         raise CircuitError(f"{circuit.source} has no qudits to measure", "add a gate, such as: H 0")

@@ -1,250 +1,204 @@
-"""Lowers a circuit to a flat program of primitive ops. Loops stay loops."""
+"""Lowers a circuit to a flat program of ops, all of a gate's instructions at once. Loops stay loops."""
 
 from collections.abc import Sequence
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wigsim.circuit.circuit import (
-    Circuit,
-    Instruction,
-    Inverted,
-    Node,
-    Product,
-    Record,
-    Repeat,
-    Run,
-    Sweep,
-    Target,
-    Term,
-    flatten,
-)
-from wigsim.circuit.schema import Call, Kind, Targets
-from wigsim.core import limits
-from wigsim.core.pauli import AXES, Factor, multiply, weyl_modulus
-from wigsim.core.program import IN_RUNS, NOISE, ON_QUDIT, TWO_QUDITS, Array, Op, Program
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Sort
+from wigsim.circuit.listing import products_of
+from wigsim.circuit.schema import Arguments, Call, Gate, Kind, Step, Targets
+from wigsim.circuit.table import CODED, END, REPEAT
+from wigsim.compiler.rows import Rows
+from wigsim.core.arrays import Array, bounds_of, residues, sizes_of, spans
+from wigsim.core.pauli import AXES, weyl_modulus
+from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Op, Program
 
-Row = tuple[int, int, int, int, int]
-
-_ON_QUDIT, _TWO_QUDITS, _NOISE = ON_QUDIT.tolist(), TWO_QUDITS.tolist(), NOISE.tolist()
 _AMOUNT_IN_B = {Op.SHIFT, Op.SCALE, Op.FACTOR}
-_MANY_TARGETS = 100  # from here on, arrays beat a Python loop
 
 
 class Goal(Enum):
     RECORDS = "records"
     DETECTORS = "detectors"
-    STEPS = "steps"  # records, with a MARK after each instruction
+    STEPS = "steps"  # records, with a MARK after each instruction that holds its place in the listing
 
 
 class Compiled(NamedTuple):
     program: Program
     sites: Array  # the circuit's qudit behind each of the program's, ascending
-    marked: list[Instruction]
 
 
 def lower(circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = ()) -> Compiled:
     """Compiles a circuit. Qudits that no op touches are left out, unless they are in `keep`."""
-    emitter = _Emitter(circuit, goal)
-    emitter.block(circuit.body)
-    if goal is Goal.DETECTORS:
-        for index in range(circuit.observables):
-            emitter.rows += [(Op.RECALL, index, 0, 1, 0), (Op.DETECT, 0, 0, 0, 0)]
-    ops = emitter.finish()
-    sites = _renumber(ops, circuit.qudits, keep)
-    _join_noise(ops)
     detectors = goal is Goal.DETECTORS
-    program = Program(
-        circuit.d,
-        ops,
-        np.array(emitter.probabilities, np.float64),
-        qudits=len(sites),
-        columns=circuit.tally.detectors + circuit.observables if detectors else circuit.tally.records,
-        slots=emitter.first_label_slot + len(emitter.slots),
-        detectors=detectors,
-    )
-    return Compiled(program, sites, emitter.marked)
+    lowering = _Lowering(circuit, circuit.observables if detectors else 0)
+    for code, places in circuit.listing.by_gate.items():
+        gate = CODED[code]
+        if gate.kind is not Kind.ANNOTATION:
+            lowering.gate(gate, places)
+            if goal is Goal.STEPS:
+                lowering.rows.add(lowering.ends(places), Op.MARK, places)
+        elif gate is REPEAT or gate is END:
+            lowering.edges(gate, places)
+        elif gate.targets is Targets.TERMS and detectors:
+            lowering.sums(gate, places)
+    if detectors and circuit.observables:
+        lowering.observables()
+    ops, probabilities, sites = lowering.rows.finish(circuit.qudits, keep)
+    columns = circuit.detectors + circuit.observables if detectors else circuit.records
+    program = Program(circuit.d, ops, probabilities, len(sites), columns, lowering.slot_count, detectors)
+    return Compiled(program, sites)
 
 
-class _Emitter:
-    """Collects rows: one at a time in a list, and many at a time in arrays."""
+class _Groups(NamedTuple):
+    """Each time that a gate is applied. Place a of group g is `qudits[first[g] + a]`."""
 
-    def __init__(self, circuit: Circuit, goal: Goal) -> None:
-        self.d = circuit.d
-        self.modulus = weyl_modulus(circuit.d)
-        self.goal = goal
-        self.first_label_slot = circuit.observables if goal is Goal.DETECTORS else 0
-        self.slots = {name: k for k, name in enumerate(circuit.controlling_labels, self.first_label_slot)}
-        self.probabilities: list[float] = []
-        self.numbers: dict[tuple[float, ...], int] = {}
-        self.marked: list[Instruction] = []
-        self.rows: list[Row] = []
-        self.arrays: list[Array] = []
-        self.in_arrays = 0
+    qudits: Array
+    first: Array
+    moments: Array
+    sizes: Array  # how many groups each call has
 
-    def __len__(self) -> int:
-        return self.in_arrays + len(self.rows)
+    def of(self, calls: Array) -> "_Groups":
+        chosen = spans(bounds_of(self.sizes)[calls], sizes := self.sizes[calls])
+        return _Groups(self.qudits, self.first[chosen], self.moments[chosen], sizes)
 
-    def flush(self) -> None:
-        self.arrays.append(np.array(self.rows, np.uint32).reshape(-1, 5))
-        self.in_arrays += len(self.rows)
-        self.rows = []
+    def spread(self, field: Any) -> Any:
+        """For each group, what is given for each call. No call is without a group."""
+        is_the_same = not isinstance(field, np.ndarray) or len(field) == len(self.first)
+        return field if is_the_same else field.repeat(self.sizes)
 
-    def finish(self) -> Array:
-        self.flush()
-        return np.concatenate(self.arrays)
 
-    def block(self, body: Sequence[Node]) -> None:
-        for node in flatten(body) if self.goal is Goal.STEPS else body:
-            if isinstance(node, Repeat):
-                self.repeat(node)
-            elif isinstance(node, Run):
-                self.run(node.heads, node.kinds, np.diff(node.bounds), node.targets)
-            else:
-                self.instruction(node)
+class _Lowering:
+    """Target t of instruction i has the moment t + i, which leaves a moment for each instruction's end."""
 
-    def repeat(self, node: Repeat) -> None:
-        self.rows.append((Op.REPEAT, 0, node.count & 0xFFFFFFFF, node.count >> 32, 0))
-        self.block(node.body)
-        self.rows.append((Op.END, 0, 0, 0, 0))
+    def __init__(self, circuit: Circuit, observables: int) -> None:
+        self.d, self.modulus, self.listing = circuit.d, weyl_modulus(circuit.d), circuit.listing
+        self.targets, self.rows = circuit.listing.targets, Rows(len(circuit.listing.targets.sorts) // 2)
+        # A slot for each observable, and then for each label that some target refers to.
+        self.first_label_slot = self.slot_count = observables
+        self.slots = np.full(len(self.listing.words), -1)
+        if len(self.listing.labels):
+            self.slots[self.targets.values[self.targets.sorts == Sort.LABEL.value]] = 0
+            referred = np.flatnonzero(self.slots == 0)
+            self.slots[referred] = observables + np.arange(len(referred))
+            self.slot_count += len(referred)
 
-    def template(self, node: Instruction, call: Call | None = None) -> list[Row]:
-        """The rows for one group of targets, with places in that group for qudits."""
-        rows: list[Row] = []
-        for op, a, b, k, n, probability, cuts in node.gate.steps(
-            call or Call(self.d, node.power, node.arguments)
-        ):
-            if _NOISE[op]:
-                k = self.numbers.setdefault((probability, *cuts), len(self.probabilities))
-                if k == len(self.probabilities):
-                    self.probabilities += [probability, *cuts]
-            elif op is not Op.FOURIER:
-                k %= self.modulus
-            rows.append((op, a, b % self.modulus if op in _AMOUNT_IN_B else b, k, n))
-        return rows
+    def ends(self, places: Array) -> Array:
+        ends: Array = self.listing.target_bounds[places + 1] + places
+        return ends
 
-    def instruction(self, node: Instruction) -> None:
-        targets = node.targets
-        if node.gate.targets is Targets.TERMS:
-            if self.goal is Goal.DETECTORS:
-                self.terms(node)
-        elif not node.gate.on_qudits:
-            self.products(node)
-        elif len(targets) < _MANY_TARGETS or node.labels or not _plain(targets):
-            self.groups(node)
-        else:
-            qudits = np.arange(len(targets)) if isinstance(targets, range) else np.array(targets)
-            self.run([node], np.zeros(1, int), np.array([len(targets)]), qudits)
-        if self.goal is Goal.STEPS and node.gate.kind is not Kind.ANNOTATION:
-            self.rows.append((Op.MARK, len(self.marked), 0, 0, 0))
-            self.marked.append(node)
-        if len(self.rows) > 2**16:
-            self.flush()
+    def groups(self, places: Array, arity: int = 1) -> _Groups:
+        sizes = self.listing.sizes[places] >> (arity - 1)
+        first = spans(self.listing.target_bounds[places], sizes, arity)
+        owners = places if len(first) == len(places) and sizes.all() else places.repeat(sizes)
+        return _Groups(self.targets.values, first, first + owners, sizes)
 
-    def groups(self, node: Instruction) -> None:
-        template, arity = self.template(node), node.gate.arity
-        for index in range(node.groups):
-            group = list(node.targets[index * arity : (index + 1) * arity])
-            for place, target in enumerate(group):
-                if isinstance(target, Inverted):
-                    group[place] = target.qudit
-                    if node.gate.kind is Kind.MEASUREMENT:  # Stim does not invert a herald
-                        self.rows.append((Op.CONSTANT, 0, 0, 1, 0))
-            self.place(template, group)
-            self.keep(node, index)
-
-    def place(self, template: list[Row], group: Sequence[Target]) -> None:
-        for op, a, b, k, n in template:
-            first = group[a] if _ON_QUDIT[op] else a
-            second = group[b] if _TWO_QUDITS[op] else b
-            if isinstance(first, int) and isinstance(second, int):
-                self.rows.append((op, first, second, k, n))
-                continue
-            # A SUM or a CZ with a record on one side is a Pauli gate on the other.
-            control, qudit = (second, first) if isinstance(first, int) else (first, second)
-            if isinstance(qudit, int) and isinstance(control, Record | str):
-                self.take(control, 1)
-                self.rows.append((Op.FEED, qudit, 0, k, 0) if op is Op.SUM else (Op.FEED, qudit, k, 0, 0))
-
-    def take(self, source: Record | str | Sweep | Factor, coefficient: int) -> None:
-        k = coefficient % self.d
-        if isinstance(source, Record):
-            self.rows.append((Op.TAKE, source.back, 0, k, 0))
-        elif isinstance(source, str):
-            self.rows.append((Op.RECALL, self.slots[source], 0, k, 0))
-        elif isinstance(source, Factor):
-            x, z = (axis * k * source.power % self.d for axis in AXES[source.letter])
-            self.rows.append((Op.PEEK, source.qudit, z, x, 0))
-
-    def keep(self, node: Instruction, index: int) -> None:
-        if node.labels and node.labels[index] in self.slots:
-            self.rows.append((Op.KEEP, self.slots[node.labels[index]], 0, 0, 0))
-
-    def terms(self, node: Instruction) -> None:
-        for term in node.targets:
-            assert isinstance(term, Term)
-            self.take(term.source, term.coefficient)
-        self.rows += self.template(node)
-
-    def products(self, node: Instruction) -> None:
-        for index, target in enumerate(node.targets):
-            # A bit of MPAD is the outcome of measuring +1 or -1.
-            product = target if isinstance(target, Product) else Product((), negated=target == 1)
-            pauli = multiply(product.factors, self.d, product.negated)
-            self.place(self.template(node, Call(self.d, node.power, node.arguments, pauli)), pauli.qudits)
-            self.keep(node, index)
-
-    def run(self, heads: Sequence[Instruction], kinds: Array, sizes: Array, targets: Array) -> None:
-        """`groups` for many lines at once: line i is `heads[kinds[i]]` on the next `sizes[i]` targets."""
-        templates = [self.template(head) for head in heads]
-        table = np.array([row for template in templates for row in template], np.uint32).reshape(-1, 5)
-        lengths = np.array([len(template) for template in templates])
-        arities = np.array([head.gate.arity for head in heads])
-        groups = sizes // arities[kinds]
-        total = int(groups @ lengths[kinds])
-        limits.require_memory(
-            100 * total + 40 * len(self), "the compiled circuit", "write repeated lines as a REPEAT block"
+    def call(self, gate: Gate, places: Array) -> Call:
+        listing = self.listing
+        power = listing.powers[places] if gate.kind is Kind.GATE else 1
+        if isinstance(power, np.ndarray) and (power == power[0]).all():
+            power = int(power[0])
+        width = gate.outcomes or gate.arguments not in (
+            Arguments.NONE,
+            Arguments.COORDINATES,
+            Arguments.CHANNEL,
         )
-        kind = np.repeat(kinds, groups)  # of each group
-        length, arity = lengths[kind], arities[kind]
-        to_table = (np.cumsum(lengths) - lengths)[kind] - (np.cumsum(length) - length)
-        origin = np.repeat(to_table, length) + np.arange(total)  # each row's place in the table
-        first = np.repeat(np.cumsum(arity) - arity, length)  # and where its group's targets start
-        rows = table.take(origin, axis=0)
-        for column, is_qudit in (1, ON_QUDIT), (2, TWO_QUDITS):
-            operand = rows[:, column]
-            qudits = targets.take(first + operand, mode="clip")
-            rows[:, column] = np.where(is_qudit[table[:, 0]].take(origin), qudits, operand)
-        self.flush()
-        self.arrays.append(rows)
-        self.in_arrays += total
+        if not width or not len(listing.arguments):
+            return Call(self.d, power)
+        starts = listing.argument_bounds[places]
+        arguments = listing.arguments.take(starts[:, None] + np.arange(width), mode="clip")
+        if gate.arguments is Arguments.MISREAD:  # which may be left out
+            arguments[listing.argument_bounds[places + 1] == starts] = 0
+        is_whole = gate.arguments is Arguments.UNIT
+        return Call(self.d, power, arguments if is_whole else arguments.astype(float, copy=False))
 
+    def gate(self, gate: Gate, places: Array) -> None:
+        if gate.on_qudits:
+            groups, call = self.groups(places, gate.arity), self.call(gate, places)
+            for place in range(gate.arity if gate.kind is Kind.MEASUREMENT else 0):  # Stim inverts no herald
+                self.rows.add(groups.moments[self.targets.inverted[groups.first + place]], Op.CONSTANT, k=1)
+            callers = places
+        else:  # each product is a call
+            products, first, callers = products_of(self.listing, places, self.d)
+            groups = _Groups(products.qudits, np.zeros_like(first), first + callers, np.ones_like(first))
+            call = self.call(gate, callers)._replace(products=products)
+        controlled = any(self.targets.sorts[groups.first + place].any() for place in gate.controls)
+        chosen, calls = groups, None
+        for step in gate.steps(call):
+            if step.calls is not calls:
+                chosen, calls = groups if step.calls is None else groups.of(step.calls), step.calls
+            self.step(step, chosen, controlled)
+        if gate.records and self.slot_count > self.first_label_slot:
+            self.keep(places, callers, groups)
 
-def _plain(targets: Sequence[Target]) -> bool:
-    return isinstance(targets, range) or set(map(type, targets)) == {int}
+    def step(self, step: Step, groups: _Groups, controlled: bool) -> None:
+        op, a, b, k, n, chances, _ = step
+        if chances is not None:
+            k = self.rows.numbers(chances)
+        elif op is not Op.FOURIER:
+            b, k = b % self.modulus if op in _AMOUNT_IN_B else b, k % self.modulus
+        a, b, k, n = map(groups.spread, (a, b, k, n))
+        if not TWO_QUDITS[op]:
+            self.rows.add(groups.moments, op, groups.qudits[groups.first + a] if ON_QUDIT[op] else a, b, k, n)
+        elif controlled:
+            self.controlled(op, groups.moments, groups.first + a, groups.first + b, k)
+        else:
+            a, b = groups.qudits[groups.first + a], groups.qudits[groups.first + b]
+            self.rows.add(groups.moments, op, a, b, k, n)
 
+    def controlled(self, op: Op, moments: Array, a: Array, b: Array, k: Any) -> None:
+        """A SUM or a CZ with a record on one side is a Pauli gate on the other. `a` and `b` are targets."""
+        sorts, values, k = self.targets.sorts, self.targets.values, np.broadcast_to(k, a.shape)
+        quantum = sorts[a] == Sort.QUDIT.value, sorts[b] == Sort.QUDIT.value
+        both = quantum[0] & quantum[1]
+        self.rows.add(moments[both], op, values[a[both]], values[b[both]], k[both])
+        control, qudit = np.where(quantum[0], b, a), np.where(quantum[0], a, b)
+        fed = (quantum[0] != quantum[1]) & (sorts[control] != Sort.SWEEP.value)
+        self.take(moments[fed], control[fed])
+        along_p, along_q = (0, k[fed]) if op is Op.SUM else (k[fed], 0)
+        self.rows.add(moments[fed], Op.FEED, values[qudit[fed]], along_p, along_q)
 
-def _renumber(ops: Array, qudits: int, keep: Sequence[int]) -> Array:
-    """Numbers the qudits in use 0, 1, 2, ..., and returns their old numbers."""
-    codes = ops[:, 0].astype(np.intp)
-    operands = (ops[:, 1], ON_QUDIT.take(codes)), (ops[:, 2], TWO_QUDITS.take(codes))
-    used = np.zeros(qudits + 1, bool)  # the last entry collects the operands that are no qudits
-    used[np.asarray(keep, np.intp)] = True
-    for column, is_qudit in operands:
-        used[np.where(is_qudit, column, qudits).astype(np.intp)] = True
-    sites = np.flatnonzero(used[:qudits])
-    if len(sites) < qudits:
-        for column, is_qudit in operands:
-            column[is_qudit] = np.searchsorted(sites, column[is_qudit])
-    return sites
+    def take(self, moments: Array, targets: Array) -> None:
+        """Adds each of these targets, times its amount, to the running sum."""
+        sorts = self.targets.sorts[targets]
+        for sort in np.bincount(sorts).nonzero()[0].tolist():
+            chosen = sorts == sort
+            when, values = moments[chosen], self.targets.values[targets[chosen]]
+            k = residues(self.targets.amounts[targets[chosen]], self.d)
+            if sort == Sort.RECORD:
+                self.rows.add(when, Op.TAKE, values, k=k)
+            elif sort == Sort.LABEL:
+                self.rows.add(when, Op.RECALL, self.slots[values], k=k)
+            elif sort != Sort.SWEEP:
+                x, z = AXES[Sort(sort).name]
+                self.rows.add(when, Op.PEEK, values, z * k, x * k)
 
+    def keep(self, places: Array, callers: Array, groups: _Groups) -> None:
+        """Puts each record whose label is referred to in its slot."""
+        bounds = self.listing.label_bounds
+        sizes = sizes_of(bounds)
+        slots = self.slots[self.listing.labels[spans(bounds[places], sizes[places])]]
+        moments = groups.moments[groups.spread(sizes[callers] > 0)]
+        self.rows.add(moments[slots >= 0], Op.KEEP, slots[slots >= 0])
 
-def _join_noise(ops: Array) -> None:
-    """Gives the first row of each run of like noise the run's length, so that a kernel can leap over it."""
-    at = np.flatnonzero(IN_RUNS[ops[:, 0]])
-    if len(at):
-        code, k = ops[at, 0], ops[at, 3]
-        differs = (np.diff(at) != 1) | (code[1:] != code[:-1]) | (k[1:] != k[:-1])
-        starts = np.flatnonzero(np.concatenate([[True], differs]))
-        ops[at[starts], 4] = np.diff(starts, append=len(at))
+    def sums(self, gate: Gate, places: Array) -> None:
+        terms = self.groups(places)
+        self.take(terms.moments, terms.first)
+        for step in gate.steps(self.call(gate, places)):
+            self.rows.add(self.ends(places), step.op, step.a)
+
+    def edges(self, gate: Gate, places: Array) -> None:
+        if gate is END:
+            self.rows.add(self.ends(places), Op.END)
+        else:
+            counts = self.targets.values[self.listing.target_bounds[places]]
+            self.rows.add(self.ends(places), Op.REPEAT, 0, counts & 0xFFFFFFFF, counts >> 32)
+
+    def observables(self) -> None:
+        """Their columns come last."""
+        slots = np.arange(self.first_label_slot)
+        moments = len(self.listing) + len(self.targets.sorts) + slots
+        self.rows.add(moments, Op.RECALL, slots, k=1)
+        self.rows.add(moments, Op.DETECT)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
 
 _GROUP = 256  # rows
 

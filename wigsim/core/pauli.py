@@ -6,6 +6,11 @@ W(1, 0), Y is W(1, 1), W(x, z)^k is W(kx, kz), and Clifford gates act linearly o
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.core.arrays import Array, bounds_of, sums
 
 AXES = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
 
@@ -56,6 +61,49 @@ def multiply(factors: Iterable[Factor], d: int, negated: bool = False) -> Weyl:
         powers[factor.qudit] = (x + dx) % modulus, (z + dz) % modulus
     powers = {qudit: pair for qudit, pair in powers.items() if pair != (0, 0)}
     return Weyl(d, tuple(powers), tuple(powers.values()), phase % modulus)
+
+
+class Products(NamedTuple):
+    """Many a `Weyl`. Factor k is W(x[k], z[k]) on `qudits[k]`, and the numbers in `owners` ascend."""
+
+    d: int
+    phases: Array
+    owners: Array
+    qudits: Array
+    x: Array
+    z: Array
+
+    @property
+    def sizes(self) -> Array:
+        return np.bincount(self.owners, minlength=len(self.phases))
+
+    @property
+    def offsets(self) -> Array:
+        """`Weyl.offset`, for products that have one."""
+        return self.phases * ((self.d + 1) // 2) % self.d if self.d % 2 else self.phases // 2
+
+    def multiplied(self) -> "Products":
+        """`multiply` for all at once: no qudit is left twice in a product, and no factor is the identity."""
+        d, phases, owners, qudits, x, z = self
+        keys = owners << 32 | qudits
+        if not np.diff(np.sort(keys)).all():
+            m, order = weyl_modulus(d), keys.argsort(kind="stable")
+            bounds = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+            starts = bounds[:-1].repeat(np.diff(bounds))
+            dx, dz = x[order], z[order]
+            # There are fewer than 2^31 factors, each below 2^32, so their sums fit an int64.
+            x_before, z_before = ((run[:-1] - run[starts]) % m for run in (bounds_of(dx), bounds_of(dz)))
+            crossings = _times(z_before, dx, m) - _times(x_before, dz, m)
+            phases = (phases + sums(crossings, bounds_of(self.sizes))) % m
+            x, z = np.zeros((2, len(order)), np.int64)
+            x[order[bounds[:-1]]], z[order[bounds[:-1]]] = sums(dx, bounds) % m, sums(dz, bounds) % m
+        kept = (x | z).nonzero()[0]
+        factors = [field if len(kept) == len(field) else field[kept] for field in (owners, qudits, x, z)]
+        return Products(d, phases, *factors)
+
+
+def _times(a: Array, b: Array, m: int) -> Array:
+    return (a.astype(np.uint64) * b.astype(np.uint64) % np.uint64(m)).astype(np.int64)
 
 
 def factorise(qudit: int, x: int, z: int, d: int) -> list[Factor]:

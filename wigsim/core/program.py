@@ -6,15 +6,15 @@ q, its machine has a running sum `acc`, the latest records, and numbered slots, 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from wigsim.core.arrays import Array
 
 
 class Op(IntEnum):
@@ -82,18 +82,6 @@ IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.CASES1, Op.CASES2)
 NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.FAULT)
 
 
-class Step(NamedTuple):
-    """An op in a gate's decomposition. Its qudits are places in the gate's target group."""
-
-    op: Op
-    a: int = 0
-    b: int = 0
-    k: int = 0
-    n: int = 0
-    probability: float = 0.0
-    cuts: tuple[float, ...] = ()
-
-
 @dataclass(frozen=True, eq=False)
 class Program:
     """Ops with their loops kept. Amounts are held mod `weyl_modulus(d)`."""
@@ -131,6 +119,15 @@ class Program:
             times.append(passes[-1])
         each = np.repeat(times, np.diff(edges + 1, prepend=0, append=len(codes)))
         return np.bincount(codes, each, len(Op)).astype(np.float64)
+
+    def on_each(self, groups: Array, qudits: int) -> "Program":
+        """This program of gates or noise, run on each row of `groups` in turn, among that many qudits."""
+        ops = self.ops[None].repeat(len(groups), axis=0)
+        for row, (code, a, b, _, _) in enumerate(self.ops.tolist()):
+            ops[:, row, 1] = groups[:, a]
+            if TWO_QUDITS[code]:
+                ops[:, row, 2] = groups[:, b]
+        return replace(self, ops=ops.reshape(-1, 5), qudits=qudits)
 
     def unrolled(self, leaps: Array | None = None) -> Iterator[tuple[int, list[int]]]:
         """The row number and the row of each op, as they run. Rows that belong to an op are passed over.

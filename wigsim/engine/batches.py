@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from wigsim.core import limits
 from wigsim.core.arguments import non_negative
-from wigsim.core.program import Array, digit_type
+from wigsim.core.arrays import Array
+from wigsim.core.program import digit_type
 from wigsim.engine.sampler import Sampler
 from wigsim.kernels.interface import Watch
 

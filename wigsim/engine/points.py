@@ -7,7 +7,8 @@ import numpy as np
 
 from wigsim import kernels
 from wigsim.core import limits
-from wigsim.core.program import Array, Program, digit_type
+from wigsim.core.arrays import Array
+from wigsim.core.program import Program, digit_type
 from wigsim.engine.css import needs_reference
 from wigsim.engine.sampler import Sampler, key
 from wigsim.kernels.interface import Backend, Job, Parts

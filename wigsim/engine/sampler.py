@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wigsim.core.program import Array, Program, digit_type
+from wigsim.core.arrays import Array
+from wigsim.core.program import Program, digit_type
 from wigsim.kernels.interface import Backend, Job, Watch, lane_type
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from wigsim.core import limits
-from wigsim.core.program import Array, Program
+from wigsim.core.arrays import Array
+from wigsim.core.program import Program
 from wigsim.kernels import _native
 from wigsim.kernels.interface import LANES, Job, Parts, Scan, Watch, lane_type, rows_kept
 

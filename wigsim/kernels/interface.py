@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from wigsim.core.program import Array, Program
+from wigsim.core.arrays import Array
+from wigsim.core.program import Program
 
 LANES = 256  # a tableau's columns are padded to a multiple of this
 

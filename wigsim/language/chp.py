@@ -1,107 +1,49 @@
-"""Reads Aaronson's .chp format and sdim's extension of it, by restating each line as .qd."""
+"""Reads Aaronson's .chp format and sdim's extension of it.
 
-import math
+Its lines are short, so a shape is a whole line without its numbers. Each shape is restated and checked once,
+with marks in the place of those numbers, and the marks then show where in a listing each number belongs.
+"""
+
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
-from itertools import product
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from lark import Lark, Token, Transformer, UnexpectedInput
+import numpy as np
+from lark import UnexpectedInput
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.rules import conditional
-from wigsim.circuit.schema import Gate
-from wigsim.circuit.table import BY_NAME
+from wigsim.circuit.instruction import Instruction, Sort
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.table import CODES
 from wigsim.core import limits
-from wigsim.core.errors import shorten
-from wigsim.core.primes import is_prime
-from wigsim.language import bulk, heads, syntax
-from wigsim.language.builder import Builder, in_range
-from wigsim.language.syntax import Atom, Mistake, Operand, Statement, integer, respell
-from wigsim.language.targets import Scope
+from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
+from wigsim.language import restating, syntax
+from wigsim.language.assembly import assemble
+from wigsim.language.restating import Line
+from wigsim.language.syntax import Mistake, Statement
+from wigsim.language.targets import Scope, instruction
 from wigsim.language.text import Source
 
-# Each of sdim's instructions: its other names, its number of qudits, and its parameters.
-_INSTRUCTIONS = {
-    "I": ("", 1, ""),
-    "X": ("", 1, ""),
-    "Z": ("", 1, ""),
-    "H": ("R DFT", 1, ""),
-    "P": ("S PHASE", 1, ""),
-    "CNOT": ("C CX SUM", 2, ""),
-    "CZ": ("", 2, ""),
-    "SWAP": ("", 2, ""),
-    "MUL": ("MULT MULTIPLY", 1, "a scalar"),
-    "M": ("MEASURE MZ COLLAPSE", 1, ""),
-    "M_X": ("MX MEASURE_X", 1, ""),
-    "RESET": ("MR MEASURE_RESET MEASURE_R", 1, ""),
-    "N1": ("NOISE1", 1, "prob noise_channel channel"),
-    "N2": ("NOISE2", 2, "prob prob_dist"),
-    "DETECTOR": ("D DETECT", 0, "expr label"),
-    "LOGICAL_OBSERVABLE": ("LO LOGICALOBSERVABLE OBSERVABLE", 0, "expr label"),
-    "TICK": ("", 0, ""),
-}
-_NAMES = {
-    alias: name for name, (aliases, _, _) in _INSTRUCTIONS.items() for alias in (name, *aliases.split())
-}
-_INVERTIBLE = ("X", "Z", "H", "P", "CNOT", "CZ")
-_PLAIN = (*_INVERTIBLE, "I", "SWAP", "M", "RESET", "TICK")  # those that have the same name in .qd
-_CHANNELS = {"f": "X_ERROR", "p": "Z_ERROR", "d": "DEPOLARIZE1"}
-_DEFAULT_PROBABILITY = "0.01"  # sdim's
-
-_Sum = dict[int | None, int]  # the coefficient of each rec[k], and under None the constant
+_GAP = "\r"  # where a number was; clean text has none
+_COMMENT = re.compile(r"""^((?:[^"'#\n]|"[^"\\\n]*")*+)#.*""", re.MULTILINE)
+_LABEL = re.compile(r""" label="[^"'\\\n]*["]""")  # which is dropped
+_NUMBER = re.compile(
+    r"""( [-0-9] (?: (?<=[ \[].) [0-9]{0,14} (?!")            # a qudit or a record
+                   | (?: (?<=[ ]a=.) | (?<=[ ]a=".) | (?<=[ ]scalar=.) ) [0-9]{0,14}
+                   | (?: (?<=[ ]prob=\d) | (?<=[ ]prob="\d) )
+                     [0-9]{0,9} (?:\.[0-9]{0,30})? (?:[eE][-+]?[0-9]{1,2})? ) )
+        (?<!-) (?![\w.]|[ ]*[*,)])                            # and no coefficient""",
+    re.VERBOSE,
+)
+_MARK, _RECORDS = 5_000_000, 10_000_000  # the mark of number k is _MARK + k, among this many records
 
 
-class _Line(NamedTuple):
-    name: str
-    indices: Sequence[str]
-    parameters: list[tuple[str, str]]
-    line: int
+class _Shape(NamedTuple):
+    """What it is restated as, or None if its lines are doubtful; and which number is its argument, if any."""
 
-
-class _Lines(Transformer[Token, Any]):
-    def start(self, items: list[Any]) -> list[Any]:
-        return items
-
-    def statement(self, parts: list[Any]) -> _Line:
-        name, *rest = parts
-        indices = [part for part in rest if isinstance(part, Token)]
-        return _Line(name, indices, [part for part in rest if not isinstance(part, Token)], name.line)
-
-    def parameter(self, parts: list[Token]) -> tuple[str, str]:
-        key, value = parts
-        return key, respell(value, value[1:-1], 1) if value.type == "QUOTED" else value
-
-    def add(self, parts: list[Any]) -> _Sum:
-        total = _as_sum(parts[0])
-        for key, coefficient in self.sign(parts[1:]).items():
-            total[key] = total.get(key, 0) + coefficient
-        return total
-
-    def sign(self, parts: list[Any]) -> _Sum:
-        return {key: -c if parts[0] == "-" else c for key, c in _as_sum(parts[1]).items()}
-
-    def multiply(self, parts: list[Any]) -> _Sum:
-        scalar, other = sorted((_as_sum(parts[0]), _as_sum(parts[2])), key=lambda terms: set(terms) != {None})
-        if set(scalar) != {None}:
-            raise Mistake(parts[1], "this expression is not linear: it multiplies two records")
-        if max(map(abs, other.values())).bit_length() + scalar[None].bit_length() > 3 * limits.DIGITS:
-            raise Mistake(parts[1], f"this product is longer than the limit of {limits.DIGITS:,} digits")
-        return {key: scalar[None] * coefficient for key, coefficient in other.items()}
-
-
-def _as_sum(value: Token | _Sum) -> _Sum:
-    if not isinstance(value, Token):
-        return value
-    if value.type == "NUMBER":
-        return {None: integer(value)}
-    return {integer(re.sub(r"[^-0-9]", "", value), value): 1}
-
-
-@cache
-def _parser() -> Lark:
-    return syntax.grammar("chp.lark", _Lines(), start=("start", "sum"))
+    instructions: list[Instruction] | None
+    argument: int = -1
 
 
 def read(source: Source, d: int | None) -> tuple[Circuit, int]:
@@ -109,200 +51,128 @@ def read(source: Source, d: int | None) -> tuple[Circuit, int]:
     mark = re.search(r"^ *# *\n", source.text, re.MULTILINE) or re.search("#", source.text)
     if not mark:
         raise source.error(1, 1, "a .chp file needs a line with only # before its gates")
-    first_line = source.text.count("\n", 0, mark.end()) + 1
-    indent = " " * (mark.end() - source.text.rfind("\n", 0, mark.end()) - 1)
-    found = syntax.items(_parser(), source, indent + source.text[mark.end() :], first_line)
-    items = list(_expand(source, found))
-    if not items:
+    gates = Source(source.name, _blanked(source.text, mark.end()))
+
+    def parsed(line: int) -> list[Line]:
+        return syntax.items(restating.parser(), source, gates.line(line), line)
+
+    if not (start := re.search(r"^ *[^ #\n].*", gates.text, re.MULTILINE)):
         raise source.error(1, 1, "the circuit is empty", "its gates follow a line with only #")
-    written, declared = 2, None
-    if isinstance(header := items[0], _Line) and header.name.upper() == "D" and header.indices:
-        del items[0]
+    written, declared, text = 2, None, gates.text
+    (header,) = parsed(line := text.count("\n", 0, start.start()) + 1)
+    if header.name.upper() == "D" and header.indices:
         try:
-            written, declared = _header(header)
+            written, declared = restating.header(header)
         except Mistake as mistake:
-            raise mistake.at(source, header.line) from None
-    scope = Scope(d or written, declared, cache(lambda: declared or _qudit_count(items)))
-    builder = Builder(source, scope, empty_targets=True)
-    _build(builder, items)
-    return builder.finish(), written
+            raise mistake.at(source, line) from None
+        text = _blanked(text, start.end())
+
+    lines = _Lines(text, d or written, parsed)
+    doubtful = {line: parsed(line) for line in lines.doubtful.tolist()}
+    indices = [word for items in doubtful.values() for item in items for word in item.indices]
+    numbers = [float(word) for word in indices if len(word) <= limits.DIGITS]
+    named = np.append(lines.numbers[lines.is_qudit], numbers)
+    # As in sdim, the target -k makes at least k qudits.
+    count = declared or int(min(np.where(named < 0, -named, named + 1).max(initial=1), limits.QUDITS))
+    scope = Scope(d or written, declared, lambda: count, empty_targets=True)
+
+    def items(line: int) -> list[Statement]:
+        (item,) = doubtful.get(line) or parsed(line)
+        here = scope._replace(records=int(lines.records[line - 1]))
+        return list(restating.restate(item, here, int(lines.observables[line - 1])))
+
+    listing = lines.listing(count)
+    circuit = assemble(source, scope, listing, lines.doubtful.tolist(), items)
+    return replace(circuit, qudits=count) if np.signbit(named).any() else circuit, written
 
 
-def _header(line: _Line) -> tuple[int, int | None]:
-    word = _parameters(line, "qudits").get("qudits")
-    if len(line.indices) != 1 or not (word is None or re.fullmatch("[0-9]+", word)):
-        raise Mistake(line.name, "this is not a dimension line", "for example: d 5 qudits=3")
-    d = in_range(line.indices[0], integer(line.indices[0]), 2, limits.DIMENSION, "the dimension")
-    return d, None if word is None else in_range(word, integer(word), 1, limits.QUDITS, "`qudits`")
+def _blanked(text: str, end: int) -> str:
+    """With nothing before `end`, and all after it in its old line and column."""
+    return "\n" * text.count("\n", 0, end) + " " * (end - text.rfind("\n", 0, end) - 1) + text[end:]
 
 
-def _lookup(name: str) -> tuple[str | None, int]:
-    key = name.upper()
-    if key.endswith(("_INV", "_DAG")) and _NAMES.get(key[:-4]) in _INVERTIBLE:
-        return _NAMES[key[:-4]], -1
-    return _NAMES.get(key), 1
+class _Lines:
+    """The lines of a text as shapes and numbers. `doubtful` has those that must be read alone."""
+
+    def __init__(self, text: str, d: int, parsed: Callable[[int], object]) -> None:
+        parts = _NUMBER.split(_LABEL.sub(' label=""', _COMMENT.sub(r"\1", text) if "#" in text else text))
+        self.numbers = np.fromiter(map(float, parts[1::2]), float)
+        spellings = _GAP.join(parts[::2]).split("\n")
+        known = {spelling: number for number, spelling in enumerate(dict.fromkeys(spellings))}
+        self.kinds = np.fromiter(map(known.__getitem__, spellings), np.intp)
+        self.shapes = []
+        for spelling, first in zip(known, np.unique(self.kinds, True)[1].tolist(), strict=True):
+            try:
+                self.shapes.append(_restated(spelling, d))
+            except UnexpectedInput:
+                parsed(first + 1)  # which gives the error, before the shapes of a long file are all tried
+                self.shapes.append(_Shape(None))
+
+        def each_line(figures: Sequence[object]) -> Array:
+            return np.array(figures)[self.kinds]
+
+        names = [restating.name_of(spelling) for spelling in known]
+        self.records = bounds_of(each_line([name in ("M", "M_X") for name in names]))
+        self.observables = bounds_of(each_line([name == "LOGICAL_OBSERVABLE" for name in names]))
+        self.sure = each_line([shape.instructions is not None for shape in self.shapes])
+        sizes = each_line([spelling.count(_GAP) for spelling in known])
+        self.bounds, self.arguments = bounds_of(sizes), each_line([shape.argument for shape in self.shapes])
+        self.is_target = self.sure.repeat(sizes)
+        self.is_target[(self.bounds[:-1] + self.arguments)[self.arguments >= 0]] = False
+        is_sum = each_line([name in ("DETECTOR", "LOGICAL_OBSERVABLE") for name in names])
+        self.is_qudit = self.is_target & ~is_sum.repeat(sizes)
+
+    @property
+    def doubtful(self) -> Array:
+        return np.flatnonzero(~self.sure) + 1
+
+    def listing(self, qudits: int) -> Listing:
+        """The instructions of the sure lines. One that has a target twice becomes doubtful."""
+        owners = np.arange(len(self.kinds)).repeat(sizes_of(self.bounds))
+        numbers = np.where(self.is_target, self.numbers, 0).astype(np.int64)
+        numbers += qudits * (self.is_qudit & (numbers < 0))
+        keys = np.sort((owners << 32 | numbers & 0xFFFFFFFF)[self.is_target])
+        self.sure[keys[1:][keys[1:] == keys[:-1]] >> 32] = False
+        numbers = np.where(self.is_qudit, numbers, np.where(numbers < 0, 0, self.records[owners]) - numbers)
+
+        examples = [shape.instructions or [] for shape in self.shapes]
+        bounds = bounds_of(list(map(len, examples)))
+        counts = sizes_of(bounds)[self.kinds] * self.sure
+        listing = Listing.of([each for some in examples for each in some]).take(
+            spans(bounds[self.kinds], counts)
+        )
+        rows = np.arange(len(self.kinds)).repeat(counts)
+        marks = _slots(listing.targets.sorts, listing.targets.values)
+        listing.targets.values[:] = numbers[self.bounds[rows].repeat(listing.sizes) + marks]
+        given, counted = self.arguments[rows] >= 0, listing.codes == CODES["OBSERVABLE_INCLUDE"]
+        starts = listing.argument_bounds[:-1]
+        listing.arguments[starts[given]] = self.numbers[(self.bounds[:-1] + self.arguments)[rows[given]]]
+        listing.arguments[starts[counted]] = self.observables[rows[counted]]
+        return replace(listing, lines=(rows + 1).astype(np.int32))
 
 
-def _plain_gate(name: str) -> Gate | None:
-    known = _lookup(name)[0]
-    return BY_NAME[known] if known in _PLAIN else None
+def _slots(sorts: Array, values: Array) -> Array:
+    """Which number of its line each marked target stands for."""
+    return np.where(sorts == Sort.RECORD.value, _RECORDS - values, values) - _MARK
 
 
-def _expand(source: Source, items: Iterable[Any]) -> Iterator[_Line | bulk.PlainLines]:
-    for item in items:
-        for piece in (
-            bulk.plain_lines(item, item.line or 1, _plain_gate) if isinstance(item, Token) else [item]
-        ):
-            yield from piece.parsed(_parser(), source) if isinstance(piece, bulk.Text) else [piece]
-
-
-def _qudit_count(items: Iterable[_Line | bulk.PlainLines]) -> int:
-    """As in sdim, the target -k makes at least k qudits."""
-    count = 1
-    for item in items:
-        if isinstance(item, bulk.PlainLines):
-            count = max(count, int(item.targets.max(initial=0)) + 1)
-        else:
-            indices = [int(word) for word in item.indices if len(word) <= limits.DIGITS]
-            count = max(count, *(index + 1 if index >= 0 else -index for index in indices), 0)
-    return min(count, limits.QUDITS)
-
-
-def _build(builder: Builder, items: Iterable[_Line | bulk.PlainLines]) -> None:
-    scope = builder.scope
-    for item in items:
-        if isinstance(item, bulk.PlainLines):
-            plain = not any(head.power or head.arguments for head in item.heads)
-            run = item.checked(scope, lambda head: heads.head(_renamed(head.name, scope.d), scope.d))
-            if not (plain and run and _one_gate_a_line(item) and builder.try_to_add([run])):
-                _build(builder, item.origin.parsed(_parser(), builder.source))
-            continue
-        try:
-            for statement in _restate(item, builder):
-                builder.statement(statement._replace(line=item.line))
-        except Mistake as mistake:
-            raise mistake.at(builder.source, item.line) from None
-
-
-def _one_gate_a_line(lines: bulk.PlainLines) -> bool:
-    arities = [_INSTRUCTIONS[_lookup(head.name)[0] or ""][1] for head in lines.heads]
-    return sum(arities[kind] for kind in lines.kinds.tolist()) == len(lines.targets)
-
-
-def _renamed(word: str, d: int) -> Statement:
-    """The head in .qd of a plain gate. sdim's P depends on whether d is prime."""
-    name, power = _lookup(word)
-    if name == "P" and d % 2:
-        name, power = ("S", power) if is_prime(d) else ("P", power * (d + 1) // 2)
-    return Statement(respell(word, name or ""), power=f"^{power}" if power != 1 else "")
-
-
-def _parameters(line: _Line, allowed: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for key, value in line.parameters:
-        if key.lower() not in allowed.split():
-            advice = f"it takes {', '.join(allowed.split())}" if allowed else ""
-            raise Mistake(key, f"{line.name} has no parameter {shorten(key)}", advice)
-        name = {"scalar": "a", "channel": "noise_channel"}.get(key.lower(), key.lower())
-        if name in found:
-            raise Mistake(key, f"{name} is given twice")
-        if value != "None":
-            found[name] = value
-    return found
-
-
-def _restate(line: _Line, builder: Builder) -> Iterator[Statement]:
-    word, scope = line.name, builder.scope
-    if not (name := _lookup(word)[0]):
-        raise Mistake(word, heads.unknown_gate(word, _NAMES), "a .chp file has the gates of CHP and sdim")
-    _, arity, allowed = _INSTRUCTIONS[name]
-    if len(line.indices) != arity:
-        problem = f"{word} takes {arity} qudit{'s' * (arity != 1)}, not {len(line.indices)}"
-        raise Mistake(word, problem, "a .chp file has one gate a line")
-    given = _parameters(line, allowed)
-    qudits = [_qudit(index, scope) for index in line.indices]
-    operands = [Operand([Atom(qudit)]) for qudit in qudits]
-    chance = given.get("prob", _DEFAULT_PROBABILITY)
-    if re.fullmatch("[0-9]+,[0-9]+", chance):
-        raise heads.decimal_comma(chance, chance)
-
-    if name in _PLAIN:
-        yield _renamed(word, scope.d)._replace(operands=operands)
-    elif name == "M_X":
-        factor = Atom(respell(qudits[0], f"X{qudits[0]}"), "^-1")
-        yield Statement(respell(word, "MPP"), operands=[Operand([factor])])
-    elif name == "MUL":
-        yield Statement(respell(word, "MUL"), arguments=[_required(line, given, "a")], operands=operands)
-    elif name == "N1":
-        if (channel := given.get("noise_channel", "d")).lower() not in _CHANNELS:
-            raise Mistake(channel, f"unknown noise channel {shorten(channel)}", "the channels are f, p and d")
-        yield Statement(respell(word, _CHANNELS[channel.lower()]), arguments=[chance], operands=operands)
-    elif "prob_dist" in given:
-        yield from _pauli_channel(word, given["prob_dist"], qudits, scope.d)
-    elif name == "N2":
-        yield Statement(respell(word, "DEPOLARIZE2"), arguments=[chance], operands=operands)
-    else:
-        terms = _terms(_required(line, given, "expr"), scope)
-        if name == "DETECTOR":
-            yield Statement(respell(word, name), operands=terms)
-        else:
-            index = [str(builder.observables)]
-            yield Statement(respell(word, "OBSERVABLE_INCLUDE"), arguments=index, operands=terms)
-
-
-def _required(line: _Line, given: dict[str, str], name: str) -> str:
-    if name not in given:
-        raise Mistake(line.name, f"{line.name} needs the parameter {name}=...")
-    return given[name]
-
-
-def _qudit(word: str, scope: Scope) -> str:
-    index = integer(word)
-    if index < 0 and (index := index + scope.everyone()) < 0:
-        raise Mistake(word, f"qudit {shorten(word)} does not exist: there are {scope.everyone()}")
-    if word[0] == "-":
-        scope.highest = scope.everyone() - 1
-    return respell(word, str(index))
-
-
-def _pauli_channel(word: str, text: str, qudits: list[str], d: int) -> Iterator[Statement]:
-    """A chain of correlated errors. The entries run over (x1, z1, x2, z2), the last one fastest."""
-    if int(qudits[0]) == int(qudits[1]):
-        raise Mistake(qudits[1], f"{word} has the same qudit, {qudits[0]}, on both sides")
-    entries = [heads.probability(respell(text, m[0], m.start())) for m in re.finditer(r"[^][, ]+", text)]
-    if len(entries) != d**4:
-        raise Mistake(text, f"prob_dist needs d^4 = {d**4} entries, not {len(entries)}")
-    if abs((total := math.fsum(entries)) - 1) > 1e-5:
-        raise Mistake(text, f"prob_dist adds up to {total:g}, not to 1")
-    factors = [respell(qudit, letter + qudit) for qudit in qudits for letter in "XZ"]
-    chances = conditional([entry / total for entry in entries[1:]])
-    faults = [fault for fault in zip(chances, list(product(range(d), repeat=4))[1:], strict=True) if fault[0]]
-    for link, (chance, powers) in enumerate(faults or [(0.0, (0, 0, 0, 0))]):
-        atoms = [Atom(factor, f"^{power}") for factor, power in zip(factors, powers, strict=True)]
-        name = respell(word, "ELSE_CORRELATED_ERROR" if link else "E")
-        yield Statement(name, arguments=[repr(chance)], operands=[Operand(atoms)])
-
-
-def _terms(text: str, scope: Scope) -> list[Operand]:
-    advice = 'write a sum of records with integer coefficients, such as "rec[-1] - 2*rec[0]"'
+def _restated(spelling: str, d: int) -> _Shape:
+    *parts, last = spelling.split(_GAP)
+    arguments = [at for at, part in enumerate(parts) if part.endswith(("=", '="'))]
+    marks = ["1" if at in arguments else str(_MARK + at) for at in range(len(parts))]
+    lines = syntax.parse(restating.parser(), "".join(map(str.__add__, parts, marks)) + last + "\n")
+    scope = Scope(d, None, lambda: 1, empty_targets=True, records=_RECORDS)
     try:
-        parsed: Any = _parser().parse(str(text), start="sum")
-        terms = _as_sum(parsed)
-    except UnexpectedInput as error:
-        where = respell(text, "", max(error.column - 1, 0))
-        raise Mistake(where, "this expression is not a linear sum of records", advice) from None
-    except Mistake as mistake:
-        raise Mistake(respell(text, "", mistake.column - 1), mistake.problem, advice) from None
-    if terms.get(None, 0) % scope.d:
-        raise Mistake(text, "this expression is not linear: it has a constant term", advice)
-    operands = []
-    for index, coefficient in terms.items():
-        if index is not None:
-            if index >= scope.records:
-                raise Mistake(
-                    text, f"rec[{shorten(index)}] is not measured yet: there are {scope.records} records"
-                )
-            record = respell(text, f"rec[{index if index < 0 else index - scope.records}]")
-            size = str(abs(coefficient) % scope.d)
-            operands.append(Operand([Atom(size), Atom(record)], "-" if coefficient < 0 else ""))
-    return operands
+        found = [instruction(each, scope) for line in lines for each in restating.restate(line, scope, 0)]
+    except Mistake:
+        return _Shape(None)
+    targets = [target for each in found for target in each.targets]
+    slots = _slots(
+        np.array([t.sort for t in targets], int), np.array([t.value for t in targets], int)
+    ).tolist()
+    # Every number must have its one place, and no number that was left in may pass for a mark.
+    is_placed = sorted([*set(slots), *arguments]) == list(range(len(parts)))
+    has_place = len(arguments) <= (not re.search("prob_dist|expr", spelling, re.IGNORECASE))
+    if not is_placed or not has_place or re.search(r"(?<![0-9.])[0-9]{7}", spelling):
+        return _Shape(None)
+    return _Shape(found, *arguments)

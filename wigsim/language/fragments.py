@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction, is_negated
 from wigsim.core.errors import CircuitError
 from wigsim.core.pauli import Weyl, multiply
 from wigsim.language import syntax
-from wigsim.language.builder import Builder
 from wigsim.language.heads import exponent, gate_of
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement
-from wigsim.language.targets import Scope, product
+from wigsim.language.targets import Scope, instruction, product
 from wigsim.language.text import Source, clean
 
 
@@ -23,8 +22,8 @@ def _statement(text: str, name: str) -> tuple[Source, Statement]:
     raise source.error(1, 1, f"expected one {name.strip('<>')}")
 
 
-def one_instruction(gate: str, qudits: Sequence[int], power: int, d: int, n: int) -> Circuit:
-    """A circuit of n qudits that applies a gate, such as "H" or "MUL(2)", to this power."""
+def one_instruction(gate: str, qudits: Sequence[int], power: int, d: int, n: int) -> Instruction:
+    """A gate, such as "H" or "MUL(2)", to this power, on some of n qudits."""
     source, statement = _statement(gate, "<gate>")
     try:
         found = gate_of(statement)[0]
@@ -33,9 +32,8 @@ def one_instruction(gate: str, qudits: Sequence[int], power: int, d: int, n: int
             raise Mistake(statement.name, f"`apply` cannot take {source.text.strip()}", advice)
         if power != 1:
             statement = statement._replace(power=f"^{exponent(statement.power) * power}")
-        builder = Builder(source, Scope(d, n, lambda: n))
-        builder.statement(statement._replace(operands=[Operand([Atom(str(qudit))]) for qudit in qudits]))
-        return builder.finish()
+        operands = [Operand([Atom(str(qudit))]) for qudit in qudits]
+        return instruction(statement._replace(operands=operands), Scope(d, n, lambda: n))
     except Mistake as mistake:
         raise mistake.at(source, 1) from None
 
@@ -49,4 +47,4 @@ def pauli_product(text: str, d: int, n: int) -> Weyl:
         found = product(statement.operands[0].atoms, Scope(d, n, lambda: n))
     except (Mistake, CircuitError) as error:
         raise CircuitError(f"{error.problem}, in {text!r}", "a product reads like X0*Z1^-1") from None
-    return multiply(found.factors, d, found.negated)
+    return multiply((target.factor for target in found), d, is_negated(found))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from wigsim.circuit.circuit import Instruction
+from wigsim.circuit.instruction import Instruction
 from wigsim.circuit.schema import Arguments, Gate, Kind
 from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
@@ -22,7 +22,7 @@ _NOT_CLIFFORD = re.compile(
 _ROTATIONS = ("RX", "RY", "RZ", "R", "P", "PHASE")  # with an angle
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _INTEGER = re.compile(r"[-+]?[0-9]+")
-_SUM_MARGIN = 1e-7  # probabilities that were rounded to seven digits may add up to 1 plus this
+SUM_MARGIN = 1e-7  # probabilities that were rounded to seven digits may add up to 1 plus this
 
 
 def head(statement: Statement, d: int) -> Instruction:
@@ -38,7 +38,12 @@ def head(statement: Statement, d: int) -> Instruction:
             raise Mistake(statement.power, f"{name} takes no power", "only gates have powers")
         power *= exponent(statement.power)
     arguments = _arguments(gate, name, statement.arguments, d)
-    return Instruction(gate, (), power, arguments, (), str(statement.tag), statement.line)
+    return Instruction(gate, (), power, arguments, (), str(statement.tag))
+
+
+def is_setting(line: str) -> bool:
+    """Does it begin with `dimension` or `qudits`?"""
+    return re.split(r"\W", line, maxsplit=1)[0].upper() in (*DIMENSION_WORDS, "QUDITS")
 
 
 def exponent(power: str) -> int:
@@ -103,7 +108,7 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
             raise Mistake(words[0], f"observables count from 0, up to the limit of {limits.OBSERVABLES:,}")
         return (index,)
     values = tuple(map(probability, words))
-    if math.fsum(values) > 1 + _SUM_MARGIN:
+    if math.fsum(values) > 1 + SUM_MARGIN:
         raise Mistake(words[0], f"these probabilities add up to {math.fsum(values):g}, more than 1")
     return values
 
@@ -126,14 +131,14 @@ def number(word: str) -> float:
     text = word.strip()
     if len(text) > limits.DIGITS or not _NUMBER.fullmatch(text) or math.isinf(float(text)):
         raise Mistake(word, f"expected a finite number, not {shorten(text)}", "for example 0.001 or 1e-3")
-    return float(text)
+    return float(text) + 0.0  # which is never -0.0
 
 
 def probability(word: str) -> float:
     value = number(word)
     if not 0 <= value <= 1:
         raise Mistake(word, f"a probability lies between 0 and 1, and {shorten(word.strip())} does not")
-    return abs(value)
+    return value
 
 
 def _whole(word: str) -> int:
@@ -151,3 +156,17 @@ def unit(word: str, d: int) -> int:
             "the multiplier must be coprime to d",
         )
     return a
+
+
+def setting(statement: Statement, example: str) -> int:
+    """The one whole number of a line such as `dimension 3`."""
+    match statement:
+        case Statement(_, _, "", [], [([(word, "", False)], "")], []) if word.isascii() and word.isdigit():
+            return integer(word)
+    raise Mistake(statement.name, f"{statement.name} takes one whole number", f"for example: {example}")
+
+
+def in_range(word: str, value: int, low: int, high: int, what: str) -> int:
+    if not low <= value <= high:
+        raise Mistake(word, f"{what} must be from {low} to {high:,}, not {shorten(value)}")
+    return value

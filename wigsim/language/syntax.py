@@ -37,7 +37,9 @@ class Statement(NamedTuple):
     operands: Sequence[Operand] = ()
     labels: Sequence[str] = ()  # the arrow, then the labels
     assigns: bool = False  # written `name = value`
-    line: int = 0
+
+
+Item = Statement | Token  # a token is a brace
 
 
 class Mistake(Exception):
@@ -74,9 +76,7 @@ class _Statements(Transformer[Token, Any]):
     def statement(self, parts: list[Any]) -> Statement:
         (name, tag, power, arguments), *operands = parts
         labels = operands.pop() if operands and isinstance(operands[-1], list) else ()
-        if name.line % 2**16 == 0:
-            limits.require_memory(2**28, "reading on", "write repeated lines as a REPEAT block")
-        return Statement(name, tag, power, arguments, operands, labels, False, name.line)
+        return Statement(name, tag, power, arguments, operands, labels)
 
     def assignment(self, parts: list[Any]) -> Statement:
         return self.statement(parts)._replace(assigns=True)
@@ -108,21 +108,23 @@ def qd_parser() -> Lark:
     return grammar("qd.lark", _Statements())
 
 
+def parse(parser: Lark, text: str, start: str = "start") -> Any:
+    """What the parser's transformer makes of the text."""
+    return parser.parse(text, start=start)
+
+
 def items(parser: Lark, source: Source, text: str, first_line: int = 1) -> list[Any]:
-    """The statements and tokens of `text`, a part of the source that begins on `first_line`."""
-    shift = first_line - 1
+    """The statements and braces of `text`, a part of the source that begins on `first_line`."""
     try:
-        found: Any = parser.parse(text, start="start")
+        return list(parse(parser, text))
     except UnexpectedInput as error:
         at = error.pos_in_stream or 0
         before, after = text[text.rfind("\n", 0, at) + 1 : at], text[at : text.find("\n", at)]
-        raise source.error(error.line + shift, error.column, *_explain(before, after)) from None
-    for index, item in enumerate(found if shift else ()):
-        if isinstance(item, Token):
-            item.line = (item.line or 1) + shift
-        else:
-            found[index] = item._replace(line=item.line + shift)
-    return list(found)
+        raise source.error(error.line + first_line - 1, error.column, *_explain(before, after)) from None
+
+
+def line_items(parser: Lark, source: Source, line: int) -> list[Any]:
+    return items(parser, source, source.line(line), line)
 
 
 def _explain(before: str, after: str) -> tuple[str, str]:

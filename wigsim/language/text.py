@@ -6,6 +6,7 @@ import re
 import stat
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO
 
 from wigsim.core import limits
@@ -22,12 +23,22 @@ _SPACE = "[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]"
 _MINUS = "[\u2010-\u2013\u2212\ufe63\uff0d]"
 _INVISIBLE = "[\xad\u200b-\u200f\u2060\ufeff]"
 _CHUNK = 2**20
+_START = 2**14
 
 
 @dataclass(frozen=True)
 class Source:
     name: str
     text: str
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def line(self, number: int) -> str:
+        """With its newline. The first few, which hold a header, are found without splitting the rest."""
+        lines = self.text[:_START].split("\n", number) if number < 64 else []
+        return (lines if len(lines) > number else self._lines)[number - 1] + "\n"
 
     def error(self, line: int, column: int, problem: str, advice: str = "") -> CircuitError:
         start = 0

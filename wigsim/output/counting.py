@@ -7,7 +7,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from wigsim.core.program import Array, digit_type
+from wigsim.core.arrays import Array
+from wigsim.core.program import digit_type
 
 _MEMORY = 2**24  # bytes of counted outcomes that are held at once
 

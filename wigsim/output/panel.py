@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
 
 NEITHER, STATE, GREY, BOTH = range(4)
 

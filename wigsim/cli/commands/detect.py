@@ -39,7 +39,7 @@ def detect(**given: Any) -> None:
     """
     request = Request(**given)
     circuit = paths.load(request.file, request.d, request.dialect)
-    if not (columns := range(circuit.tally.detectors + circuit.observables)):
+    if not (columns := range(circuit.detectors + circuit.observables)):
         advice = "declare some with DETECTOR or OBSERVABLE_INCLUDE; `wigsim run` samples the records"
         raise CircuitError(f"{circuit.source} has no detectors and no observables", advice)
     name = partial(detector_name, circuit)
@@ -60,7 +60,7 @@ class _Events:
         from wigsim.output.terminal.rates import Rates
 
         columns = np.array(shots.chosen) if shots.chosen else np.arange(shots.width)
-        self.rates = Rates(columns >= circuit.tally.detectors, lambda k: detector_name(circuit, columns[k]))
+        self.rates = Rates(columns >= circuit.detectors, lambda k: detector_name(circuit, columns[k]))
         self.digest, self.add = self.rates.digest, self.rates.add
 
     def view(self, width: int) -> Iterable["RenderableType"]:

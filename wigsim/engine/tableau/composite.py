@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
 
 
 class Change(NamedTuple):

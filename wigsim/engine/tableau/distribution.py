@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim.core.arrays import Array
 from wigsim.core.echelon import Rows, echelon
-from wigsim.core.program import Array
 from wigsim.engine.tableau.form import DRAW, Form
 
 

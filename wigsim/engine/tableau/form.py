@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wigsim.core import limits
-from wigsim.core.program import Array, Op, Program
+from wigsim.core.arrays import Array
+from wigsim.core.program import Op, Program
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.engine.tableau.walk import ONE, Sum, Walk
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import Array, Program
+from wigsim.core.program import Program
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.engine.tableau.walk import ONE, Sum, Walk
 from wigsim.kernels.interface import Parts

@@ -24,10 +24,10 @@ import numpy as np
 
 from wigsim import kernels
 from wigsim.core import limits
+from wigsim.core.arrays import Array
 from wigsim.core.echelon import bezout
 from wigsim.core.pauli import weyl_modulus
 from wigsim.core.primes import prime_factors
-from wigsim.core.program import Array
 from wigsim.engine.tableau.composite import Change, change_of_rows
 from wigsim.kernels.interface import LANES, lane_type
 

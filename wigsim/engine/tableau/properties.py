@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.core import limits
+from wigsim.core.arrays import Array
 from wigsim.core.echelon import dense_echelon
 from wigsim.core.errors import CircuitError
 from wigsim.core.pauli import Weyl, factorise, multiply
-from wigsim.core.program import Array
 from wigsim.engine.tableau.phi_r import PhiR
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wigsim.core.program import NOISE, Array, Op, Program
+from wigsim.core.arrays import Array
+from wigsim.core.program import NOISE, Op, Program
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 
 # A digit that may differ between shots: the coefficient of each numbered value, and under ONE a constant.

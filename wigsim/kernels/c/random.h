@@ -73,7 +73,10 @@ INLINE void renew_wait(generator *g) {
 /* A trial of probability p has the hazard -log(1 - p), and `mean_gap` is 1 / hazard. */
 typedef struct { double hazard, mean_gap; } chance;
 
-INLINE chance chance_of(double p) { return (chance){-log1p(-p), -1 / log1p(-p)}; }
+INLINE chance chance_of(double p) {
+    double hazard = -log1p(-p);
+    return (chance){hazard, 1 / hazard};
+}
 
 /* The first of the independent trials from..end-1 that fails, or `end`. The wait has no memory, so what
  * is left of it serves the next channel, whatever its probability: only a fault costs a draw. */

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wigsim.core.program import Array, Op
+from wigsim.core.arrays import Array
+from wigsim.core.program import Op
 
 
 def scaled(row: Array, k: int, m: int) -> Array:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wigsim.core.program import Array, Op, Program
+from wigsim.core.arrays import Array
+from wigsim.core.program import Op, Program
 from wigsim.kernels.interface import Job, Scan, Watch, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic
 from wigsim.kernels.numpy.point_loop import Points

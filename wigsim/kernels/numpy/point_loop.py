@@ -4,7 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from wigsim.core.program import IN_RUNS, NOISE, Array, Channel, Op, Program
+from wigsim.core.arrays import Array
+from wigsim.core.program import IN_RUNS, NOISE, Channel, Op, Program
 from wigsim.kernels.interface import Parts, Watch, lane_type
 from wigsim.kernels.numpy.arithmetic import add, move
 

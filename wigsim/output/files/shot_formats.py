@@ -8,7 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from wigsim.core.program import Array, digit_type
+from wigsim.core.arrays import Array
+from wigsim.core.program import digit_type
 
 Counted = Iterable[tuple[Array, Array]]  # blocks of distinct outcomes, with their counts
 

@@ -7,8 +7,10 @@ from itertools import islice
 from rich.cells import cell_len
 from rich.text import Text
 
-from wigsim.circuit.circuit import Circuit, Instruction, Inverted, Node, Product, Record, Repeat, Run, flatten
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction, Sort, Target, is_negated
 from wigsim.circuit.schema import Kind, Targets
+from wigsim.circuit.table import CODES, END, REPEAT
 from wigsim.core.errors import CircuitError, printable
 from wigsim.output import words
 
@@ -37,64 +39,61 @@ class _Layout:
         self.free = [0] * len(qudits)  # each wire's first free column
         self.floor = self.measured = 0  # where the next gate may start, and the next one that needs a record
         self.records = 0
+        self.loops: list[tuple[int, int]] = []  # of each open block: its count, and the records before it
         self.sums: list[Instruction] = []
 
-    def block(self, body: Sequence[Node], looping: bool = False) -> None:
-        for node in flatten(body):
-            if isinstance(node, Repeat):
-                before = self.records
-                self.edge(f"REPEAT {node.count} {{")
-                self.block(node.body, looping=True)
-                self.edge("}")
-                self.records = before + node.count * node.each.records
-            elif node.gate.targets is Targets.TERMS:
-                self.sums.append(node)
-            elif node.gate.name == "TICK":
-                self.floor = len(self.columns)
-            elif node.gate.kind is not Kind.ANNOTATION:
-                for group in range(node.groups):
-                    self.group(node, group, looping)
+    def add(self, node: Instruction) -> None:
+        if node.gate is REPEAT:
+            self.edge(f"REPEAT {node.targets[0].value} {{")
+            self.loops.append((node.targets[0].value, self.records))
+        elif node.gate is END:
+            self.edge("}")
+            count, before = self.loops.pop()
+            self.records = before + count * (self.records - before)
+        elif node.gate.targets is Targets.TERMS:
+            self.sums.append(node)
+        elif node.gate.name == "TICK":
+            self.floor = len(self.columns)
+        elif node.gate.kind is not Kind.ANNOTATION:
+            self.sums += [node] * (node.gate.targets is Targets.BITS)
+            for number, targets in enumerate(node.groups()):
+                self.group(node, targets, node.labels[number] if node.labels else self.name(self.records))
 
     def edge(self, title: str) -> None:
         self.columns.append(_Column(title=title))
         self.floor = len(self.columns)
 
-    def name(self, record: int, looping: bool) -> str:
+    def name(self, record: int) -> str:
         """In a block, a record has another name on each pass."""
-        return self.names[record] if not looping and record < len(self.names) else ""
+        return self.names[record] if not self.loops and record < len(self.names) else ""
 
-    def group(self, node: Instruction, group: int, looping: bool) -> None:
+    def group(self, node: Instruction, targets: Sequence[Target], name: str) -> None:
+        """`name` is that of the record, if this adds one."""
         gate = node.gate
-        targets = node.targets[group * gate.arity : (group + 1) * gate.arity]
         symbols = gate.symbols or (gate.name,) * gate.arity
         cells: dict[int, str] = {}
-        controls = [target for target in targets if not isinstance(target, int | Inverted | Product)]
-        for place, target in enumerate(targets if gate.targets is not Targets.BITS else ()):
-            if isinstance(target, Product):
-                for factor in target.factors:
-                    power = f"^{factor.power}" if factor.power != 1 else ""
-                    cells[factor.qudit] = f"{cells.get(factor.qudit, '')} {factor.letter}{power}".strip()
-                head = symbols[0] + node.modifiers + ":" + "!" * target.negated
-                cells = {qudit: head + letters for qudit, letters in cells.items()}
-            elif isinstance(target, int) and controls:
+        controls = [target for target in targets if gate.on_qudits and target.sort != Sort.QUDIT]
+        if gate.on_products:
+            for factor in (target.factor for target in targets):
+                power = f"^{factor.power}" if factor.power != 1 else ""
+                cells[factor.qudit] = f"{cells.get(factor.qudit, '')} {factor.letter}{power}".strip()
+            head = symbols[0] + node.modifiers + ":" + "!" * is_negated(targets)
+            cells = {qudit: head + letters for qudit, letters in cells.items()}
+        for place, target in enumerate(targets):
+            if target.sort == Sort.QUDIT and controls:
                 control = controls[0]
-                known = isinstance(control, Record) and self.name(self.records - control.back, looping)
+                known = control.sort == Sort.RECORD and self.name(self.records - control.value)
                 power = words.linear([(node.power, known or str(control))])
-                cells[target] = symbols[gate.controls[0] ^ 1] + (
+                cells[target.value] = symbols[gate.controls[0] ^ 1] + (
                     f"^{power}" if node.power == 1 else f"^({power})"
                 )
-            elif isinstance(target, int | Inverted):
-                qudit, sign = (target, "") if isinstance(target, int) else (target.qudit, "!")
-                cells[qudit] = sign + symbols[place] + (node.modifiers if symbols[place] != "@" else "")
-        if gate.records:
-            name = node.labels[group] if node.labels else self.name(self.records, looping)
-            self.records += 1
-            if name and cells:
-                cells[max(cells)] += f"→{name}"
+            elif target.sort == Sort.QUDIT:
+                modifiers = node.modifiers if symbols[place] != "@" else ""
+                cells[target.value] = "!" * target.inverted + symbols[place] + modifiers
+        self.records += gate.records
         if cells:
+            cells[max(cells)] += f"→{name}" if gate.records and name else ""
             self.place(cells, _STYLES[gate.kind], bool(controls), gate.records)
-        elif gate.targets is Targets.BITS and not group:
-            self.sums.append(node)
 
     def place(self, cells: dict[int, str], style: str, needs_record: bool, records: bool) -> None:
         top, bottom = self.wires[min(cells)], self.wires[max(cells)]
@@ -115,31 +114,17 @@ def _require_readable(size: int, most: int) -> None:
         )
 
 
-def _size(body: Sequence[Node]) -> int:
-    return sum(_size(node.body) if isinstance(node, Repeat) else len(node.targets) for node in body)
-
-
-def _used(body: Sequence[Node]) -> Iterator[int]:
-    for node in body:
-        if isinstance(node, Repeat):
-            yield from _used(node.body)
-        elif isinstance(node, Run):
-            yield from node.targets.tolist()
-        elif node.gate.targets is not Targets.BITS:
-            for target in node.targets:
-                if isinstance(target, Product):
-                    yield from (factor.qudit for factor in target.factors)
-                elif isinstance(target, int | Inverted):
-                    yield target if isinstance(target, int) else target.qudit
-
-
 def view(circuit: Circuit, width: int) -> Iterator[Text]:
-    _require_readable(_size(circuit.body), _TARGETS)
-    qudits = (
-        list(range(circuit.qudits)) if circuit.qudits <= _IDLE_WIRES else sorted(set(_used(circuit.body)))
+    listing = circuit.listing
+    _require_readable(int(listing.operands().sum()), _TARGETS)
+    drawn = (listing.targets.sorts <= Sort.Z) & (listing.codes != CODES["OBSERVABLE_INCLUDE"]).repeat(
+        listing.sizes
     )
+    used = range(circuit.qudits) if circuit.qudits <= _IDLE_WIRES else listing.targets.values[drawn].tolist()
+    qudits = sorted(set(used))
     layout = _Layout(circuit, qudits)
-    layout.block(circuit.body)
+    for instruction in listing:
+        layout.add(instruction)
     labels = [f"q{qudit}" for qudit in qudits]
     margin = max(map(len, labels), default=0) + 1
     pages: list[list[_Column]] = [[]]
@@ -157,7 +142,7 @@ def view(circuit: Circuit, width: int) -> Iterator[Text]:
     if len(layout.sums) > _SUMS:
         yield Text(f"and {words.count(len(layout.sums) - _SUMS, 'more line')} that act on no qudit", "dim")
     idle = f", {circuit.qudits - len(qudits):,} idle and not drawn" if len(qudits) < circuit.qudits else ""
-    size = f"{words.count(circuit.qudits, 'qudit')}{idle} · {words.count(circuit.tally.records, 'record')}"
+    size = f"{words.count(circuit.qudits, 'qudit')}{idle} · {words.count(circuit.records, 'record')}"
     yield Text(f"d={circuit.d} · {size}", "dim")
 
 

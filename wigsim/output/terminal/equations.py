@@ -10,9 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from wigsim.api.trace import Moment
+from wigsim.core.arrays import Array
 from wigsim.core.errors import printable
 from wigsim.core.pauli import signed
-from wigsim.core.program import Array
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.output import words

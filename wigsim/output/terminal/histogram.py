@@ -10,7 +10,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from wigsim.core.program import Array
+from wigsim.core.arrays import Array
 from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
 from wigsim.output.counting import Sketch

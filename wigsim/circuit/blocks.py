@@ -1,0 +1,89 @@
+"""How a listing's REPEAT blocks multiply what its instructions do."""
+
+import numpy as np
+
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.table import CODES, END, REPEAT
+from wigsim.core.arrays import Array, bounds_of
+
+_HUGE = 1e30  # past every limit, and far from overflow
+
+
+class Blocks:
+    """`edges` are the places of REPEAT and END, up to any END that has no block. A block may be open."""
+
+    def __init__(self, listing: Listing) -> None:
+        self.length = len(listing)
+        opens, closes = (listing.codes == CODES[gate.name] for gate in (REPEAT, END))
+        edges = (opens | closes).nonzero()[0]
+        depths = np.where(opens[edges], 1, -1).cumsum()
+        stray = edges[depths < 0]
+        self.stray: int | None = int(stray[0]) if len(stray) else None
+        self.edges = edges if self.stray is None else edges[edges < self.stray]
+        self.depths = depths[: len(self.edges)]  # after each edge
+        self.counts = np.where(opens[self.edges], 1.0, -1.0)  # -1 at an END
+        counted = listing.sizes[self.edges] > 0
+        self.counts[counted] = listing.targets.values[listing.target_bounds[self.edges[counted]]]
+
+    def _spread(self, figures: list[float], length: int) -> Array:
+        """The first figure up to the first edge, with that edge, then the next, and so on."""
+        return np.repeat(figures, np.diff(self.edges + 1, prepend=0, append=length))
+
+    def times(self) -> Array | None:
+        """How often each instruction runs, or None if all run once.
+
+        A count of 0 is taken as 1, so that its block is checked.
+        """
+        if not len(self.edges):
+            return None
+        passes, times = [1.0], [1.0]
+        for count in self.counts.tolist():
+            if count < 0:
+                passes.pop()
+            else:
+                total = passes[-1] * (count or 1)
+                passes.append(total if total < _HUGE else _HUGE)
+            times.append(passes[-1])
+        return self._spread(times, self.length)
+
+    def before(self, amounts: Array) -> Array:
+        """How much a shot has added when it first reaches each instruction, and then in all."""
+        own = bounds_of(amounts)
+        if not len(self.edges) or not own[-1]:
+            return own
+        entered, later, extra = [], 0.0, [0.0]  # `later` is what the later passes of closed blocks add
+        for count, so_far in zip(self.counts.tolist(), own[self.edges].tolist(), strict=True):
+            if count >= 0:
+                entered.append((count, so_far + later))
+            else:
+                count, start = entered.pop()
+                later += (count - 1) * (so_far + later - start)
+                later = later if later < 2**61 else 2**61
+            extra.append(later)
+        return own + self._spread(extra, len(own)).astype(np.intp)
+
+    def levels(self) -> list[tuple[Array, Array]]:
+        """For each depth from the outside in, where its closed blocks open and where they close."""
+        depths = self.depths + (self.counts < 0)
+        order = depths.argsort(kind="stable")
+        parts = np.split(self.edges[order], np.bincount(depths).cumsum()[1:-1])
+        return [(part[: len(part) // 2 * 2 : 2], part[1::2]) for part in parts if len(part) > 1]
+
+    def expiries(self) -> Array:
+        """For each instruction, the END of the innermost block around it that never runs; else the length."""
+        expiries = np.full(self.length, self.length)
+        for opens, closes in self.levels() if not self.counts.all() else ():
+            never = self.counts[self.edges.searchsorted(opens)] == 0
+            for start, stop in zip(opens[never].tolist(), closes[never].tolist(), strict=True):
+                expiries[start : stop + 1] = stop
+        return expiries
+
+    def locate(self, before: Array, numbers: Array) -> tuple[Array, Array]:
+        """The instruction that adds each of these numbers in a shot, and which of its own that is."""
+        for opens, closes in self.levels():
+            block = np.minimum(before[closes + 1].searchsorted(numbers, "right"), len(opens) - 1)
+            start, each = before[opens[block]], before[closes[block]] - before[opens[block]]
+            inside = (start <= numbers) & (numbers < before[closes[block] + 1])
+            numbers = np.where(inside, start + (numbers - start) % np.maximum(each, 1), numbers)
+        places = before.searchsorted(numbers, "right") - 1
+        return places, numbers - before[places]

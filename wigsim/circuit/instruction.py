@@ -1,0 +1,90 @@
+"""One instruction as Python values, and its text as .qd. A circuit holds its own in a `Listing`."""
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from wigsim.circuit.schema import Gate, Targets
+from wigsim.core.pauli import Factor
+
+
+class Sort(IntEnum):
+    """What a target is. The value of each of the first four is a qudit."""
+
+    QUDIT = 0
+    X = 1  # a Pauli factor, whose amount is its power
+    Y = 2
+    Z = 3
+    RECORD = 4  # rec[-value]
+    LABEL = 5
+    SWEEP = 6  # Stim's classical bit, which is always 0
+    NUMBER = 7  # a bit of MPAD, or the count of REPEAT
+    ALL = 8  # every qudit; a finished circuit lists them instead
+
+
+class Target(NamedTuple):
+    sort: int
+    value: int = 0
+    amount: int = 1  # the power of a factor, or the coefficient of a term
+    inverted: bool = False  # Stim's !
+    joined: bool = False  # a factor that continues the product of the one before it
+    label: str = ""
+
+    @property
+    def factor(self) -> Factor:
+        return Factor("XYZ"[self.sort - Sort.X], self.value, self.amount)
+
+    def __str__(self) -> str:
+        """Without its amount, and without a ! that belongs to a product."""
+        return self.label or _SPELLINGS[self.sort + Sort.ALL * (self.inverted and not self.sort)] % self.value
+
+
+_SPELLINGS = "%d", "X%d", "Y%d", "Z%d", "rec[-%d]", "", "sweep[%d]", "%d", "!%d"
+
+
+class Instruction(NamedTuple):
+    gate: Gate
+    targets: Sequence[Target] = ()
+    power: int = 1
+    arguments: tuple[float, ...] = ()
+    labels: tuple[str, ...] = ()
+    tag: str = ""
+    line: int = 0
+
+    def groups(self) -> Iterator[Sequence[Target]]:
+        """The targets of each time that the gate is applied: a qudit, a pair or a product."""
+        step, targets = self.gate.arity, self.targets
+        starts = [at for at in range(0, len(targets), step) if not targets[at].joined]
+        return (targets[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False))
+
+    @property
+    def modifiers(self) -> str:
+        """The power and the arguments, as they follow a name."""
+        power = f"^{self.power}" if self.power != 1 else ""
+        numbers = ", ".join(repr(number).removesuffix(".0") for number in self.arguments)
+        return power + (f"({numbers})" if numbers else "")
+
+    def __str__(self) -> str:
+        kind = self.gate.targets
+        if kind is Targets.TERMS:
+            # .qd has no empty target list, and a sweep bit is as empty a sum.
+            targets = " ".join(map(_term, self.targets)).removeprefix("+ ") or "sweep[0]"
+        else:
+            targets = " ".join(
+                map(product_text, self.groups()) if self.gate.on_products else map(str, self.targets)
+            )
+        ending = " {" if kind is Targets.COUNT else " -> " + " ".join(self.labels) if self.labels else ""
+        return f"{self.gate.name}{self.tag}{self.modifiers} {targets}{ending}".rstrip()
+
+
+def is_negated(product: Sequence[Target]) -> bool:
+    return sum(factor.inverted for factor in product) % 2 == 1
+
+
+def product_text(product: Sequence[Target]) -> str:
+    return "!" * is_negated(product) + "*".join(str(target.factor) for target in product)
+
+
+def _term(term: Target) -> str:
+    size = abs(term.amount)
+    return ("- " if term.amount < 0 else "+ ") + f"{size}*" * (size != 1) + str(term)

@@ -1,0 +1,221 @@
+"""The one form of a circuit's instructions: flat arrays, so that a million of them stay cheap."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.circuit.instruction import Instruction, Sort, Target
+from wigsim.circuit.schema import Arguments
+from wigsim.circuit.table import CODED, CODES
+from wigsim.core import limits
+from wigsim.core.arrays import Array, bounds_of, exact, residues, sizes_of, spans, sums
+from wigsim.core.pauli import Products, weyl_modulus
+
+_PART = 4096  # instructions that are made Python values at a time
+
+
+class TargetArrays(NamedTuple):
+    """The fields of many a `Target`. The value of a label is the number of its word."""
+
+    sorts: Array
+    values: Array
+    amounts: Array
+    inverted: Array
+    joined: Array
+
+    def take(self, places: Array | slice) -> "TargetArrays":
+        return TargetArrays(*(field[places] for field in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Instruction i is the gate `CODED[codes[i]]`, with list i of the arguments, the targets and the labels.
+
+    A block is a REPEAT, its instructions, and an END. Tags and labels are numbers of `words`, and -1 is no
+    tag. Powers, amounts and arguments are arrays of objects if one of them is a huge integer.
+    """
+
+    words: Sequence[str]
+    codes: Array
+    lines: Array
+    powers: Array
+    tags: Array
+    argument_bounds: Array
+    arguments: Array
+    target_bounds: Array
+    targets: TargetArrays
+    label_bounds: Array
+    labels: Array
+
+    @classmethod
+    def of(cls, instructions: Sequence[Instruction], words: Sequence[str] = ()) -> "Listing":
+        """These `words` keep their numbers."""
+        numbers = {word: number for number, word in enumerate(words)}
+
+        def number(word: str) -> int:
+            return numbers.setdefault(word, len(numbers))
+
+        targets = [target for each in instructions for target in each.targets]
+        values = [number(target.label) if target.label else target.value for target in targets]
+        tags = [number(each.tag) if each.tag else -1 for each in instructions]
+        labels = [number(label) for each in instructions for label in each.labels]
+        return cls(
+            tuple(numbers),
+            np.array([CODES[each.gate.name] for each in instructions], np.uint8),
+            np.array([each.line for each in instructions], np.int32),
+            exact([each.power for each in instructions], np.int64),
+            np.array(tags, np.int32),
+            bounds_of([len(each.arguments) for each in instructions]),
+            exact([argument for each in instructions for argument in each.arguments], np.float64),
+            bounds_of([len(each.targets) for each in instructions]),
+            TargetArrays(
+                np.array([target.sort for target in targets], np.uint8),
+                np.array(values, np.int64),
+                exact([target.amount for target in targets], np.int64),
+                np.array([target.inverted for target in targets], bool),
+                np.array([target.joined for target in targets], bool),
+            ),
+            bounds_of([len(each.labels) for each in instructions]),
+            np.array(labels, np.int64),
+        )
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """How many targets each instruction has."""
+        return sizes_of(self.target_bounds)
+
+    @cached_property
+    def by_gate(self) -> dict[int, Array]:
+        """The places of the instructions with each code that there is."""
+        order, counts = self.codes.argsort(kind="stable"), np.bincount(self.codes)
+        codes = counts.nonzero()[0]
+        parts = pairwise([0, *counts[codes].cumsum().tolist()])
+        return {code: order[start:stop] for code, (start, stop) in zip(codes.tolist(), parts, strict=True)}
+
+    def operands(self, everyone: Callable[[], int] = int) -> Array:
+        """For each instruction, how many targets it has, with a product as one and `all` as `everyone`."""
+        counts = self.sizes
+        if self.targets.joined.any():
+            counts = counts - sums(self.targets.joined, self.target_bounds)
+        if (marked := self.targets.sorts == Sort.ALL.value).any():
+            counts = counts + (everyone() - 1) * sums(marked, self.target_bounds)
+        return counts
+
+    def records(self, operands: Array) -> Array:
+        """How many each instruction adds."""
+        records = np.zeros(len(self), np.intp)
+        for code, places in self.by_gate.items():
+            if CODED[code].records:
+                records[places] = operands[places] // CODED[code].arity
+        return records
+
+    def owners(self, targets: Array) -> Array:
+        """The instruction of each of these targets."""
+        return self.target_bounds.searchsorted(targets, "right") - 1
+
+    def take(self, places: Array) -> "Listing":
+        def lists(bounds: Array) -> tuple[Array, Array]:
+            if not bounds[-1]:
+                return np.zeros(len(places) + 1, np.intp), places[:0]
+            starts = bounds[places]
+            sizes = bounds[1:][places] - starts
+            return bounds_of(sizes), spans(starts, sizes)
+
+        argument_bounds, arguments = lists(self.argument_bounds)
+        target_bounds, targets = lists(self.target_bounds)
+        label_bounds, labels = lists(self.label_bounds)
+        return Listing(
+            self.words,
+            self.codes[places],
+            self.lines[places],
+            self.powers[places],
+            self.tags[places],
+            argument_bounds,
+            self.arguments[arguments],
+            target_bounds,
+            self.targets.take(targets),
+            label_bounds,
+            self.labels[labels],
+        )
+
+    def followed_by(self, instructions: Sequence[Instruction]) -> "Listing":
+        other = Listing.of(instructions, self.words)
+
+        def both(field: str) -> Array:
+            first, second = getattr(self, field), getattr(other, field)
+            return np.concatenate([first, second[1:] + first[-1] if field.endswith("bounds") else second])
+
+        targets = TargetArrays(*map(np.concatenate, zip(self.targets, other.targets, strict=True)))
+        arrays = {field: both(field) for field in self.__match_args__ if field not in ("words", "targets")}
+        return Listing(other.words, targets=targets, **arrays)
+
+    def spelt_out(self, everyone: Callable[[], int]) -> "Listing":
+        """With that many qudits in the place of each `all`."""
+        single = self.targets.sorts != Sort.ALL.value
+        if single.all():
+            return self
+        copies = np.where(single, 1, everyone())
+        bounds = bounds_of(copies)
+        limits.require_memory(40 * int(bounds[-1]), "listing `all`", "write repeated lines as a REPEAT block")
+        # The sort and the value of `all` become 0: the first qudit, from which its copies count up.
+        sorts, values, *others = self.targets
+        sorts, values = (sorts * single).repeat(copies), spans(values * single, copies)
+        targets = TargetArrays(sorts, values, *(field.repeat(copies) for field in others))
+        return replace(self, targets=targets, target_bounds=bounds[self.target_bounds])
+
+    def __getitem__(self, place: int) -> Instruction:
+        return next(self._instructions(place, place + 1))
+
+    def __iter__(self) -> Iterator[Instruction]:
+        for start in range(0, len(self), _PART):
+            yield from self._instructions(start, start + _PART)
+
+    def _instructions(self, start: int, stop: int) -> Iterator[Instruction]:
+        def lists(bounds: Array) -> tuple[slice, Iterator[slice]]:
+            part = bounds[start : stop + 1]
+            return slice(part[0], part[-1]), (slice(*pair) for pair in pairwise((part - part[0]).tolist()))
+
+        part, argument_lists = lists(self.argument_bounds)
+        arguments = self.arguments[part].tolist()
+        part, label_lists = lists(self.label_bounds)
+        labels = [self.words[number] for number in self.labels[part].tolist()]
+        part, target_lists = lists(self.target_bounds)
+        targets = list(map(Target, *(field.tolist() for field in self.targets.take(part))))
+        for at in np.flatnonzero(self.targets.sorts[part] == Sort.LABEL.value).tolist():
+            targets[at] = targets[at]._replace(value=0, label=self.words[targets[at].value])
+        heads = (field[start:stop].tolist() for field in (self.codes, self.powers, self.tags, self.lines))
+        for code, power, tag, line in zip(*heads, strict=True):
+            gate, numbers = CODED[code], arguments[next(argument_lists)]
+            yield Instruction(
+                gate,
+                targets[next(target_lists)],
+                power,
+                tuple(map(int, numbers) if gate.arguments in (Arguments.UNIT, Arguments.INDEX) else numbers),
+                tuple(labels[next(label_lists)]),
+                self.words[tag] if tag >= 0 else "",
+                line,
+            )
+
+
+def products_of(listing: Listing, places: Array, d: int) -> tuple[Products, Array, Array]:
+    """The products of these instructions, each multiplied out, with its first target and its instruction.
+
+    A bit of MPAD is the outcome of measuring +1 or -1.
+    """
+    sizes = listing.sizes[places]
+    chosen = spans(listing.target_bounds[places], sizes)
+    sorts, values, amounts, inverted, joined = listing.targets.take(chosen)
+    starts, owners = (~joined).nonzero()[0], (~joined).cumsum() - 1
+    is_bit = sorts == Sort.NUMBER.value
+    negated = sums(inverted | (is_bit & (values == 1)), np.append(starts, len(chosen))) & 1
+    powers = residues(amounts, weyl_modulus(d)) * ~is_bit
+    x, z = powers * (sorts != Sort.Z.value), powers * (sorts != Sort.X.value)
+    products = Products(d, d * negated, owners, values, x, z).multiplied()
+    return products, chosen[starts], places.repeat(sizes)[starts]

@@ -1,0 +1,81 @@
+"""Gathers ops in any order, and lays them out as a program's table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wigsim.core import limits
+from wigsim.core.arrays import Array
+from wigsim.core.program import IN_RUNS, ON_QUDIT, TWO_QUDITS, Op
+
+_ROW_BYTES = 100  # at the peak: its operands, its moment, its place, and the row itself twice
+
+
+class Rows:
+    """Each op has a moment. They run in the order of their moments, and then as they were added."""
+
+    def __init__(self, expected: int) -> None:
+        _require_memory(expected)
+        self._moments: list[Array] = [np.zeros(0, np.intp)]
+        self._ops: list[tuple[Any, ...]] = []
+        self._probabilities: list[Array] = [np.zeros(0)]
+        self._length = self._numbered = 0
+
+    def add(self, moments: Array, op: Op, a: Any = 0, b: Any = 0, k: Any = 0, n: Any = 0) -> None:
+        """One op at each moment. An operand is one number for all, or an array."""
+        if len(moments):
+            self._length += len(moments)
+            _require_memory(self._length)
+            self._moments.append(moments)
+            self._ops.append((int(op), a, b, k, n))
+
+    def numbers(self, chances: Array) -> Array:
+        """Stores rows of probabilities, and gives the number of each row's first. Equal neighbours share."""
+        new = np.ones(len(chances), bool)
+        new[1:] = (chances[1:] != chances[:-1]).any(axis=1)
+        numbers: Array = self._numbered + (new.cumsum() - 1) * chances.shape[1]
+        self._probabilities.append(chances[new].ravel())
+        self._numbered += len(self._probabilities[-1])
+        return numbers
+
+    def finish(self, qudits: int, keep: Sequence[int]) -> tuple[Array, Array, Array]:
+        """The ops, the probabilities, and the qudits in use. The ops number those 0, 1, 2, ..."""
+        used = np.zeros(qudits, bool)
+        used[np.asarray(keep, np.intp)] = True
+        for op, a, b, _, _ in self._ops:
+            for operand in (a, b)[: _QUDITS[op]]:
+                used[operand] = True
+        sites = used.nonzero()[0]
+        numbers = np.zeros(qudits, np.uint32)
+        numbers[sites] = np.arange(len(sites))
+
+        ops, start = np.zeros((self._length, 5), np.uint32), 0
+        for moments, fields in zip(self._moments[1:], self._ops, strict=True):
+            rows, renumbered = ops[start : start + len(moments)], _QUDITS[fields[0]] * (len(sites) < qudits)
+            for column, field in enumerate(fields):
+                if isinstance(field, np.ndarray) or field:
+                    rows[:, column] = numbers[field] if 0 < column <= renumbered else field
+            start += len(moments)
+        # The moments of each `add` ascend, so this sort only merges a few runs.
+        ops = ops.take(np.concatenate(self._moments).argsort(kind="stable"), axis=0)
+        if self._numbered:
+            _join_noise(ops)
+        return ops, np.concatenate(self._probabilities), sites
+
+
+_QUDITS = (ON_QUDIT.astype(int) + TWO_QUDITS).tolist()  # how many of each op's operands are qudits
+
+
+def _require_memory(rows: int) -> None:
+    limits.require_memory(_ROW_BYTES * rows, "the compiled circuit", "write repeated lines as a REPEAT block")
+
+
+def _join_noise(ops: Array) -> None:
+    """Gives the first row of each run of like noise the run's length, so that a kernel can leap over it."""
+    codes, k = ops[:, 0], ops[:, 3]
+    differs = np.ones(len(ops) + 1, bool)
+    differs[1:-1] = (codes[1:] != codes[:-1]) | (k[1:] != k[:-1])
+    edges = differs.nonzero()[0]
+    runs = IN_RUNS.take(codes[edges[:-1]]).nonzero()[0]
+    ops[edges[runs], 4] = edges[runs + 1] - edges[runs]

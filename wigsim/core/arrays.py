@@ -1,0 +1,49 @@
+"""Many short lists in one flat array, and integers that may not fit a machine word."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def bounds_of(sizes: Array | Sequence[int]) -> Array:
+    """List i of the flat array runs from `bounds[i]` to `bounds[i + 1]`."""
+    bounds = np.zeros(len(sizes) + 1, np.intp)
+    np.add.accumulate(sizes, dtype=np.intp, out=bounds[1:])
+    return bounds
+
+
+def sizes_of(bounds: Array) -> Array:
+    sizes: Array = bounds[1:] - bounds[:-1]
+    return sizes
+
+
+def sums(values: Array, bounds: Array) -> Array:
+    """The sum of each list of whole numbers."""
+    return sizes_of(bounds_of(values)[bounds])
+
+
+def spans(starts: Array, sizes: Array, step: int = 1) -> Array:
+    """The ranges from each start, of each size, one after another."""
+    ends = sizes.cumsum()
+    total = int(ends[-1]) if len(ends) else 0
+    if total == len(sizes) and sizes.all():
+        return starts
+    places: Array = (starts - step * (ends - sizes)).repeat(sizes)
+    places += np.arange(0, step * total, step)
+    return places
+
+
+def exact(numbers: Sequence[float], dtype: type) -> Array:
+    """An array of this type, or of Python's own numbers if that would lose a digit of some integer."""
+    small = all(abs(number) < 2**53 or isinstance(number, float) for number in numbers)
+    return np.array(numbers, dtype if small else object)
+
+
+def residues(numbers: Any, modulus: int) -> Any:
+    """An integer or an array of whole numbers of any type, mod a modulus, as int64."""
+    rest = numbers % modulus
+    return rest.astype(np.int64, copy=False) if isinstance(rest, np.ndarray) else rest

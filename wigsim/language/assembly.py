@@ -1,0 +1,168 @@
+"""Makes a circuit of the lines that were read in bulk and those that must be read alone, in any dialect.
+
+What depends on earlier lines is checked here: records, labels, blocks and the limits on a shot.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction, Sort
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.schema import Targets
+from wigsim.circuit.table import BY_NAME, CODED, CODES, OPEN, REPEAT
+from wigsim.core import limits
+from wigsim.core.arrays import Array
+from wigsim.language.suspects import suspects
+from wigsim.language.syntax import Item, Mistake, Statement
+from wigsim.language.targets import Scope, instruction
+from wigsim.language.text import Source
+
+_EXAMPLE = "for example: REPEAT 10 {"
+_NEEDS_TARGETS = np.array([gate.targets not in (Targets.NONE, Targets.TERMS) for gate in CODED])
+
+
+class _Fault(NamedTuple):
+    """A mistake that no one statement shows. Its caret is on the name, or else on the count."""
+
+    place: int
+    problem: str
+    advice: str = ""
+    on_count: bool = False
+
+
+def highest_qudit(listing: Listing) -> int:
+    sorts, values = listing.targets.sorts, listing.targets.values
+    return int(((values + 1) * (sorts <= Sort.Z.value)).max(initial=0)) - 1
+
+
+def assemble(
+    source: Source,
+    scope: Scope,
+    listing: Listing,
+    doubtful: Sequence[int],
+    items: Callable[[int], Sequence[Item]],
+) -> Circuit:
+    """`items` gives what the grammar makes of a line, with one item for each instruction in a listing."""
+    listing, failed = _with_lines(listing, doubtful, items, scope)
+    blocks = Blocks(listing)
+    operands = listing.operands(scope.everyone)
+    records, expiries = listing.records(operands), blocks.expiries()
+    detectors = listing.codes == CODES["DETECTOR"]
+    before = blocks.before(records)
+
+    def explain(place: int, check: Callable[[Item], object]) -> None:
+        line = int(listing.lines[place])
+        try:
+            check(items(line)[place - listing.lines.searchsorted(listing.lines[place])])
+        except Mistake as mistake:
+            raise mistake.at(source, line) from None
+
+    # A statement's own mistake comes before a fault at the same place.
+    faults = [*_past_limits(listing, blocks, records, detectors, operands), *_misplaced(listing, blocks)]
+    fault = min(faults, key=lambda fault: fault.place, default=None)
+    for place in suspects(listing, scope, records, before, expiries) + [len(listing) - 1] * failed:
+        if fault and place > fault.place:
+            break
+        labels = cache(partial(_labels_at, listing, expiries, place))
+        explain(place, partial(instruction, scope=scope._replace(records=int(before[place]), labels=labels)))
+    if fault := fault or _unclosed(blocks):
+        explain(fault.place, partial(_raise, fault))
+    assert not failed, "a line that fails where anything may be referred to fails everywhere"
+
+    qudits = highest_qudit(listing) + 1 if scope.declared is None else scope.declared
+    observables = _observables(listing)
+    counts = int(before[-1]), int(blocks.before(detectors)[-1])
+    listing = _tidied(listing, blocks, expiries, scope).spelt_out(scope.everyone)
+    return Circuit(scope.d, qudits, listing, *counts, observables, source.name)
+
+
+def _with_lines(
+    listing: Listing, lines: Sequence[int], items: Callable[[int], Sequence[Item]], scope: Scope
+) -> tuple[Listing, bool]:
+    """Reads these lines alone, and puts them in. If one fails, the listing ends with a stand-in for it."""
+    read: list[Instruction] = []
+    failed = False
+    for line in lines:
+        try:
+            for item in items(line):
+                read.append(instruction(item, scope)._replace(line=line))
+        except Mistake:
+            read.append(Instruction(BY_NAME["TICK"], line=line))
+            failed = True
+            break
+    if not read:
+        return listing, False
+    merged = listing.followed_by(read)
+    order = merged.lines.argsort(kind="stable")
+    return merged.take(order[: order.argmax() + 1] if failed else order), failed
+
+
+def _labels_at(listing: Listing, expiries: Array, place: int) -> set[str]:
+    lasting = (expiries[:place] > place).repeat(np.diff(listing.label_bounds[: place + 1]))
+    return {listing.words[number] for number in listing.labels[: len(lasting)][lasting].tolist()}
+
+
+def _past_limits(
+    listing: Listing, blocks: Blocks, records: Array, detectors: Array, operands: Array
+) -> Iterator[_Fault]:
+    times, operations, opens = blocks.times(), operands, blocks.edges[blocks.counts >= 0]
+    if len(opens):
+        if len(deep := blocks.edges[blocks.depths > limits.NESTING]):
+            yield _Fault(int(deep[0]), f"blocks nest deeper than the limit of {limits.NESTING}")
+        operations = operands.astype(float)
+        operations[opens] = blocks.counts[blocks.counts >= 0]  # each pass is one
+    for what, amounts, limit in (
+        ("records", records, limits.RECORDS),
+        ("detectors", detectors, limits.RECORDS),
+        ("operations", operations, limits.OPERATIONS),
+    ):
+        each = amounts if times is None else amounts * times
+        if each.sum() > limit:
+            place = int((each.cumsum() > limit).argmax())
+            problem = f"this takes a shot past the limit of {limit:,} {what}"
+            advice = "repeat less in a shot, and take more shots"
+            yield _Fault(place, problem, advice, on_count=CODED[listing.codes[place]] is REPEAT)
+
+
+def _misplaced(listing: Listing, blocks: Blocks) -> Iterator[_Fault]:
+    if blocks.stray is not None:
+        yield _Fault(blocks.stray, "this } closes no block", "a block begins with a line such as REPEAT 10 {")
+    if CODES[REPEAT.name] in listing.by_gate or CODES[OPEN.name] in listing.by_gate:
+        after_repeat = np.append(False, listing.codes == CODES[REPEAT.name])
+        for place in (after_repeat != np.append(listing.codes == CODES[OPEN.name], False)).nonzero()[0][:1]:
+            if after_repeat[place]:
+                yield _Fault(int(place) - 1, "REPEAT needs a { after its count", _EXAMPLE)
+            else:
+                yield _Fault(int(place), "only REPEAT opens a block", _EXAMPLE)
+
+
+def _unclosed(blocks: Blocks) -> _Fault | None:
+    if not len(blocks.edges) or not blocks.depths[-1]:
+        return None
+    innermost = blocks.edges[(blocks.depths == blocks.depths[-1]) & (blocks.counts >= 0)][-1]
+    return _Fault(int(innermost), "this block is never closed", "add } after its last line")
+
+
+def _raise(fault: _Fault, item: Item) -> None:
+    if isinstance(item, Statement):
+        raise Mistake(item.operands[0].atoms[0].word if fault.on_count else item.name, *fault[1:3])
+    raise Mistake(item, fault.problem, fault.advice)
+
+
+def _observables(listing: Listing) -> int:
+    places = listing.by_gate.get(CODES["OBSERVABLE_INCLUDE"])
+    return 0 if places is None else int(listing.arguments[listing.argument_bounds[places]].max()) + 1
+
+
+def _tidied(listing: Listing, blocks: Blocks, expiries: Array, scope: Scope) -> Listing:
+    """Without the opening braces, the blocks that never run, and the gates that have no targets."""
+    if not len(blocks.edges) and not scope.empty_targets:
+        return listing
+    idle = (listing.codes == CODES[OPEN.name]) | (expiries < len(listing))
+    idle |= _NEEDS_TARGETS[listing.codes] & (listing.sizes == 0)
+    return listing.take((~idle).nonzero()[0]) if idle.any() else listing
