@@ -1,0 +1,143 @@
+"""Reading in bulk against the grammar alone, and how much of a text the grammar has to see."""
+
+import random
+import re
+import tracemalloc
+
+import pytest
+
+import wigsim
+from benchmarks import shapes
+from wigsim.language import bulk, syntax
+
+from support import alone, fuzz, texts
+
+DIMENSIONS = [2, 2, 3, 4, 7, 2**31 - 2]
+
+
+def outcome(read, *arguments):
+    try:
+        return str(read(*arguments))
+    except wigsim.CircuitError as error:
+        return error.line, error.column, str(error)
+
+
+def cases(first, count, write):
+    """Each one's text and dimension. A third are damaged, and `all` never stands for millions."""
+    for seed in range(first, first + count):
+        rng = random.Random(seed)
+        text, d = write(rng, rng.choice(DIMENSIONS))
+        text = fuzz.damaged(rng, text) if rng.random() < 0.33 else text
+        if not (re.search(r"(?i)\ball\b", text) and re.search(r"(?i)[ ,!qxyz\[]0*[1-9]\d{4}", text)):
+            yield text, d
+
+
+@pytest.mark.parametrize("first", [0, 1000])
+@pytest.mark.parametrize("dialect", ["qd", "stim"])
+def test_a_random_text_gives_the_same_circuit_or_the_same_error(dialect, first, backend):
+    def write(rng, d):
+        return (texts.qd(rng, 2, stim=True), 2) if dialect == "stim" else (texts.qd(rng, d), d)
+
+    results = []
+    for text, d in cases(first + 10_000 * len(backend), 300, write):
+        results.append(outcome(wigsim.parse, text, d, dialect))
+        assert results[-1] == outcome(alone.read_qd, text, d, dialect == "stim"), text
+    assert 0.3 < sum(isinstance(result, str) for result in results) / len(results) < 0.8
+
+
+@pytest.mark.parametrize("header", ["#\nd 5\n", "A comment.\n#\n\nd 5 qudits=5\n"])
+def test_a_random_chp_text_gives_the_same_circuit_or_the_same_error(header):
+    results = []
+    for text, d in cases(len(header) * 1000, 600, lambda rng, d: (texts.chp(rng, d), d)):
+        results.append(outcome(wigsim.parse, header + text, d, "chp"))
+        assert results[-1] == outcome(alone.read_chp, text, d, header), text
+    assert 0.3 < sum(isinstance(result, str) for result in results) / len(results) < 0.9
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "OBSERVABLE_INCLUDE(0) Y1 * 13",
+        "DETECTOR rec[-1]*2 3*rec[-1]",
+        "MPP X0,*Y1",
+        "MPP X0*Z0",
+        "H 0; }",
+        "REPEAT 2 { H 0 ; }",
+        "M 0 -> a -> b",
+        "M 0 1 -> a - b",
+        "M 0 -> ٣",
+        "M 0 -> a→b",
+        "H[\udc80] 0",
+        "H[a 0",
+        "X_ERROR(0.5\x85) 0",
+        "PAULI_CHANNEL_1(0.3333334, 0.3333334, 0.3333333) 0",
+        "PAULI_CHANNEL_1(0.3333334, 0.3333334, 0.33333331) 0",
+        "MPAD 00",
+        "CX sweep[-0] 1",
+        "CX 1 rec[-1]",
+        "CZ rec[-1] rec[-1]",
+        "REPEAT 0 {\nM 0 -> a\nCX a 1\n}\nCX a 1",
+        "REPEAT 0 {\nM 0 -> a\nREPEAT 0 { M 0 -> a }\nCX a 1\n}",
+        "REPEAT 3 { M 0 } DETECTOR rec[-4] }",
+        "REPEAT 3 { M 0 } DETECTOR rec[-5]",
+        "REPEAT 2 3 {\n}",
+        "REPEAT = 2 { H 0 }",
+        "H = 0",
+        "{",
+        "REPEAT 2",
+    ],
+)
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_corner_of_the_syntax_reads_as_it_does_alone(lines, d, backend):
+    text = f"M 0\n{lines}"
+    assert outcome(wigsim.parse, text, d) == outcome(alone.read_qd, text, d, False)
+
+
+@pytest.fixture
+def parsed(monkeypatch):
+    """All that the grammar is given."""
+    seen, parse = [], syntax.parse
+
+    def counting(parser, text, *start):
+        seen.append(text)
+        return parse(parser, text, *start)
+
+    bulk.forget_shapes()
+    monkeypatch.setattr(syntax, "parse", counting)
+    return seen
+
+
+@pytest.mark.parametrize("name", shapes.SHAPES)
+def test_the_grammar_sees_a_shape_once_whatever_its_numbers(name, parsed):
+    shape = shapes.SHAPES[name]
+    circuit = wigsim.parse(shapes.text(shape, 2000), shape.d, shape.dialect)
+    assert len(circuit.listing) >= 2000
+    assert len(parsed) < 20
+
+
+def test_lines_that_all_differ_still_share_their_pieces(parsed):
+    wigsim.parse(shapes.all_different(2000), 3)
+    assert len(parsed) < 40
+
+
+def test_a_long_text_that_is_no_circuit_is_refused_at_its_first_line(parsed):
+    with pytest.raises(wigsim.CircuitError, match="1:3: unexpected"):
+        wigsim.parse("".join(f"H ${'~' * (k % 70)}{'$' * (k // 70)}\n" for k in range(5000)), 3)
+    assert len(parsed) < 10
+
+
+@pytest.mark.parametrize(
+    "write", [shapes.all_different, lambda lines: shapes.text(shapes.SHAPES["block"], lines)]
+)
+def test_memory_is_linear_in_the_lines(write):
+    def peak(lines):
+        text = write(lines)
+        tracemalloc.start()
+        try:
+            wigsim.detect(wigsim.parse(text, 3), 1)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(100)
+    assert peak(20_000) < 12 * peak(2000)

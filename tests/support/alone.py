@@ -1,0 +1,139 @@
+"""Reads a circuit with the grammar and the checker alone, one statement after another, and with no arrays.
+
+It gives what `str(circuit)` should be, or raises what `wigsim.parse` should.
+"""
+
+import re
+
+from wigsim.circuit.instruction import Sort, Target
+from wigsim.circuit.schema import Targets
+from wigsim.circuit.table import END, OPEN, REPEAT
+from wigsim.language import qd, restating, syntax
+from wigsim.language.syntax import Mistake
+from wigsim.language.targets import Scope, instruction, named_qudits
+from wigsim.language.text import clean
+
+LIMITS = {"records": 10**8, "detectors": 10**8, "operations": 10**12}
+EXAMPLE = "for example: REPEAT 10 {"
+
+
+class Reader:
+    def __init__(self, source, scope):
+        self.source, self.scope = source, scope
+        self.records, self.labels, self.highest, self.observables = 0, set(), -1, 0
+        self.totals, self.times = dict.fromkeys(LIMITS, 0), 1
+        self.lines, self.blocks, self.unopened = [], [], None
+
+    @property
+    def here(self):
+        return self.scope._replace(records=self.records, labels=lambda: self.labels)
+
+    def count(self, word, **amounts):
+        for what, amount in amounts.items():
+            self.totals[what] += amount * self.times
+            if self.totals[what] > LIMITS[what]:
+                problem = f"this takes a shot past the limit of {LIMITS[what]:,} {what}"
+                raise Mistake(word, problem, "repeat less in a shot, and take more shots")
+
+    def require_brace(self):
+        if self.unopened:
+            name, line = self.unopened
+            raise Mistake(name, "REPEAT needs a { after its count", EXAMPLE).at(self.source, line)
+
+    def add(self, item, line):
+        if item != "{":
+            self.require_brace()
+        found = instruction(item, self.here)
+        if found.gate is OPEN:
+            if not self.unopened:
+                raise Mistake(item, "only REPEAT opens a block", EXAMPLE)
+            self.unopened = None
+        elif found.gate is REPEAT:
+            count = found.targets[0].value
+            self.count(item.operands[0].atoms[0].word, operations=count)
+            self.unopened = item.name, line
+            self.blocks.append((self.unopened, count, self.times, self.records, set(self.labels), self.lines))
+            self.times, self.lines = self.times * max(count, 1), [str(found)]
+        elif found.gate is END:
+            self.close(item)
+        else:
+            self.gate(found, item.name)
+
+    def close(self, brace):
+        if not self.blocks:
+            raise Mistake(brace, "this } closes no block", "a block begins with a line such as REPEAT 10 {")
+        opener, *body = self.lines
+        _, count, self.times, records, labels, self.lines = self.blocks.pop()
+        self.records = records + count * (self.records - records)
+        self.labels = self.labels if count else labels
+        self.lines += [opener, *("    " + line for line in body), "}"] if count else []
+
+    def gate(self, found, name):
+        targets = []
+        for target in found.targets:
+            everyone = range(self.scope.everyone()) if target.sort == Sort.ALL else ()
+            targets += [Target(Sort.QUDIT, qudit) for qudit in everyone] or [target]
+        found = found._replace(targets=targets)
+        records, operations = (
+            len(list(found.groups())) * found.gate.records,
+            sum(not t.joined for t in targets),
+        )
+        self.count(name, records=records, detectors=found.gate.name == "DETECTOR", operations=operations)
+        self.records += records
+        self.labels.update(found.labels)
+        self.observables += found.gate.name == "OBSERVABLE_INCLUDE"
+        self.highest = max([self.highest, *(target.value for target in targets if target.sort <= Sort.Z)])
+        self.lines += [str(found)] if targets or found.gate.targets in (Targets.NONE, Targets.TERMS) else []
+
+    def text(self, lines, statements):
+        for line, items in lines.items():
+            try:
+                for item in statements(items):
+                    self.add(item, line)
+            except Mistake as mistake:
+                raise mistake.at(self.source, line) from None
+        self.require_brace()
+        if self.blocks:
+            name, line = self.blocks[-1][0]
+            raise Mistake(name, "this block is never closed", "add } after its last line").at(
+                self.source, line
+            )
+        qudits = self.scope.declared or self.highest + 1
+        return "\n".join([f"dimension {self.scope.d}", *[f"qudits {qudits}"] * (qudits > 0), *self.lines, ""])
+
+
+def _parsed(parser, source, text):
+    lines = enumerate(text.split("\n"), 1)
+    parsed = {number: syntax.items(parser, source, line + "\n", number) for number, line in lines}
+    return {number: items for number, items in parsed.items() if items}
+
+
+def read_qd(text, d, stim):
+    source = clean(text, "<text>")
+    try:
+        if not (lines := _parsed(syntax.qd_parser(), source, source.text)):
+            raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
+        declared = qd._header(source, lines, None).get("qudits")
+        statements = [
+            item for items in lines.values() for item in items if isinstance(item, syntax.Statement)
+        ]
+        gates = [(item, found[0]) for item in statements if (found := qd.find(item.name))]
+        named = [
+            k for item, gate in gates if gate.targets is not Targets.BITS for k in named_qudits(item, gate)
+        ]
+        everyone = declared or min(max(named, default=-1) + 1, 2**24)
+        return Reader(source, Scope(d, declared, lambda: everyone, stim)).text(lines, iter)
+    except qd.CircuitError as error:
+        raise qd._foreign(source) or error from None
+
+
+def read_chp(text, d, header):
+    """`header` is the text's first lines, which hold a valid dimension line and end with it."""
+    source = clean(header + text, "<text>")
+    lines = _parsed(restating.parser(), source, "\n" * header.count("\n") + source.text[len(header) :])
+    indices = [word for (line,) in lines.values() for word in line.indices if len(word) <= 4000]
+    declared = int(found[1]) if (found := re.search(r"qudits=(\d+)", header)) else None
+    everyone = declared or min(max([1, *(k + 1 if k >= 0 else -k for k in map(int, indices))]), 2**24)
+    reader = Reader(source, Scope(d, declared, lambda: everyone, True))
+    reader.highest = everyone - 1 if any(word[0] == "-" for word in indices) else -1
+    return reader.text(lines, lambda items: list(restating.restate(*items, reader.here, reader.observables)))

@@ -1,0 +1,188 @@
+"""Seeded random texts that use every way of writing a line. Most are valid until they are damaged."""
+
+import math
+
+from wigsim.circuit.schema import Arguments, Kind, Targets
+from wigsim.circuit.table import GATES
+
+_LABELS = ["a", "b", "left", "s_1", "s_01", "é", "d", "x", "q", "if", "X1a", "alle", "m"]
+_TAGS = ["[t]", "[]", "[a # b]", "[7]", "[(1, 2)]", "[é {]"]
+
+
+class _Writer:
+    def __init__(self, rng, d, stim, wild):
+        self.rng, self.d, self.stim, self.wild = rng, d, stim, wild
+        self.records, self.labels = 0, []
+
+    def rarely(self, chance=0.1):
+        return self.rng.random() < chance
+
+    def one_of(self, plain, *others):
+        return self.rng.choice(others) if self.rarely(0.2) else plain
+
+    def or_wrong(self, right, *wrong):
+        """Now and then a number or a name that has the right shape, and breaks a rule."""
+        return self.rng.choice(wrong) if self.rarely(self.wild) else right
+
+    def integer(self):
+        return self.one_of(self.rng.randint(-13, 13), 10**14 + 3, -(10**15) - 1, 2**53 + 1, 2**63, -(7**40))
+
+    def power(self):
+        k = self.integer()
+        return self.one_of(f"^{k}", f"^({k})", f" ^ {k}", f"^( {k:+} )", f"^{k:03}") * self.rarely(0.3)
+
+    def index(self, k):
+        return self.one_of(str(k := self.or_wrong(k, 0, 6, 2**24)), f"{k:03}", f"{k:020}")
+
+    def qudit(self, k):
+        return self.one_of("{}", "q{}", "Q[{}]", "q[ {} ]").format(self.index(k))
+
+    def factor(self, k):
+        return (
+            "!" * (self.d == 2 and self.rarely()) + self.rng.choice("XYZxyz") + self.index(k) + self.power()
+        )
+
+    def record(self):
+        back = self.or_wrong(self.rng.randint(1, self.records), 0, self.records + 1, 2**70)
+        forms = [f"REC[ -{back} ]", *self.labels[-3:] * 2, *["sweep[2]"] * (self.d == 2)]
+        return self.or_wrong(self.one_of(f"rec[-{back}]", *forms), *_LABELS, "m1", "X0")
+
+    def term(self, source):
+        k = abs(self.integer())
+        sign = self.rng.choice(["", "", "-", "- ", "+ "])
+        return sign + self.one_of(source, f"{k}*{source}", f"{source} * {k}", f"2*{k}*{source}")
+
+    def probability(self, most):
+        p = self.rng.choice([0, most, self.rng.random() * most, self.rng.random() * 1e-9])
+        spelt = self.one_of(repr(p), f"{p * 0.9:.2e}", f"{p * 0.9:+.25f}", f"{p * 0.9:.70f}", "-0", ".0")
+        return self.or_wrong(spelt, "1", "1.01", "-1e-9", "1e999")
+
+    def arguments(self, gate):
+        rng, count = self.rng, gate.outcomes or 1
+        if gate.arguments is Arguments.UNIT:
+            unit = next(a for a in iter(self.integer, None) if math.gcd(a, self.d) == 1)
+            return [self.or_wrong(unit, 0, self.d, "1.0")]
+        if gate.arguments is Arguments.INDEX:
+            return [self.or_wrong(rng.randrange(3), -1, 10**6)]
+        if gate.arguments is Arguments.COORDINATES:
+            return rng.choices([0, 3, -2, 1.5, "-0.0", "1e30", 10**20], k=rng.randrange(4))
+        if gate.arguments is Arguments.NONE or (gate.arguments is Arguments.MISREAD and self.rarely(0.6)):
+            return []
+        return [self.probability(1 / count) for _ in range(count)]
+
+    def groups(self, gate):
+        """The targets, in a list for each time that the gate is applied."""
+        rng = self.rng
+        for _ in range(rng.randint(1, 1 if gate.targets is Targets.FACTORS else 3)):
+            qudits = rng.sample(range(5), 3)
+            if gate.on_qudits:
+                group = [
+                    "!" * (gate.records and self.d == 2 and self.rarely()) + self.qudit(k) for k in qudits
+                ]
+                for place in gate.controls if self.d == 2 else gate.controls[-1:]:
+                    if self.records and self.rarely(0.4):
+                        group[self.or_wrong(place, 0, 1)] = self.record()
+                yield group[: self.or_wrong(gate.arity, 1)]
+            elif gate.on_products:
+                qudits = qudits[: rng.randint(1, 3)] + [rng.choice(qudits)] * self.rarely(
+                    0.1 + self.d % 2 / 2
+                )
+                glues = ["*", " * ", "* "] + [" ", ", "] * (gate.targets is Targets.FACTORS)
+                yield [rng.choice(glues).join(map(self.factor, qudits))]
+            elif gate.targets is Targets.BITS:
+                yield [self.or_wrong(rng.choice("01"), "2", "00")]
+            elif gate.targets is Targets.TERMS:
+                pauli = gate.arguments is Arguments.INDEX and self.d == 2 and self.rarely()
+                yield [self.term(rng.choice("XYZ") + str(qudits[0]) if pauli else self.record())]
+
+    def statement(self):
+        rng = self.rng
+        gates = [
+            g
+            for g in GATES
+            if not g.qubits_only or (self.d == 2 and (not g.help.startswith("Acts") or self.rarely()))
+        ]
+        gate = rng.choice([g for g in gates if self.records or g.targets is not Targets.TERMS])
+        name = rng.choice([gate.name, *gate.aliases]) + "_DAG" * (gate.kind is Kind.GATE and self.rarely())
+        head = (
+            self.one_of(name, name.lower())
+            + self.one_of("", *_TAGS)
+            + self.power() * (gate.kind is Kind.GATE)
+        )
+        if arguments := self.arguments(gate):
+            head += self.one_of("({})", " ( {} )").format(rng.choice([",", ", "]).join(map(str, arguments)))
+        groups = [] if self.rarely(0.05 if self.stim else self.wild) else list(self.groups(gate))
+        if everyone := gate.targets is Targets.QUDITS and self.rarely():
+            groups.append([rng.choice(["all", "ALL"])])
+        text = f"{head} " + self.one_of(" ", ",", " , ", "  ").join(
+            word for group in groups for word in group
+        )
+        self.records += len(groups) * gate.records
+        if gate.records and groups and self.rarely(0.4):
+            count = self.or_wrong(len(groups) + 4 * everyone, 1, 2)
+            labels = [self.or_wrong(rng.choice(_LABELS), "m2", "rec", "Z0", "all") for _ in range(count)]
+            self.labels += labels
+            text += self.one_of(" -> ", "->") + rng.choice([" ", ", "]).join(labels)
+        return text
+
+    def block(self, size, depth=0):
+        text = ""
+        for _ in range(size):
+            ending = self.one_of("\n", ";\n", " # 1 (note] {\n", "\n\n", " ; #\n  ", "\n;\n")
+            if depth < 3 and self.rarely(0.12):
+                count = self.or_wrong(self.rng.choice([0, 1, 2, 3]), 10**8, 10**12, 10**30)
+                before = self.records, self.labels.copy()
+                body = (
+                    self.block(self.rng.randrange(4), depth + 1) + self.statement() + self.rng.choice(" \n")
+                )
+                if not count and not self.rarely(10 * self.wild):
+                    self.records, self.labels = before
+                opening = self.one_of(" {\n", "{ ", "\n{\n")
+                text += f"REPEAT{self.one_of('', '[t]')} {count}{opening}{body}}}{self.one_of(ending, ' ')}"
+            else:
+                text += self.statement() + ending
+        return text
+
+
+def qd(rng, d, stim=False):
+    header = rng.choice(["", f"dimension {d}\n", f"# a title\nD = {d};\nqudits 5\n"])
+    writer = _Writer(rng, d, stim, rng.choice([0, 0, 0.01, 0.03]))
+    return header + "I 4\n" * (not writer.rarely()) + writer.block(rng.randint(1, 10))
+
+
+def chp(rng, d):
+    """The lines that follow the header."""
+    writer, lines = _Writer(rng, d, False, rng.choice([0, 0, 0.03])), []
+    for _ in range(rng.randint(1, 12)):
+        a, b = (
+            writer.or_wrong(writer.one_of(k, k - 5, f"{k:02}"), 0, "-0", 5, -6)
+            for k in rng.sample(range(5), 2)
+        )
+        p, unit = writer.probability(1), writer.or_wrong(rng.choice([1, -1, d + 1, 2**60 * d + 1]), 0, "1.0")
+        forms = [
+            f"h {a}",
+            f"P_INV {a}",
+            f"c {a} {b}",
+            f"SWAP {a}  {b}",
+            f"M {a}",
+            f"m_x {a}",
+            f"MR {a}",
+            "TICK",
+            "",
+        ]
+        forms += [f"MUL {a} a={unit}", f'MUL {a} scalar="{unit}"', f"N1 {a}", f"N2 {a} {b} prob={p}"]
+        forms += [f'N1 {a} noise_channel="f" prob="{p}"', f"N1 prob={p} {a}", f"M {a} # 7 {b}", f"M {a}"]
+        forms += [f'N2 {a} {b} prob_dist="[0.5, 0, 0.25{", 0" * 12}, 0.25]"'] * (d == 2)
+        if count := writer.records:
+            places = [writer.or_wrong(rng.randrange(-count, count), count, -count - 1) for _ in range(3)]
+            sums = [
+                "rec[{}]",
+                "rec[{}] - 2*rec[{}]",
+                "-(rec[{}] + rec[ {} ]) * 4",
+                "7 * rec[{}]+rec[{}] - rec[{:+}]",
+            ]
+            expr = rng.choice(sums).format(*places)
+            forms += [f'DETECTOR expr="{expr}"', f'D expr="{expr}" label="D{a} # 1"', f"LO expr='{expr}'"] * 2
+        lines.append(rng.choice(forms))
+        writer.records += lines[-1].upper().startswith(("M ", "M_X"))
+    return "\n".join(["I 4", *lines])
