@@ -1,6 +1,7 @@
 """Prints the tables of docs/performance.md. Let nothing else run meanwhile.
 
-Each of NAMES is a table, a row, or a pattern such as 'surface-*'. Without any, everything is run.
+Each of NAMES is a table, a row, or a pattern such as 'surface-*', or a circuit file of your own.
+Without any, every table is run.
 """
 
 import os
@@ -12,17 +13,25 @@ from pathlib import Path
 
 import click
 
-from benchmarks import races, studies
+from benchmarks import races, reading, studies
 from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
-from wigsim import kernels
+from wigsim import CircuitError, kernels
 
 _PAGE = DOCS / "performance.md"
 
 
 def tables(folder: Path) -> list[Table]:
-    against_peers = [races.arrays(folder), races.streamed(folder)]
-    return [*against_peers, studies.back_ends(), studies.engines(), studies.growth(folder), studies.floor()]
+    against_peers = [races.arrays(folder), races.streamed(folder), reading.written()]
+    return [
+        *against_peers,
+        reading.each_shape(),
+        reading.more_lines(folder),
+        studies.back_ends(),
+        studies.engines(),
+        studies.growth(folder),
+        studies.floor(),
+    ]
 
 
 def draw(parts: dict[str, list[Cells]], path: Path) -> None:
@@ -83,20 +92,25 @@ def write(results: dict[str, list[Cells]]) -> None:
 @click.argument("names", nargs=-1)
 @click.option("--list", "listing", is_flag=True, help="Print the names of the tables and their rows.")
 @click.option("--write", "writing", is_flag=True, help="Put whole tables into docs/performance.md.")
-def main(names: tuple[str, ...], listing: bool, writing: bool) -> None:
+@click.option("--d", type=click.IntRange(2), help="The dimension of the files, in place of their own.")
+def main(names: tuple[str, ...], d: int | None, listing: bool, writing: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         every = tables(Path(folder))
         if listing:
             print("\n".join(f"{each.name}: {' '.join(row.name for row in each.rows)}" for each in every))
             return
-        for name in names:
-            if not any(each.matching([name]).rows for each in every):
-                raise click.UsageError(f"no table or row is called {name}; --list gives the names")
-            if writing and name not in [each.name for each in every]:
-                raise click.UsageError(f"--write takes whole tables, and {name} is none")
+        paths = [Path(name) for name in names if not any(each.matching([name]).rows for each in every)]
+        for path in paths:
+            if not path.is_file():
+                raise click.UsageError(f"no table, row or file is called {path}; --list gives the names")
         chosen = [each.matching(names or ["*"]) for each in every]
+        if writing and any(0 < len(a.rows) < len(b.rows) for a, b in zip(chosen, every, strict=True)):
+            raise click.UsageError("--write takes whole tables, and not single rows")
         print(machine(), end="\n\n")
-        results = {each.name: measured(each) for each in chosen if each.rows}
+        try:
+            results = {each.name: measured(each) for each in [reading.files(paths, d), *chosen] if each.rows}
+        except CircuitError as error:
+            raise click.ClickException(str(error)) from None
     if writing:
         write(results)
 

@@ -13,6 +13,7 @@ from benchmarks import peers
 from benchmarks.circuits import BELL, gate_per_line, random_layers, surface
 from benchmarks.rows import RACE, Row, Table, race
 from benchmarks.timing import Call, process, script
+from wigsim.language.bulk import forget_shapes
 
 Pair = tuple[Call, Call]
 
@@ -36,7 +37,11 @@ def ours(
     engine: str = "auto",
     dialect: str = "qd",
 ) -> Call:
-    return lambda: function(wigsim.parse(text, d, dialect), shots, engine=engine, threads=threads)
+    def call() -> object:
+        forget_shapes()
+        return function(wigsim.parse(text, d, dialect), shots, engine=engine, threads=threads)
+
+    return call
 
 
 def stims(text: str, shots: int) -> Call:
