@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wigsim.core.arrays import Array, spans
 from wigsim.core.program import Op, Program
 
 
@@ -14,53 +15,61 @@ def needs_reference(program: Program) -> bool:
     """
     if program.d % 2:
         return False
-    ops = program.ops
-    if (ops[:, 0] == Op.SHEAR).any():
+    if program.counts[Op.SHEAR]:
         return True
-    frames = _Frames(program.qudits)
-    turned = [0] * program.qudits  # the parity of each qudit's Fourier transforms so far
-    loops: list[list[int]] = []
-    # Of the product that is being measured: a qudit, and whether it is read along p.
-    first: tuple[int, ...] | None = None
-    for code, a, b, k, _ in ops[np.isin(ops[:, 0], _RELEVANT)].tolist():
-        if code in (Op.SUM, Op.SWAP, Op.CZ):
-            if not frames.require(a, b, turned[a] ^ turned[b] ^ (code == Op.CZ)):
-                return True
-        elif code == Op.FOURIER:
-            turned[a] ^= k & 1
-        elif code in (Op.PRODUCT, Op.FAULT):
-            first = () if code == Op.PRODUCT else None
-        elif code == Op.FACTOR and first is not None:
-            along_p = turned[a] ^ (k != 0)
-            first = first or (a, along_p)
-            if (b and k) or not frames.require(first[0], a, first[1] ^ along_p):
-                return True
-        elif code == Op.REPEAT:
-            loops.append(turned.copy())
-        elif code == Op.END and loops.pop() != turned:  # the next pass would ask for something else
+    codes, a, b, k, n = program.ops.T
+    gates = ((codes >= Op.SUM.value) & (codes <= Op.SWAP.value)).nonzero()[0]
+    products = (codes == Op.PRODUCT.value).nonzero()[0]
+    sizes = n[products].astype(np.intp)
+    factors, leads = spans(products + 1, sizes), (products + 1).repeat(sizes)
+    turns = ((codes == Op.FOURIER.value) & (k & 1 == 1)).nonzero()[0]
+    if np.logical_and(b[factors], k[factors]).any() or _a_loop_turns(codes, turns, a[turns]):
+        return True
+
+    # Each gate, and each factor with the first of its product, ties the choices for two qudits.
+    rows = np.concatenate([gates, factors, gates, leads])
+    qudits = np.concatenate([a[gates], a[factors], b[gates], a[leads]]).astype(np.intp)
+    along_p = np.concatenate([codes[gates] == Op.CZ.value, k[factors], 0 * gates, k[leads]]) != 0
+    if len(turns):  # Keys order by qudit and then by row, so they count a qudit's turns before a row.
+        keys = np.sort(a[turns].astype(np.intp) * len(codes) + turns)
+        first = keys.searchsorted(np.arange(program.qudits) * len(codes))
+        along_p ^= (keys.searchsorted(qudits * len(codes) + rows) - first[qudits]) & 1 == 1
+    left, right = (2 * qudits + along_p).reshape(2, -1)
+    return _contradict(left, right, program.qudits)
+
+
+def _a_loop_turns(codes: Array, turns: Array, qudits: Array) -> bool:
+    """Does one pass of some loop exchange p and q of a qudit? The next would then ask for something else."""
+    edges = ((codes == Op.REPEAT.value) | (codes == Op.END.value)).nonzero()[0]
+    if not len(edges) or not len(turns):
+        return False
+    entered, innermost = [0], [0]  # loops count from 1
+    for loop, code in enumerate(codes[edges].tolist(), 1):
+        if code == Op.END:
+            entered.pop()
+        else:
+            entered.append(loop)
+        innermost.append(entered[-1])
+    loops = np.array(innermost)[edges.searchsorted(turns)]
+    keys = np.sort((loops << 32 | qudits)[loops > 0])
+    return len(keys) % 2 == 1 or bool((keys[::2] != keys[1::2]).any())
+
+
+def _contradict(left: Array, right: Array, qudits: int) -> bool:
+    """Claim 2a says that qudit a is not exchanged, and 2a + 1 that it is. Each left one implies its right
+    one, and the other way round. Union-find, in which all roots move at once, finds those that go together.
+    """
+    roots = np.arange(2 * qudits)
+    while len(left):
+        low, high = np.minimum(left, right), np.maximum(left, right)
+        if (low == high ^ 1).any():
             return True
+        # Each root follows the least that it is tied to, and its opposite follows that one's opposite.
+        np.minimum.at(roots, high & ~1, low ^ (high & 1))
+        roots[1::2] = roots[::2] ^ 1
+        while not np.array_equal(further := roots[roots], roots):
+            roots = further
+        left, right = roots[left], roots[right]
+        apart = (left != right).nonzero()[0]
+        left, right = left[apart], right[apart]
     return False
-
-
-_RELEVANT = (Op.FOURIER, Op.SUM, Op.CZ, Op.SWAP, Op.PRODUCT, Op.FAULT, Op.FACTOR, Op.REPEAT, Op.END)
-
-
-class _Frames:
-    """Union-find on the claims "qudit a is exchanged" (2a + 1) and "it is not" (2a)."""
-
-    def __init__(self, qudits: int) -> None:
-        self.parent = list(range(2 * qudits))
-
-    def root(self, claim: int) -> int:
-        parent = self.parent
-        while parent[claim] != claim:
-            parent[claim] = parent[parent[claim]]
-            claim = parent[claim]
-        return claim
-
-    def require(self, a: int, b: int, differ: int) -> bool:
-        """Adds that the choices for a and b differ, or do not. False if that contradicts the rest."""
-        x, y = self.root(2 * a), self.root(2 * b + differ)
-        if x != y ^ 1:
-            self.parent[x], self.parent[x ^ 1] = y, y ^ 1
-        return x != y ^ 1
