@@ -13,7 +13,7 @@ from benchmarks import peers
 from benchmarks.circuits import BELL, gate_per_line, random_layers, surface
 from benchmarks.rows import RACE, Row, Table, race
 from benchmarks.timing import Call, process, script
-from wigsim.language.bulk import forget_shapes
+from wigsim.language import shapes
 
 Pair = tuple[Call, Call]
 
@@ -38,7 +38,7 @@ def ours(
     dialect: str = "qd",
 ) -> Call:
     def call() -> object:
-        forget_shapes()
+        shapes.forget()
         return function(wigsim.parse(text, d, dialect), shots, engine=engine, threads=threads)
 
     return call

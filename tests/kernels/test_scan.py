@@ -1,6 +1,8 @@
 """The scanner against a worked example, against Python's `float`, and against its twin."""
 
+import math
 import random
+from decimal import Decimal
 
 import pytest
 
@@ -45,6 +47,9 @@ def test_an_argument_is_the_float_that_python_reads(backend):
         point, exponent = rng.randrange(len(digits) + 1), rng.choice([9, 30, 270])
         numbers += [repr(rng.random() / 10 ** rng.randrange(9)), f"{digits[:point]}.{digits[point:]}"]
         numbers.append(f"{numbers[-1]}e{rng.randint(-exponent, exponent)}")
+    for _ in range(5000):  # close to midway between two floats, where rounding twice goes wrong
+        low = rng.uniform(0.001, 1)
+        numbers.append(f"{(Decimal(low) + Decimal(math.nextafter(low, 1))) / 2:.19g}")
     text = "".join(f"E({number})\n" for number in numbers).encode()
     assert kernels.backend().scan(text).values.tolist() == list(map(float, numbers))
 

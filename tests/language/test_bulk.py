@@ -8,7 +8,8 @@ import pytest
 
 import wigsim
 from benchmarks import shapes
-from wigsim.language import bulk, syntax
+from wigsim.language import syntax
+from wigsim.language.shapes import forget
 
 from support import alone, fuzz, texts
 
@@ -102,7 +103,7 @@ def parsed(monkeypatch):
         seen.append(text)
         return parse(parser, text, *start)
 
-    bulk.forget_shapes()
+    forget()
     monkeypatch.setattr(syntax, "parse", counting)
     return seen
 

@@ -8,8 +8,7 @@ import pytest
 import stim
 
 import wigsim
-from wigsim.circuit.schema import Kind
-from wigsim.circuit.table import GATES, find
+from wigsim.circuit.table import find
 
 from support.statistics import assert_same_rates
 
@@ -22,12 +21,9 @@ def ours(text):
     return wigsim.parse(str(text), dialect="stim")
 
 
-def test_every_name_of_stims_is_known_and_qubit_gates_have_an_order_that_divides_12():
+def test_every_name_of_stims_is_known():
     assert len(DATA) == 81
     assert all(find(alias) for gate in DATA.values() for alias in gate.aliases if alias != "REPEAT")
-    for gate in GATES:
-        if gate.qubits_only and gate.kind is Kind.GATE and gate.on_qudits:
-            assert stim.Tableau.from_named_gate(gate.name) ** 12 == stim.Tableau(gate.arity)
 
 
 @pytest.mark.parametrize("name", UNITARY)
@@ -36,7 +32,9 @@ def test_each_unitary_has_stims_tableau_with_its_signs(name, engine):
     products = ["X0", "Y0*Z1", "!Z0*X1*Y2", "X0*Y1*Y1*Z2 Y1", "X0*Z0*Z1*X1"]
     targets = products if gate.takes_pauli_targets else ["1 0" if gate.is_two_qubit_gate else "0"]
     lines, signs = [], []
-    for alias, target, power in [(a, t, k) for a in gate.aliases for t in targets for k in (1, -1, 2, 7)]:
+    for alias, target, power in [
+        (a, t, k) for a in gate.aliases for t in targets for k in (1, -1, 2, 3, 4, 7)
+    ]:
         tableau = stim.Tableau.from_circuit(stim.Circuit(f"I 2\n{alias} {target}")) ** power
         for qubit, letter in [(qubit, letter) for qubit in range(3) for letter in "XZ"]:
             image = tableau(stim.PauliString("_" * qubit + letter + "_" * (2 - qubit)))

@@ -10,20 +10,27 @@ _HUGE = 1e30  # past every limit, and far from overflow
 
 
 class Blocks:
-    """`edges` are the places of REPEAT and END, up to any END that has no block. A block may be open."""
+    """`edges` are the places of REPEAT and END, up to any `stray` END that has no block. A block may be open.
+
+    For each edge, `depths` has the depth after it, and `counts` its count, or -1 for an END.
+    """
 
     def __init__(self, listing: Listing) -> None:
         self.length = len(listing)
+        self.edges = self.depths = self.counts = np.zeros(0, np.intp)
+        self.stray: int | None = None
+        if not listing.by_gate.keys() & {CODES[REPEAT.name], CODES[END.name]}:
+            return
         opens, closes = (listing.codes == CODES[gate.name] for gate in (REPEAT, END))
         edges = (opens | closes).nonzero()[0]
         depths = np.where(opens[edges], 1, -1).cumsum()
-        stray = edges[depths < 0]
-        self.stray: int | None = int(stray[0]) if len(stray) else None
-        self.edges = edges if self.stray is None else edges[edges < self.stray]
-        self.depths = depths[: len(self.edges)]  # after each edge
-        self.counts = np.where(opens[self.edges], 1.0, -1.0)  # -1 at an END
-        counted = listing.sizes[self.edges] > 0
-        self.counts[counted] = listing.targets.values[listing.target_bounds[self.edges[counted]]]
+        if depths.min() < 0:
+            self.stray = int(edges[(depths < 0).argmax()])
+            edges = edges[edges < self.stray]
+        self.edges, self.depths = edges, depths[: len(edges)]
+        self.counts = np.where(opens[edges], 1, -1)
+        counted = listing.sizes[edges] > 0
+        self.counts[counted] = listing.targets.values[listing.target_bounds[edges[counted]]]
 
     def _spread(self, figures: list[float], length: int) -> Array:
         """The first figure up to the first edge, with that edge, then the next, and so on."""
@@ -72,7 +79,7 @@ class Blocks:
     def expiries(self) -> Array:
         """For each instruction, the END of the innermost block around it that never runs; else the length."""
         expiries = np.full(self.length, self.length)
-        for opens, closes in self.levels() if not self.counts.all() else ():
+        for opens, closes in self.levels() if 0 in self.counts else ():
             never = self.counts[self.edges.searchsorted(opens)] == 0
             for start, stop in zip(opens[never].tolist(), closes[never].tolist(), strict=True):
                 expiries[start : stop + 1] = stop

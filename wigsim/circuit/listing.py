@@ -102,9 +102,9 @@ class Listing:
     def operands(self, everyone: Callable[[], int] = int) -> Array:
         """For each instruction, how many targets it has, with a product as one and `all` as `everyone`."""
         counts = self.sizes
-        if self.targets.joined.any():
+        if np.count_nonzero(self.targets.joined):
             counts = counts - sums(self.targets.joined, self.target_bounds)
-        if (marked := self.targets.sorts == Sort.ALL.value).any():
+        if np.count_nonzero(marked := self.targets.sorts == Sort.ALL.value):
             counts = counts + (everyone() - 1) * sums(marked, self.target_bounds)
         return counts
 
@@ -159,7 +159,7 @@ class Listing:
     def spelt_out(self, everyone: Callable[[], int]) -> "Listing":
         """With that many qudits in the place of each `all`."""
         single = self.targets.sorts != Sort.ALL.value
-        if single.all():
+        if np.count_nonzero(single) == len(single):
             return self
         copies = np.where(single, 1, everyone())
         bounds = bounds_of(copies)

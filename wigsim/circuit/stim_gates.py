@@ -13,8 +13,8 @@ from wigsim.core.arrays import residues
 from wigsim.core.program import TWO_QUDITS, Op
 
 
-def _sequence(text: str) -> Rule:
-    """A qubit gate as other gates in turn: "S 1; CNOT 0 1". Its order must divide 12."""
+def _sequence(text: str, order: int) -> Rule:
+    """A qubit gate as other gates in turn: "S 1; CNOT 0 1". Its `order` is at most 4."""
 
     @cache
     def once(sign: int) -> list[Step]:
@@ -22,7 +22,7 @@ def _sequence(text: str) -> Rule:
         return [step for name, *places in parts for step in _on(name, list(map(int, places)), sign)]
 
     def rule(call: Call) -> list[Step]:
-        power = (residues(call.power, 12) + 5) % 12 - 5
+        power = (residues(call.power, order) + 1) % order - 1 if order > 2 else residues(call.power, 2)
         turns = [(sign, turn) for sign in (1, -1) for turn in range(np.max(sign * power))]
         return [step for sign, turn in turns for step in rules.where(sign * power > turn, *once(sign))]
 
@@ -66,8 +66,10 @@ _qubit_noise = maker(Kind.NOISE, arguments=Arguments.CHANNEL, qubits_only=True)
 _ONE, _TWO = Targets.QUDITS, Targets.PAIRS
 
 
-def _qubit_gate(names: str, targets: Targets, sequence: str, **fields: Any) -> Gate:
-    return _gate(names, targets, _sequence(sequence), f"Acts as {sequence}", qubits_only=True, **fields)
+def _qubit_gate(names: str, targets: Targets, sequence: str, order: int = 2, **fields: Any) -> Gate:
+    return _gate(
+        names, targets, _sequence(sequence, order), f"Acts as {sequence}", qubits_only=True, **fields
+    )
 
 
 # fmt: off
@@ -78,17 +80,17 @@ STIM_GATES: tuple[Gate, ...] = (
     _qubit_gate("H_NXY", _ONE, "S 0; X 0"),
     _qubit_gate("H_NXZ", _ONE, "H 0; Y 0"),
     _qubit_gate("H_NYZ", _ONE, "S 0; H 0; S_DAG 0"),
-    _qubit_gate("SQRT_X", _ONE, "H 0; S 0; H 0"),
-    _qubit_gate("SQRT_Y", _ONE, "H 0; X 0"),
-    _qubit_gate("SQRT_Z", _ONE, "S 0"),
-    _qubit_gate("C_XYZ", _ONE, "S_DAG 0; H 0"),
-    _qubit_gate("C_NXYZ", _ONE, "S 0; H 0; Y 0"),
-    _qubit_gate("C_XNYZ", _ONE, "S 0; H 0"),
-    _qubit_gate("C_XYNZ", _ONE, "S 0; H 0; Z 0"),
-    _qubit_gate("C_ZYX", _ONE, "H 0; S 0"),
-    _qubit_gate("C_NZYX", _ONE, "H 0; S 0; X 0"),
-    _qubit_gate("C_ZNYX", _ONE, "H 0; S_DAG 0"),
-    _qubit_gate("C_ZYNX", _ONE, "H 0; S 0; Y 0"),
+    _qubit_gate("SQRT_X", _ONE, "H 0; S 0; H 0", order=4),
+    _qubit_gate("SQRT_Y", _ONE, "H 0; X 0", order=4),
+    _qubit_gate("SQRT_Z", _ONE, "S 0", order=4),
+    _qubit_gate("C_XYZ", _ONE, "S_DAG 0; H 0", order=3),
+    _qubit_gate("C_NXYZ", _ONE, "S 0; H 0; Y 0", order=3),
+    _qubit_gate("C_XNYZ", _ONE, "S 0; H 0", order=3),
+    _qubit_gate("C_XYNZ", _ONE, "S 0; H 0; Z 0", order=3),
+    _qubit_gate("C_ZYX", _ONE, "H 0; S 0", order=3),
+    _qubit_gate("C_NZYX", _ONE, "H 0; S 0; X 0", order=3),
+    _qubit_gate("C_ZNYX", _ONE, "H 0; S_DAG 0", order=3),
+    _qubit_gate("C_ZYNX", _ONE, "H 0; S 0; Y 0", order=3),
     _qubit_gate("II", _TWO, "I 0; I 1"),
     _qubit_gate("ZCX", _TWO, "CNOT 0 1", controls=(0,), symbols=("@", "X")),
     _qubit_gate("CY ZCY", _TWO, "S_DAG 1; CNOT 0 1; S 1", controls=(0,), symbols=("@", "Y")),
@@ -99,13 +101,13 @@ STIM_GATES: tuple[Gate, ...] = (
     _qubit_gate("YCX", _TWO, "XCY 1 0"),
     _qubit_gate("YCY", _TWO, "H_YZ 0; CY 0 1; H_YZ 0"),
     _qubit_gate("YCZ", _TWO, "CY 1 0", controls=(1,), symbols=("Y", "@")),
-    _qubit_gate("CXSWAP", _TWO, "CNOT 0 1; SWAP 0 1"),
-    _qubit_gate("SWAPCX", _TWO, "SWAP 0 1; CNOT 0 1"),
+    _qubit_gate("CXSWAP", _TWO, "CNOT 0 1; SWAP 0 1", order=3),
+    _qubit_gate("SWAPCX", _TWO, "SWAP 0 1; CNOT 0 1", order=3),
     _qubit_gate("CZSWAP SWAPCZ", _TWO, "CZ 0 1; SWAP 0 1"),
-    _qubit_gate("ISWAP", _TWO, "SQRT_ZZ 0 1; SWAP 0 1"),
-    _qubit_gate("SQRT_XX", _TWO, "H 0; H 1; SQRT_ZZ 0 1; H 0; H 1"),
-    _qubit_gate("SQRT_YY", _TWO, "H_YZ 0; H_YZ 1; SQRT_ZZ 0 1; H_YZ 0; H_YZ 1"),
-    _qubit_gate("SQRT_ZZ", _TWO, "S 0; S 1; CZ 0 1"),
+    _qubit_gate("ISWAP", _TWO, "SQRT_ZZ 0 1; SWAP 0 1", order=4),
+    _qubit_gate("SQRT_XX", _TWO, "H 0; H 1; SQRT_ZZ 0 1; H 0; H 1", order=4),
+    _qubit_gate("SQRT_YY", _TWO, "H_YZ 0; H_YZ 1; SQRT_ZZ 0 1; H_YZ 0; H_YZ 1", order=4),
+    _qubit_gate("SQRT_ZZ", _TWO, "S 0; S 1; CZ 0 1", order=4),
     _gate("SPP", Targets.PRODUCTS, _product_phase, "Phase i on the -1 eigenspace of each product",
           qubits_only=True),
     _measurement("MXX", _TWO, rules.measure_pair("X"), "Measure X*X on a pair", qubits_only=True),

@@ -90,15 +90,16 @@ class _Lowering:
         return ends
 
     def groups(self, places: Array, arity: int = 1) -> _Groups:
+        """Those of instructions that have targets."""
         sizes = self.listing.sizes[places] >> (arity - 1)
         first = spans(self.listing.target_bounds[places], sizes, arity)
-        owners = places if len(first) == len(places) and sizes.all() else places.repeat(sizes)
+        owners = places if len(first) == len(places) else places.repeat(sizes)
         return _Groups(self.targets.values, first, first + owners, sizes)
 
     def call(self, gate: Gate, places: Array) -> Call:
         listing = self.listing
         power = listing.powers[places] if gate.kind is Kind.GATE else 1
-        if isinstance(power, np.ndarray) and (power == power[0]).all():
+        if isinstance(power, np.ndarray) and not np.count_nonzero(power != power[0]):
             power = int(power[0])
         width = gate.outcomes or gate.arguments not in (
             Arguments.NONE,
@@ -124,7 +125,9 @@ class _Lowering:
             products, first, callers = products_of(self.listing, places, self.d)
             groups = _Groups(products.qudits, np.zeros_like(first), first + callers, np.ones_like(first))
             call = self.call(gate, callers)._replace(products=products)
-        controlled = any(self.targets.sorts[groups.first + place].any() for place in gate.controls)
+        controlled = any(
+            np.count_nonzero(self.targets.sorts[groups.first + place]) for place in gate.controls
+        )
         chosen, calls = groups, None
         for step in gate.steps(call):
             if step.calls is not calls:
@@ -184,7 +187,7 @@ class _Lowering:
         self.rows.add(moments[slots >= 0], Op.KEEP, slots[slots >= 0])
 
     def sums(self, gate: Gate, places: Array) -> None:
-        terms = self.groups(places)
+        terms = self.groups(places[self.listing.sizes[places] > 0])
         self.take(terms.moments, terms.first)
         for step in gate.steps(self.call(gate, places)):
             self.rows.add(self.ends(places), step.op, step.a)

@@ -26,14 +26,17 @@ def sums(values: Array, bounds: Array) -> Array:
     return sizes_of(bounds_of(values)[bounds])
 
 
+def all_ones(sizes: Array) -> bool:
+    return not np.count_nonzero(sizes != 1)
+
+
 def spans(starts: Array, sizes: Array, step: int = 1) -> Array:
     """The ranges from each start, of each size, one after another."""
-    ends = sizes.cumsum()
-    total = int(ends[-1]) if len(ends) else 0
-    if total == len(sizes) and sizes.all():
+    if all_ones(sizes):
         return starts
+    ends = np.add.accumulate(sizes, dtype=np.intp)
     places: Array = (starts - step * (ends - sizes)).repeat(sizes)
-    places += np.arange(0, step * total, step)
+    places += np.arange(0, step * len(places), step)
     return places
 
 

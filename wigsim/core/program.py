@@ -80,6 +80,7 @@ ON_QUDIT = TWO_QUDITS | _codes(
 )
 IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.CASES1, Op.CASES2)
 NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.FAULT)
+_WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,13 +102,13 @@ class Program:
     @cached_property
     def lookback(self) -> int:
         """How many of the latest records must be kept."""
-        return int(self.ops[:, 1].max(where=self.ops[:, 0] == Op.TAKE, initial=1))
+        return int(self.ops[:, 1].max(where=self.ops[:, 0] == Op.TAKE.value, initial=1))
 
     @cached_property
     def counts(self) -> NDArray[np.float64]:
         """How often each op runs in a shot, by code."""
         codes = self.ops[:, 0]
-        edges = np.flatnonzero((codes == Op.REPEAT) | (codes == Op.END))
+        edges = loop_edges(codes)
         if not len(edges):
             return np.bincount(codes, minlength=len(Op)).astype(np.float64)
         passes, times = [1.0], [1.0]  # of the open loops, and of each stretch between two edges
@@ -135,7 +136,7 @@ class Program:
         So are the `leaps[at]` rows after row `at`, for a caller that takes them together with it.
         """
         codes, n = self.ops[:, 0], self.ops[:, 4].astype(np.int64)
-        steps = np.where((codes == Op.PRODUCT) | (codes == Op.FAULT), n + 1, 1)
+        steps = np.where(_WITH_FACTORS[codes], n + 1, 1)
         steps = np.where(IN_RUNS[codes], n, steps)
         step = (steps if leaps is None else steps + leaps).tolist()
         loops: list[list[int]] = []  # where each open loop starts, and its passes left
@@ -152,6 +153,11 @@ class Program:
             else:
                 loops.pop()
             at += step[at]
+
+
+def loop_edges(codes: Array) -> Array:
+    """The rows of REPEAT and END. Here and elsewhere, NumPy is slow to take an enum, and gets its value."""
+    return np.flatnonzero((codes == Op.REPEAT.value) | (codes == Op.END.value))
 
 
 def digit_type(d: int) -> np.dtype[Any]:

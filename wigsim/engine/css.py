@@ -3,7 +3,7 @@
 import numpy as np
 
 from wigsim.core.arrays import Array, spans
-from wigsim.core.program import Op, Program
+from wigsim.core.program import Op, Program, loop_edges
 
 
 def needs_reference(program: Program) -> bool:
@@ -40,12 +40,12 @@ def needs_reference(program: Program) -> bool:
 
 def _a_loop_turns(codes: Array, turns: Array, qudits: Array) -> bool:
     """Does one pass of some loop exchange p and q of a qudit? The next would then ask for something else."""
-    edges = ((codes == Op.REPEAT.value) | (codes == Op.END.value)).nonzero()[0]
+    edges = loop_edges(codes)
     if not len(edges) or not len(turns):
         return False
-    entered, innermost = [0], [0]  # loops count from 1
+    end, entered, innermost = Op.END.value, [0], [0]  # loops count from 1
     for loop, code in enumerate(codes[edges].tolist(), 1):
-        if code == Op.END:
+        if code == end:
             entered.pop()
         else:
             entered.append(loop)

@@ -22,6 +22,11 @@ def backend() -> Backend:
     name = os.environ.get("WIGSIM_BACKEND", "").lower() or available()[-1]
     if name not in available():
         raise UnavailableBackend(f"WIGSIM_BACKEND must be one of {', '.join(available())}, not {name!r}")
+    return _named(name)
+
+
+@cache
+def _named(name: str) -> Backend:
     if name == "numpy":
         from wigsim.kernels.numpy.backend import NumPy
 

@@ -1,291 +1,156 @@
 """Reads a whole text at once: the grammar parses each shape of its pieces, and their numbers fill arrays.
 
-Nothing here knows a rule of the language, or reports an error. The grammar and `targets.py` judge each
-shape, and a line with a shape that they refuse is *doubtful*: it must be read alone.
+Nothing here knows a rule of the language, or reports an error. A line with a shape that the grammar or the
+checker refuses is *doubtful*, and must be read alone.
 """
 
-import re
-from collections.abc import Callable
-from functools import cache, lru_cache
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from lark import UnexpectedInput
 
 from wigsim import kernels
-from wigsim.circuit.instruction import Target
 from wigsim.circuit.listing import Listing, TargetArrays
 from wigsim.circuit.schema import Targets
-from wigsim.circuit.table import CODED, CODES, REPEAT
+from wigsim.circuit.table import CODED
 from wigsim.core import limits
-from wigsim.core.arrays import Array, bounds_of, spans, sums
+from wigsim.core.arrays import Array, bounds_of, sizes_of, spans, sums
 from wigsim.core.errors import CircuitError
-from wigsim.language import syntax
-from wigsim.language.heads import gate_of, head, is_setting
-from wigsim.language.syntax import Atom, Item, Mistake, Operand, Statement
-from wigsim.language.targets import Scope, instruction, targets_of
+from wigsim.language import shapes, syntax
+from wigsim.language.heads import is_setting
+from wigsim.language.shapes import Head, Tail
+from wigsim.language.syntax import Item
 from wigsim.language.text import Source
 
-_KEPT = 4096  # shapes whose reading is remembered
-_ZERO = Operand([Atom("0")])  # a partner for a shape's qudit, which is 1
-_PIECE_BYTES = 150  # at the peak
-
-
-class _Head(NamedTuple):
-    """A head's values are its tag, its power and its arguments, where it has them."""
-
-    code: int = 0
-    tagged: int = 0
-    powered: int = 0
-    power: int = 1  # or with `powered`, its sign
-    arguments: int = 0
-    refused: int = 0
-
-
-class _Tail(NamedTuple):
-    """A target, or a label. `value` and `factor` are places among its values; 0 is the value's default."""
-
-    sort: int = 0
-    value: int = 0
-    factor: int = -1  # what its amount is multiplied by, if anything
-    amount: int = 1
-    inverted: int = 0
-    joined: int = 0
-    is_label: int = 0
-    refused: int = 0
+_PIECE_BYTES = 100  # at the peak
 
 
 class Bulk:
-    """`doubtful` has the lines to read alone. They include the first that the grammar refuses, if any."""
+    """`doubtful` has the lines to read alone, ascending. Every mistake of syntax is on one of them."""
 
     def __init__(self, source: Source) -> None:
         self._scan = scan = kernels.backend().scan(source.text.encode("utf-8", "surrogatepass"))
-        advice = "write repeated lines as a REPEAT block"
-        limits.require_memory(
-            _PIECE_BYTES * (len(scan.heads) + len(scan.tails)), "reading the circuit", advice
-        )
-        self._heads, self._tails = scan.heads[:, 0].astype(np.intp), scan.tails[:, 0].astype(np.intp)
-        self._lines = scan.heads[:, 2]
-        self._bounds = np.append(scan.heads[:, 3], len(scan.tails)).astype(np.intp)
-        self._owners: list[int] = scan.shapes.owners.tolist()
+        size = _PIECE_BYTES * (len(scan.heads) + len(scan.tails)) + 3 * scan.values.nbytes
+        limits.require_memory(size, "reading the circuit", "write repeated lines as a REPEAT block")
+        self._shapes = list(zip(scan.shapes.texts, scan.shapes.owners.tolist(), strict=True))
         self._items = self._parse_shapes(source)
-        self.doubtful = self._lines_with([items is None for items in self._items])
-        if refused := [at for at, word in enumerate(scan.words.texts) if not _word()(" _" + word)]:
-            self.doubtful = np.union1d(self.doubtful, scan.words.lines[refused])
+        self._lines = scan.heads[:, 2]
+        self._bounds = np.concatenate([scan.heads[:, 3], [len(scan.tails)]], dtype=np.intp)
+        self._sure = _each([bool(items) for items in self._items], scan.heads[:, 0], bool)  # of each head
+        self.doubtful: list[int] = []
+        self._doubt_shapes([items is None for items in self._items])
+        if scan.words.texts:  # a word that is no name is a mistake of syntax, so the first will do
+            self._doubt(scan.words.lines[shapes.count_valid(scan.words.texts) :][:1])
 
     def _parse_shapes(self, source: Source) -> list[tuple[Item, ...] | None]:
-        """None for a setting, and for what the grammar or the gate table refuses. No line after the first
-        mistake of syntax will be read, so its shapes are left as None too."""
-        shapes = self._scan.shapes
-        parsed: list[tuple[Item, ...] | None] = [None] * len(shapes.texts)
-        for at, (shape, owner) in enumerate(zip(shapes.texts, self._owners, strict=True)):
+        """A setting is left as None. So is every shape after the first mistake of syntax, unread."""
+        parsed: list[tuple[Item, ...] | None] = [None] * len(self._shapes)
+        for at, (shape, owner) in enumerate(self._shapes):
             if owner < 0 and is_setting(shape):
                 continue
-            parsed[at] = _parse_head(shape) if owner < 0 else _parse_tail(shape)
+            parsed[at] = shapes.parse_head(shape) if owner < 0 else shapes.parse_tail(shape)
             if parsed[at] is None:
                 try:
-                    syntax.line_items(syntax.qd_parser(), source, int(shapes.lines[at]))
+                    syntax.line_items(syntax.qd_parser(), source, int(self._scan.shapes.lines[at]))
                 except CircuitError:
                     break
         return parsed
 
-    def _lines_with(self, shapes: list[bool] | Array) -> Array:
-        marked = np.asarray(shapes, bool)
-        if not marked.any():
-            return self._lines[:0]
-        owners = self._bounds.searchsorted(marked[self._tails].nonzero()[0], "right") - 1
-        return np.unique(self._lines[np.append(marked[self._heads].nonzero()[0], owners)])
+    def _doubt_shapes(self, refused: list[bool]) -> None:
+        if any(refused):
+            heads, tails = (_each(refused, part[:, 0], bool) for part in (self._scan.heads, self._scan.tails))
+            heads[self._bounds.searchsorted(tails.nonzero()[0], "right") - 1] = True
+            self._doubt(self._lines[heads])
 
-    def _sure(self, statements: Array) -> Array:
-        """The places of those that are marked, and are on no doubtful line."""
-        if len(self.doubtful):
-            doubted = np.zeros(self._lines[-1] + 1, bool)
-            doubted[self.doubtful] = True
-            statements = statements & ~doubted[self._lines]
-        return statements.nonzero()[0]
-
-    def _is_item(self) -> Array:
-        """For each head: is it more than a semicolon?"""
-        return np.array([bool(items) for items in self._items], bool)[self._heads]
+    def _doubt(self, lines: Array) -> None:
+        if len(lines):
+            self.doubtful = sorted({*self.doubtful, *lines.tolist()})
+            starts = self._lines.searchsorted(lines)
+            self._sure[spans(starts, self._lines.searchsorted(lines, "right") - starts)] = False
 
     def first_line(self) -> int | None:
         """That of the first instruction which is not in doubt."""
-        places = self._sure(self._is_item())
-        return int(self._lines[places[0]]) if len(places) else None
+        return int(self._lines[self._sure.argmax()]) if np.count_nonzero(self._sure) else None
 
     def listing(self, d: int, empty_targets: bool) -> Listing:
         """The instructions of the lines that are still not in doubt, once the checker has seen each shape."""
-        heads, tails = [_Head()] * len(self._items), [_Tail()] * len(self._items)
-        for at, (shape, owner) in enumerate(zip(self._scan.shapes.texts, self._owners, strict=True)):
+        checked: list[Head | Tail | None] = [None] * len(self._shapes)
+        for at, (shape, owner) in enumerate(self._shapes):
             if self._items[at] and owner < 0:
-                heads[at] = _check_head(shape, d)
-            elif self._items[at] and self._items[owner] and not heads[owner].refused:
-                tails[at] = _check_tail(heads[owner].code, shape, d)
-        refused = self._lines_with([bool(h.refused or t.refused) for h, t in zip(heads, tails, strict=True)])
-        head_fields, tail_fields = (
-            np.array(table, np.intp).reshape(len(table), -1).T for table in (heads, tails)
+                checked[at] = shapes.check_head(shape, d)
+            elif self._items[at] and isinstance(head := checked[owner], Head):
+                checked[at] = shapes.check_tail(head.code, shape, d)
+        self._doubt_shapes(
+            [not each and items != () for each, items in zip(checked, self._items, strict=True)]
         )
-        listing = self._fill(head_fields, tail_fields, d)
-        for code, places in listing.by_gate.items():
-            if CODED[code].targets is Targets.FACTORS:  # all of its factors are one product
-                empty = listing.sizes[places] == 0
-                listing.targets.joined[listing.target_bounds[places[~empty]]] = False
-                refused = np.append(refused, listing.lines[places[empty & empty_targets]])
-        self.doubtful = np.union1d(self.doubtful, refused) if len(refused) else self.doubtful
-        places = self._sure(self._is_item())
-        return listing if len(places) == len(listing) else listing.take(places)
+        heads = [each if isinstance(each, Head) else Head() for each in checked]
+        tails = [each if isinstance(each, Tail) else Tail() for each in checked]
 
-    def _fill(self, head_fields: Array, tail_fields: Array, d: int) -> Listing:
-        """A row for every head. Those of doubtful lines mean nothing."""
-        values, heads = self._scan.values, self._heads
-        codes, tagged, powered, signs, arguments, _ = head_fields
-        first = self._scan.heads[:, 1]
-        tags, powers = np.full(len(heads), -1, np.int32), signs[heads]
-        if tagged.any():
-            at = tagged[heads].nonzero()[0]
-            tags[at] = values[first[at]]
-        if powered.any():
-            at = powered[heads].nonzero()[0]
-            powers[at] *= values[first[at] + tagged[heads[at]]].astype(np.int64)
-        argument_bounds, numbers = np.zeros(len(heads) + 1, np.intp), values[:0]
-        if arguments.any():
-            argument_bounds = bounds_of(counts := arguments[heads])
-            numbers = values[spans(first + (tagged + powered)[heads], counts)]
-        tails = self._fill_tails(
-            tail_fields, np.array([CODED[code].targets is Targets.TERMS for code in codes]), d
+        scan, bounds = self._scan, self._bounds
+        is_product = [CODED[head.code].targets is Targets.FACTORS for head in heads]
+        if empty_targets and any(is_product):  # the checker gives an empty product a factor
+            self._doubt(self._lines[_each(is_product, scan.heads[:, 0], bool) & (sizes_of(bounds) == 0)])
+        head_rows, tail_rows = scan.heads, scan.tails
+        if np.count_nonzero(self._sure) < len(self._sure):
+            sizes = sizes_of(bounds)
+            head_rows, tail_rows = (
+                head_rows.compress(self._sure, 0),
+                tail_rows.compress(self._sure.repeat(sizes), 0),
+            )
+            bounds = bounds_of(sizes[self._sure])
+        listing = Listing(
+            scan.words.texts,
+            *_fill_heads(heads, head_rows, scan.values),
+            *_fill_tails(tails, tail_rows, bounds, scan.values, d),
         )
-        return Listing(
-            self._scan.words.texts,
-            codes.astype(np.uint8)[heads],
-            self._lines.copy(),
-            powers,
-            tags,
-            argument_bounds,
-            numbers,
-            *tails,
-        )
-
-    def _fill_tails(self, fields: Array, is_sum: Array, d: int) -> tuple[Array, TargetArrays, Array, Array]:
-        sorts, places, factors, signs, inverted, joined, is_label, _ = fields
-        tails, first, bounds = self._tails, self._scan.tails[:, 1], self._bounds
-        values = np.append(self._scan.values, 0) if not len(self._scan.values) else self._scan.values
-        numbers = values.take(first + places[tails] if places.any() else first, mode="clip")
-        numbers = numbers.clip(0, 2**53, out=numbers).astype(
-            np.int64
-        )  # on a doubtful line, it may be any value
-        label_bounds, labels = np.zeros(len(bounds), np.intp), numbers[:0]
-        if is_label.any():
-            labelled = is_label.astype(bool)[tails]
-            label_bounds, labels = bounds_of(sums(labelled, bounds)), numbers[labelled]
-            tails, first, numbers = tails[~labelled], first[~labelled], numbers[~labelled]
-            bounds = bounds - label_bounds
-        amounts = signs[tails]
-        if (factors >= 0).any():
-            at = (factors >= 0)[tails].nonzero()[0]
-            amounts[at] *= values[first[at] + factors[tails[at]]].astype(np.int64)
-            large = at[is_sum[self._scan.shapes.owners][tails[at]] & (abs(amounts[at]) >= d)]
-            amounts[large] %= d  # as the checker keeps a coefficient
-        flags = (
-            flag.astype(bool)[tails] if flag.any() else np.zeros(len(tails), bool)
-            for flag in (inverted, joined)
-        )
-        return (
-            bounds,
-            TargetArrays(sorts.astype(np.uint8)[tails], numbers, amounts, *flags),
-            label_bounds,
-            labels,
-        )
+        if any(is_product):  # all of its factors are one product, which the first begins
+            begun = _each(is_product, head_rows[:, 0], bool) & (listing.sizes > 0)
+            listing.targets.joined[listing.target_bounds[:-1][begun]] = False
+        return listing
 
 
-@cache
-def _word() -> Callable[[str], object]:
-    """Is this, after " _", a name or a tag to the grammar? A tag follows a name."""
-    name, tag = (syntax.qd_parser().get_terminal(kind).pattern.to_regexp() for kind in ("NAME", "TAG"))
-    return re.compile(f" _(?:{name}|{tag})").fullmatch
+def _each(field: Sequence[int], kinds: Array, dtype: type) -> Array:
+    """For each piece, what its shape has in this field."""
+    return np.array(field, dtype).take(kinds) if any(field) else np.zeros(len(kinds), dtype)
 
 
-def _parse(line: str) -> tuple[Item, ...] | None:
-    try:
-        return tuple(syntax.parse(syntax.qd_parser(), line + "\n"))
-    except UnexpectedInput:
-        return None
+def _fill_heads(
+    table: list[Head], rows: Array, values: Array
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    codes, tagged, powered, signs, arguments = zip(*table, strict=True)
+    kinds, first = rows[:, 0].astype(np.intp), rows[:, 1].astype(np.intp)  # `first` moves past what is taken
+    tags, powers = np.full(len(rows), -1, np.int32), _each(signs, kinds, np.int64)
+    if any(tagged):
+        at = _each(tagged, kinds, bool).nonzero()[0]
+        tags[at] = values[first[at]]
+        first[at] += 1
+    if any(powered):
+        at = _each(powered, kinds, bool).nonzero()[0]
+        powers[at] *= values[first[at]].astype(np.int64)
+        first[at] += 1
+    bounds, numbers = np.zeros(len(rows) + 1, np.intp), values[:0].copy()
+    if any(arguments):
+        sizes = _each(arguments, kinds, np.intp)
+        bounds, numbers = bounds_of(sizes), values[spans(first, sizes)]
+    return _each(codes, kinds, np.uint8), rows[:, 2].copy(), powers, tags, bounds, numbers
 
 
-@lru_cache(_KEPT)
-def _parse_head(shape: str) -> tuple[Item, ...] | None:
-    items = _parse(shape)
-    match items:
-        case [Statement(name, operands=[], labels=[]) as statement] if name.upper() != REPEAT.name:
-            try:
-                gate_of(statement)
-            except Mistake:
-                return None
-        case [Statement() as statement] if statement.operands or statement.labels:
-            return None
-    return items if items is not None and len(items) < 2 else None
-
-
-@lru_cache(_KEPT)
-def _parse_tail(shape: str) -> tuple[Item, ...] | None:
-    """The shape in a line of its own: after any name, and if it continues a product, after a factor."""
-    match _parse(f"_ {'X0' * shape.startswith('*')}{shape}"):
-        case [Statement("_", "", "", [], [_], []) | Statement("_", "", "", [], [], [_, _]) as statement]:
-            return None if statement.assigns else (statement,)
-    return None
-
-
-def _anywhere(d: int) -> Scope:
-    return Scope(d, None, lambda: 1, empty_targets=True)
-
-
-@lru_cache(_KEPT)
-def _check_head(shape: str, d: int) -> _Head:
-    (item,) = _parse_head(shape) or ()
-    if not isinstance(item, Statement):
-        return _Head(CODES[item])
-    try:
-        is_block = item.name.upper() == REPEAT.name
-        found = instruction(item._replace(operands=[_ZERO]), _anywhere(d)) if is_block else head(item, d)
-    except Mistake:
-        return _Head(refused=1)
-    return _Head(CODES[found.gate.name], bool(item.tag), bool(item.power), found.power, len(found.arguments))
-
-
-@lru_cache(_KEPT)
-def _check_tail(code: int, shape: str, d: int) -> _Tail:
-    (statement,) = _parse_tail(shape) or ()
-    assert isinstance(statement, Statement)
-    if statement.labels:  # that there is a record for it is a matter of numbers
-        return _Tail(is_label=1, refused=statement.labels[1] != "a")
-    (operand,) = statement.operands
-    target = _only_target(code, operand, d)
-    if target is None or target.joined != shape.startswith("*"):
-        return _Tail(refused=1)
-    # Its atoms hold the target's own value and at most one more, a power or a coefficient.
-    atoms = operand.atoms[target.joined :]
-    count = len(atoms) + sum(bool(atom.power) for atom in atoms)
-    place = int(len(atoms) == 2 and atoms[0].word.isdigit())
-    joined = target.joined or CODED[code].targets is Targets.FACTORS
-    is_one_piece = count <= 2 and (len(atoms) == 1 or CODED[code].targets is Targets.TERMS)
-    factor = 1 - place if count == 2 else -1
-    return _Tail(target.sort, place, factor, target.amount, target.inverted, joined, refused=not is_one_piece)
-
-
-def _only_target(code: int, operand: Operand, d: int) -> Target | None:
-    """What the checker makes of it, on whichever side of a pair it may stand."""
-    gate = CODED[code]
-    for operands in [[operand, _ZERO], [_ZERO, operand]] if gate.arity == 2 else [[operand]]:
-        statement = Statement(gate.name, operands=operands)
-        try:
-            if gate is REPEAT:
-                return instruction(statement, _anywhere(d)).targets[0]
-            return targets_of(gate, statement, _anywhere(d))[0 if operands[-1] is _ZERO else -1]
-        except Mistake:
-            continue
-    return None
-
-
-def forget_shapes() -> None:
-    """Lets a benchmark read a text as if for the first time."""
-    for reading in _parse_head, _parse_tail, _check_head, _check_tail:
-        reading.cache_clear()
+def _fill_tails(
+    table: list[Tail], rows: Array, bounds: Array, values: Array, d: int
+) -> tuple[Array, TargetArrays, Array, Array]:
+    is_label, sorts, signs, inverted, joined, scaled, scale_first, is_term = zip(*table, strict=True)
+    label_bounds, labels = np.zeros(len(bounds), np.intp), np.zeros(0, np.int64)
+    if any(is_label):
+        labelled = _each(is_label, rows[:, 0], bool)
+        label_bounds, labels = bounds_of(sums(labelled, bounds)), values[rows[labelled, 1]].astype(np.int64)
+        bounds, rows = bounds - label_bounds, rows.compress(~labelled, 0)
+    kinds, own = rows[:, 0].astype(np.intp), rows[:, 1].astype(np.intp)
+    amounts = _each(signs, kinds, np.int64)
+    if any(scaled):
+        at = _each(scaled, kinds, bool).nonzero()[0]
+        is_first = _each(scale_first, kinds[at], bool)
+        amounts[at] *= values[own[at] + ~is_first].astype(np.int64)
+        own[at] += is_first
+        amounts[at[_each(is_term, kinds[at], bool) & (abs(amounts[at]) >= d)]] %= d  # as the checker does
+    flags = _each(inverted, kinds, bool), _each(joined, kinds, bool)
+    targets = TargetArrays(_each(sorts, kinds, np.uint8), values[own].astype(np.int64), amounts, *flags)
+    return bounds, targets, label_bounds, labels

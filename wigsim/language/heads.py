@@ -19,6 +19,7 @@ _NOT_CLIFFORD = re.compile(
     "(T|TDG|CCX|CCZ|CCNOT|TOFFOLI|CSWAP|FREDKIN|CH|CS|CT|CP|CPHASE|U|U[123]|CU[13]?|CR[XYZ]|R_[XYZ]"
     "|RXX|RYY|RZZ|SQRT_SWAP)(_DAG|_INV)?"
 )
+_NO_WORD = re.compile(r"\W")
 _ROTATIONS = ("RX", "RY", "RZ", "R", "P", "PHASE")  # with an angle
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _INTEGER = re.compile(r"[-+]?[0-9]+")
@@ -43,7 +44,7 @@ def head(statement: Statement, d: int) -> Instruction:
 
 def is_setting(line: str) -> bool:
     """Does it begin with `dimension` or `qudits`?"""
-    return re.split(r"\W", line, maxsplit=1)[0].upper() in (*DIMENSION_WORDS, "QUDITS")
+    return _NO_WORD.split(line, 1)[0].upper() in (*DIMENSION_WORDS, "QUDITS")
 
 
 def exponent(power: str) -> int:

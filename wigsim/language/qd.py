@@ -23,9 +23,7 @@ def read(source: Source, d: int | None, stim: bool) -> tuple[Circuit, int | None
     """The circuit, and the dimension that its text gives."""
     try:
         bulk = Bulk(source)
-        parsed = {
-            line: syntax.line_items(syntax.qd_parser(), source, line) for line in bulk.doubtful.tolist()
-        }
+        parsed = {line: syntax.line_items(syntax.qd_parser(), source, line) for line in bulk.doubtful}
         first = bulk.first_line()
         start = min([line for line in parsed if parsed[line]] + ([first] if first else []), default=None)
         if start is None:
@@ -40,7 +38,7 @@ def read(source: Source, d: int | None, stim: bool) -> tuple[Circuit, int | None
             return parsed[line] if line in parsed else syntax.line_items(syntax.qd_parser(), source, line)
 
         declared, listing = settings.get("qudits"), bulk.listing(d, stim)
-        doubtful = bulk.doubtful.tolist()
+        doubtful = bulk.doubtful
         everyone = cache(lambda: declared or _qudit_count(listing, map(items, doubtful)))
         return assemble(source, Scope(d, declared, everyone, stim), listing, doubtful, items), written
     except CircuitError as error:

@@ -50,8 +50,8 @@ def _labels(listing: Listing, records: Array, expiries: Array) -> Iterator[Array
     sizes = sizes_of(listing.label_bounds)
     yield ((sizes > 0) & (sizes != records)).nonzero()[0]
     defining = np.arange(len(listing)).repeat(sizes)
-    reserved = [number for number, word in enumerate(listing.words) if RESERVED.fullmatch(word)]
-    yield defining[np.isin(listing.labels, reserved)] if reserved else defining[:0]
+    if len(defining):
+        yield defining[np.fromiter(map(RESERVED.fullmatch, listing.words), bool)[listing.labels]]
 
     # A label can be used after its instruction and up to its expiry. Keys order by word, and then by place.
     uses = (listing.targets.sorts == Sort.LABEL.value).nonzero()[0]
@@ -86,7 +86,7 @@ def _groups(listing: Listing, gate: Gate, places: Array, scope: Scope) -> Iterat
     sizes = listing.sizes[places]
     if gate.targets is Targets.COUNT:
         yield places[sizes != 1]
-    elif not scope.empty_targets and not sizes.all():
+    elif not scope.empty_targets and np.count_nonzero(sizes) < len(sizes):
         yield places[sizes == 0]
     if gate.targets is Targets.PAIRS:
         yield places[(sizes & 1).nonzero()[0]]
@@ -104,7 +104,7 @@ def _bad_pairs(listing: Listing, gate: Gate, first: Array, d: int) -> Array:
     sorts, values = listing.targets.sorts, listing.targets.values
     bad: Array = values[first] == values[1:][first]
     classical = [sorts[place:][first] != Sort.QUDIT.value for place in (0, 1)] if gate.controls else []
-    if any(side.any() for side in classical):
+    if any(map(np.count_nonzero, classical)):
         bad &= ~(classical[0] | classical[1])
         bad |= classical[0] & classical[1] & (d != 2)
         for place in {0, 1}.difference(gate.controls):

@@ -43,7 +43,7 @@ class Form:
         ops[ends - sizes - 2, 3] = [value.constant for value in self.values]
         ops[ends - 1, 0], ops[ends - 1, 3] = Op.RECORD, 1
         ops[ends[self.records] - 1, 3] = 0
-        takes = ops[:, 0] == Op.TAKE
+        takes = ops[:, 0] == Op.TAKE.value
         sources = np.concatenate([_NONE, *(value.sources for value in self.values)])
         ops[takes, 1] = np.repeat(np.arange(len(sizes)), sizes) - sources
         ops[takes, 3] = np.concatenate([_NONE, *(value.coefficients for value in self.values)])

@@ -76,5 +76,6 @@ class Walk(ABC):
 def _gates_after(ops: Array, most: int) -> Array:
     """For each gate, how many more follow it without a break."""
     at = np.arange(len(ops))
-    breaks = np.where(ops[:, 0] <= Op.SHIFT, len(ops), at)
-    return np.clip(np.minimum.accumulate(breaks[::-1])[::-1] - at - 1, 0, most)
+    breaks = np.where(ops[:, 0] <= Op.SHIFT.value, len(ops), at)
+    after: Array = np.minimum(np.maximum(np.minimum.accumulate(breaks[::-1])[::-1] - at - 1, 0), most)
+    return after

@@ -173,10 +173,20 @@ static double decimal(char *digits, size_t count, int exponent) {
     static const double tens[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
                                   1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     uint64_t whole = 0;
-    for (size_t i = 0; i < count && whole < (uint64_t)1 << 53; i++) whole = 10 * whole + (uint64_t)(digits[i] - '0');
-    /* Both operands are then exact, so there is one rounding (Clinger). */
-    if (FLT_EVAL_METHOD == 0 && whole < (uint64_t)1 << 53 && abs(exponent) <= 22)
-        return exponent < 0 ? (double)whole / tens[-exponent] : (double)whole * tens[exponent];
+    size_t used = 0;
+    while (used < count && whole < 1000000000000000000u) whole = 10 * whole + (uint64_t)(digits[used++] - '0');
+    if (used == count && abs(exponent) <= 22) {
+        /* Both operands are exact, so there is one rounding (Clinger). */
+        if (FLT_EVAL_METHOD == 0 && whole < (uint64_t)1 << 53)
+            return exponent < 0 ? (double)whole / tens[-exponent] : (double)whole * tens[exponent];
+        /* The 17 digits of Python's repr need a wider type. To round twice errs only if the first result is
+         * midway between two doubles, and then its mirror image about that midpoint is a double too. */
+        if (LDBL_MANT_DIG == 64) {
+            long double wide = exponent < 0 ? (long double)whole / tens[-exponent] : (long double)whole * tens[exponent];
+            long double nearest = (double)wide, mirrored = wide + (wide - nearest);
+            if (wide == nearest || (double)mirrored != mirrored) return (double)nearest;
+        }
+    }
     /* With no decimal point, the locale has no say. */
     char *at = digits + count;
     *at++ = 'e', *at++ = exponent < 0 ? '-' : '+';

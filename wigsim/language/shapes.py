@@ -1,0 +1,141 @@
+"""What the grammar and the checker make of one shape: a head, a target or a label without its numbers.
+
+`Scan`, in the kernels, says how a shape is spelt. Each is parsed as a line of its own, and remembered.
+"""
+
+import re
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from lark import UnexpectedInput
+
+from wigsim.circuit.instruction import Target
+from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.table import CODED, CODES, REPEAT
+from wigsim.language import syntax
+from wigsim.language.heads import gate_of, head
+from wigsim.language.syntax import Atom, Item, Mistake, Operand, Statement
+from wigsim.language.targets import Scope, instruction, targets_of
+
+_KEPT = 4096
+_ZERO = Operand([Atom("0")])  # a partner for a shape's qudit, which is 1
+
+
+class Head(NamedTuple):
+    """Its values are its tag, its power and its arguments, where it has them."""
+
+    code: int = 0
+    tagged: bool = False
+    powered: bool = False
+    power: int = 1  # to be multiplied by the one among its values
+    arguments: int = 0
+
+
+class Tail(NamedTuple):
+    """A label, or a target. That has one value of its own, and perhaps a power or a coefficient."""
+
+    is_label: bool = False
+    sort: int = 0
+    amount: int = 1  # to be multiplied by that power or coefficient
+    inverted: bool = False
+    joined: bool = False
+    scaled: bool = False
+    scale_first: bool = False  # as in 2*rec[-1]
+    is_term: bool = False
+
+
+def _parse(line: str) -> tuple[Item, ...] | None:
+    try:
+        return tuple(syntax.parse(syntax.qd_parser(), line + "\n"))
+    except UnexpectedInput:
+        return None
+
+
+@lru_cache(_KEPT)
+def parse_head(shape: str) -> tuple[Item, ...] | None:
+    """A brace, a known name with no targets, or nothing for a semicolon. None for anything else."""
+    items = _parse(shape)
+    if not items or not isinstance(statement := items[0], Statement):
+        return items
+    try:
+        if statement.name.upper() != REPEAT.name:
+            gate_of(statement)
+    except Mistake:
+        return None
+    return None if statement.operands or statement.labels or items[1:] else items
+
+
+@lru_cache(_KEPT)
+def parse_tail(shape: str) -> tuple[Item, ...] | None:
+    """A statement with this one target or label, or None. A factor that continues a product gets a first."""
+    match _parse(f"_ {'X0' * shape.startswith('*')}{shape}"):
+        case [Statement("_", "", "", [], [_], []) | Statement("_", "", "", [], [], [_, _]) as statement]:
+            return (statement,)
+    return None
+
+
+def _anywhere(d: int) -> Scope:
+    return Scope(d, None, lambda: 1, empty_targets=True)
+
+
+@lru_cache(_KEPT)
+def check_head(shape: str, d: int) -> Head | None:
+    (item,) = parse_head(shape) or ()
+    if not isinstance(item, Statement):
+        return Head(CODES[item])
+    try:
+        is_block = item.name.upper() == REPEAT.name
+        found = instruction(item._replace(operands=[_ZERO]), _anywhere(d)) if is_block else head(item, d)
+    except Mistake:
+        return None
+    return Head(CODES[found.gate.name], bool(item.tag), bool(item.power), found.power, len(found.arguments))
+
+
+@lru_cache(_KEPT)
+def check_tail(code: int, shape: str, d: int) -> Tail | None:
+    gate, (statement,) = CODED[code], parse_tail(shape) or ()
+    assert isinstance(statement, Statement)
+    if statement.labels:  # whether it has a record is a matter of numbers
+        return Tail(is_label=True) if statement.labels[1] == "a" else None
+    (operand,) = statement.operands
+    target = _only_target(gate, operand, d)
+    if target is None or target.joined != shape.startswith("*"):
+        return None
+    atoms, is_term = operand.atoms[target.joined :], gate.targets is Targets.TERMS
+    if len(atoms) > 1 + is_term:
+        return None
+    joined = target.joined or gate.targets is Targets.FACTORS
+    scaled, scale_first = len(atoms) > 1 or bool(atoms[0].power), len(atoms) > 1 and atoms[0].word.isdigit()
+    return Tail(False, target.sort, target.amount, target.inverted, joined, scaled, scale_first, is_term)
+
+
+def _only_target(gate: Gate, operand: Operand, d: int) -> Target | None:
+    """What the checker makes of it, on whichever side of a pair it may stand."""
+    for operands in [[operand, _ZERO], [_ZERO, operand]] if gate.arity == 2 else [[operand]]:
+        statement = Statement(gate.name, operands=operands)
+        try:
+            if gate is REPEAT:
+                return instruction(statement, _anywhere(d)).targets[0]
+            return targets_of(gate, statement, _anywhere(d))[0 if operands[-1] is _ZERO else -1]
+        except Mistake:
+            continue
+    return None
+
+
+def count_valid(words: list[str]) -> int:
+    """How many of the first words are, to the grammar, names or tags."""
+    text = "".join(["_", "\n_".join(words), "\n"])  # a tag must follow a name
+    found = _valid_words().match(text)
+    return text.count("\n", 0, found.end() if found else 0)
+
+
+@cache
+def _valid_words() -> re.Pattern[str]:
+    name, tag = (syntax.qd_parser().get_terminal(kind).pattern.to_regexp() for kind in ("NAME", "TAG"))
+    return re.compile(f"(?:_(?:{name}|{tag})\n)++")
+
+
+def forget() -> None:
+    """Lets a benchmark read a text as if for the first time."""
+    for reading in parse_head, parse_tail, check_head, check_tail:
+        reading.cache_clear()
