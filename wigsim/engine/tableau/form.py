@@ -86,11 +86,11 @@ class _Symbolic(Walk):
         self.tidy()
         outcome, step = self.tableau.measure(f)
         if step < self.d:
-            self.meaning = np.append(self.meaning, self.add(DRAW))
+            self.meaning = np.concatenate([self.meaning, [self.add(DRAW)]])
         if plus is None:
             return outcome, Sum()
         offset = plus[ONE] % self.d  # only constants reach a record
-        if step == 1 and not offset and not outcome[:-1].any():
+        if step == 1 and not offset and not np.count_nonzero(outcome[:-1]):
             number = int(self.meaning[-1])
         else:
             number = self.add(self.combination(int(outcome[0]) + offset, outcome[1:]))

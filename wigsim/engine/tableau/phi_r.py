@@ -107,12 +107,15 @@ class PhiR:
 
     def bracket(self, f: Observable) -> Array:
         """[Φ[k], f] for each row k. For f = q_i it is column i of Φ, as in the paper."""
+        if len(f) == 1 and f[0][1] == 1 and not f[0][2]:
+            column: Array = self._store[f[0][0], : 2 * self.n].astype(np.uint64)
+            return column
         m = np.uint64(self.modulus)
         total = np.zeros(2 * self.n, np.uint64)
         for qudit, z, x in f:
-            for column, power in (qudit, z), (self.n + qudit, x):
+            for c, power in (qudit, z), (self.n + qudit, x):
                 if power:
-                    total += self._store[column, : 2 * self.n].astype(np.uint64) * np.uint64(power)
+                    total += self._store[c, : 2 * self.n].astype(np.uint64) * np.uint64(power)
                     total -= total // m * m
         return total
 
