@@ -53,3 +53,14 @@ def test_drawn_outcomes_cover_the_coset_and_noise_acts():
         seen.add(state.run(wigsim.parse("H 0\nCNOT^3 0 1\nX 1\nM 1", 9)))
         assert wigsim.Tableau(2, 2, seed).run(wigsim.parse("X_ERROR(1) 0\nM(1) 1\nM 0 1", 2)) == (1, 1, 0)
     assert seen == {(1,), (4,), (7,)}
+
+
+@pytest.mark.parametrize("d", [2, 5])
+def test_a_gate_applied_to_many_targets_is_that_line_of_a_circuit(d):
+    calls = [("H", 3, 0, 0), ("S", 3, 1), ("CNOT", 3, 1, 0, 3), ("MUL(-1)", 1), ("I", 2), ("CZ", 2, 0, 3, 2)]
+    calls += [("XCY", 1, 2, 3, 0), ("PAULI_CHANNEL_2(0,0,0,0,0,0,1,0,0,0,0,0,0,0,0)", 3, 1, 0, 3)] * (d == 2)
+    stepped, run = wigsim.Tableau(4, d), wigsim.Tableau(4, d)
+    for gate, *targets in calls:
+        stepped.apply(gate, *targets)
+        run.run(wigsim.parse(f"{gate} {' '.join(map(str, targets))}", d))
+        assert (stepped.phi == run.phi).all() and (stepped.r == run.r).all()

@@ -1,7 +1,9 @@
 """Seeded random texts that use every way of writing a line. Most are valid until they are damaged."""
 
 import math
+from contextlib import suppress
 
+import wigsim
 from wigsim.circuit.schema import Arguments, Kind, Targets
 from wigsim.circuit.table import GATES
 
@@ -148,6 +150,18 @@ def qd(rng, d, stim=False):
     header = rng.choice(["", f"dimension {d}\n", f"# a title\nD = {d};\nqudits 5\n"])
     writer = _Writer(rng, d, stim, rng.choice([0, 0, 0.01, 0.03]))
     return header + "I 4\n" * (not writer.rarely()) + writer.block(rng.randint(1, 10))
+
+
+def statements(rng, d, count):
+    """Valid lines that refer to nothing but one earlier record."""
+    writer, lines = _Writer(rng, d, False, 0), []
+    while len(lines) < count:
+        writer.records, writer.labels = 1, []
+        line = writer.statement()
+        with suppress(wigsim.CircuitError):
+            wigsim.parse(f"qudits 5\nM 0\n{line}", d)
+            lines.append(line)
+    return lines
 
 
 def chp(rng, d):

@@ -1,0 +1,45 @@
+"""A gate's instructions are compiled together, and must mean what each does alone."""
+
+import random
+
+import numpy as np
+import pytest
+
+import wigsim
+from wigsim.compiler.lowering import lower
+from wigsim.core.program import NOISE, Op
+
+from support import texts
+
+
+def spelt(lines, d):
+    """The ops on five qudits, with each probability in the place of its number, and no lengths of runs."""
+    program = lower(wigsim.parse("\n".join(["qudits 5", "M 0", *lines]), d), keep=range(5)).program
+    cuts = {Op.CASES1: 3, Op.CASES2: 15}
+    return [
+        (code, a, b, program.probabilities[k : k + 1 + cuts.get(code, 0)].tolist(), n * (code == Op.FAULT))
+        if NOISE[code]
+        else (code, a, b, k, n)
+        for code, a, b, k, n in program.ops[1:].tolist()
+    ]
+
+
+@pytest.mark.parametrize("d", [2, 3, 6, 2**31 - 2, 2**31 - 1])
+def test_many_lines_give_the_ops_of_each_in_turn(d):
+    lines = texts.statements(random.Random(d), d, 500)
+    assert spelt(lines, d) == [op for line in lines for op in spelt([line], d)]
+
+
+@pytest.mark.parametrize("d", [2, 7, 2**31 - 2])
+def test_a_huge_power_or_multiplier_is_exact_among_small_ones(d):
+    unit, k = 7**30 * d - 1 if d != 7 else 7**30 + 3, -(10**40) - 3
+    text = f"X 0\nX^{k} 0\nMUL(-1) 1\nMUL^{k}({unit}) 0\nX_ERROR(0) 0\nE(1) X0^{k}\nM 0"
+    circuit = wigsim.parse(text, d)
+    assert wigsim.sample(circuit, 1).tolist() == [[((1 + k) * pow(unit, k, d) + k) % d]]
+    assert f"MUL^{k}({unit}) 0" in str(circuit)
+
+
+def test_a_pauli_channel_is_one_run_of_one_op_a_pair():
+    cases = ", ".join(["0.001"] * 15)
+    ops = lower(wigsim.parse(f"PAULI_CHANNEL_2({cases}) 0 1 2 3\n" * 50, 2)).program.ops
+    assert np.array_equal(ops[:, 0], [Op.CASES2] * 100) and ops[0, 4] == 100
