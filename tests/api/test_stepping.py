@@ -58,7 +58,7 @@ def test_drawn_outcomes_cover_the_coset_and_noise_acts():
 @pytest.mark.parametrize("d", [2, 5])
 def test_a_gate_applied_to_many_targets_is_that_line_of_a_circuit(d):
     calls = [("H", 3, 0, 0), ("S", 3, 1), ("CNOT", 3, 1, 0, 3), ("MUL(-1)", 1), ("I", 2), ("CZ", 2, 0, 3, 2)]
-    calls += [("XCY", 1, 2, 3, 0), ("PAULI_CHANNEL_2(0,0,0,0,0,0,1,0,0,0,0,0,0,0,0)", 3, 1, 0, 3)] * (d == 2)
+    calls += [("YCX", 1, 2, 3, 0), ("PAULI_CHANNEL_2(0,0,0,0,0,0,1,0,0,0,0,0,0,0,0)", 3, 1, 0, 3)] * (d == 2)
     stepped, run = wigsim.Tableau(4, d), wigsim.Tableau(4, d)
     for gate, *targets in calls:
         stepped.apply(gate, *targets)
