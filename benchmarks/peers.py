@@ -14,7 +14,7 @@ _CHANNELS = {"X_ERROR": "f", "Z_ERROR": "p", "DEPOLARIZE1": "d"}
 def _unrolled(circuit: Circuit) -> list[Instruction]:
     instructions: list[Instruction] = []
     loops = []
-    for node in circuit.listing:
+    for node in circuit.spelt_out:
         if node.gate is REPEAT:
             loops.append((len(instructions), node.targets[0].value))
         elif node.gate is END:

@@ -42,6 +42,7 @@ SHAPES = {
     "channel": Shape(f"PAULI_CHANNEL_2({', '.join(['$P'] * 15)}) $A $B", 2, "stim"),
     "chp-gate": Shape("c $A $B", 3, "chp"),
     "chp-noise": Shape('N1 $A noise_channel="f" prob=$P', 3, "chp"),
+    "chp-channel": Shape(f'N2 $A $B prob_dist="[0.99, 0.005, 0.005{", 0" * 13}]"', 2, "chp"),
     "chp-detector": Shape('DETECTOR expr="rec[-$R] - rec[$A]" label="D$N"', 3, "chp"),
 }
 

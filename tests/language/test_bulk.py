@@ -101,6 +101,51 @@ def test_a_corner_of_the_syntax_reads_as_it_does_alone(lines, d, backend):
     assert outcome(wigsim.parse, text, d) == outcome(alone.read_qd, text, d, False)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "MUL 0 a='2' # was a=3",
+        "N1 0 noise_channel='f' # was prob=1",
+        'N1 0 prob="\\"" # prob=1',
+        "N1 0 prob=.5",
+        "N1 0 PROB='1e-3'",
+        "N1 0 prob=1.",
+        "N1 0 prob=0.5 prob=0.25",
+        "MUL 0 a= 3",
+        "MUL 0 a=-",
+        "MUL 0 a=2 scalar=None",
+        "MUL 0 a=None scalar=3",
+        "h 0-1",
+        "c -0 -1",
+        "c 2 -1",
+        'D expr="rec[- 1]"',
+        'D expr="rec[- 1 ]"',
+        'D expr="rec[+ -1 ]"',
+        'D expr="rec[ 1 ] - rec[1]"',
+        'D expr="rec[1] + rec[+5000000]"',
+        'D expr="rec[0] * 2 - 3 * rec[1]"',
+        'D expr="rec[0]" label=rec[1]',
+        'D expr="rec[0]" LABEL=" prob=1 "',
+        """D expr="rec[0]" label=' label="it's"'""",
+        'D expr="rec[0]" label=',
+        'LO expr="rec[0]" label=None LABEL=" a=3 "',
+    ],
+)
+def test_a_corner_of_chp_reads_as_it_does_alone(line):
+    header, text = "#\nd 5\n", f"M 0\nM 1\nM 2\n{line}"
+    assert outcome(wigsim.parse, header + text, 5, "chp") == outcome(alone.read_chp, text, 5, header)
+
+
+def test_a_number_in_a_chp_comment_is_no_argument():
+    circuit = wigsim.parse("#\nd 5\nX 0\nMUL 0 a='2' # was a=3\nM 0", dialect="chp")
+    assert wigsim.sample(circuit, 1).tolist() == [[2]]
+
+
+def test_all_takes_no_room_until_it_is_compiled_and_keeps_its_meaning():
+    assert len(wigsim.parse("qudits 1000000\n" + "H all\n" * 5000, 3).listing.targets.values) == 5000
+    assert wigsim.Tableau(5, 3).run(wigsim.parse("X 1\nM all", 3)) == (0, 1)
+
+
 @pytest.fixture
 def parsed(monkeypatch):
     """All that the grammar is given."""
@@ -135,7 +180,12 @@ def test_a_long_text_that_is_no_circuit_is_refused_at_its_first_line(parsed):
 
 
 @pytest.mark.parametrize(
-    "write", [shapes.all_different, lambda lines: shapes.text(shapes.SHAPES["block"], lines)]
+    "write",
+    [
+        shapes.all_different,
+        lambda lines: shapes.text(shapes.SHAPES["block"], lines),
+        lambda lines: "REPEAT 1 { H^10000000000000001 0 } " * (lines // 20),  # one line, read alone
+    ],
 )
 def test_memory_is_linear_in_the_lines(write):
     def peak(lines):

@@ -187,16 +187,22 @@ def chp(rng, d):
         forms += [f"MUL {a} a={unit}", f'MUL {a} scalar="{unit}"', f"N1 {a}", f"N2 {a} {b} prob={p}"]
         forms += [f'N1 {a} noise_channel="f" prob="{p}"', f"N1 prob={p} {a}", f"M {a} # 7 {b}", f"M {a}"]
         forms += [f'N2 {a} {b} prob_dist="[0.5, 0, 0.25{", 0" * 12}, 0.25]"'] * (d == 2)
+        forms += [f"MUL {a} a='{unit}' # a={b}", f"N1 {a} channel='p' # prob={p}", f"N1 {a} PROB='{p}'"]
         if count := writer.records:
             places = [writer.or_wrong(rng.randrange(-count, count), count, -count - 1) for _ in range(3)]
             sums = [
                 "rec[{}]",
                 "rec[{}] - 2*rec[{}]",
+                "rec[{}] + rec[- {} ]",
                 "-(rec[{}] + rec[ {} ]) * 4",
                 "7 * rec[{}]+rec[{}] - rec[{:+}]",
             ]
             expr = rng.choice(sums).format(*places)
-            forms += [f'DETECTOR expr="{expr}"', f'D expr="{expr}" label="D{a} # 1"', f"LO expr='{expr}'"] * 2
+            forms += [
+                f'DETECTOR expr="{expr}"',
+                f'D expr="{expr}" label="D{a} # 1"',
+                f"LO expr='{expr}' label=L{b}",
+            ] * 2
         lines.append(rng.choice(forms))
         writer.records += lines[-1].upper().startswith(("M ", "M_X"))
     return "\n".join(["I 4", *lines])

@@ -3,7 +3,6 @@
 import copy
 import operator
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -86,7 +85,7 @@ class Tableau:
             raise ValueError(f"the circuit must fit this state's {state.n} qudits, and has {circuit.qudits}")
         twin = self.copy()
         shot = Shot(twin._state, twin._random)
-        shot.run(lower(replace(circuit, qudits=state.n), keep=range(state.n)).program)
+        shot.run(lower(circuit, keep=range(state.n)).program)
         self._state, self._random = twin._state, twin._random
         return tuple(record.value for record in shot.records)
 

@@ -64,7 +64,7 @@ class Trace:
         shot, done = self._shot(), 0
         yield Moment(shot.tableau, None, [])
         for number in shot.steps(program):
-            yield Moment(shot.tableau, self.circuit.listing[number], self._results(shot, done))
+            yield Moment(shot.tableau, self.circuit.spelt_out[number], self._results(shot, done))
             done = len(shot.records)
 
     def places(self, qudits: Sequence[int]) -> tuple[int, ...]:

@@ -37,6 +37,11 @@ class Circuit:
         limits.require_memory(72 * self.records, "the column names", "measure less in one shot")
         return tuple(self.column_names())
 
+    @cached_property
+    def spelt_out(self) -> Listing:
+        """The listing with the qudits in the place of each `all`, which may take far more memory."""
+        return self.listing.spelt_out(self.qudits)
+
     def column_names(self) -> Iterator[str]:
         uses: Counter[str] = Counter()
         done = 0
@@ -53,7 +58,7 @@ class Circuit:
         if not len(listing.labels):
             return
         blocks, bounds = Blocks(listing), listing.label_bounds
-        before = blocks.before(listing.records(listing.operands()))
+        before = blocks.before(listing.records(listing.operands(lambda: self.qudits)))
         for start in range(0, self.records, _PART):
             places, offsets = blocks.locate(before, np.arange(start, min(start + _PART, self.records)))
             labelled = np.flatnonzero(bounds[places + 1] > bounds[places])
@@ -63,13 +68,11 @@ class Circuit:
     def measuring_all(self) -> "Circuit":
         """This circuit, followed by `MEASURE all`."""
         listing = self.listing.followed_by([Instruction(BY_NAME["MEASURE"], [Target(Sort.ALL)])])
-        return replace(
-            self, listing=listing.spelt_out(lambda: self.qudits), records=self.records + self.qudits
-        )
+        return replace(self, listing=listing, records=self.records + self.qudits)
 
     def __str__(self) -> str:
         lines, depth = [f"dimension {self.d}"] + [f"qudits {self.qudits}"] * (self.qudits > 0), 0
-        for instruction in self.listing:
+        for instruction in self.spelt_out:
             depth -= instruction.gate is END
             lines.append("    " * depth + str(instruction))
             depth += instruction.gate is REPEAT

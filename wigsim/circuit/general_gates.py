@@ -8,7 +8,6 @@ _gate = maker(Kind.GATE)
 _measurement = maker(Kind.MEASUREMENT, arguments=Arguments.MISREAD, records=True)
 _reset = maker(Kind.MEASUREMENT)
 _noise = maker(Kind.NOISE, arguments=Arguments.PROBABILITY)
-_qubit_noise = maker(Kind.NOISE, arguments=Arguments.CHANNEL, qubits_only=True)
 _annotation = maker(Kind.ANNOTATION, arguments=Arguments.COORDINATES)
 _ONE, _TWO = Targets.QUDITS, Targets.PAIRS
 _M, _MR, _R = Step(Op.MEASURE), Step(Op.MEASURE, k=1), Step(Op.RESET)

@@ -19,7 +19,7 @@ class Sort(IntEnum):
     LABEL = 5
     SWEEP = 6  # Stim's classical bit, which is always 0
     NUMBER = 7  # a bit of MPAD, or the count of REPEAT
-    ALL = 8  # every qudit; a finished circuit lists them instead
+    ALL = 8  # every qudit
 
 
 class Target(NamedTuple):
@@ -36,10 +36,12 @@ class Target(NamedTuple):
 
     def __str__(self) -> str:
         """Without its amount, and without a ! that belongs to a product."""
-        return self.label or _SPELLINGS[self.sort + Sort.ALL * (self.inverted and not self.sort)] % self.value
+        if self.inverted and self.sort == Sort.QUDIT:
+            return f"!{self.value}"
+        return self.label or _SPELLINGS[self.sort].format(self.value)
 
 
-_SPELLINGS = "%d", "X%d", "Y%d", "Z%d", "rec[-%d]", "", "sweep[%d]", "%d", "!%d"
+_SPELLINGS = "{}", "X{}", "Y{}", "Z{}", "rec[-{}]", "", "sweep[{}]", "{}", "all"  # of each sort
 
 
 class Instruction(NamedTuple):

@@ -99,7 +99,7 @@ class Listing:
         parts = pairwise([0, *counts[codes].cumsum().tolist()])
         return {code: order[start:stop] for code, (start, stop) in zip(codes.tolist(), parts, strict=True)}
 
-    def operands(self, everyone: Callable[[], int] = int) -> Array:
+    def operands(self, everyone: Callable[[], int]) -> Array:
         """For each instruction, how many targets it has, with a product as one and `all` as `everyone`."""
         counts = self.sizes
         if np.count_nonzero(self.targets.joined):
@@ -156,12 +156,12 @@ class Listing:
         arrays = {field: both(field) for field in self.__match_args__ if field not in ("words", "targets")}
         return Listing(other.words, targets=targets, **arrays)
 
-    def spelt_out(self, everyone: Callable[[], int]) -> "Listing":
+    def spelt_out(self, qudits: int) -> "Listing":
         """With that many qudits in the place of each `all`."""
         single = self.targets.sorts != Sort.ALL.value
         if np.count_nonzero(single) == len(single):
             return self
-        copies = np.where(single, 1, everyone())
+        copies = np.where(single, 1, qudits)
         bounds = bounds_of(copies)
         limits.require_memory(40 * int(bounds[-1]), "listing `all`", "write repeated lines as a REPEAT block")
         # The sort and the value of `all` become 0: the first qudit, from which its copies count up.
@@ -210,6 +210,7 @@ def products_of(listing: Listing, places: Array, d: int) -> tuple[Products, Arra
     A bit of MPAD is the outcome of measuring +1 or -1.
     """
     sizes = listing.sizes[places]
+    limits.require_memory(160 * int(sizes.sum()), "the products", "write repeated lines as a REPEAT block")
     chosen = spans(listing.target_bounds[places], sizes)
     sorts, values, amounts, inverted, joined = listing.targets.take(chosen)
     starts, owners = (~joined).nonzero()[0], (~joined).cumsum() - 1

@@ -34,7 +34,7 @@ def lower(circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = ())
     """Compiles a circuit. Qudits that no op touches are left out, unless they are in `keep`."""
     detectors = goal is Goal.DETECTORS
     lowering = _Lowering(circuit, circuit.observables if detectors else 0)
-    for code, places in circuit.listing.by_gate.items():
+    for code, places in circuit.spelt_out.by_gate.items():
         gate = CODED[code]
         if gate.kind is not Kind.ANNOTATION:
             lowering.gate(gate, places)
@@ -74,8 +74,8 @@ class _Lowering:
     """Target t of instruction i has the moment t + i, which leaves a moment for each instruction's end."""
 
     def __init__(self, circuit: Circuit, observables: int) -> None:
-        self.d, self.modulus, self.listing = circuit.d, weyl_modulus(circuit.d), circuit.listing
-        self.targets, self.rows = circuit.listing.targets, Rows(len(circuit.listing.targets.sorts) // 2)
+        self.d, self.modulus, self.listing = circuit.d, weyl_modulus(circuit.d), circuit.spelt_out
+        self.targets, self.rows = circuit.spelt_out.targets, Rows(len(circuit.spelt_out.targets.sorts) // 2)
         # A slot for each observable, and then for each label that some target refers to.
         self.first_label_slot = self.slot_count = observables
         self.slots = np.full(len(self.listing.words), -1)

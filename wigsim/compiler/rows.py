@@ -41,6 +41,7 @@ class Rows:
 
     def finish(self, qudits: int, keep: Sequence[int]) -> tuple[Array, Array, Array]:
         """The ops, the probabilities, and the qudits in use. The ops number those 0, 1, 2, ..."""
+        qudits = max(qudits, max(keep, default=0) + 1)
         used = np.zeros(qudits, bool)
         used[np.asarray(keep, np.intp)] = True
         for op, a, b, _, _ in self._ops:

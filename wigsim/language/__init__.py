@@ -25,7 +25,7 @@ def read(text: str, name: str, d: int | None, dialect: str) -> tuple[Circuit, in
     source = clean(text, name)
     if source.text.isspace():
         raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
-    limits.require_memory(12 * len(text), "reading the circuit", "write repeated lines as a REPEAT block")
+    limits.require_memory(16 * len(text), "reading the circuit", "write repeated lines as a REPEAT block")
     if dialect == "chp":
         from wigsim.language import chp
 

@@ -77,7 +77,7 @@ def assemble(
     qudits = highest_qudit(listing) + 1 if scope.declared is None else scope.declared
     observables = _observables(listing)
     counts = int(before[-1]), int(blocks.before(detectors)[-1])
-    listing = _tidied(listing, blocks, expiries, scope).spelt_out(scope.everyone)
+    listing = _tidied(listing, blocks, expiries, scope)
     return Circuit(scope.d, qudits, listing, *counts, observables, source.name)
 
 

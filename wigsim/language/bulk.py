@@ -64,6 +64,7 @@ class Bulk:
     def _doubt(self, lines: Array) -> None:
         if len(lines):
             self.doubtful = sorted({*self.doubtful, *lines.tolist()})
+            lines = np.array(self.doubtful, np.int32)
             starts = self._lines.searchsorted(lines)
             self._sure[spans(starts, self._lines.searchsorted(lines, "right") - starts)] = False
 
@@ -148,7 +149,7 @@ def _fill_tails(
     if any(scaled):
         at = _each(scaled, kinds, bool).nonzero()[0]
         is_first = _each(scale_first, kinds[at], bool)
-        amounts[at] *= values[own[at] + ~is_first].astype(np.int64)
+        amounts[at] *= values[np.where(is_first, own[at], own[at] + 1)].astype(np.int64)
         own[at] += is_first
         amounts[at[_each(is_term, kinds[at], bool) & (abs(amounts[at]) >= d)]] %= d  # as the checker does
     flags = _each(inverted, kinds, bool), _each(joined, kinds, bool)

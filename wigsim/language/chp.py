@@ -26,17 +26,20 @@ from wigsim.language.targets import Scope, instruction
 from wigsim.language.text import Source
 
 _GAP = "\r"  # where a number was; clean text has none
-_COMMENT = re.compile(r"""^((?:[^"'#\n]|"[^"\\\n]*")*+)#.*""", re.MULTILINE)
-_LABEL = re.compile(r""" label="[^"'\\\n]*["]""")  # which is dropped
+# A number that may vary, with its sign. Whether it is what it looks like, its mark will show. For speed the
+# pattern takes the first character, and only then looks behind it.
 _NUMBER = re.compile(
-    r"""( [-0-9] (?: (?<=[ \[].) [0-9]{0,14} (?!")            # a qudit or a record
-                   | (?: (?<=[ ]a=.) | (?<=[ ]a=".) | (?<=[ ]scalar=.) ) [0-9]{0,14}
-                   | (?: (?<=[ ]prob=\d) | (?<=[ ]prob="\d) )
-                     [0-9]{0,9} (?:\.[0-9]{0,30})? (?:[eE][-+]?[0-9]{1,2})? ) )
-        (?<!-) (?![\w.]|[ ]*[*,)])                            # and no coefficient""",
-    re.VERBOSE,
+    r"""([-.0-9] (?:
+          (?<=[ ][-0-9]) [0-9]{0,14} (?=[ \n](?![ ]*\*))                           # a qudit
+        | (?<=\[[-0-9]) [0-9]{0,14} (?=\])                                         # a record
+        | (?: (?<=a=[-0-9]) | (?<=a=["'][-0-9]) | (?<=scalar=[-0-9]) ) [0-9]{0,14} (?=[ \n"'])
+        | (?: (?<=prob=[.0-9]) | (?<=prob=["'][.0-9]) )
+          (?: (?<=\.)[0-9]{1,30} | (?<!\.)[0-9]{0,9}(?:\.[0-9]{1,30})? ) (?:e[-+]?[0-9]{1,2})? (?=[ \n"'])
+    )) (?<=[0-9])""",
+    re.VERBOSE | re.IGNORECASE,
 )
-_MARK, _RECORDS = 5_000_000, 10_000_000  # the mark of number k is _MARK + k, among this many records
+_MARK = 5_000_000  # the mark of number k is this plus k
+_RECORDS = 3 * _MARK  # so that no mark counts the same from both ends
 
 
 class _Shape(NamedTuple):
@@ -86,6 +89,14 @@ def read(source: Source, d: int | None) -> tuple[Circuit, int]:
     return replace(circuit, qudits=count) if np.signbit(named).any() else circuit, written
 
 
+def _without_remarks(text: str) -> str:
+    """Without comments, and with every label empty, since labels are dropped."""
+    quoted, bare = (restating.parser().get_terminal(name).pattern.to_regexp() for name in ("QUOTED", "BARE"))
+    if "#" in text:
+        text = "".join(filter(None, re.split(f"({quoted})|#.*", text)))
+    return re.sub(f" label=(?:{quoted}|{bare})", ' label=""', text)
+
+
 def _blanked(text: str, end: int) -> str:
     """With nothing before `end`, and all after it in its old line and column."""
     return "\n" * text.count("\n", 0, end) + " " * (end - text.rfind("\n", 0, end) - 1) + text[end:]
@@ -95,7 +106,7 @@ class _Lines:
     """The lines of a text as shapes and numbers. `doubtful` has those that must be read alone."""
 
     def __init__(self, text: str, d: int, parsed: Callable[[int], object]) -> None:
-        parts = _NUMBER.split(_LABEL.sub(' label=""', _COMMENT.sub(r"\1", text) if "#" in text else text))
+        parts = _NUMBER.split(_without_remarks(text))
         self.numbers = np.fromiter(map(float, parts[1::2]), float)
         spellings = _GAP.join(parts[::2]).split("\n")
         known = {spelling: number for number, spelling in enumerate(dict.fromkeys(spellings))}
@@ -142,7 +153,8 @@ class _Lines:
             spans(bounds[self.kinds], counts)
         )
         rows = np.arange(len(self.kinds)).repeat(counts)
-        marks = _slots(listing.targets.sorts, listing.targets.values)
+        sorts, values = listing.targets.sorts, listing.targets.values
+        marks = np.where(sorts == Sort.RECORD.value, _RECORDS - values, values) - _MARK
         listing.targets.values[:] = numbers[self.bounds[rows].repeat(listing.sizes) + marks]
         given, counted = self.arguments[rows] >= 0, listing.codes == CODES["OBSERVABLE_INCLUDE"]
         starts = listing.argument_bounds[:-1]
@@ -151,28 +163,40 @@ class _Lines:
         return replace(listing, lines=(rows + 1).astype(np.int32))
 
 
-def _slots(sorts: Array, values: Array) -> Array:
-    """Which number of its line each marked target stands for."""
-    return np.where(sorts == Sort.RECORD.value, _RECORDS - values, values) - _MARK
-
-
 def _restated(spelling: str, d: int) -> _Shape:
+    """A shape is sure only if each of its marks arrives where its place in the line says that it should."""
     *parts, last = spelling.split(_GAP)
-    arguments = [at for at, part in enumerate(parts) if part.endswith(("=", '="'))]
-    marks = ["1" if at in arguments else str(_MARK + at) for at in range(len(parts))]
-    lines = syntax.parse(restating.parser(), "".join(map(str.__add__, parts, marks)) + last + "\n")
+    roles = [_role(part) for part in parts]
+    argument_marks = {"multiplier": d * _MARK + 1, "probability": 0.5 + 1 / _MARK}
+    marks = [argument_marks.get(role, _MARK + at) for at, role in enumerate(roles)]
+    text = "".join(f"{part}{mark}" for part, mark in zip(parts, marks, strict=True)) + last + "\n"
+    lines = syntax.parse(restating.parser(), text)
     scope = Scope(d, None, lambda: 1, empty_targets=True, records=_RECORDS)
     try:
         found = [instruction(each, scope) for line in lines for each in restating.restate(line, scope, 0)]
     except Mistake:
         return _Shape(None)
-    targets = [target for each in found for target in each.targets]
-    slots = _slots(
-        np.array([t.sort for t in targets], int), np.array([t.value for t in targets], int)
-    ).tolist()
-    # Every number must have its one place, and no number that was left in may pass for a mark.
-    is_placed = sorted([*set(slots), *arguments]) == list(range(len(parts)))
-    has_place = len(arguments) <= (not re.search("prob_dist|expr", spelling, re.IGNORECASE))
-    if not is_placed or not has_place or re.search(r"(?<![0-9.])[0-9]{7}", spelling):
+
+    arrived: set[tuple[str, float]] = {
+        ("record", _RECORDS - target.value) if target.sort == Sort.RECORD else ("qudit", target.value)
+        for each in found
+        for target in each.targets
+    }
+    places = [at for at, role in enumerate(roles) if role in argument_marks]
+    if len(places) == len(found) == 1:
+        arrived |= {(roles[places[0]], argument) for argument in found[0].arguments}
+    in_a_string = any("label=" in value for line in lines for _, value in line.parameters)
+    if (
+        arrived != set(zip(roles, marks, strict=True))
+        or in_a_string
+        or any(str(m) in spelling for m in marks)
+    ):
         return _Shape(None)
-    return _Shape(found, *arguments)
+    return _Shape(found, *places)
+
+
+def _role(before: str) -> str:
+    """That of a number, from the text before it."""
+    if before.endswith((" ", "[")):
+        return "qudit" if before[-1] == " " else "record"
+    return "probability" if "prob" in before[-6:].lower() else "multiplier"

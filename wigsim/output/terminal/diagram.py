@@ -115,8 +115,8 @@ def _require_readable(size: int, most: int) -> None:
 
 
 def view(circuit: Circuit, width: int) -> Iterator[Text]:
-    listing = circuit.listing
-    _require_readable(int(listing.operands().sum()), _TARGETS)
+    _require_readable(int(circuit.listing.operands(lambda: circuit.qudits).sum()), _TARGETS)
+    listing = circuit.spelt_out
     drawn = (listing.targets.sorts <= Sort.Z) & (listing.codes != CODES["OBSERVABLE_INCLUDE"]).repeat(
         listing.sizes
     )
