@@ -17,6 +17,7 @@ from wigsim.core.pauli import AXES, weyl_modulus
 from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Op, Program
 
 _AMOUNT_IN_B = {Op.SHIFT, Op.SCALE, Op.FACTOR}
+_ONE_NUMBER = {Arguments.PROBABILITY, Arguments.MISREAD, Arguments.UNIT, Arguments.INDEX}
 
 
 class Goal(Enum):
@@ -74,8 +75,9 @@ class _Lowering:
     """Target t of instruction i has the moment t + i, which leaves a moment for each instruction's end."""
 
     def __init__(self, circuit: Circuit, observables: int) -> None:
-        self.d, self.modulus, self.listing = circuit.d, weyl_modulus(circuit.d), circuit.spelt_out
-        self.targets, self.rows = circuit.spelt_out.targets, Rows(len(circuit.spelt_out.targets.sorts) // 2)
+        self.d, self.modulus = circuit.d, weyl_modulus(circuit.d)
+        self.listing, self.targets = circuit.spelt_out, circuit.spelt_out.targets
+        self.rows = Rows(expected=len(self.targets.sorts) // 2)
         # A slot for each observable, and then for each label that some target refers to.
         self.first_label_slot = self.slot_count = observables
         self.slots = np.full(len(self.listing.words), -1)
@@ -101,10 +103,10 @@ class _Lowering:
         power = listing.powers[places] if gate.kind is Kind.GATE else 1
         if isinstance(power, np.ndarray) and not np.count_nonzero(power != power[0]):
             power = int(power[0])
-        width = gate.outcomes or gate.arguments not in (
-            Arguments.NONE,
-            Arguments.COORDINATES,
-            Arguments.CHANNEL,
+        width = (
+            (gate.outcomes or 0)
+            if gate.arguments is Arguments.CHANNEL
+            else int(gate.arguments in _ONE_NUMBER)
         )
         if not width or not len(listing.arguments):
             return Call(self.d, power)

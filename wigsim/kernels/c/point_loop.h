@@ -144,6 +144,21 @@ INLINE bool add_noise(machine *s, const op *o, size_t sites, uint32_t d) {
     return true;
 }
 
+/* Channels that each have their own probability are runs of one row. This passes over those that no fault
+ * falls on, short of the last. It does what next_fault would, with the wait in a register. */
+INLINE const op *pass_quiet_rows(machine *s, const op *o, const op *end) {
+    const op *first = o;
+    double wait = s->random.wait;
+    for (; o->n == 1 && o + 1 < end && o[1].code == o->code; o++) {
+        double hazard = LANES * s->chances[o->k].hazard;
+        if (hazard > wait) break;
+        wait -= hazard;
+    }
+    s->random.wait = wait;
+    s->patience -= o - first;
+    return o;
+}
+
 INLINE status run_block(machine *s) {
     const program *code = &s->work->program;
     const uint32_t d = MODULUS(code->d);
@@ -198,6 +213,7 @@ INLINE status run_block(machine *s) {
         case RECORD: record(s, &s->acc, !o->k); break;
         case DETECT: row_copy(s->stage + s->staged++, &s->acc); clear_sum(s); break;
         case NOISE1: case NOISE2: case CASES1: case CASES2: case MISREAD: case ERASE: case FAULT: {
+            if (o->code <= CASES2 && o->n == 1) o = pass_quiet_rows(s, o, end);
             size_t sites = o->code <= CASES2 ? o->n : 1;
             if (parts & WITH_NOISE && !add_noise(s, o, sites, d)) return STOPPED;
             o += o->code == FAULT ? o->n : sites - 1;
