@@ -9,6 +9,7 @@ import platform
 import re
 import tempfile
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -18,6 +19,7 @@ from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import CircuitError, kernels
 
+_PACKAGES = "numpy", "stim", "sdim", "quickqudits"
 _PAGE = DOCS / "performance.md"
 
 
@@ -59,7 +61,7 @@ def draw(parts: dict[str, list[Cells]], path: Path) -> None:
 def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search("model name.*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "stim", "sdim", "quickqudits"))
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES if find_spec(name))
     return (
         f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {platform.system()}; "
         f"Python {platform.python_version()}; {kernels.backend().name}.\n{packages}."

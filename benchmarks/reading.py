@@ -1,5 +1,6 @@
 """The tables of circuits as people write them: real files, every shape of line, and growth with the lines."""
 
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,35 +20,27 @@ _HEADING = "10^4 shots of detectors", *RACE[1:]
 
 
 def _detectors(write: Callable[[int], str], d: int) -> Pair:
-    return ours(write(d), d, SHOTS, wigsim.detect), stims_detectors(write(2), SHOTS)
+    text = write(d)
+    return ours(text, d, SHOTS, wigsim.detect), stims_detectors(text if d == 2 else write(2), SHOTS)
 
 
 def written() -> Table:
-    def pairs(head: Callable[[], str], each: int) -> Callable[[int], str]:
-        return lambda d: circuits.noisy_pairs(head, each)
+    def row(name: str, work: str, write: Callable[[int], str], d: int = 2, goal: float | None = None) -> Row:
+        return race(f"{name}-d{d}", f"{work}, d={d}", "Stim", goal, partial(_detectors, write, d))
 
-    def own(chance: Random) -> str:
-        return f"DEPOLARIZE2({chance.uniform(0.0005, 0.0015):.6f})"
+    def pairs(name: str, work: str, head: Callable[[], str], each: int) -> Row:
+        return row(name, f"pairs: {work}", lambda d: circuits.noisy_pairs(head, each))
 
-    cases: list[tuple[str, str, Callable[[int], str], Sequence[int], float | None]] = [
-        ("calibrated", "calibrated surface 7, 14 rounds", partial(circuits.calibrated, 7, 14), (2, 3), 1),
-        ("biased", "biased surface 9", lambda d: circuits.biased(9, 9), (2,), 2.5),
-        ("plaquettes", "plaquettes 12x12, 24 rounds", partial(circuits.plaquettes, 12, 24), (2, 3), 1),
-        ("pairs", "pairs: `DEPOLARIZE2`", pairs(lambda: "DEPOLARIZE2(0.001)", 100), (2,), None),
-        (
-            "pairs-channel",
-            "pairs: `PAULI_CHANNEL_2`",
-            pairs(partial(circuits.pauli_channel, 2, 0.001), 100),
-            (2,),
-            None,
-        ),
-        ("pairs-lines", "pairs: a line for each", pairs(lambda: "DEPOLARIZE2(0.001)", 1), (2,), None),
-        ("pairs-own", "pairs: a line and a p for each", pairs(partial(own, Random(0)), 1), (2,), None),
-    ]
+    calibrated, plaquettes = partial(circuits.calibrated, 7, 14), partial(circuits.plaquettes, 12, 24)
+    chance = Random(0)
     rows = [
-        race(f"{name}-d{d}", f"{work}, d={d}", "Stim", goal, partial(_detectors, write, d))
-        for name, work, write, dimensions, goal in cases
-        for d in dimensions
+        *(row("calibrated", "calibrated surface 7, 14 rounds", calibrated, d, 1) for d in (2, 3)),
+        row("biased", "biased surface 9", lambda d: circuits.biased(9, 9), goal=2.5),
+        *(row("plaquettes", "plaquettes 12x12, 24 rounds", plaquettes, d, 1) for d in (2, 3)),
+        pairs("pairs", "`DEPOLARIZE2`", lambda: "DEPOLARIZE2(0.001)", 100),
+        pairs("pairs-channel", "`PAULI_CHANNEL_2`", partial(circuits.pauli_channel, 2, 0.001), 100),
+        pairs("pairs-lines", "a line for each", lambda: "DEPOLARIZE2(0.001)", 1),
+        pairs("pairs-own", "a p for each", lambda: f"DEPOLARIZE2({chance.uniform(0.0005, 0.0015):.6f})", 1),
     ]
     return Table("written", _HEADING, rows)
 
@@ -67,7 +60,7 @@ def files(paths: Sequence[Path], d: int | None) -> Table:
                 theirs(twin, 1)()
             except (ValueError, IndexError):
                 return work, seconds(*least_seconds(both[0], runs=31)), "none reads it", "", "", ""
-            return race(path.name, work, "Stim", None, lambda: both).measure()
+            return race(path.name, work, "Stim" + " at d=2" * (circuit.d > 2), None, lambda: both).measure()
 
     return Table("files", _HEADING, [Row(path.name, partial(measure, path)) for path in paths])
 
@@ -75,44 +68,31 @@ def files(paths: Sequence[Path], d: int | None) -> Table:
 def each_shape() -> Table:
     def measure(shape: shapes.Shape) -> Cells:
         text = shapes.text(shape, LINES)
-        calls = [
-            ours(text, shape.d, 1, function, dialect=shape.dialect)
-            for function in (wigsim.sample, wigsim.detect)
-        ]
+        calls = [ours(text, shape.d, 1, run, dialect=shape.dialect) for run in (wigsim.sample, wigsim.detect)]
+        if shape.dialect == "stim":
+            calls.append(stims_detectors(re.sub(" -> .*", "", text), 1))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            times = least_seconds(
-                *calls, *[stims(text.replace(" -> ", " # "), 1)] * (shape.dialect == "stim"), runs=9
-            )
-        line = shape.line.replace(", ".join(["$P"] * 15), "15 times $P").replace("$", "")
-        return f"`{line}`", str(shape.d), *[*(f"{time / LINES * 1e6:.2f}" for time in times), ""][:3]
+            cells = [f"{time / LINES * 1e6:.2f}" for time in least_seconds(*calls, runs=9)]
+        line = re.sub(r"(, \$P|, 0){12,}", r"\1, ...", shape.line).replace("$", "")
+        return f"`{line}`", str(shape.d), *[*cells, ""][:3]
 
     rows = [Row(f"shape-{name}", partial(measure, shape)) for name, shape in shapes.SHAPES.items()]
-    return Table("shapes", ("µs a line", "d", "`sample`", "`detect`", "Stim"), rows)
+    return Table("shapes", ("µs a line", "d", "`sample`", "`detect`", "Stim's detectors"), rows)
 
 
 def more_lines(folder: Path) -> Table:
-    def measure(work: str, write: Callable[[int], str]) -> Cells:
-        cells = []
-        for lines in LINES, 10 * LINES:
-            text = write(lines)
-            (time,) = least_seconds(ours(text, 3, 1), runs=5)
-            file = saved(folder, "long.qd", text)
-            cells += [
-                seconds(time),
-                f"{peak_megabytes(script('wigsim'), 'run', file, '-d3', '--shots=1'):.0f} MB",
-            ]
-        return work, *cells
+    def cells(text: str) -> Cells:
+        command = script("wigsim"), "run", saved(folder, "long.qd", text), "--d", "3", "--shots", "1"
+        return seconds(*least_seconds(ours(text, 3, 1), runs=5)), f"{peak_megabytes(*command):.0f} MB"
 
+    def measure(work: str, write: Callable[[int], str]) -> Cells:
+        return work, *cells(write(LINES)), *cells(write(10 * LINES))
+
+    alike = partial(shapes.text, shapes.SHAPES["product"])
     rows = [
-        Row(
-            "lines-alike",
-            partial(measure, "one shape of product", partial(shapes.text, shapes.SHAPES["product"])),
-        ),
-        Row("lines-different", partial(measure, "no two of one shape", shapes.all_different)),
+        Row("lines-alike", partial(measure, "one shape of `MPP`", alike)),
+        Row("lines-different", partial(measure, "`MPP` of 8 factors, no two alike", shapes.all_different)),
     ]
-    return Table(
-        "lines",
-        ("to the first shot, d=3", "50,000 lines", "peak memory", "500,000 lines", "peak memory"),
-        rows,
-    )
+    heading = "to the first shot, d=3", "50,000 lines", "peak memory", "500,000 lines", "peak memory"
+    return Table("lines", heading, rows)
