@@ -6,7 +6,7 @@ The names in `__all__` are the public surface. Every module below this package i
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0.dev0"
 
 __all__ = ["CircuitError", "Tableau", "detect", "distribution", "load", "parse", "sample", "sample_blocks"]
 
