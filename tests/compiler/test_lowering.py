@@ -1,13 +1,14 @@
 """A gate's instructions are compiled together, and must mean what each does alone."""
 
 import random
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 import wigsim
 from wigsim.compiler.lowering import lower
-from wigsim.core.program import NOISE, Op
+from wigsim.core.program import IN_RUNS, NOISE, Op
 
 from support import texts
 
@@ -24,10 +25,15 @@ def spelt(lines, d):
     ]
 
 
+def tidy(ops):
+    """Neighbouring channels commute, so their order says nothing."""
+    return [sorted(like) if IN_RUNS[code] else list(like) for code, like in groupby(ops, lambda op: op[0])]
+
+
 @pytest.mark.parametrize("d", [2, 3, 6, 2**31 - 2, 2**31 - 1])
 def test_many_lines_give_the_ops_of_each_in_turn(d):
     lines = texts.statements(random.Random(d), d, 500)
-    assert spelt(lines, d) == [op for line in lines for op in spelt([line], d)]
+    assert tidy(spelt(lines, d)) == tidy(op for line in lines for op in spelt([line], d))
 
 
 @pytest.mark.parametrize("d", [2, 7, 2**31 - 2])
@@ -43,3 +49,13 @@ def test_a_pauli_channel_is_one_run_of_one_op_a_pair():
     cases = ", ".join(["0.001"] * 15)
     ops = lower(wigsim.parse(f"PAULI_CHANNEL_2({cases}) 0 1 2 3\n" * 50, 2)).program.ops
     assert np.array_equal(ops[:, 0], [Op.CASES2] * 100) and ops[0, 4] == 100
+
+
+def test_channels_with_their_own_probabilities_make_few_runs_that_waste_few_draws():
+    rates = 10 ** np.random.default_rng(0).uniform(-4, -2, 1000)
+    program = lower(wigsim.parse("\n".join(f"X_ERROR({p}) {q}" for q, p in enumerate(rates)), 3)).program
+    chances = program.probabilities[program.ops[:, 3]]
+    assert np.array_equal(chances, rates[program.ops[:, 1]])
+    runs = [chances[at : at + n] for at, (code, *_, n) in program.unrolled()]
+    assert len(runs) < 20 and sum(map(len, runs)) == 1000
+    assert all(run.max() == run[0] < 1.5 * run.min() for run in runs)

@@ -87,7 +87,8 @@ def test_a_heralded_channel_heralds_each_case_and_leaves_a_chain_alone(engine, b
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_neighbouring_channels_keep_their_own_rates_and_are_independent(d, backend):
-    rates = np.array([0.3, 1e-4, 1, 0.002, 0.002, 0, 0.9, 1e-300, 0.01, 0.0005] * 3)
+    close = [0.26, 0.37, 0.33, 0.76, 0.99, 0.0101]  # to each other, or to the rest: they share their draws
+    rates = np.array([0.3, 1e-4, 1, 0.002, 0.002, 0, 0.9, 1e-300, 0.008, 0.0005, *close] * 2)
     lines = [f"X_ERROR({p}) {qudit}" for qudit, p in enumerate(rates)]
     out = wigsim.sample(wigsim.parse("\n".join([*lines, "M all"]), d), 200_000, 1) != 0
     pairs = out[:, 1:] & out[:, :-1], rates[1:] * rates[:-1]
@@ -96,6 +97,20 @@ def test_neighbouring_channels_keep_their_own_rates_and_are_independent(d, backe
         assert (
             abs(events.sum(axis=0) - mean) <= 5 * (mean * (1 - rate)) ** 0.5 + (rate > 0) * (rate < 1)
         ).all()
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_neighbouring_channels_keep_their_own_paulis_and_their_side_of_a_gate(d, engine, backend):
+    ones = "X_ERROR(0.26) 0\nZ_ERROR(0.05) 1\nZ_ERROR(0.37) 0\nY_ERROR(0.3) 1"
+    check(revealed(f"{ones}\nCNOT 0 1\nX_ERROR(0.06) 0\nCNOT^-1 0 1", 2), 4, d, engine)
+    check("DEPOLARIZE2(0.25) 0 1\nDEPOLARIZE2(0.37) 1 2\nM 0 1 2", 3, d, engine)
+
+
+def test_neighbouring_pauli_channels_keep_their_own_cases(engine, backend):
+    text = "PAULI_CHANNEL_1(0.05, 0, 0.2) 0\nPAULI_CHANNEL_1(0.35, 0, 0.02) 1\nM 0 1"
+    samples = wigsim.sample(wigsim.parse(text, 2), 20_000, 1, engine=engine)
+    expected = {(a, b): (0.95, 0.05)[a] * (0.65, 0.35)[b] for a in (0, 1) for b in (0, 1)}
+    assert_frequencies(samples, expected)
 
 
 @pytest.mark.parametrize("d", [2, 3, 4])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wigsim.core import limits
-from wigsim.core.arrays import Array
+from wigsim.core.arrays import Array, sizes_of
 from wigsim.core.program import IN_RUNS, ON_QUDIT, TWO_QUDITS, Op
 
 _ROW_BYTES = 100  # at the peak: its operands, its moment, its place, and the row itself twice
@@ -60,9 +60,10 @@ class Rows:
             start += len(moments)
         # The moments of each `add` ascend, so this sort only merges a few runs.
         ops = ops.take(np.concatenate(self._moments).argsort(kind="stable"), axis=0)
+        probabilities = np.concatenate(self._probabilities)
         if self._numbered:
-            _join_noise(ops)
-        return ops, np.concatenate(self._probabilities), sites
+            _join_noise(ops, probabilities)
+        return ops, probabilities, sites
 
 
 _QUDITS = (ON_QUDIT.astype(int) + TWO_QUDITS).tolist()  # how many of each op's operands are qudits
@@ -72,11 +73,26 @@ def _require_memory(rows: int) -> None:
     limits.require_memory(_ROW_BYTES * rows, "the compiled circuit", "write repeated lines as a REPEAT block")
 
 
-def _join_noise(ops: Array) -> None:
-    """Gives the first row of each run of like noise the run's length, so that a kernel can leap over it."""
-    codes, k = ops[:, 0], ops[:, 3]
-    differs = np.ones(len(ops) + 1, bool)
-    differs[1:-1] = (codes[1:] != codes[:-1]) | (k[1:] != k[:-1])
-    edges = differs.nonzero()[0]
-    runs = IN_RUNS.take(codes[edges[:-1]]).nonzero()[0]
-    ops[edges[runs], 4] = edges[runs + 1] - edges[runs]
+def _join_noise(ops: Array, probabilities: Array) -> None:
+    """Makes runs of channels, over which a kernel leaps from fault to fault.
+
+    Pauli channels commute, so neighbours with one code are gathered into bands of probability, in which the
+    highest is less than 1.5 times the lowest. Each band is a run, and its highest comes first.
+    """
+    rows = IN_RUNS.take(ops[:, 0]).nonzero()[0]
+    codes, chances = ops[:, 0].take(rows), probabilities.take(ops[:, 3].take(rows))
+    starts = np.ones(len(rows) + 1, bool)
+    starts[1:-1] = (rows[1:] != rows[:-1] + 1) | (codes[1:] != codes[:-1])
+    if np.count_nonzero((chances[1:] != chances[:-1]) & ~starts[1:-1]):
+        bands = (chances.view(np.int64) >> 51).astype(np.int16)  # the exponent, and one bit more
+        order = np.lexsort((bands, starts[:-1].cumsum()))
+        bands, chances = bands[order], chances[order]
+        starts[1:-1] |= bands[1:] != bands[:-1]
+        edges = starts.nonzero()[0]
+        first = edges[:-1]
+        highest = np.flatnonzero(chances == np.maximum.reduceat(chances, first).repeat(sizes_of(edges)))
+        highest = highest[highest.searchsorted(first)]
+        order[first], order[highest] = order[highest], order[first]
+        ops[rows] = ops.take(rows[order], axis=0)
+    edges = starts.nonzero()[0]
+    ops[rows[edges[:-1]], 4] = sizes_of(edges)

@@ -45,9 +45,9 @@ class Op(IntEnum):
     ACCUMULATE = 19  # slot[a] += acc
     DETECT = 20  # acc is the next column of a detector program
 
-    # Noise, with probability number k. The first four come in runs of like rows, whose first holds their
-    # number in n. The cases are I, X, Y, Z or II, IX, ..., ZZ. The 3 or 15 probabilities after number k
-    # ascend, and cut the interval from 0 to 1 into a part for each case.
+    # Noise, with probability number k. The first four come in runs of one code, whose first row has the
+    # highest probability, and holds their number in n. The cases are I, X, Y, Z or II, IX, ..., ZZ. The 3 or
+    # 15 probabilities after number k ascend, and cut the interval from 0 to 1 into a part for each case.
     NOISE1 = 21  # a non-trivial Pauli of the Channel b on qudit a
     NOISE2 = 22  # a non-trivial Pauli on qudits a and b
     CASES1 = 23  # one of the cases on qudit a, and acc += b

@@ -132,31 +132,20 @@ INLINE bool must_stop(machine *s) {
     return s->work->watch.call(s->work->watch.context);
 }
 
-/* Visits only the faults among the trials of `sites` rows of noise. False if it was stopped. */
+/* Visits only the faults among the trials of `sites` rows of noise. They are drawn at the probability of
+ * the first row, which is the highest, and thinned to each row's own. False if it was stopped. */
 INLINE bool add_noise(machine *s, const op *o, size_t sites, uint32_t d) {
     const chance *c = s->chances + o->k;
+    const double *rates = s->work->program.probabilities, highest = rates[o->k];
     uint64_t trials = (uint64_t)sites * LANES;
     if (o->code == FAULT && !o->b) memset(s->fired, 0, sizeof s->fired);
     for (uint64_t at = 0; (at = next_fault(&s->random, c, at, trials)) < trials; at++) {
-        strike(s, o + at / LANES, at % LANES, d);
+        const op *site = o + at / LANES;
+        if (rates[site->k] == highest || draw_fraction(&s->random) * highest < rates[site->k])
+            strike(s, site, at % LANES, d);
         if (must_stop(s)) return false;
     }
     return true;
-}
-
-/* Channels that each have their own probability are runs of one row. This passes over those that no fault
- * falls on, short of the last. It does what next_fault would, with the wait in a register. */
-INLINE const op *pass_quiet_rows(machine *s, const op *o, const op *end) {
-    const op *first = o;
-    double wait = s->random.wait;
-    for (; o->n == 1 && o + 1 < end && o[1].code == o->code; o++) {
-        double hazard = LANES * s->chances[o->k].hazard;
-        if (hazard > wait) break;
-        wait -= hazard;
-    }
-    s->random.wait = wait;
-    s->patience -= o - first;
-    return o;
 }
 
 INLINE status run_block(machine *s) {
@@ -213,7 +202,6 @@ INLINE status run_block(machine *s) {
         case RECORD: record(s, &s->acc, !o->k); break;
         case DETECT: row_copy(s->stage + s->staged++, &s->acc); clear_sum(s); break;
         case NOISE1: case NOISE2: case CASES1: case CASES2: case MISREAD: case ERASE: case FAULT: {
-            if (o->code <= CASES2 && o->n == 1) o = pass_quiet_rows(s, o, end);
             size_t sites = o->code <= CASES2 ? o->n : 1;
             if (parts & WITH_NOISE && !add_noise(s, o, sites, d)) return STOPPED;
             o += o->code == FAULT ? o->n : sites - 1;

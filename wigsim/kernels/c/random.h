@@ -92,9 +92,12 @@ INLINE uint64_t next_fault(generator *g, const chance *c, uint64_t from, uint64_
     return end;
 }
 
+/* Uniform on [0, 1). */
+INLINE double draw_fraction(generator *g) { return (double)(int64_t)(draw_word(g) >> 11) * 0x1p-53; }
+
 /* Which of the `count` + 1 parts of [0, 1) a uniform number falls in. The cuts ascend. */
 INLINE unsigned draw_part(generator *g, const double *cuts, int count) {
-    double u = (double)(int64_t)(draw_word(g) >> 11) * 0x1p-53;
+    double u = draw_fraction(g);
     unsigned part = 0;
     for (int i = 0; i < count; i++) part += cuts[i] <= u;
     return part;

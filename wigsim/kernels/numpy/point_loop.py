@@ -49,14 +49,13 @@ class Points:
         written = 0
         for row in p if draws else ():
             row[:] = self.digits(self.lanes)
-        leaps = _later_runs(program.ops)
-        for at, (code, a, b, k, n) in program.unrolled(leaps):
+        for at, (code, a, b, k, n) in program.unrolled():
             watch()
             if code < Op.SHIFT:
                 move(code, a, b, k, p, q, d)
             elif _NOISE[code]:
                 if noise:
-                    self.add_noise(at, leaps[at])
+                    self.add_noise(at)
             elif code == Op.SHIFT:
                 if constants:
                     self.apply_factor(a, b, k, self.ones)
@@ -102,14 +101,14 @@ class Points:
             for a, b, k in rows if draws else ():
                 self.apply_factor(a, b, k, spin)
 
-    def add_noise(self, at: int, more: int = 0) -> None:
-        """Takes the noise op in row `at`, with the rows that belong to it and `more` of the same code."""
+    def add_noise(self, at: int) -> None:
+        """Takes the noise op in row `at`, with the rows that belong to it."""
         ops = self.program.ops
         code, a, b, k, n = ops[at].tolist()
         if IN_RUNS[code]:
             step = max(1, 2**20 // self.lanes)  # bounds the memory, even if every trial fails
-            for start in range(at, at + n + more, step):
-                self.add_run(code, ops[start : min(start + step, at + n + more)])
+            for start in range(at, at + n, step):
+                self.add_run(code, ops[start : min(start + step, at + n)])
             return
         lanes = self.faults(self.lanes, self.program.probabilities[k])
         hit = np.zeros(self.lanes, self.type)
@@ -184,12 +183,3 @@ class Points:
             # At most 2^20 amounts below 2^31 meet in one place, so their sum is exact in a float.
             total = np.bincount(which, amounts, len(places)).astype(np.int64)
             coordinate.ravel()[places] = (coordinate.ravel()[places] + total) % self.d
-
-
-def _later_runs(ops: Array) -> Array:
-    """For the first of some runs that differ in their probabilities alone, the rows of the others."""
-    codes = ops[:, 0].astype(np.intp)
-    starts = np.flatnonzero(np.diff(codes, prepend=-1))
-    leaps = np.zeros(len(ops), np.intp)
-    leaps[starts] = (np.diff(starts, append=len(ops)) - ops[starts, 4]) * IN_RUNS[codes[starts]]
-    return leaps
