@@ -87,8 +87,8 @@ def test_a_heralded_channel_heralds_each_case_and_leaves_a_chain_alone(engine, b
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_neighbouring_channels_keep_their_own_rates_and_are_independent(d, backend):
-    close = [0.26, 0.37, 0.33, 0.76, 0.99, 0.0101]  # to each other, or to the rest: they share their draws
-    rates = np.array([0.3, 1e-4, 1, 0.002, 0.002, 0, 0.9, 1e-300, 0.008, 0.0005, *close] * 2)
+    close = [0.26, 0.37, 0.33, 0.76, 0.99, 0.008]  # to each other, or to the rest: they share their draws
+    rates = np.array([0.3, 1e-4, 1, 0.002, 0.002, 0, 0.9, 1e-300, 0.01, 0.0005] * 3 + close * 2)
     lines = [f"X_ERROR({p}) {qudit}" for qudit, p in enumerate(rates)]
     out = wigsim.sample(wigsim.parse("\n".join([*lines, "M all"]), d), 200_000, 1) != 0
     pairs = out[:, 1:] & out[:, :-1], rates[1:] * rates[:-1]
