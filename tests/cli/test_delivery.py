@@ -107,6 +107,28 @@ def test_notices_go_to_stderr(cli):
     assert "twice" in cli("run - -d 3 --format counts", stdin="M 0 -> count").err
 
 
+@pytest.mark.parametrize("command", ["run", "probs", "draw", "state"])
+@pytest.mark.parametrize("lines", ["X 0\nMR 0", "X 0\nRESET 0\nMR 1\nRESET +0\nM 0", "X 0\nmeasure_r +0"])
+def test_a_chp_reset_is_said_once_to_add_no_record(lines, command, cli):
+    result = cli(f"{command} - --dialect chp", stdin=f"#\nd 3\n{lines}")
+    (said,) = [line for line in result.err.splitlines() if "adds no record" in line]
+    assert said.startswith("wigsim: <stdin>:4: ") and "put an M of that qudit" in said
+    assert result.code == 0
+
+
+def test_chp_parameters_that_change_nothing_get_one_notice(cli):
+    lines = 'R 0\nM 0 label="a"\n' + "".join(f'TICK coords="{k},2"\nM {k} label={k}\n' for k in range(500))
+    assert cli("run - --dialect chp", stdin=f"#\nd 3\n{lines}TICK 0").err == (
+        "wigsim: <stdin>:4: ignored what changes nothing: label= of M, coords= of TICK, a qudit of TICK\n"
+    )
+    many = "".join(f"M 0 k{k}=1\n" for k in range(9))
+    assert cli("run - --dialect chp", stdin=f"#\n{many}").err.endswith(", k4= of M and 4 more\n")
+    assert cli("run - --dialect chp", stdin='#\nM 0\nD expr="rec[0]" label="a"').err == ""
+    assert (
+        "qudits=1 is too few, so there are 3" in cli("run - --dialect chp", stdin="#\nd 3 qudits=1\nM 2").err
+    )
+
+
 def test_the_summary_of_detect_gives_rates_and_says_that_nothing_was_decoded(cli):
     text = "E(1) X0\nM 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     out = cli("detect - -d 3 --shots 20 --format histogram", stdin=text).out

@@ -14,6 +14,7 @@ from wigsim.language.shapes import forget
 from support import alone, fuzz, texts
 
 DIMENSIONS = [2, 2, 3, 4, 7, 2**31 - 2]
+pytestmark = pytest.mark.filterwarnings("ignore:<text>")
 
 
 def outcome(read, *arguments):
@@ -128,6 +129,18 @@ def test_a_corner_of_the_syntax_reads_as_it_does_alone(lines, d, backend):
         'D expr="rec[0]" LABEL=" prob=1 "',
         """D expr="rec[0]" label=' label="it's"'""",
         'D expr="rec[0]" label=',
+        "D label= expr=rec[1]",
+        'D x=label="a"',
+        'N1 0 x="a"prob=0.5',
+        "N1 0 prob =0.5",
+        "N1 0 prob= 0.5",
+        "M 0 x.prob=0.5",
+        "M 0 prob=0.5m1",
+        "M 0 x= h1",
+        "D expr=' h1 '",
+        'D expr="rec[0] % 10 - rec[1]"',
+        'D expr="2 ** 3 + rec[0] - 3 "',
+        "m0m1",
         'LO expr="rec[0]" label=None LABEL=" a=3 "',
     ],
 )
@@ -166,6 +179,23 @@ def test_the_grammar_sees_a_shape_once_whatever_its_numbers(name, parsed):
     circuit = wigsim.parse(shapes.text(shape, 2000), shape.d, shape.dialect)
     assert len(circuit.listing) >= 2000
     assert len(parsed) < 20
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "h{0}",
+        "c{0} 1{0}",
+        'M {0} label="{0}" prob=0.{0}',
+        'TICK coords="{0},2"',
+        'D expr="(rec[-1] - rec[0]) % 2" label=D{0}',
+        "MUL {0} a=3.0",
+        'N2 {0} 1{0} prob_dist="[0.5, 0.5' + ", 0" * 14 + ']" prob=0.01',
+    ],
+)
+def test_the_grammar_sees_a_shape_of_chp_once(line, parsed):
+    text = "#\nM 0\n" + "\n".join(map(line.format, range(500)))
+    assert len(wigsim.parse(text, dialect="chp").listing) > 500 > 10 > len(parsed)
 
 
 def test_lines_that_all_differ_still_share_their_pieces(parsed):

@@ -13,6 +13,7 @@ from support.statistics import assert_same_rates
 
 ONE = ["H", "H_INV", "P", "P_INV", "X", "X_INV", "Z", "Z_INV", "I", "MUL", "R", "S"]
 TWO = ["CNOT", "CNOT_INV", "CZ", "CZ_INV", "SWAP", "C"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*a.chp:")
 
 
 @pytest.fixture(autouse=True)
@@ -75,3 +76,38 @@ def test_noise_and_detectors_written_by_sdim_have_sdims_rates(tmp_path):
     ours = np.hstack(wigsim.detect(loaded(theirs, tmp_path), 20_000, 1))
     for value in range(d):
         assert_same_rates(ours == value, expected == value)
+
+
+@pytest.mark.parametrize(
+    ("d", "lines"),
+    [
+        (3, 'DETECTOR expr="(rec[-1] - rec[-2]) % 3"'),
+        (3, 'DETECTOR expr="(rec[0] % 6 * 2 + rec[2]) % -3"'),
+        (5, 'DETECTOR expr="-2**2 * rec[0] + 7 % 4 * rec[1]**1 + (1 ^ 3) * rec[2]"'),
+        (5, 'DETECTOR expr="2.0 * rec[0] - 10"'),
+        (2, 'DETECTOR expr="rec[0] ^ rec[1] + rec[2]"'),
+        (3, "DETECTOR\nLOGICAL_OBSERVABLE\nDETECTOR expr=0\nLO expr=rec[1]"),
+        (3, 'DETECTOR label= expr=rec[0]\nDETECTOR 1 expr=rec[1] coords="1, 2"'),
+        (3, "DETECTOR expr=rec[0] expr=rec[1]"),
+        (5, "MUL 0 a=2.0"),
+        (5, 'MUL 0 a="-2.0"\nMUL 1 scalar=3e0\nMUL 2 a=True'),
+        (7, "MUL 0 a=1_0\nMUL 1 a=1e22"),
+        (7, "MUL 0 a=2 scalar=3\nMUL 1 scalar=3 a=2\nMUL 2 a=2 a=3"),
+        (3, 'M 0 label="a"\nTICK coords="1,2"\nTICK 1\nX 1 größe=None\nM 1 prob=1'),
+        (2, "N1 0 noise_channel=f prob=True\nN1 1 channel=f prob=1 prob=False"),
+        (3, "CNOT 0 4\nSWAP -1 1"),
+    ],
+)
+def test_what_sdim_reads_has_its_detectors_in_every_shot(d, lines, tmp_path):
+    """Three faults that always happen are measured, before these lines and after them."""
+
+    def fault(qudit, power):
+        chances = [float(k == power * d**3) for k in range(d**4)]
+        return f'N2 {qudit} 3 prob_dist="{chances}" prob=0.01\n'
+
+    faults, measured = fault(0, 1) + fault(1, d - 1) + fault(2, 1), "M 0\nM 1\nM 2\n"
+    ends = "".join(f"D expr=rec[{k}]\n" for k in (-3, -2, -1))
+    text = f"#\nd {d} qudits=4 by=hand\n{faults}{measured}{lines}\n{measured}{ends}"
+    (path := tmp_path / "a.chp").write_text(text, "utf-8")
+    _, found = sdim.Program(sdim.read_circuit(str(path))).simulate(3, raw_detector_output=True)
+    assert np.hstack(wigsim.detect(wigsim.load(path), 1)).tolist() == np.vstack(found).T[-1:].tolist()

@@ -131,9 +131,15 @@ def read_chp(text, d, header):
     """`header` is the text's first lines, which hold a valid dimension line and end with it."""
     source = clean(header + text, "<text>")
     lines = _parsed(restating.parser(), source, "\n" * header.count("\n") + source.text[len(header) :])
-    indices = [word for (line,) in lines.values() for word in line.indices if len(word) <= 4000]
+    indices = [int(k) for items in lines.values() for line in items for k in line.indices if len(k) <= 4000]
     declared = int(found[1]) if (found := re.search(r"qudits=(\d+)", header)) else None
-    everyone = declared or min(max([1, *(k + 1 if k >= 0 else -k for k in map(int, indices))]), 2**24)
-    reader = Reader(source, Scope(d, declared, lambda: everyone, True))
-    reader.highest = everyone - 1 if any(word[0] == "-" for word in indices) else -1
-    return reader.text(lines, lambda items: list(restating.restate(*items, reader.here, reader.observables)))
+    sizes = [k + 1 if k >= 0 else 0 if declared else -k for k in indices]
+    everyone = min(max([declared or 1, *sizes]), 2**24)
+    reader = Reader(source, Scope(d, None, lambda: everyone, True))
+    is_negative = any(k[0] == "-" for items in lines.values() for line in items for k in line.indices)
+    reader.highest = everyone - 1 if declared or is_negative else -1
+
+    def restated(items):
+        return [each for line in items for each in restating.restate(line, reader.here, reader.observables)]
+
+    return reader.text(lines, restated)

@@ -33,12 +33,13 @@ CORPUS = {
     "chp": [
         'x\n#\nd 3 qudits=3\nh 0\nMUL 0 a=-1\nN1 0 noise_channel="f" prob=0.1\nN2 0 1 prob=0.2\nM_X -1\nM 0\n'
         'DETECTOR expr="rec[-1] - 2*(rec[0])" label="a"\nLOGICAL_OBSERVABLE expr="rec[1]"',
+        '#\nh0c0 1\nM 0 label= x=1\nm1\nMUL 1 a=1.0\nTICK 0\nD\nLO expr="(2**3*rec[0] ^ rec[1]) % 6"',
         '#\nh 0\nc 0 1\np 1\nh 2\nc 2 1\nP_INV 0\nm 0\nMR 1\nm 1\nN2 0 1 prob_dist="[0.5, 0.5'
         + ", 0" * 14
         + ']"',
     ],
 }
-_SIGNS = " \n\n\t\r#{}()[]^*!,;=-+.\"'\\\0\x1b²٣ßİ\u200b\u2212\ufeff\udc80"
+_SIGNS = " \n\n\t\r#{}()[]^*%!,;=-+.\"'\\\0\x1b²٣ßİ\u200b\u2212\ufeff\udc80"
 _OPERANDS = "0 1 2 3 7 300 -1 all rec[-1] rec[0] sweep[0] a X0 Y1^2 q[1] REPEAT d qudits 1e-3 1e999 nan ->"
 _WORDS = [*BY_NAME, *_SIGNS, *_OPERANDS.split(), "\n}\n", "\nREPEAT 2 {\n"]
 _WORDS += [str(2**31), str(2**32 + 1), str(2**64), "9" * 30, "9" * 4100]
@@ -58,6 +59,12 @@ def damaged(rng, circuit):
 
 def case(seed):
     """True if the damaged circuit ran."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return _case(seed)
+
+
+def _case(seed):
     rng = random.Random(seed)
     dialect = rng.choice(["qd", "qd", "stim", "chp"])
     data = damaged(rng, rng.choice(CORPUS[dialect])).encode("utf-8", "surrogateescape")
@@ -71,15 +78,13 @@ def case(seed):
     program = lower(circuit).program
     if program.counts.sum() > 10**4 or circuit.observables > 1000:
         return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        list(diagram.view(circuit, 80))
-        shots = rng.choice([1, 17, 300])
-        assert wigsim.detect(circuit, shots, seed)[1].shape == (shots, circuit.observables)
-        for engine in "tableau", "points":
-            out = wigsim.sample(circuit, shots, seed, rng.randrange(600), engine)
-            assert out.shape == (shots, len(circuit.columns)) and out.max(initial=0) < circuit.d
-            assert program.noisy or out[0] in wigsim.distribution(circuit)
+    list(diagram.view(circuit, 80))
+    shots = rng.choice([1, 17, 300])
+    assert wigsim.detect(circuit, shots, seed)[1].shape == (shots, circuit.observables)
+    for engine in "tableau", "points":
+        out = wigsim.sample(circuit, shots, seed, rng.randrange(600), engine)
+        assert out.shape == (shots, len(circuit.columns)) and out.max(initial=0) < circuit.d
+        assert program.noisy or out[0] in wigsim.distribution(circuit)
     return True
 
 

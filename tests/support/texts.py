@@ -1,6 +1,7 @@
 """Seeded random texts that use every way of writing a line. Most are valid until they are damaged."""
 
 import math
+import re
 from contextlib import suppress
 
 import wigsim
@@ -188,6 +189,15 @@ def chp(rng, d):
         forms += [f'N1 {a} noise_channel="f" prob="{p}"', f"N1 prob={p} {a}", f"M {a} # 7 {b}", f"M {a}"]
         forms += [f'N2 {a} {b} prob_dist="[0.5, 0, 0.25{", 0" * 12}, 0.25]"'] * (d == 2)
         forms += [f"MUL {a} a='{unit}' # a={b}", f"N1 {a} channel='p' # prob={p}", f"N1 {a} PROB='{p}'"]
+        forms += [f"h{a}", f"C{a} {b}", f"m{a}", f"p{a}m {b}", f"MUL {a} a={unit}.0", f"TICK {a}", "DETECTOR"]
+        forms += [
+            f'M {a} label="{b} a=1"',
+            f"M note= {a}",
+            f"H {a} x= prob={p}",
+            f"TICK data='{a},{b}' a={unit}",
+        ]
+        forms += [f"MUL {a} scalar=0 a={unit}", f"N1 {a} prob=1 prob={p}", f"LO é.{d}={p}"]
+        forms += [f'N2 {a} {b} prob_dist="[0, 1{", 0" * 14}]" prob={p}'] * (d == 2)
         if count := writer.records:
             places = [writer.or_wrong(rng.randrange(-count, count), count, -count - 1) for _ in range(3)]
             sums = [
@@ -195,6 +205,9 @@ def chp(rng, d):
                 "rec[{}] - 2*rec[{}]",
                 "rec[{}] + rec[- {} ]",
                 "-(rec[{}] + rec[ {} ]) * 4",
+                f"(rec[{{}}] - rec[{{}}]) % {writer.or_wrong(d, 0, d + 1)}",
+                f"rec[{{}}] % {2 * d} - 2 ** 3 * rec[{{}}] ",
+                "rec[{}] ^ rec[{}]" if d == 2 else "2.0 * rec[{}]",
                 "7 * rec[{}]+rec[{}] - rec[{:+}]",
             ]
             expr = rng.choice(sums).format(*places)
@@ -204,5 +217,5 @@ def chp(rng, d):
                 f"LO expr='{expr}' label=L{b}",
             ] * 2
         lines.append(rng.choice(forms))
-        writer.records += lines[-1].upper().startswith(("M ", "M_X"))
+        writer.records += bool(re.match(r"(?i)(p\d+)?m[ _\d]", lines[-1]))
     return "\n".join(["I 4", *lines])

@@ -23,9 +23,11 @@ FIGURES = ("svg", "png", "pdf")
 def load(file: str, d: int | None, dialect: str | None) -> Circuit:
     name = "<stdin>" if file == "-" else file
     content = text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
-    circuit, written = language.read(content, name, d, dialect or language.dialect_of(name))
+    circuit, written, notices = language.read(content, name, d, dialect or language.dialect_of(name))
     if written not in (None, circuit.d):
         notice(f"--d {circuit.d} overrides the dimension {written} of {name}")
+    for remark in notices:
+        notice(remark)
     return circuit
 
 

@@ -2,10 +2,10 @@
 
 import os
 
-from wigsim.circuit.circuit import Circuit
 from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension
 from wigsim.language import qd
+from wigsim.language.assembly import Reading
 from wigsim.language.text import clean
 
 DIALECTS = ("qd", "stim", "chp")
@@ -16,8 +16,7 @@ def dialect_of(name: str) -> str:
     return extension if extension in DIALECTS else "qd"
 
 
-def read(text: str, name: str, d: int | None, dialect: str) -> tuple[Circuit, int | None]:
-    """The circuit, and the dimension that the text itself gives."""
+def read(text: str, name: str, d: int | None, dialect: str) -> Reading:
     if dialect not in DIALECTS:
         raise ValueError(f"dialect must be one of {', '.join(DIALECTS)}, not {dialect!r}")
     if d is not None:

@@ -26,6 +26,14 @@ _EXAMPLE = "for example: REPEAT 10 {"
 _NEEDS_TARGETS = np.array([gate.targets not in (Targets.NONE, Targets.TERMS) for gate in CODED])
 
 
+class Reading(NamedTuple):
+    """A circuit, the dimension that its text gives, and what the user should hear about that text."""
+
+    circuit: Circuit
+    written: int | None
+    notices: Sequence[str] = ()
+
+
 class _Fault(NamedTuple):
     """A mistake that no one statement shows. Its caret is on the name, or else on the count."""
 
@@ -161,7 +169,7 @@ def _observables(listing: Listing) -> int:
 
 def _tidied(listing: Listing, blocks: Blocks, expiries: Array, scope: Scope) -> Listing:
     """Without the opening braces, the blocks that never run, and the gates that have no targets."""
-    if not len(blocks.edges) and not scope.empty_targets:
+    if not len(blocks.edges) and not scope.lenient:
         return listing
     idle = (listing.codes == CODES[OPEN.name]) | (expiries < len(listing))
     idle |= _NEEDS_TARGETS[listing.codes] & (listing.sizes == 0)

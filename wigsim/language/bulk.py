@@ -72,7 +72,7 @@ class Bulk:
         """That of the first instruction which is not in doubt."""
         return int(self._lines[self._sure.argmax()]) if np.count_nonzero(self._sure) else None
 
-    def listing(self, d: int, empty_targets: bool) -> Listing:
+    def listing(self, d: int, lenient: bool) -> Listing:
         """The instructions of the lines that are still not in doubt, once the checker has seen each shape."""
         checked: list[Head | Tail | None] = [None] * len(self._shapes)
         for at, (shape, owner) in enumerate(self._shapes):
@@ -88,7 +88,7 @@ class Bulk:
 
         scan, bounds = self._scan, self._bounds
         is_product = [CODED[head.code].targets is Targets.FACTORS for head in heads]
-        if empty_targets and any(is_product):  # the checker gives an empty product a factor
+        if lenient and any(is_product):  # the checker gives an empty product a factor
             self._doubt(self._lines[_each(is_product, scan.heads[:, 0], bool) & (sizes_of(bounds) == 0)])
         head_rows, tail_rows = scan.heads, scan.tails
         if np.count_nonzero(self._sure) < len(self._sure):

@@ -5,32 +5,32 @@ with marks in the place of those numbers, and the marks then show where in a lis
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from lark import UnexpectedInput
 
-from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort
 from wigsim.circuit.listing import Listing
 from wigsim.circuit.table import CODES
 from wigsim.core import limits
 from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
+from wigsim.core.errors import shorten
 from wigsim.language import restating, syntax
-from wigsim.language.assembly import assemble
+from wigsim.language.assembly import Reading, assemble
 from wigsim.language.restating import Line
 from wigsim.language.syntax import Mistake, Statement
 from wigsim.language.targets import Scope, instruction
-from wigsim.language.text import Source
+from wigsim.language.text import LONE_MARK, Source
 
 _GAP = "\r"  # where a number was; clean text has none
 # A number that may vary, with its sign. Whether it is what it looks like, its mark will show. For speed the
 # pattern takes the first character, and only then looks behind it.
 _NUMBER = re.compile(
     r"""([-.0-9] (?:
-          (?<=[ ][-0-9]) [0-9]{0,14} (?=[ \n](?![ ]*\*))                           # a qudit
+          (?: (?<=[ ][-0-9]) (?<!%[ ].) | (?<=[\n ][chpm][0-9]) ) [0-9]{0,14} (?=[ \n](?![ ]*\*))   # a qudit
         | (?<=\[[-0-9]) [0-9]{0,14} (?=\])                                         # a record
         | (?: (?<=a=[-0-9]) | (?<=a=["'][-0-9]) | (?<=scalar=[-0-9]) ) [0-9]{0,14} (?=[ \n"'])
         | (?: (?<=prob=[.0-9]) | (?<=prob=["'][.0-9]) )
@@ -40,18 +40,20 @@ _NUMBER = re.compile(
 )
 _MARK = 5_000_000  # the mark of number k is this plus k
 _RECORDS = 3 * _MARK  # so that no mark counts the same from both ends
+_NAMED = 5  # in a notice
 
 
 class _Shape(NamedTuple):
-    """What it is restated as, or None if its lines are doubtful; and which number is its argument, if any."""
+    """What it is restated as, or None if its lines are doubtful; and which number is no target, if any."""
 
-    instructions: list[Instruction] | None
+    parsed: list[Line]
+    instructions: list[Instruction] | None = None
     argument: int = -1
+    is_used: bool = False  # does that number change anything?
 
 
-def read(source: Source, d: int | None) -> tuple[Circuit, int]:
-    """The circuit, and the dimension that its text gives."""
-    mark = re.search(r"^ *# *\n", source.text, re.MULTILINE) or re.search("#", source.text)
+def read(source: Source, d: int | None) -> Reading:
+    mark = LONE_MARK.search(source.text) or re.search("#", source.text)
     if not mark:
         raise source.error(1, 1, "a .chp file needs a line with only # before its gates")
     gates = Source(source.name, _blanked(source.text, mark.end()))
@@ -59,42 +61,68 @@ def read(source: Source, d: int | None) -> tuple[Circuit, int]:
     def parsed(line: int) -> list[Line]:
         return syntax.items(restating.parser(), source, gates.line(line), line)
 
-    if not (start := re.search(r"^ *[^ #\n].*", gates.text, re.MULTILINE)):
-        raise source.error(1, 1, "the circuit is empty", "its gates follow a line with only #")
     written, declared, text = 2, None, gates.text
-    (header,) = parsed(line := text.count("\n", 0, start.start()) + 1)
-    if header.name.upper() == "D" and header.indices:
-        try:
-            written, declared = restating.header(header)
-        except Mistake as mistake:
-            raise mistake.at(source, line) from None
-        text = _blanked(text, start.end())
+    idle: list[tuple[int, str]] = []
+    if start := re.search(r"^ *[^ #\n].*", text, re.MULTILINE):
+        header, *glued = parsed(top := text.count("\n", 0, start.start()) + 1)
+        if header.name.upper() == "D" and header.indices and not glued:
+            try:
+                written, declared = restating.header(header)
+            except Mistake as mistake:
+                raise mistake.at(source, top) from None
+            idle = [(top, f"{shorten(key)}= of d") for key in restating.parameters(header, "qudits")[1]]
+            text = _blanked(text, start.end())
 
     lines = _Lines(text, d or written, parsed)
     doubtful = {line: parsed(line) for line in lines.doubtful.tolist()}
     indices = [word for items in doubtful.values() for item in items for word in item.indices]
     numbers = [float(word) for word in indices if len(word) <= limits.DIGITS]
     named = np.append(lines.numbers[lines.is_qudit], numbers)
-    # As in sdim, the target -k makes at least k qudits.
-    count = declared or int(min(np.where(named < 0, -named, named + 1).max(initial=1), limits.QUDITS))
-    scope = Scope(d or written, declared, lambda: count, empty_targets=True)
+    # As in sdim: a higher target adds qudits, and so does the target -k unless their number is given.
+    sizes = np.where(named < 0, 0 if declared else -named, named + 1)
+    count = int(min(sizes.max(initial=declared or 1), limits.QUDITS))
+    scope = Scope(d or written, None, lambda: count, lenient=True)
 
     def items(line: int) -> list[Statement]:
-        (item,) = doubtful.get(line) or parsed(line)
-        here = scope._replace(records=int(lines.records[line - 1]))
-        return list(restating.restate(item, here, int(lines.observables[line - 1])))
+        here, observables = scope._replace(records=int(lines.records[line - 1])), lines.observables[line - 1]
+        found = doubtful.get(line) or parsed(line)
+        return [each for item in found for each in restating.restate(item, here, int(observables))]
 
     listing = lines.listing(count)
     circuit = assemble(source, scope, listing, lines.doubtful.tolist(), items)
-    return replace(circuit, qudits=count) if np.signbit(named).any() else circuit, written
+    if declared or np.signbit(named).any():
+        circuit = replace(circuit, qudits=count)
+    notices = list(_notices(source.name, lines.examples | doubtful, idle))
+    if declared and count > declared:
+        notices.append(f"{source.name}:{top}: qudits={declared} is too few, so there are {count}, as in sdim")
+    return Reading(circuit, written, notices)
+
+
+def _notices(name: str, examples: dict[int, list[Line]], idle: list[tuple[int, str]]) -> Iterator[str]:
+    """`examples` has every kind of line, under the number of the first such."""
+    ordered = [(number, line) for number in sorted(examples) for line in examples[number]]
+    if idle := idle + [(number, what) for number, line in ordered for what in restating.ignored(line)]:
+        kinds = list(dict.fromkeys(what for _, what in idle))
+        listed = ", ".join(kinds[:_NAMED]) + f" and {len(kinds) - _NAMED:,} more" * (len(kinds) > _NAMED)
+        yield f"{name}:{idle[0][0]}: ignored what changes nothing: {listed}"
+    for number, line in ordered:
+        if restating.name_of(line) == "RESET":
+            yield (
+                f"{name}:{number}: in a .chp file, {line.name} adds no record, so no column is its outcome;"
+                f" to get one, put an M of that qudit on the line before it"
+            )
+            return
 
 
 def _without_remarks(text: str) -> str:
-    """Without comments, and with every label empty, since labels are dropped."""
+    """Without comments, and without the values that matter to no instruction, such as labels."""
+    if "#" not in text and "=" not in text:
+        return text
     quoted, bare = (restating.parser().get_terminal(name).pattern.to_regexp() for name in ("QUOTED", "BARE"))
-    if "#" in text:
-        text = "".join(filter(None, re.split(f"({quoted})|#.*", text)))
-    return re.sub(f" label=(?:{quoted}|{bare})", ' label=""', text)
+    others = "".join(f"(?<!(?i:\\b{key})=)" for key in restating.MEANINGFUL)
+    parts = re.split(f"({quoted})|#.*|(=)(?<! =){others}(?:{quoted}|{bare})(?=[ #\n])", text)
+    parts[2::3] = [sign and '=""' for sign in parts[2::3]]
+    return "".join(filter(None, parts))
 
 
 def _blanked(text: str, end: int) -> str:
@@ -105,32 +133,38 @@ def _blanked(text: str, end: int) -> str:
 class _Lines:
     """The lines of a text as shapes and numbers. `doubtful` has those that must be read alone."""
 
-    def __init__(self, text: str, d: int, parsed: Callable[[int], object]) -> None:
+    def __init__(self, text: str, d: int, parsed: Callable[[int], list[Line]]) -> None:
         parts = _NUMBER.split(_without_remarks(text))
         self.numbers = np.fromiter(map(float, parts[1::2]), float)
         spellings = _GAP.join(parts[::2]).split("\n")
         known = {spelling: number for number, spelling in enumerate(dict.fromkeys(spellings))}
         self.kinds = np.fromiter(map(known.__getitem__, spellings), np.intp)
-        self.shapes = []
-        for spelling, first in zip(known, np.unique(self.kinds, True)[1].tolist(), strict=True):
+        self.shapes: list[_Shape] = []
+        self.examples: dict[int, list[Line]] = {}
+        for spelling, first in zip(known, (np.unique(self.kinds, True)[1] + 1).tolist(), strict=True):
             try:
                 self.shapes.append(_restated(spelling, d))
-            except UnexpectedInput:
-                parsed(first + 1)  # which gives the error, before the shapes of a long file are all tried
-                self.shapes.append(_Shape(None))
+            except UnexpectedInput:  # this gives the error, before the shapes of a long file are all tried
+                self.shapes.append(_Shape(parsed(first)))
+            self.examples[first] = self.shapes[-1].parsed
 
         def each_line(figures: Sequence[object]) -> Array:
             return np.array(figures)[self.kinds]
 
-        names = [restating.name_of(spelling) for spelling in known]
-        self.records = bounds_of(each_line([name in ("M", "M_X") for name in names]))
-        self.observables = bounds_of(each_line([name == "LOGICAL_OBSERVABLE" for name in names]))
+        def counted(*names: str) -> Array:
+            return each_line(
+                [sum(restating.name_of(x) in names for x in shape.parsed) for shape in self.shapes]
+            )
+
+        self.records = bounds_of(counted("M", "M_X"))
+        self.observables = bounds_of(counted("LOGICAL_OBSERVABLE"))
+        self.is_used = each_line([shape.is_used for shape in self.shapes])
         self.sure = each_line([shape.instructions is not None for shape in self.shapes])
         sizes = each_line([spelling.count(_GAP) for spelling in known])
         self.bounds, self.arguments = bounds_of(sizes), each_line([shape.argument for shape in self.shapes])
         self.is_target = self.sure.repeat(sizes)
         self.is_target[(self.bounds[:-1] + self.arguments)[self.arguments >= 0]] = False
-        is_sum = each_line([name in ("DETECTOR", "LOGICAL_OBSERVABLE") for name in names])
+        is_sum = counted("DETECTOR", "LOGICAL_OBSERVABLE") > 0
         self.is_qudit = self.is_target & ~is_sum.repeat(sizes)
 
     @property
@@ -156,7 +190,7 @@ class _Lines:
         sorts, values = listing.targets.sorts, listing.targets.values
         marks = np.where(sorts == Sort.RECORD.value, _RECORDS - values, values) - _MARK
         listing.targets.values[:] = numbers[self.bounds[rows].repeat(listing.sizes) + marks]
-        given, counted = self.arguments[rows] >= 0, listing.codes == CODES["OBSERVABLE_INCLUDE"]
+        given, counted = self.is_used[rows], listing.codes == CODES["OBSERVABLE_INCLUDE"]
         starts = listing.argument_bounds[:-1]
         listing.arguments[starts[given]] = self.numbers[(self.bounds[:-1] + self.arguments)[rows[given]]]
         listing.arguments[starts[counted]] = self.observables[rows[counted]]
@@ -171,11 +205,11 @@ def _restated(spelling: str, d: int) -> _Shape:
     marks = [argument_marks.get(role, _MARK + at) for at, role in enumerate(roles)]
     text = "".join(f"{part}{mark}" for part, mark in zip(parts, marks, strict=True)) + last + "\n"
     lines = syntax.parse(restating.parser(), text)
-    scope = Scope(d, None, lambda: 1, empty_targets=True, records=_RECORDS)
+    scope = Scope(d, None, lambda: 1, lenient=True, records=_RECORDS)
     try:
         found = [instruction(each, scope) for line in lines for each in restating.restate(line, scope, 0)]
     except Mistake:
-        return _Shape(None)
+        return _Shape(lines)
 
     arrived: set[tuple[str, float]] = {
         ("record", _RECORDS - target.value) if target.sort == Sort.RECORD else ("qudit", target.value)
@@ -183,20 +217,25 @@ def _restated(spelling: str, d: int) -> _Shape:
         for target in each.targets
     }
     places = [at for at, role in enumerate(roles) if role in argument_marks]
-    if len(places) == len(found) == 1:
-        arrived |= {(roles[places[0]], argument) for argument in found[0].arguments}
-    in_a_string = any("label=" in value for line in lines for _, value in line.parameters)
+    is_used = False
+    if len(places) == len(lines) == 1:
+        role, mark = roles[places[0]], marks[places[0]]
+        is_used = str(mark) in restating.given_to(lines[0]).values()
+        if is_used and len(found) == 1:
+            arrived |= {(role, argument) for argument in found[0].arguments}
+        elif not is_used and str(mark) in (value for _, value in lines[0].parameters):
+            arrived.add((role, mark))
     if (
-        arrived != set(zip(roles, marks, strict=True))
-        or in_a_string
+        len(lines) > 1
+        or arrived != set(zip(roles, marks, strict=True))
         or any(str(m) in spelling for m in marks)
     ):
-        return _Shape(None)
-    return _Shape(found, *places)
+        return _Shape(lines)
+    return _Shape(lines, found, max(places, default=-1), is_used)
 
 
 def _role(before: str) -> str:
     """That of a number, from the text before it."""
-    if before.endswith((" ", "[")):
-        return "qudit" if before[-1] == " " else "record"
+    if before[-1] not in "=\"'":
+        return "record" if before[-1] == "[" else "qudit"
     return "probability" if "prob" in before[-6:].lower() else "multiplier"

@@ -131,7 +131,9 @@ def decimal_comma(word: str, text: str) -> Mistake:
 def number(word: str) -> float:
     text = word.strip()
     if len(text) > limits.DIGITS or not _NUMBER.fullmatch(text) or math.isinf(float(text)):
-        raise Mistake(word, f"expected a finite number, not {shorten(text)}", "for example 0.001 or 1e-3")
+        raise Mistake(
+            word, f"expected a finite number, not {shorten(text) or 'nothing'}", "for example 0.001 or 1e-3"
+        )
     return float(text) + 0.0  # which is never -0.0
 
 
@@ -144,7 +146,7 @@ def probability(word: str) -> float:
 
 def _whole(word: str) -> int:
     if not _INTEGER.fullmatch(word.strip()):
-        raise Mistake(word, f"expected an integer, not {shorten(word.strip())}")
+        raise Mistake(word, f"expected an integer, not {shorten(word.strip()) or 'nothing'}")
     return integer(word)
 
 

@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.listing import Listing
 from wigsim.circuit.schema import Targets
 from wigsim.circuit.table import find
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError
 from wigsim.language import syntax
-from wigsim.language.assembly import assemble, highest_qudit
+from wigsim.language.assembly import Reading, assemble, highest_qudit
 from wigsim.language.bulk import Bulk
 from wigsim.language.heads import KEYWORDS, gate_of, in_range, is_setting, setting
 from wigsim.language.syntax import Item, Mistake, Statement
@@ -19,8 +18,7 @@ from wigsim.language.targets import Scope, named_qudits
 from wigsim.language.text import Source
 
 
-def read(source: Source, d: int | None, stim: bool) -> tuple[Circuit, int | None]:
-    """The circuit, and the dimension that its text gives."""
+def read(source: Source, d: int | None, stim: bool) -> Reading:
     try:
         bulk = Bulk(source)
         parsed = {line: syntax.line_items(syntax.qd_parser(), source, line) for line in bulk.doubtful}
@@ -40,7 +38,9 @@ def read(source: Source, d: int | None, stim: bool) -> tuple[Circuit, int | None
         declared, listing = settings.get("qudits"), bulk.listing(d, stim)
         doubtful = bulk.doubtful
         everyone = cache(lambda: declared or _qudit_count(listing, map(items, doubtful)))
-        return assemble(source, Scope(d, declared, everyone, stim), listing, doubtful, items), written
+        return Reading(
+            assemble(source, Scope(d, declared, everyone, stim), listing, doubtful, items), written
+        )
     except CircuitError as error:
         raise _foreign(source) or error from None
 

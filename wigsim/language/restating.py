@@ -7,13 +7,14 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from lark import Lark, Token, Transformer, UnexpectedInput
+from lark import Lark, Token, UnexpectedInput
 
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.core.primes import is_prime
 from wigsim.language import heads, syntax
 from wigsim.language.heads import in_range
+from wigsim.language.linear import Expressions, linear
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement, integer, respell
 from wigsim.language.targets import Scope
 
@@ -44,8 +45,9 @@ _INVERTIBLE = ("X", "Z", "H", "P", "CNOT", "CZ")
 _PLAIN = (*_INVERTIBLE, "I", "SWAP", "M", "RESET", "TICK")  # those that have the same name in .qd
 _CHANNELS = {"f": "X_ERROR", "p": "Z_ERROR", "d": "DEPOLARIZE1"}
 _DEFAULT_PROBABILITY = "0.01"  # sdim's
-
-_Sum = dict[int | None, int]  # the coefficient of each rec[k], and under None the constant
+_STRICT = ("MUL", "N1", "N2")  # sdim refuses a parameter that these do not take, and else ignores it
+_OTHER_KEYS = {"scalar": "a", "channel": "noise_channel"}
+MEANINGFUL = ("a", "prob", "prob_dist", "noise_channel", "expr", *_OTHER_KEYS)  # the keys whose values matter
 
 
 class Line(NamedTuple):
@@ -54,7 +56,7 @@ class Line(NamedTuple):
     parameters: list[tuple[str, str]]
 
 
-class _Lines(Transformer[Token, Any]):
+class _Lines(Expressions):
     def start(self, items: list[Any]) -> list[Any]:
         return items
 
@@ -64,46 +66,22 @@ class _Lines(Transformer[Token, Any]):
         return Line(name, indices, [part for part in rest if not isinstance(part, Token)])
 
     def parameter(self, parts: list[Token]) -> tuple[str, str]:
-        key, value = parts
+        key, value = parts if len(parts) > 1 else (parts[0], respell(parts[0], "", len(parts[0]) + 1))
         return key, respell(value, value[1:-1], 1) if value.type == "QUOTED" else value
-
-    def add(self, parts: list[Any]) -> _Sum:
-        total = _as_sum(parts[0])
-        for key, coefficient in self.sign(parts[1:]).items():
-            total[key] = total.get(key, 0) + coefficient
-        return total
-
-    def sign(self, parts: list[Any]) -> _Sum:
-        return {key: -c if parts[0] == "-" else c for key, c in _as_sum(parts[1]).items()}
-
-    def multiply(self, parts: list[Any]) -> _Sum:
-        scalar, other = sorted((_as_sum(parts[0]), _as_sum(parts[2])), key=lambda terms: set(terms) != {None})
-        if set(scalar) != {None}:
-            raise Mistake(parts[1], "this expression is not linear: it multiplies two records")
-        if max(map(abs, other.values())).bit_length() + scalar[None].bit_length() > 3 * limits.DIGITS:
-            raise Mistake(parts[1], f"this product is longer than the limit of {limits.DIGITS:,} digits")
-        return {key: scalar[None] * coefficient for key, coefficient in other.items()}
-
-
-def _as_sum(value: Token | _Sum) -> _Sum:
-    if not isinstance(value, Token):
-        return value
-    if value.type == "NUMBER":
-        return {None: integer(value)}
-    return {integer(re.sub(r"[^-0-9]", "", value), value): 1}
 
 
 @cache
 def parser() -> Lark:
-    return syntax.grammar("chp.lark", _Lines(), start=("start", "sum"))
+    return syntax.grammar("chp.lark", _Lines(), start=("start", "expression"))
 
 
 def header(line: Line) -> tuple[int, int | None]:
-    word = _parameters(line, "qudits").get("qudits")
-    if len(line.indices) != 1 or not (word is None or re.fullmatch("[0-9]+", word)):
+    """The dimension, and the number of qudits if it is given."""
+    word = parameters(line, "qudits")[0].get("qudits")
+    if len(line.indices) != 1 or not (word is None or re.fullmatch(r"\+?[0-9]+", word)):
         raise Mistake(line.name, "this is not a dimension line", "for example: d 5 qudits=3")
     d = in_range(line.indices[0], integer(line.indices[0]), 2, limits.DIMENSION, "the dimension")
-    return d, None if word is None else in_range(word, integer(word), 1, limits.QUDITS, "`qudits`")
+    return d, (word and in_range(word, integer(word), 0, limits.QUDITS, "`qudits`")) or None
 
 
 def _lookup(name: str) -> tuple[str | None, int]:
@@ -113,9 +91,9 @@ def _lookup(name: str) -> tuple[str | None, int]:
     return _NAMES.get(key), 1
 
 
-def name_of(line: str) -> str | None:
-    """The instruction that a line begins with."""
-    return _lookup(re.split(r"\W", line.lstrip(), maxsplit=1)[0])[0]
+def name_of(line: Line) -> str | None:
+    """The first of the names that sdim has for its instruction."""
+    return _lookup(line.name)[0]
 
 
 def _renamed(word: str, d: int) -> Statement:
@@ -126,32 +104,57 @@ def _renamed(word: str, d: int) -> Statement:
     return Statement(respell(word, name or ""), power=f"^{power}" if power != 1 else "")
 
 
-def _parameters(line: Line, allowed: str) -> dict[str, str]:
+def parameters(line: Line, allowed: str) -> tuple[dict[str, str], list[str]]:
+    """The values that count, and the keys that change nothing. Of two for one thing, sdim's choice counts."""
     found: dict[str, str] = {}
-    for key, value in line.parameters:
-        if key.lower() not in allowed.split():
-            advice = f"it takes {', '.join(allowed.split())}" if allowed else ""
-            raise Mistake(key, f"{line.name} has no parameter {shorten(key)}", advice)
-        name = {"scalar": "a", "channel": "noise_channel"}.get(key.lower(), key.lower())
-        if name in found:
-            raise Mistake(key, f"{name} is given twice")
-        if value != "None":
+    idle = []
+    latest_first = line.parameters[::-1]
+    for key, value in sorted(latest_first, key=lambda pair: pair[0].lower() in _OTHER_KEYS):
+        name = _OTHER_KEYS.get(key.lower(), key.lower())
+        if key.lower() not in allowed.split() or name in found:
+            idle.append(key)
+        elif value != "None" or name == "expr":
             found[name] = value
-    return found
+    return found, sorted(idle, key=syntax.column_of)
+
+
+def given_to(line: Line) -> dict[str, str]:
+    """The values that count, on a line with a known name."""
+    name = name_of(line) or ""
+    allowed = _INSTRUCTIONS[name][2]
+    given, idle = parameters(line, allowed)
+    for key in (key for key in idle if key.lower() not in allowed.split()):
+        is_misspelt = (
+            "expr" in allowed and "expr" not in given and heads.did_you_mean(key[:5].lower(), ["expr"])
+        )
+        if name in _STRICT or is_misspelt:
+            problem = f"{line.name} has no parameter {shorten(key)}{heads.did_you_mean(key, allowed.split())}"
+            raise Mistake(key, problem, f"it takes {', '.join(allowed.split())}")
+    if "prob_dist" in given:  # sdim writes its default beside it
+        given.pop("prob", None)
+    return given
+
+
+def ignored(line: Line) -> list[str]:
+    """What changes nothing, on a line that is valid."""
+    name = name_of(line) or ""
+    _, arity, allowed = _INSTRUCTIONS[name]
+    words = [f"{shorten(key)}=" for key in parameters(line, allowed)[1]]
+    return [f"{word} of {name}" for word in ["a qudit"] * (len(line.indices) > arity) + words]
 
 
 def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
     word = line.name
     if not (name := _lookup(word)[0]):
         raise Mistake(word, heads.unknown_gate(word, _NAMES), "a .chp file has the gates of CHP and sdim")
-    _, arity, allowed = _INSTRUCTIONS[name]
-    if len(line.indices) != arity:
+    arity = _INSTRUCTIONS[name][1]
+    if len(line.indices) not in ([arity] if arity else range(3)):  # sdim lets a TICK have qudits
         problem = f"{word} takes {arity} qudit{'s' * (arity != 1)}, not {len(line.indices)}"
         raise Mistake(word, problem, "a .chp file has one gate a line")
-    given = _parameters(line, allowed)
-    qudits = [_qudit(index, scope) for index in line.indices]
+    given = given_to(line)
+    qudits = [_qudit(index, scope) for index in line.indices[:arity]]
     operands = [Operand([Atom(qudit)]) for qudit in qudits]
-    chance = given.get("prob", _DEFAULT_PROBABILITY)
+    chance = _number(given.get("prob", _DEFAULT_PROBABILITY))
     if re.fullmatch("[0-9]+,[0-9]+", chance):
         raise heads.decimal_comma(chance, chance)
 
@@ -161,7 +164,9 @@ def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
         factor = Atom(respell(qudits[0], f"X{qudits[0]}"), "^-1")
         yield Statement(respell(word, "MPP"), operands=[Operand([factor])])
     elif name == "MUL":
-        yield Statement(respell(word, "MUL"), arguments=[_required(line, given, "a")], operands=operands)
+        if "a" not in given:
+            raise Mistake(word, f"{word} needs the parameter a=...")
+        yield Statement(respell(word, "MUL"), arguments=[_whole(given["a"])], operands=operands)
     elif name == "N1":
         if (channel := given.get("noise_channel", "d")).lower() not in _CHANNELS:
             raise Mistake(channel, f"unknown noise channel {shorten(channel)}", "the channels are f, p and d")
@@ -171,7 +176,7 @@ def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
     elif name == "N2":
         yield Statement(respell(word, "DEPOLARIZE2"), arguments=[chance], operands=operands)
     else:
-        terms = _terms(_required(line, given, "expr"), scope)
+        terms = _terms(given["expr"], scope) if "expr" in given else []
         if name == "DETECTOR":
             yield Statement(respell(word, name), operands=terms)
         else:
@@ -179,10 +184,17 @@ def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
             yield Statement(respell(word, "OBSERVABLE_INCLUDE"), arguments=index, operands=terms)
 
 
-def _required(line: Line, given: dict[str, str], name: str) -> str:
-    if name not in given:
-        raise Mistake(line.name, f"{line.name} needs the parameter {name}=...")
-    return given[name]
+def _number(word: str) -> str:
+    """As .qd writes what Python reads as a number."""
+    return respell(word, {"True": "1", "False": "0"}.get(word) or re.sub("(?<=[0-9])_(?=[0-9])", "", word))
+
+
+def _whole(word: str) -> str:
+    """A float such as 2.0 is the integer that sdim takes it for."""
+    word = _number(word)
+    if re.search("[.eE]", word) and (value := heads.number(word)).is_integer():
+        return respell(word, str(int(value)))
+    return word
 
 
 def _qudit(word: str, scope: Scope) -> str:
@@ -196,11 +208,12 @@ def _pauli_channel(word: str, text: str, qudits: list[str], d: int) -> Iterator[
     """A chain of correlated errors. The entries run over (x1, z1, x2, z2), the last one fastest."""
     if int(qudits[0]) == int(qudits[1]):
         raise Mistake(qudits[1], f"{word} has the same qudit, {qudits[0]}, on both sides")
-    entries = [heads.probability(respell(text, m[0], m.start())) for m in re.finditer(r"[^][, ]+", text)]
-    if len(entries) != d**4:
-        raise Mistake(text, f"prob_dist needs d^4 = {d**4} entries, not {len(entries)}")
+    words = list(re.finditer(r"[^][, ]+", text))
+    if len(words) != d**4:
+        raise Mistake(text, f"prob_dist needs d^4 = {d**4} entries, not {len(words)}")
+    entries = [heads.probability(respell(text, word[0], word.start())) for word in words]
     if abs((total := math.fsum(entries)) - 1) > 1e-5:
-        raise Mistake(text, f"prob_dist adds up to {total:g}, not to 1")
+        raise Mistake(text, f"prob_dist adds up to {total:.10g}, not to 1")
     factors = [respell(qudit, letter + qudit) for qudit in qudits for letter in "XZ"]
     chances = _conditional([entry / total for entry in entries[1:]])
     faults = [fault for fault in zip(chances, list(product(range(d), repeat=4))[1:], strict=True) if fault[0]]
@@ -223,22 +236,20 @@ def _conditional(probabilities: Sequence[float]) -> list[float]:
 def _terms(text: str, scope: Scope) -> list[Operand]:
     advice = 'write a sum of records with integer coefficients, such as "rec[-1] - 2*rec[0]"'
     try:
-        terms = _as_sum(syntax.parse(parser(), str(text), "sum"))
+        total = linear(syntax.parse(parser(), str(text), "expression"))
+        total.check(scope.d)
     except UnexpectedInput as error:
         where = respell(text, "", max(error.column - 1, 0))
         raise Mistake(where, "this expression is not a linear sum of records", advice) from None
     except Mistake as mistake:
         raise Mistake(respell(text, "", mistake.column - 1), mistake.problem, advice) from None
-    if terms.get(None, 0) % scope.d:
+    if total.constant % scope.d:
         raise Mistake(text, "this expression is not linear: it has a constant term", advice)
     operands = []
-    for index, coefficient in terms.items():
-        if index is not None:
-            if index >= scope.records:
-                raise Mistake(
-                    text, f"rec[{shorten(index)}] is not measured yet: there are {scope.records} records"
-                )
-            record = respell(text, f"rec[{index if index < 0 else index - scope.records}]")
-            size = str(abs(coefficient) % scope.d)
-            operands.append(Operand([Atom(size), Atom(record)], "-" if coefficient < 0 else ""))
+    for index, coefficient in total.terms.items():
+        if index >= scope.records:
+            raise Mistake(text, f"rec[{shorten(index)}] is not measured yet: {scope.so_far}")
+        record = respell(text, f"rec[{index if index < 0 else index - scope.records}]")
+        size = str(abs(coefficient) % scope.d)
+        operands.append(Operand([Atom(size), Atom(record)], "-" if coefficient < 0 else ""))
     return operands

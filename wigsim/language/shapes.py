@@ -75,7 +75,7 @@ def parse_tail(shape: str) -> tuple[Item, ...] | None:
 
 
 def _anywhere(d: int) -> Scope:
-    return Scope(d, None, lambda: 1, empty_targets=True)
+    return Scope(d, None, lambda: 1, lenient=True)
 
 
 @lru_cache(_KEPT)

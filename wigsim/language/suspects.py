@@ -86,7 +86,7 @@ def _groups(listing: Listing, gate: Gate, places: Array, scope: Scope) -> Iterat
     sizes = listing.sizes[places]
     if gate.targets is Targets.COUNT:
         yield places[sizes != 1]
-    elif not scope.empty_targets and np.count_nonzero(sizes) < len(sizes):
+    elif not scope.lenient and np.count_nonzero(sizes) < len(sizes):
         yield places[sizes == 0]
     if gate.targets is Targets.PAIRS:
         yield places[(sizes & 1).nonzero()[0]]

@@ -31,13 +31,19 @@ class Scope(NamedTuple):
     d: int
     declared: int | None  # by a `qudits` line
     everyone: Callable[[], int]  # how many qudits `all` stands for
-    empty_targets: bool = False  # may an instruction have none?
+    lenient: bool = False  # as in Stim: an instruction may have no targets, and a blank argument is 0
     records: int = _ENDLESS
     labels: Callable[[], Collection[str]] | None = None
 
     @property
     def ceiling(self) -> int:
         return limits.QUDITS if self.declared is None else self.declared
+
+    @property
+    def so_far(self) -> str:
+        return (
+            "there is 1 record so far" if self.records == 1 else f"there are {self.records:,} records so far"
+        )
 
     def qudit(self, digits: str, word: str) -> int:
         index = integer(digits, word)
@@ -67,7 +73,7 @@ class Scope(NamedTuple):
             )
         if -index > self.records:
             problem = f"{shorten(word)} comes before the first measurement"
-            raise Mistake(word, problem, f"there are {self.records} records so far")
+            raise Mistake(word, problem, self.so_far)
         return Target(Sort.RECORD, -index)
 
 
@@ -78,7 +84,7 @@ def instruction(item: Item, scope: Scope) -> Instruction:
         count = Target(Sort.NUMBER, min(setting(item, "REPEAT 10 {"), _ENDLESS))
         return Instruction(REPEAT, [count], tag=str(item.tag))
     found = head(item, scope.d)
-    if not item.operands and found.gate.targets is not Targets.NONE and not scope.empty_targets:
+    if not item.operands and found.gate.targets is not Targets.NONE and not scope.lenient:
         example = f"{item.name}{found.modifiers} {found.gate.targets.value.replace('q', '')}"
         raise Mistake(item.name, f"{item.name} has no targets", f"for example: {example}")
     found = found._replace(targets=targets_of(found.gate, item, scope))

@@ -22,6 +22,7 @@ _CONTROL = r"[\x00-\x08\x0e-\x19\x1c-\x1f]"
 _SPACE = "[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]"
 _MINUS = "[\u2010-\u2013\u2212\ufe63\uff0d]"
 _INVISIBLE = "[\xad\u200b-\u200f\u2060\ufeff]"
+LONE_MARK = re.compile(r"^ *# *$", re.MULTILINE)  # ends the comment that a .chp file begins with
 _CHUNK = 2**20
 _START = 2**14
 
