@@ -22,12 +22,12 @@ def plainly(found):
 def test_a_text_becomes_shapes_and_values(backend):
     text = b"MPP[a # b](0.01) X5*Z12^-2 -> check\n\n  CX rec[-3] 7 rec[-10]  007 # 9\n"
     found = kernels.backend().scan(text)
-    assert found.shapes.texts == ["MPP[](.0)", "X1", "*Z1^-1", "-> a", "CX", "rec[-1]", "1", "01"]
-    assert found.shapes.owners.tolist() == [-1, 0, 0, 0, -1, 4, 4, 4]
+    assert found.shapes.texts == ["MPP[](.0)", "X1", "*Z1^-1", "-> a", "CX", "rec[-1]", "1"]
+    assert found.shapes.owners.tolist() == [-1, 0, 0, 0, -1, 4, 4]
     assert found.words.texts == ["[a # b]", "check"]
     assert found.values.tolist() == [0, 0.01, 5, 12, 2, 1, 3, 7, 10, 7]
     assert found.heads.tolist() == [[0, 0, 1, 0], [4, 6, 3, 3]]
-    assert found.tails.tolist() == [[1, 2], [2, 3], [3, 5], [5, 6], [6, 7], [5, 8], [7, 9]]
+    assert found.tails.tolist() == [[1, 2], [2, 3], [3, 5], [5, 6], [6, 7], [5, 8], [6, 9]]
 
 
 def test_an_argument_is_the_float_that_python_reads(backend):

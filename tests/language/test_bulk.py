@@ -75,6 +75,10 @@ def test_a_random_chp_text_gives_the_same_circuit_or_the_same_error(header):
         "PAULI_CHANNEL_1(0.3333334, 0.3333334, 0.3333333) 0",
         "PAULI_CHANNEL_1(0.3333334, 0.3333334, 0.33333331) 0",
         "MPAD 00",
+        "OBSERVABLE_INCLUDE(1.0) rec[-1]\nOBSERVABLE_INCLUDE(0.5) rec[-1]",
+        "MUL(1.0) 0",
+        "MUL(9007199254740993) 0",
+        "H() 0\nM( ) 0\nI_ERROR() 0\nREPEAT() 2 { X[t]^3() 0 }",
         "MPAD 1 2",
         "OBSERVABLE_INCLUDE(999999) rec[-1]\nOBSERVABLE_INCLUDE(1000000) rec[-1]",
         "OBSERVABLE_INCLUDE(-1) rec[-1]",
@@ -196,6 +200,12 @@ def test_the_grammar_sees_a_shape_once_whatever_its_numbers(name, parsed):
 def test_the_grammar_sees_a_shape_of_chp_once(line, parsed):
     text = "#\nM 0\n" + "\n".join(map(line.format, range(500)))
     assert len(wigsim.parse(text, dialect="chp").listing) > 500 > 10 > len(parsed)
+
+
+def test_the_grammar_sees_stims_blanks_once(parsed):
+    lines = "M {0}\nX_ERROR() {0}\nDETECTOR({0},) rec[-1]\nOBSERVABLE_INCLUDE({0}.0) rec[-1]\n"
+    assert len(wigsim.parse("".join(map(lines.format, range(500))), dialect="stim").listing) == 2000
+    assert len(parsed) < 10
 
 
 def test_lines_that_all_differ_still_share_their_pieces(parsed):

@@ -42,6 +42,9 @@ QD = [
     ("M 0 -> X1", 1, 8, "X1 cannot be a label"),
     ("MPP X0*W1", 1, 8, "expected a Pauli factor, not W1"),
     ("X_ERROR 0", 1, 1, "X_ERROR takes 1 argument, not 0"),
+    ("X_ERROR() 0", 1, 1, "X_ERROR takes 1 argument, not 0"),
+    ("M 0\nDETECTOR(1, ) rec[-1]", 2, 13, "expected a finite number, not nothing"),
+    ("M 0\nOBSERVABLE_INCLUDE(1.5) rec[-1]", 2, 20, "expected an integer, not 1.5"),
     ("X_ERROR(0.1 0", 1, 14, "this bracket is never closed"),
     ("X_ERROR(1.5) 0", 1, 9, "a probability lies between 0 and 1, and 1.5 does not"),
     ("X_ERROR(-0.1) 0", 1, 9, "a probability lies between 0 and 1, and -0.1 does not"),
@@ -83,8 +86,8 @@ CHP = [
     ('#\nM 0\nD expression="rec[0]"', 3, 3, "D has no parameter expression"),
     ('#\nM 0\nLO exp="rec[0]"', 3, 4, "LO has no parameter exp; did you mean expr?"),
     ("#\nN1 0 porb=0.1", 2, 6, "N1 has no parameter porb; did you mean prob?"),
-    ("#\nN1 0 probability=0.1", 2, 6, "N1 has no parameter probability; did you mean prob?"),
-    ("#\nN1 0 prob=", 2, 11, "expected a finite number, not nothing"),
+    ("#\nN1 0 probability=0.1", 2, 6, "N1 has no parameter probability"),
+    ("#\nN1 0 prob=", 2, 11, "expected a number after the ="),
     ("#\nMUL 0 a=2.5", 2, 9, "expected an integer, not 2.5"),
     ("#\nMUL 0 a=3.0", 2, 9, "MUL(3) has no inverse at d=9: they share the factor 3"),
     ("#\nh 0 h 1", 2, 7, "unexpected 1"),
@@ -121,6 +124,11 @@ def test_a_missing_dimension_names_both_ways_to_give_one():
     assert "`dimension 3`" in str(error := refusal("H 0", None))
     assert "--d 3" in str(error)
     assert isinstance(error, ValueError)
+
+
+@pytest.mark.parametrize(("last", "total"), [("0.000001", "1.000001"), ("2e-7", "1.0000002"), ("0.1", "1.1")])
+def test_a_sum_past_one_has_the_digits_that_show_it(last, total):
+    assert f"add up to {total}, more than 1" in str(refusal(f"PAULI_CHANNEL_1(0.5, 0.5, {last}) 0", 2))
 
 
 def test_a_product_without_outcomes_is_refused_for_even_d_only():

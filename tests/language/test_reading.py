@@ -63,6 +63,7 @@ def test_what_is_no_circuit_is_named_for_what_it_is(content, message, tmp_path):
         ("d 5\nF_dag 0\nDFT_INV^2 0\nPhase^(-3) 0\nsum 0 1", "d 5\nH^-1 0\nH^-2 0\nP^-3 0\nCNOT 0 1"),
         ("d 5\nH all\nMZ ALL\nX 2", "d 5\nH 0 1 2\nMEASURE 0 1 2\nX 2"),
         ("d 5\nqudits 2\nRZ all\nMRZ 0", "d 5\nRESET 0 1\nMR 0"),
+        ("d 5\nREPEAT() 2 {\nR() 0\nP( ) 0\nM() 0\n}", "d 5\nREPEAT 2 {\nR 0\nP 0\nM 0\n}"),
         ("d 5\nrepeat 2 { x 0 }", "d 5\nREPEAT 2 {\nX 0\n}"),
         ("d 5\nCORRELATED_ERROR(.5) x0 z1^2", "d 5\nE(0.5) X0*Z1^2"),
         ("d 5\nM 0 1 -> a, b\nDETECTOR a b -2*REC[-1]", "d 5\nM 0 1 -> a b\nDETECTOR a + b - 2*rec[-1]"),

@@ -26,6 +26,46 @@ def test_every_name_of_stims_is_known():
     assert all(find(alias) for gate in DATA.values() for alias in gate.aliases if alias != "REPEAT")
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "OBSERVABLE_INCLUDE(1.0) rec[-1]",
+        "OBSERVABLE_INCLUDE(+2e1) rec[-1]",
+        "OBSERVABLE_INCLUDE() rec[-1]",
+        "OBSERVABLE_INCLUDE(1.00000000000000000000000001) rec[-1]",
+        "X_ERROR() 0",
+        "DEPOLARIZE2( ) 0 1",
+        "E[tag]() X0",
+        "HERALDED_ERASE() 0",
+        "DETECTOR(1,) rec[-1]",
+        "DETECTOR( , 2,,3 , ) rec[-1]",
+        "QUBIT_COORDS(,) 0",
+        "PAULI_CHANNEL_1(,,0.1) 0",
+        "PAULI_CHANNEL_2(,0.25,,,,,,,,,,,,0.5,) 0 1",
+        "MPAD 00 01",
+    ],
+)
+def test_a_line_that_stim_accepts_means_what_stim_writes_for_it(line, backend):
+    text = f"M 0\n{line}\nM 1"
+    assert str(stim.Circuit(text)) != text
+    assert ours(text) == ours(stim.Circuit(text)) != ours("M 0\nM 1")
+
+
+@pytest.mark.parametrize("text", ["", "\n", "# nothing yet\n\n# at all", "TICK"])
+def test_a_stim_file_with_no_qubits_has_stims_empty_shots(text, cli, tmp_path):
+    assert wigsim.sample(ours(text), 3).shape == stim.Circuit(text).compile_sampler().sample(3).shape
+    for kind in "01", "b8":
+        stim.Circuit(text).compile_sampler().sample_write(3, filepath=str(tmp_path / kind), format=kind)
+        result = cli(f"run - --dialect stim --shots 3 --format {kind}", stdin=text)
+        assert (result.code, result.data) == (0, (tmp_path / kind).read_bytes())
+        assert "has no qudits" in result.err
+    assert cli("run - --dialect stim --shots 3 --format counts", stdin=text).out == "count\n3\n"
+    assert cli("probs - --dialect stim --format csv", stdin=text).out == "probability\n1\n"
+    others = [f"run --format {kind}" for kind in ("csv", "json", "npy", "histogram")]
+    for line in *others, f"run -o {tmp_path}/a.svg", "probs", "draw":
+        assert cli(f"{line} - --dialect stim", stdin=text).code == 0
+
+
 @pytest.mark.parametrize("name", UNITARY)
 def test_each_unitary_has_stims_tableau_with_its_signs(name, engine):
     gate = DATA[name]

@@ -111,7 +111,7 @@ def _parsed(parser, source, text):
 def read_qd(text, d, stim):
     source = clean(text, "<text>")
     try:
-        if not (lines := _parsed(syntax.qd_parser(), source, source.text)):
+        if not (lines := _parsed(syntax.qd_parser(), source, source.text)) and not stim:
             raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
         declared = qd._header(source, lines, None).get("qudits")
         statements = [

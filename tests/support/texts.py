@@ -58,6 +58,7 @@ class _Writer:
     def probability(self, most):
         p = self.rng.choice([0, most, self.rng.random() * most, self.rng.random() * 1e-9])
         spelt = self.one_of(repr(p), f"{p * 0.9:.2e}", f"{p * 0.9:+.25f}", f"{p * 0.9:.70f}", "-0", ".0")
+        spelt = "" if self.rarely(0.1 if self.stim else self.wild) else spelt
         return self.or_wrong(spelt, "1", "1.01", "-1e-9", "1e999")
 
     def arguments(self, gate):
@@ -66,9 +67,9 @@ class _Writer:
             unit = next(a for a in iter(self.integer, None) if math.gcd(a, self.d) == 1)
             return [self.or_wrong(unit, 0, self.d, "1.0")]
         if gate.arguments is Arguments.INDEX:
-            return [self.or_wrong(rng.randrange(3), -1, 10**6)]
+            return [self.or_wrong(self.one_of(rng.randrange(3), "1.0", "2e0"), -1, 10**6, 0.5, "")]
         if gate.arguments is Arguments.COORDINATES:
-            return rng.choices([0, 3, -2, 1.5, "-0.0", "1e30", 10**20], k=rng.randrange(4))
+            return rng.choices([0, 3, -2, 1.5, "-0.0", "1e30", 10**20, *[""] * self.stim], k=rng.randrange(4))
         if gate.arguments is Arguments.NONE or (gate.arguments is Arguments.MISREAD and self.rarely(0.6)):
             return []
         return [self.probability(1 / count) for _ in range(count)]
@@ -93,7 +94,7 @@ class _Writer:
                 glues = ["*", " * ", "* "] + [" ", ", "] * (gate.targets is Targets.FACTORS)
                 yield [rng.choice(glues).join(map(self.factor, qudits))]
             elif gate.targets is Targets.BITS:
-                yield [self.or_wrong(rng.choice("01"), "2", "00")]
+                yield [self.or_wrong(rng.choice(["0", "1", "00", "01"]), "2", "10")]
             elif gate.targets is Targets.TERMS:
                 pauli = gate.arguments is Arguments.INDEX and self.d == 2 and self.rarely()
                 yield [self.term(rng.choice("XYZ") + str(qudits[0]) if pauli else self.record())]

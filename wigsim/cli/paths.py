@@ -20,24 +20,25 @@ from wigsim.output.files.destination import replacing
 FIGURES = ("svg", "png", "pdf")
 
 
-def load(file: str, d: int | None, dialect: str | None) -> Circuit:
+def load(file: str, d: int | None, dialect: str | None, measured: bool = False) -> Circuit:
+    """If it is to be `measured`, a circuit without records gets some."""
     name = "<stdin>" if file == "-" else file
     content = text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
-    circuit, written, notices = language.read(content, name, d, dialect or language.dialect_of(name))
+    dialect = dialect or language.dialect_of(name)
+    circuit, written, notices = language.read(content, name, d, dialect)
     if written not in (None, circuit.d):
         notice(f"--d {circuit.d} overrides the dimension {written} of {name}")
     for remark in notices:
         notice(remark)
-    return circuit
-
-
-def with_records(circuit: Circuit) -> Circuit:
-    if circuit.records:
+    if circuit.records or not measured:
         return circuit
-    if not circuit.qudits:
-        raise CircuitError(f"{circuit.source} has no qudits to measure", "add a gate, such as: H 0")
-    notice(f"{circuit.source} measures nothing, so `MEASURE all` was added")
-    return circuit.measuring_all()
+    if circuit.qudits:
+        notice(f"{name} measures nothing, so `MEASURE all` was added")
+        return circuit.measuring_all()
+    if dialect == "qd":
+        raise CircuitError(f"{name} has no qudits to measure", "add a gate, such as: H 0")
+    notice(f"{name} has no qudits, so every shot is empty")  # as in the tool that it is meant for
+    return circuit
 
 
 def note_a_clash(names: Iterable[str], last: str) -> None:

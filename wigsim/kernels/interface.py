@@ -56,8 +56,8 @@ class Scan(NamedTuple):
         CX rec[-3] 7
 
     have the shapes `MPP[](.0)`, `X1`, `*Z1^-1`, `-> a`, `CX`, `rec[-1]` and `1`. In a shape, `1` stands for
-    an integer, `01` for one with leading zeros, `.0` for any argument, and `a`, `all` and `[]` for a word,
-    whose value is its number. `?` stands for whatever has no such value, and is in no valid shape.
+    an integer, `.0` for any argument, and `a`, `all` and `[]` for a word, whose value is its number. A blank
+    argument has the value 0. `?` stands for whatever has no such value, and is in no valid shape.
     """
 
     shapes: Distinct  # the owner of a tail's shape is the shape of its head, and that of a head is -1

@@ -22,7 +22,7 @@ def read(text: str, name: str, d: int | None, dialect: str) -> Reading:
     if d is not None:
         d = checked_dimension(d)
     source = clean(text, name)
-    if source.text.isspace():
+    if source.text.isspace() and dialect != "stim":
         raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
     limits.require_memory(16 * len(text), "reading the circuit", "write repeated lines as a REPEAT block")
     if dialect == "chp":

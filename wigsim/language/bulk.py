@@ -74,10 +74,12 @@ class Bulk:
 
     def listing(self, d: int, lenient: bool) -> Listing:
         """The instructions of the lines that are still not in doubt, once the checker has seen each shape."""
+        if not self._shapes:
+            return Listing.of([])
         checked: list[Head | Tail | None] = [None] * len(self._shapes)
         for at, (shape, owner) in enumerate(self._shapes):
             if self._items[at] and owner < 0:
-                checked[at] = shapes.check_head(shape, d)
+                checked[at] = shapes.check_head(shape, d, lenient)
             elif self._items[at] and isinstance(head := checked[owner], Head):
                 checked[at] = shapes.check_tail(head.code, shape, d)
         self._doubt_shapes(

@@ -42,7 +42,7 @@ def pauli_product(text: str, d: int, n: int) -> Weyl:
     """A product such as "X0*Z1^-1", on qudits below n."""
     try:
         statement = _statement("MPP " + text, "<product>")[1]
-        if len(statement.operands) != 1 or statement.operands[0].sign or statement.arguments:
+        if len(statement.operands) != 1 or statement.operands[0].sign or any(statement.arguments):
             raise Mistake("", "expected one product of Paulis")
         found = product(statement.operands[0].atoms, Scope(d, n, lambda: n))
     except (Mistake, CircuitError) as error:

@@ -10,7 +10,7 @@ from wigsim.circuit.schema import Arguments, Gate, Kind
 from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.language.syntax import Mistake, Statement, column_of, integer
+from wigsim.language.syntax import Mistake, Statement, column_of, integer, respell
 
 DIMENSION_WORDS = ("DIMENSION", "DIM", "D")
 KEYWORDS = (*DIMENSION_WORDS, "QUDITS", "REPEAT")
@@ -26,7 +26,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]+")
 SUM_MARGIN = 1e-7  # probabilities that were rounded to seven digits may add up to 1 plus this
 
 
-def head(statement: Statement, d: int) -> Instruction:
+def head(statement: Statement, d: int, lenient: bool) -> Instruction:
     """The instruction without its targets."""
     gate, power = gate_of(statement)
     name = statement.name
@@ -38,7 +38,7 @@ def head(statement: Statement, d: int) -> Instruction:
         if gate.kind is not Kind.GATE:
             raise Mistake(statement.power, f"{name} takes no power", "only gates have powers")
         power *= exponent(statement.power)
-    arguments = _arguments(gate, name, statement.arguments, d)
+    arguments = _arguments(gate, name, _filled(gate, statement.arguments, lenient), d)
     return Instruction(gate, (), power, arguments, (), str(statement.tag))
 
 
@@ -53,7 +53,7 @@ def exponent(power: str) -> int:
 
 def gate_of(statement: Statement) -> tuple[Gate, int]:
     name = statement.name
-    if _NOT_CLIFFORD.fullmatch(name.upper()) or (statement.arguments and name.upper() in _ROTATIONS):
+    if _NOT_CLIFFORD.fullmatch(name.upper()) or (any(statement.arguments) and name.upper() in _ROTATIONS):
         raise Mistake(
             name,
             f"{name}{' with an angle' * (name.upper() in _ROTATIONS)} is not a Clifford gate",
@@ -84,6 +84,14 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f"; did you mean {close[0]}?" if close else ""
 
 
+def _filled(gate: Gate, words: Sequence[str], lenient: bool) -> Sequence[str]:
+    """Empty brackets hold no argument, where none is needed. To Stim, any other blank is 0."""
+    needs_one = gate.arguments in (Arguments.PROBABILITY, Arguments.INDEX)
+    if len(words) == 1 and not words[0] and not (lenient and needs_one):
+        return ()
+    return [word or respell(word, "0") for word in words] if lenient else words
+
+
 def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[float, ...]:
     kind = gate.arguments
     if kind is Arguments.COORDINATES:
@@ -104,13 +112,15 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
     if kind is Arguments.UNIT:
         return (unit(words[0], d),)
     if kind is Arguments.INDEX:
-        index = _whole(words[0])
+        index = _whole(words[0]) if _INTEGER.fullmatch(words[0].strip()) else number(words[0])
+        if index != int(index):
+            raise Mistake(words[0], f"expected an integer, not {shorten(words[0].strip())}")
         if not 0 <= index < limits.OBSERVABLES:
             raise Mistake(words[0], f"observables count from 0, up to the limit of {limits.OBSERVABLES:,}")
-        return (index,)
+        return (int(index),)
     values = tuple(map(probability, words))
     if math.fsum(values) > 1 + SUM_MARGIN:
-        raise Mistake(words[0], f"these probabilities add up to {math.fsum(values):g}, more than 1")
+        raise Mistake(words[0], f"these probabilities add up to {math.fsum(values):.10g}, more than 1")
     return values
 
 
@@ -164,7 +174,7 @@ def unit(word: str, d: int) -> int:
 def setting(statement: Statement, example: str) -> int:
     """The one whole number of a line such as `dimension 3`."""
     match statement:
-        case Statement(_, _, "", [], [([(word, "", False)], "")], []) if word.isascii() and word.isdigit():
+        case Statement(_, _, "", [] | [""], [([(word, "", False)], "")], []) if re.fullmatch("[0-9]+", word):
             return integer(word)
     raise Mistake(statement.name, f"{statement.name} takes one whole number", f"for example: {example}")
 

@@ -1,4 +1,4 @@
-"""Reads the .qd dialect, and Stim's, which differs in a default dimension and in empty target lists."""
+"""Reads the .qd dialect, and Stim's, which differs in a default dimension and in what may be left empty."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -23,8 +23,8 @@ def read(source: Source, d: int | None, stim: bool) -> Reading:
         bulk = Bulk(source)
         parsed = {line: syntax.line_items(syntax.qd_parser(), source, line) for line in bulk.doubtful}
         first = bulk.first_line()
-        start = min([line for line in parsed if parsed[line]] + ([first] if first else []), default=None)
-        if start is None:
+        start = min([line for line in parsed if parsed[line]] + ([first] if first else []), default=0)
+        if not start and not stim:
             raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
         settings = _header(source, parsed, first)
         written = settings.get("dimension", 2 if stim else None)

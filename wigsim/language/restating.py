@@ -186,6 +186,8 @@ def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
 
 def _number(word: str) -> str:
     """As .qd writes what Python reads as a number."""
+    if not word:  # which would be taken for one of Stim's blanks
+        raise Mistake(word, "expected a number after the =")
     return respell(word, {"True": "1", "False": "0"}.get(word) or re.sub("(?<=[0-9])_(?=[0-9])", "", word))
 
 

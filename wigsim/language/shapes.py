@@ -79,13 +79,15 @@ def _anywhere(d: int) -> Scope:
 
 
 @lru_cache(_KEPT)
-def check_head(shape: str, d: int) -> Head | None:
+def check_head(shape: str, d: int, lenient: bool) -> Head | None:
     (item,) = parse_head(shape) or ()
     if not isinstance(item, Statement):
         return Head(CODES[item])
     try:
         is_block = item.name.upper() == REPEAT.name
-        found = instruction(item._replace(operands=[_ZERO]), _anywhere(d)) if is_block else head(item, d)
+        found = (
+            instruction(item._replace(operands=[_ZERO]), _anywhere(d)) if is_block else head(item, d, lenient)
+        )
     except Mistake:
         return None
     return Head(CODES[found.gate.name], bool(item.tag), bool(item.power), found.power, len(found.arguments))

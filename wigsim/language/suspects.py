@@ -71,7 +71,7 @@ def _arguments(listing: Listing, gate: Gate, places: Array, d: int) -> Iterator[
     if gate.arguments is Arguments.UNIT:
         yield places[np.gcd(residues(numbers, d), d) != 1]
     elif gate.arguments is Arguments.INDEX:
-        yield places[(numbers < 0) | (numbers >= limits.OBSERVABLES)]
+        yield places[(numbers < 0) | (numbers >= limits.OBSERVABLES) | (numbers % 1 != 0)]
     elif len(numbers):
         if numbers.min() < 0 or numbers.max() > 1:
             yield places.repeat(sizes)[(numbers < 0) | (numbers > 1)]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedInput
@@ -91,7 +92,12 @@ class _Statements(Transformer[Token, Any]):
     def factor(self, parts: list[Any]) -> Atom:
         return Atom(parts[1], parts[2] or "", parts[0] is not None)
 
-    arguments = labels = start
+    def arguments(self, parts: list[Token]) -> list[Token]:
+        """One between each two signs, which is empty if nothing stands there."""
+        pairs = ((before, sign) for before, sign in pairwise(parts) if sign.type != "ARGUMENT")
+        return [before if before.type == "ARGUMENT" else respell(sign, "") for before, sign in pairs]
+
+    labels = start
 
 
 def grammar(name: str, transformer: Transformer[Token, Any], start: Sequence[str] = ("start",)) -> Lark:

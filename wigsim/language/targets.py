@@ -83,7 +83,7 @@ def instruction(item: Item, scope: Scope) -> Instruction:
     if item.name.upper() == REPEAT.name:
         count = Target(Sort.NUMBER, min(setting(item, "REPEAT 10 {"), _ENDLESS))
         return Instruction(REPEAT, [count], tag=str(item.tag))
-    found = head(item, scope.d)
+    found = head(item, scope.d, scope.lenient)
     if not item.operands and found.gate.targets is not Targets.NONE and not scope.lenient:
         example = f"{item.name}{found.modifiers} {found.gate.targets.value.replace('q', '')}"
         raise Mistake(item.name, f"{item.name} has no targets", f"for example: {example}")
@@ -134,9 +134,9 @@ def _words(statement: Statement) -> Iterator[Atom]:
 def _bits(gate: Gate, statement: Statement, scope: Scope) -> Sequence[Target]:
     words = list(_words(statement))
     for atom in words:
-        if atom.word not in ("0", "1") or atom.inverted:
+        if atom.word.lstrip("0") not in ("", "1") or atom.inverted:
             raise Mistake(atom.word, f"the targets of {statement.name} are the bits 0 and 1")
-    return [Target(Sort.NUMBER, int(atom.word)) for atom in words]
+    return [Target(Sort.NUMBER, int(atom.word[-1])) for atom in words]
 
 
 def _qudits(gate: Gate, statement: Statement, scope: Scope) -> Sequence[Target]:

@@ -35,7 +35,7 @@ def probs(
     from wigsim.api.preparing import exact_distribution
 
     kind = paths.choose_format(kind, path, _FORMATS, "table", drawn=False)
-    circuit = paths.with_records(paths.load(file, d, dialect))
+    circuit = paths.load(file, d, dialect, measured=True)
     chosen = options.chosen_columns(columns, circuit.column_names) if columns is not None else {}
     with paths.output(path, file) as out:
         exact = exact_distribution(circuit, list(chosen.values()) or None)

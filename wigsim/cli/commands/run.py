@@ -36,7 +36,7 @@ def run(**given: Any) -> None:
       wigsim run bell.qd -o histogram.svg
     """
     request = Request(**given)
-    circuit = paths.with_records(paths.load(request.file, request.d, request.dialect))
+    circuit = paths.load(request.file, request.d, request.dialect, measured=True)
     deliver(request, circuit, circuit.column_names, record_sampler, _Outcomes)
 
 

@@ -132,7 +132,6 @@ INLINE void lift_integer(scanner *s, cursor from, cursor to) {
     int64_t value = 0;
     for (cursor at = from; at < to; at++) value = 10 * value + (*at - '0');
     lift(s, (double)value);
-    if (*from == '0' && to - from > 1) SPELL(s, "0");
     SPELL(s, "1");
 }
 
@@ -218,23 +217,27 @@ static cursor read_number(scanner *s, cursor from, bool *is_integer) {
     return to;
 }
 
+/* A blank between the brackets or their commas has the value 0, and stays blank in the shape. */
 static cursor read_brackets(scanner *s, cursor open) {
-    size_t count = 0, values = s->out->values.size;
-    bool is_integer = false;
-    cursor at = after_spaces(open + 1);
-    for (bool more = *at != ')'; more; count++) {
-        if (!(at = read_number(s, after_spaces(at), &is_integer))) break;
-        at = after_spaces(at);
-        at += more = *at == ',';
-    }
+    size_t values = s->out->values.size, spelt = s->shape.size;
+    cursor at = open;
+    do {
+        bool is_first = at == open, is_integer = false;
+        append(s, &s->shape, at, 1);
+        at = after_spaces(at + 1);
+        if (*at == ',' || *at == ')') {
+            lift(s, 0);
+        } else if ((at = read_number(s, at, &is_integer))) {
+            at = after_spaces(at);
+            if (is_first && is_integer && *at == ')') SPELL(s, "1");
+            else SPELL(s, ".0");
+        }
+    } while (at && *at == ',');
     if (!at || *at != ')') {
-        s->out->values.size = values;
+        s->out->values.size = values, s->shape.size = spelt;
         SPELL(s, "?");
         return open + 1;
     }
-    SPELL(s, "(");
-    if (count == 1 && is_integer) SPELL(s, "1");
-    else for (size_t i = 0; i < count; i++) append(s, &s->shape, &",.0"[!i], i ? 3 : 2);
     SPELL(s, ")");
     return at + 1;
 }

@@ -11,11 +11,11 @@ from wigsim.kernels.interface import Scan
 _INTEGER_DIGITS = 15  # so that a float holds it exactly
 _NUMBER_LENGTH = 64
 _WORD = rb"[\w\x80-\xff]"
-_NUMBER = rb" *[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})? *"
-_TOKEN = re.compile(rb"( *)(?:((?:#.*)?\n)|(%s+)|\((%s(?:,%s)*| *)\)|(.))" % (_WORD, _NUMBER, _NUMBER))
+_NUMBER = rb" *+(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})? *)?"  # or a blank
+_TOKEN = re.compile(rb"( *)(?:((?:#.*)?\n)|(%s+)|\((%s(?:,%s)*)\)|(.))" % (_WORD, _NUMBER, _NUMBER))
 _TAG = re.compile(rb"\[[^]\n]*\]")
 _LETTERED = re.compile(rb"[QXYZqxyz]\d+")
-_PLAIN_RUN = re.compile(rb"(?: +(?:0|[1-9]\d{0,14})(?= +\d)){1,4096}")  # whole pieces, all of one shape
+_PLAIN_RUN = re.compile(rb"(?: +\d{1,15}(?= +\d)){1,4096}")  # whole pieces, all of one shape
 
 
 def scan(text: bytes) -> Scan:
@@ -144,17 +144,17 @@ class _Scanner:
             self.shape += b"?"
         else:
             self.values.append(int(digits))
-            self.shape += b"01" if digits.startswith(b"0") and len(digits) > 1 else b"1"
+            self.shape += b"1"
 
     def brackets(self, inside: bytes) -> bool:
         """False if a number is too long or too large."""
-        numbers = inside.replace(b",", b" ").split()
-        values = [float(number) + 0.0 for number in numbers]
-        if max(map(len, numbers), default=0) > _NUMBER_LENGTH or any(map(math.isinf, values)):
+        numbers = inside.replace(b" ", b"").split(b",")
+        values = [float(number or 0) + 0.0 for number in numbers]
+        if max(map(len, numbers)) > _NUMBER_LENGTH or any(map(math.isinf, values)):
             self.shape += b"?"
             return False
         digits = numbers[0].lstrip(b"-+") if len(numbers) == 1 else b""
         is_integer = digits.isdigit() and len(digits) <= _INTEGER_DIGITS
         self.values.extend(values)
-        self.shape += b"(1)" if is_integer else b"(%s)" % b",".join([b".0"] * len(values))
+        self.shape += b"(1)" if is_integer else b"(%s)" % b",".join(number and b".0" for number in numbers)
         return True

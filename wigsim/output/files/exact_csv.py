@@ -19,5 +19,5 @@ def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str]) -> None
             "--format table gives their constraints, --columns a marginal, and --outcome one probability",
         )
     file.writelines(csv_header([*names, "probability"]))
-    ending = f",{Fraction(1, exact.size)}\n".encode()
+    ending = f"{',' * bool(names)}{Fraction(1, exact.size)}\n".encode()
     file.writelines(csv_rows(block).tobytes().replace(b"\n", ending) for block in exact.blocks())

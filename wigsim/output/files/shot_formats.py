@@ -16,6 +16,8 @@ Counted = Iterable[tuple[Array, Array]]  # blocks of distinct outcomes, with the
 
 def csv_rows(block: Array) -> Array:
     """A line of decimal numbers for each row of a block."""
+    if not block.shape[1]:
+        return np.full(len(block), ord("\n"), np.uint8)
     digits = len(str(block.max(initial=0)))
     if digits == 1:  # a digit and its comma are one 16-bit number
         pairs = np.add(block, np.uint16(ord(",") << 8 | ord("0")), dtype="<u2", casting="unsafe", order="C")
@@ -78,7 +80,8 @@ def npy_header(d: int, shots: int, columns: int) -> bytes:
 def write_counts(file: BinaryIO, names: Iterable[str], counted: Counted) -> None:
     file.writelines(csv_header([*names, "count"]))
     for outcomes, counts in counted:
-        file.writelines(b"%s,%d\n" % pair for pair in _lines(outcomes, counts))
+        row = b"%s,%d\n" if outcomes.shape[1] else b"%s%d\n"
+        file.writelines(row % pair for pair in _lines(outcomes, counts))
 
 
 def write_json(file: BinaryIO, facts: dict[str, object], counted: Counted) -> None:
