@@ -49,7 +49,8 @@ def files(paths: Sequence[Path], d: int | None) -> Table:
     """Stim gets a .stim file as it is, and any other as wigsim writes it, if it can read that."""
 
     def measure(path: Path) -> Cells:
-        text, dialect, circuit = read_path(str(path)), dialect_of(str(path)), wigsim.load(path, d)
+        text, circuit = read_path(str(path)), wigsim.load(path, d)
+        dialect = dialect_of(str(path), text)
         function, theirs = (wigsim.detect, stims_detectors) if circuit.detectors else (wigsim.sample, stims)
         work = f"{len(text) / 1000:,.0f} kB, d={circuit.d}" + ", measurements" * (not circuit.detectors)
         twin = text if dialect == "stim" else str(circuit).split("\n", 1 + (circuit.qudits > 0))[-1]

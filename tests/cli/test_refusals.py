@@ -28,6 +28,11 @@ REFUSALS = [
     (f"run {BELL} --columns m0,m2", "", 2, "no column 'm2'. The columns are m0, m1"),
     (f"run {BELL} --columns m0,m0", "", 2, "twice"),
     (BELL, "", 2, "wigsim run FILE"),
+    ("rnu", "", 2, "No such command 'rnu'; did you mean run?"),
+    ("PROB a.qd", "", 2, "did you mean probs?"),
+    ("sample", "", 2, "wigsim run FILE"),
+    ("run -", "X_ERROR() 0\nM 0", 1, "d=3)\nif this is a Stim circuit, pass --dialect stim\n"),
+    ("run -", "By sdim\n#\nd 3 qudits=1\nM 0", 1, "for CHP or sdim, pass --dialect chp\n"),
     (f"detect {BELL}", "", 1, "no detectors"),
     ("probs - -d 3", "M(0.1) 0", 1, "noiseless circuits only\nsample it with `wigsim run`"),
     ("probs - -d 3 --format csv", "qudits 99\nH all", 1, "3^99 outcomes"),
@@ -56,6 +61,12 @@ def test_a_refusal_has_its_exit_code_and_names_the_cause(line, stdin, code, mess
     result = cli(line, stdin=stdin)
     assert (result.code, result.out) == (code, "")
     assert message in result.err
+
+
+def test_no_dialect_is_suggested_where_one_was_chosen(cli, tmp_path):
+    (tmp_path / "a.qd").write_text("#\nM 0")
+    for result in cli("run", tmp_path / "a.qd"), cli("run - --dialect qd", stdin="#\nM 0"):
+        assert "no dimension" in result.err and "--dialect" not in result.err
 
 
 def test_without_matplotlib_the_error_gives_the_install_command(cli, monkeypatch, tmp_path):

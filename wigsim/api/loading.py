@@ -11,9 +11,10 @@ from wigsim.language.text import read_path
 
 
 def load(path: str | os.PathLike[str], d: int | None = None, dialect: str | None = None) -> Circuit:
-    """Reads a circuit file. `d` overrides its dimension, and `dialect` its extension."""
+    """Reads a circuit file, which may be gzip. `d` overrides its dimension, and `dialect` its extension."""
     name = os.fsdecode(path)
-    return _warned(read(read_path(name), name, d, dialect or dialect_of(name)))
+    text = read_path(name)
+    return _warned(read(text, name, d, dialect or dialect_of(name, text)))
 
 
 def parse(text: str, d: int | None = None, dialect: str = "qd") -> Circuit:

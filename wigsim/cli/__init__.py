@@ -53,7 +53,7 @@ def _with_messages(arguments: Sequence[str]) -> int:
         error.show()
         return error.exit_code
     except CircuitError as error:
-        notice(str(error), located=error.place is not None)
+        notice("\n".join([str(error), *getattr(error, "__notes__", ())]), located=error.place is not None)
     except UnavailableBackend as error:
         notice(str(error))
         return 2

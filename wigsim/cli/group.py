@@ -5,6 +5,7 @@ from importlib import import_module
 import click
 
 from wigsim import __version__
+from wigsim.core.errors import shorten
 
 COMMANDS = ("run", "probs", "detect", "state", "wigner", "draw", "gen", "gates")
 
@@ -17,13 +18,17 @@ class _Commands(click.Group):
         if cmd_name in COMMANDS:
             command: click.Command = getattr(import_module(f"wigsim.cli.commands.{cmd_name}"), cmd_name)
             return command
-        if "." in cmd_name:
-            ctx.fail(f"No such command {cmd_name!r}. To sample a circuit: wigsim run FILE")
+        if not ctx.resilient_parsing and not cmd_name.startswith("-"):  # else Click goes on
+            from wigsim.language.heads import did_you_mean
+
+            advice = "" if "." in cmd_name else did_you_mean(cmd_name.lower(), COMMANDS)
+            advice = advice or ". To sample a circuit: wigsim run FILE"
+            ctx.fail(f"No such command {shorten(cmd_name)!r}{advice}")
         return None
 
 
 def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
-    if wanted:
+    if wanted and not context.resilient_parsing:
         from wigsim import kernels
 
         click.echo(f"wigsim {__version__}, back end: {kernels.backend().name}")

@@ -3,7 +3,7 @@
 import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from types import ModuleType
 from typing import BinaryIO
@@ -13,9 +13,11 @@ import click
 from wigsim import language
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli.streams import notice, standard
+from wigsim.core import names
 from wigsim.core.errors import CircuitError
-from wigsim.language import text
+from wigsim.language import qd, text
 from wigsim.output.files.destination import replacing
+from wigsim.output.files.packing import packed
 
 FIGURES = ("svg", "png", "pdf")
 
@@ -24,8 +26,16 @@ def load(file: str, d: int | None, dialect: str | None, measured: bool = False) 
     """If it is to be `measured`, a circuit without records gets some."""
     name = "<stdin>" if file == "-" else file
     content = text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
-    dialect = dialect or language.dialect_of(name)
-    circuit, written, notices = language.read(content, name, d, dialect)
+    is_guess = not dialect and names.extension(name) not in language.DIALECTS
+    dialect = dialect or language.dialect_of(name, content)
+    try:
+        circuit, written, notices = language.read(content, name, d, dialect)
+    except CircuitError as error:
+        if is_guess and error.problem == qd.NO_DIMENSION:
+            error.add_note("if this is a Stim circuit, pass --dialect stim")
+        if is_guess and text.LONE_MARK.search(content):
+            error.add_note("if this is a circuit for CHP or sdim, pass --dialect chp")
+        raise
     if written not in (None, circuit.d):
         notice(f"--d {circuit.d} overrides the dimension {written} of {name}")
     for remark in notices:
@@ -41,20 +51,16 @@ def load(file: str, d: int | None, dialect: str | None, measured: bool = False) 
     return circuit
 
 
-def note_a_clash(names: Iterable[str], last: str) -> None:
-    if last in names:
+def note_a_clash(columns: Iterable[str], last: str) -> None:
+    if last in columns:
         notice(f"a label is `{last}` too, so the CSV has that name twice; the last column is the {last}")
-
-
-def extension(path: str | None) -> str:
-    return os.path.splitext(path or "")[1][1:].lower()
 
 
 def choose_format(
     given: str | None, path: str | None, formats: Sequence[str], default: str, drawn: bool
 ) -> str:
     """The first of `formats` is for reading. If it can be `drawn`, a figure's extension replaces it."""
-    suffix = extension(path)
+    suffix = names.extension(path)
     extensions = {"txt": formats[0]} | {name: name for name in (*formats[1:], *FIGURES * drawn)}
     if given is not None:
         return suffix if given == formats[0] and drawn and suffix in FIGURES else given
@@ -83,13 +89,13 @@ def output(path: str | None, source: str | None = None) -> Iterator[BinaryIO]:
         ours = os.stat(standard("stdout").fileno() if to_stdout else str(path))
         if stat.S_ISREG(ours.st_mode) and os.path.samestat(ours, theirs):
             raise click.UsageError("the output would overwrite the circuit file; choose another path")
-    if to_stdout:
+    if path is None or to_stdout:
         yield (file := standard("stdout").buffer)
         file.flush()
         return
     try:
-        with replacing(str(path)) as file:
-            yield file
+        with replacing(path) as file, packed(file) if names.is_packed(path) else nullcontext(file) as out:
+            yield out
     except OSError as error:
         error.filename = error.filename or path
         raise

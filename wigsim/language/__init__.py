@@ -1,18 +1,21 @@
 """Bytes to text to a checked circuit, for each dialect."""
 
-import os
+import re
 
-from wigsim.core import limits
+from wigsim.core import limits, names
 from wigsim.core.arguments import checked_dimension
 from wigsim.language import qd
 from wigsim.language.assembly import Reading
-from wigsim.language.text import clean
+from wigsim.language.text import LONE_MARK, clean
 
 DIALECTS = ("qd", "stim", "chp")
 
 
-def dialect_of(name: str) -> str:
-    extension = os.path.splitext(name)[1][1:].lower()
+def dialect_of(name: str, text: str) -> str:
+    extension = names.extension(name)
+    # 0.1.0 wrote and read .qd under every name that ends in .gz. The dialect stim takes all of that too.
+    if extension == "chp" and names.is_packed(name) and not LONE_MARK.search(text):
+        return "qd" if re.search(r"(?m)^dimension [0-9]", text) else "chp"
     return extension if extension in DIALECTS else "qd"
 
 

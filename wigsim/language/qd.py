@@ -17,6 +17,8 @@ from wigsim.language.syntax import Item, Mistake, Statement
 from wigsim.language.targets import Scope, named_qudits
 from wigsim.language.text import Source
 
+NO_DIMENSION = "the circuit has no dimension"
+
 
 def read(source: Source, d: int | None, stim: bool) -> Reading:
     try:
@@ -30,7 +32,7 @@ def read(source: Source, d: int | None, stim: bool) -> Reading:
         written = settings.get("dimension", 2 if stim else None)
         if (d := d or written) is None:
             advice = "add a line such as `dimension 3` at the top, or pass --d 3 (in Python, d=3)"
-            raise source.error(start, 1, "the circuit has no dimension", advice)
+            raise source.error(start, 1, NO_DIMENSION, advice)
 
         def items(line: int) -> Sequence[Item]:
             return parsed[line] if line in parsed else syntax.line_items(syntax.qd_parser(), source, line)

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import stat
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +23,8 @@ _CONTROL = r"[\x00-\x08\x0e-\x19\x1c-\x1f]"
 _SPACE = "[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]"
 _MINUS = "[\u2010-\u2013\u2212\ufe63\uff0d]"
 _INVISIBLE = "[\xad\u200b-\u200f\u2060\ufeff]"
-LONE_MARK = re.compile(r"^ *# *$", re.MULTILINE)  # ends the comment that a .chp file begins with
+LONE_MARK = re.compile(r"^[ \t]*#[ \t\r]*$", re.MULTILINE)  # ends the comment that a .chp file begins with
+_GZIP = b"\x1f\x8b"
 _CHUNK = 2**20
 _START = 2**14
 
@@ -61,14 +63,18 @@ def read_path(path: str) -> str:
 
 
 def read(file: BinaryIO, name: str) -> str:
-    """The text of a file or a stream. One that is binary or too long is refused before it is all read."""
+    """The text of a file or a stream, which may be gzip. One that is binary or too long is refused early."""
     with suppress(OSError):  # a stream in memory has no descriptor
         status = os.fstat(file.fileno())
         if stat.S_ISREG(status.st_mode):
             _check_size(status.st_size, name)
-    data = bytearray(file.read(_CHUNK))
-    encoding = _encoding(bytes(data[:4096]), name)
-    while chunk := file.read(_CHUNK):
+    more: Callable[[int], bytes] = file.read
+    start = more(_CHUNK)
+    if start.startswith(_GZIP):
+        more = _unpacking(start, file, name)
+        start = more(_CHUNK)
+    data, encoding = bytearray(start), _encoding(start[:4096], name)
+    while chunk := more(_CHUNK):
         data += chunk
         _check_size(len(data), name)
     if encoding == "utf-8":
@@ -83,14 +89,26 @@ def read(file: BinaryIO, name: str) -> str:
         ) from None
 
 
+def _unpacking(start: bytes, rest: BinaryIO, name: str) -> Callable[[int], bytes]:
+    from wigsim.language import unpacking
+
+    try:
+        return unpacking.unpacked(start, rest).read
+    except OverflowError:
+        raise _too_large(name, "unpacked, ") from None
+    except unpacking.ERRORS:
+        problem = "this gzip file is damaged or cut short"
+        raise Source(name, "").error(1, 1, problem, "copy or compress it again") from None
+
+
 def _check_size(size: int, name: str) -> None:
     if size > limits.FILE_BYTES:
-        raise Source(name, "").error(
-            1,
-            1,
-            f"the circuit is larger than the limit of {limits.FILE_BYTES >> 20} MiB",
-            "write repeated lines as a REPEAT block",
-        )
+        raise _too_large(name)
+
+
+def _too_large(name: str, how: str = "") -> CircuitError:
+    problem = f"{how}the circuit is larger than the limit of {limits.FILE_BYTES >> 20} MiB"
+    return Source(name, "").error(1, 1, problem, "write repeated lines as a REPEAT block")
 
 
 def _encoding(start: bytes, name: str) -> str:

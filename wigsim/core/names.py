@@ -1,0 +1,20 @@
+"""What the name of a file says about its content."""
+
+import os
+
+_PACKED = ".gz"
+
+
+def is_packed(path: str) -> bool:
+    return path.lower().endswith(_PACKED)
+
+
+def parts(path: str) -> tuple[str, str, str]:
+    """`out.csv.gz` is `out`, `.csv` and `.gz`. Either ending may be empty."""
+    cut = len(path) - len(_PACKED) * is_packed(path)
+    return (*os.path.splitext(path[:cut]), path[cut:])
+
+
+def extension(path: str | None) -> str:
+    """In lower case, with no dot, and before any .gz."""
+    return parts(path or "")[1][1:].lower()
