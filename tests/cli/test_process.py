@@ -1,61 +1,20 @@
 """wigsim as a process: terminals, pipes, signals, full disks, and caps on memory."""
 
 import os
-import pty
 import resource
 import signal
-import subprocess
 import sys
 import time
-from contextlib import suppress
-from pathlib import Path
-from select import select
 
 import pytest
 
 from benchmarks.timing import peak_megabytes
 from wigsim import kernels
 
-WIGSIM = [sys.executable, "-m", "wigsim"]
-BELL = str(Path(__file__).parents[2] / "examples/bell.qd")
+from support.processes import BELL, WIGSIM, finish, on_terminal, start
+
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and RLIMIT_AS")
 compiled = pytest.mark.skipif(len(kernels.available()) == 1, reason="takes minutes on NumPy")
-
-
-def start(*arguments, env=None, limit=None, **streams):
-    def prepare():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell ignores it in a background job
-        if limit:
-            resource.setrlimit(limit[0], (limit[1], limit[1]))
-
-    streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
-    env = os.environ | {"TERM": "xterm", "NO_COLOR": "", "LC_ALL": "C.UTF-8"} | (env or {})
-    return subprocess.Popen([*WIGSIM, *map(str, arguments)], env=env, preexec_fn=prepare, **streams)
-
-
-def finish(process, text=None):
-    """The exit code, stdout and stderr. The deadline only keeps a hang from hanging the tests."""
-    try:
-        out, err = process.communicate(text, timeout=60)
-    finally:
-        process.kill()
-    return process.returncode, out, err
-
-
-def on_terminal(stream, *arguments, until=None, **options):
-    """What one stream shows on a terminal, and the rest of the result. `until` is answered with Ctrl-C."""
-    ours, theirs = pty.openpty()
-    process, screen = start(*arguments, **{stream: theirs}, **options), b""
-    os.close(theirs)
-    deadline = time.monotonic() + 60
-    with suppress(OSError):
-        while time.monotonic() < deadline and select([ours], [], [], 60)[0] and (data := os.read(ours, 4096)):
-            screen += data
-            if until and until in screen:
-                process.send_signal(signal.SIGINT)
-                until = None
-    os.close(ours)
-    return screen.decode(), *finish(process)
 
 
 def test_a_terminal_gets_a_histogram_and_a_pipe_gets_csv(tmp_path):

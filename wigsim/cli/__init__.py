@@ -38,12 +38,16 @@ def execute(arguments: Sequence[str]) -> int:
 def _with_messages(arguments: Sequence[str]) -> int:
     import click
 
+    from wigsim.cli import completion
     from wigsim.cli.group import wigsim
-    from wigsim.cli.streams import notice, prepare
+    from wigsim.cli.streams import is_closed_pipe, notice, prepare
     from wigsim.core.errors import CircuitError, UnavailableBackend
 
     try:
         prepare()
+        if os.environ.get(completion.VARIABLE):
+            completion.answer(wigsim)
+            return 0
         with wigsim.make_context("wigsim", list(arguments)) as context:
             wigsim.invoke(context)
         return 0
@@ -57,9 +61,9 @@ def _with_messages(arguments: Sequence[str]) -> int:
     except UnavailableBackend as error:
         notice(str(error))
         return 2
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_closed_pipe(error):
+            raise BrokenPipeError from None
         notice(f"{error.filename or 'cannot write the output'}: {error.strerror or error}")
     except MemoryError:
         notice("out of memory; try a smaller circuit, or fewer --threads")

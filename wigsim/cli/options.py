@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from wigsim.circuit.circuit import Circuit
+from wigsim.cli import completion
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.engine.choice import ENGINES
@@ -62,14 +63,15 @@ def dimension(help: str, required: bool = False) -> Callable[[F], F]:
 
 def circuit() -> Callable[[F], F]:
     return _all(
-        click.argument("file"),
+        click.argument("file", shell_complete=completion.files),
         dimension("The dimension, in place of the file's."),
         click.option("--dialect", type=click.Choice(DIALECTS), help="Default: by the extension, else qd."),
     )
 
 
 def output() -> Callable[[F], F]:
-    return click.option("-o", "--output", "path", metavar="PATH", help="Write here, and not to stdout.")
+    help = "Write here, and not to stdout. A name in .gz compresses."
+    return click.option("-o", "--output", "path", metavar="PATH", help=help, shell_complete=completion.files)
 
 
 def formats(names: Sequence[str], help: str) -> Callable[[F], F]:

@@ -4,22 +4,19 @@ import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from importlib import import_module
-from types import ModuleType
 from typing import BinaryIO
 
 import click
 
 from wigsim import language
 from wigsim.circuit.circuit import Circuit
+from wigsim.cli.drawing import FIGURES
 from wigsim.cli.streams import notice, standard
 from wigsim.core import names
 from wigsim.core.errors import CircuitError
 from wigsim.language import qd, text
 from wigsim.output.files.destination import replacing
 from wigsim.output.files.packing import packed
-
-FIGURES = ("svg", "png", "pdf")
 
 
 def load(file: str, d: int | None, dialect: str | None, measured: bool = False) -> Circuit:
@@ -70,14 +67,6 @@ def choose_format(
             f"the extension of {path} names no format: use one of {known}, or pass --format"
         )
     return extensions.get(suffix, default)
-
-
-def figures(module: str = "charts") -> ModuleType:
-    try:
-        return import_module(f"wigsim.output.figures.{module}")
-    except ImportError as error:
-        advice = "install it with: pip install 'wigsim[plot]' (in a checkout: pip install -e '.[plot]')"
-        raise CircuitError(f"figures need matplotlib ({error})", advice) from None
 
 
 @contextmanager

@@ -19,8 +19,9 @@ class Progress:
             from rich import progress
 
             screen = console(sys.stderr)
+            is_dumb = screen.is_dumb_terminal or not screen.is_terminal
             self._bar = progress.Progress(
-                console=screen, transient=True, redirect_stdout=False, disable=screen.is_dumb_terminal
+                console=screen, transient=True, redirect_stdout=False, disable=is_dumb
             )
             self._task = self._bar.add_task(f"{total:,} shots", total=total)
         self._timer = threading.Timer(_LONG, self._appear)

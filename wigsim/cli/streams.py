@@ -5,8 +5,10 @@ import errno
 import io
 import locale
 import os
+import stat
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from wigsim.core.errors import printable
@@ -49,6 +51,14 @@ def is_terminal(stream: Any) -> bool:
     return stream is not None and bool(stream.isatty())
 
 
+def is_closed_pipe(error: OSError) -> bool:
+    """Windows reports one as an invalid argument. So it does a bad file name, but then with that name."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        with suppress(OSError):
+            return stat.S_ISFIFO(os.fstat(standard("stdout").fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
 def notice(text: str, located: bool = False) -> None:
     """A message on stderr. One that is `located` begins with its file and line."""
     lines = map(printable, text.split("\n"))
@@ -60,11 +70,16 @@ def console(stream: Any) -> "Console":
     from rich.console import Console
 
     terminal = is_terminal(stream)
+    if terminal and sys.platform == "win32":
+        from wigsim.core import windows
+
+        terminal = windows.turn_on_escapes(stream.fileno())
     plain = not terminal or bool(os.environ.get("NO_COLOR"))
     return Console(
         file=stream,
         force_terminal=terminal,
         color_system=None if plain else "auto",
+        legacy_windows=False,
         markup=False,
         emoji=False,
         highlight=False,
@@ -72,18 +87,24 @@ def console(stream: Any) -> "Console":
 
 
 def show(view: View, stream: Any) -> None:
+    from rich.text import Text
+
     screen = console(stream)
-    screen.width = max(screen.width, 40)
-    for part in view(screen.width):
-        with screen.capture() as captured:  # Rich would take a closed pipe for a failure
-            screen.print(part)
-        stream.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))
+    screen.width = width = max(screen.width, 40)
+    for part in view(width):
+        if isinstance(part, Text) and not screen.color_system and part.cell_len <= width:
+            text = part.plain + "\n"  # Rich would make the same of it, at many times the cost
+        else:
+            with screen.capture() as captured:  # Rich would take a closed pipe for a failure
+                screen.print(part)
+            text = captured.get()
+        stream.write("".join(line.rstrip() + "\n" for line in text.splitlines()))
     stream.flush()
 
 
 def show_in(view: View, file: BinaryIO) -> None:
-    """As `show`, on the file that a command's result goes to."""
-    if file is getattr(sys.stdout, "buffer", None):
+    """As `show`, on the file that a command's result goes to. Only a terminal gets the locale's encoding."""
+    if file is getattr(sys.stdout, "buffer", None) and file.isatty():
         show(view, sys.stdout)
     else:
         show(view, codecs.getwriter("utf-8")(file, "wigsim"))

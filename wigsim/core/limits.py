@@ -32,6 +32,10 @@ def available_memory() -> int:
     bounds = [sys.maxsize]
     with suppress(AttributeError, OSError, ValueError):
         bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        from wigsim.core import windows
+
+        bounds.append(windows.available_memory())
     if sys.platform == "linux":
         import resource
 

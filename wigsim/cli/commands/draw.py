@@ -2,7 +2,7 @@
 
 import click
 
-from wigsim.cli import options, paths
+from wigsim.cli import drawing, options, paths
 from wigsim.cli.streams import show_in
 from wigsim.core import names
 from wigsim.output.terminal import diagram
@@ -21,7 +21,7 @@ def draw(file: str, d: int | None, dialect: str | None, path: str | None) -> Non
     Example:
       wigsim draw teleportation.qd
     """
-    if names.extension(path) in paths.FIGURES and not names.is_packed(path or ""):
+    if names.extension(path) in drawing.FIGURES and not names.is_packed(path or ""):
         raise click.UsageError("a diagram is text, and no figure: use -o diagram.txt")
     circuit = paths.load(file, d, dialect)
     with paths.output(path, file) as out:

@@ -2,7 +2,7 @@
 
 import click
 
-from wigsim.cli import options, paths
+from wigsim.cli import completion, options, paths
 from wigsim.cli.streams import show_in
 from wigsim.language.heads import gate_of
 from wigsim.language.syntax import Mistake, Statement
@@ -10,7 +10,7 @@ from wigsim.output.terminal import gate_help
 
 
 @click.command()
-@click.argument("name", required=False)
+@click.argument("name", required=False, shell_complete=completion.gates)
 @options.output()
 def gates(name: str | None, path: str | None) -> None:
     """The reference of all instructions, or of one.

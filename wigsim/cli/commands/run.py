@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wigsim.api.preparing import record_sampler
-from wigsim.cli import options, paths
+from wigsim.cli import drawing, options, paths
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
 from wigsim.engine.choice import tableau_seconds
 
@@ -71,4 +71,4 @@ class _Outcomes:
             yield "Exact probabilities would take a while here; `wigsim probs` gives them."
 
     def figure(self, footer: str, kind: str) -> bytes:
-        return bytes(paths.figures().histogram(self._histogram(), footer, kind))
+        return bytes(drawing.figures().histogram(self._histogram(), footer, kind))

@@ -7,7 +7,7 @@ import click
 from rich.text import Text
 
 from wigsim.api.trace import Trace
-from wigsim.cli import options, paths
+from wigsim.cli import drawing, options, paths
 from wigsim.cli.streams import notice, show_in
 from wigsim.core.errors import CircuitError
 from wigsim.core.primes import is_prime
@@ -77,7 +77,7 @@ def wigner(
                 raise CircuitError(
                     f"a figure holds {_PANELS} steps at most", "the terminal and CSV take any number"
                 )
-            out.write(paths.figures("grids").wigner(some, chosen, footer, kind))
+            out.write(drawing.figures("grids").wigner(some, chosen, footer, kind))
 
 
 def _panels(trace: Trace, qudits: Sequence[int], steps: bool, grey: bool) -> Iterator[Panel]:

@@ -5,7 +5,10 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count, filterfalse
 from typing import BinaryIO
+
+from wigsim.core import names
 
 
 @contextmanager
@@ -32,10 +35,24 @@ def replacing(path: str) -> Iterator[BinaryIO]:
             file.flush()
             if old:  # some file systems report a full disk only now
                 os.fsync(file.fileno())
-        os.replace(draft, target)
     except BaseException as error:
         with suppress(OSError):
             os.remove(draft)
         if isinstance(error, OSError) and error.filename == draft:
             error.filename = path
         raise
+    try:
+        os.replace(draft, target)
+    except OSError as error:  # on Windows, for one, if another program has the target open
+        problem = f"it cannot be replaced ({error.strerror or error}), so the result is in"
+        raise OSError(None, f"{problem} {_set_aside(draft, target)}", path) from None
+
+
+def _set_aside(draft: str, target: str) -> str:
+    """Moves a result to the first free name such as `out-1.csv`. Failing that, it stays where it is."""
+    stem, extension, packing = names.parts(target)
+    other = next(filterfalse(os.path.lexists, (f"{stem}-{k}{extension}{packing}" for k in count(1))))
+    with suppress(OSError):
+        os.rename(draft, other)
+        return other
+    return draft

@@ -1,0 +1,31 @@
+"""Completion for bash, zsh and fish. Click writes their scripts, which call back for each word."""
+
+import os
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+VARIABLE = "_WIGSIM_COMPLETE"
+
+
+def answer(group: click.Group) -> None:
+    from click.shell_completion import shell_complete
+
+    request = os.environ[VARIABLE]
+    is_whole = request.endswith("_source") or {"COMP_WORDS", "COMP_CWORD"} <= os.environ.keys()
+    if not is_whole or shell_complete(group, {}, "wigsim", VARIABLE, request):
+        raise click.UsageError(f"{VARIABLE} must be bash_source, zsh_source or fish_source, not {request!r}")
+
+
+def files(context: click.Context, parameter: click.Parameter, start: str) -> list["CompletionItem"]:
+    """The shell lists them itself."""
+    return click.Path().shell_complete(context, parameter, start)
+
+
+def gates(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    from wigsim.circuit.table import BY_NAME
+
+    return [name for name in BY_NAME if name.startswith(start.upper())]
