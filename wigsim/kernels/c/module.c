@@ -1,6 +1,5 @@
 /* The private extension wigsim.kernels._native. It checks what Python hands it, picks the kernel
  * for the modulus and the instruction set, and runs it without the GIL. */
-#define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
 #include "kernels.h"
@@ -220,6 +219,14 @@ static PyMethodDef methods[] = {
     {NULL, NULL, 0, NULL},
 };
 
-static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = methods};
+/* Calls share no state, so free-threaded Python need not turn the GIL back on. */
+static PyModuleDef_Slot slots[] = {
+#ifdef Py_GIL_DISABLED
+    {Py_mod_gil, Py_MOD_GIL_NOT_USED},
+#endif
+    {0, NULL},
+};
+
+static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = methods, .m_slots = slots};
 
 PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&module); }
