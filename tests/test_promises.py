@@ -37,7 +37,7 @@ OPTIONS = {
     "probs": f"{CIRCUIT} --format --outcome --columns",
     "state": f"{CIRCUIT} --format --steps --outcomes --seed --entropy --expect",
     "wigner": f"{CIRCUIT} --format --steps --outcomes --seed --qudits --grey",
-    "draw": CIRCUIT,
+    "draw": f"{CIRCUIT} --qudits --ticks --no-noise",
     "gen": "kind --d -d -o --output --qudits --depth --seed --distance --rounds --noise --basis",
     "gates": "name -o --output",
 }

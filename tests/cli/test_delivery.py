@@ -57,6 +57,13 @@ def test_every_format_holds_the_same_shots(command, picked, d, cli):
     assert names[0] in cli(f"{line} --format histogram", stdin=BUSY).out
 
 
+def test_a_range_of_columns_is_all_from_one_to_the_other(cli):
+    text = "X 1\nX^2 2\nX^3 3\nM 0\nM 1 -> a\nM 2 3\nDETECTOR a\nDETECTOR a\nOBSERVABLE_INCLUDE(1) a"
+    assert cli("run - -d 5 --shots 1 --columns 'm3, m0 - m2'", stdin=text).out == "m3,m0,a,m2\n3,0,1,2\n"
+    assert cli("probs - -d 5 --columns a-m2 --format csv", stdin=text).out == "a,m2,probability\n1,2,1\n"
+    assert cli("detect - -d 5 --shots 1 --columns D1-L1,D0-D0", stdin=text).out.startswith("D1,L0,L1,D0\n")
+
+
 def test_columns_are_picked_in_stims_formats_too(cli):
     line, text = "run - -d 2 --shots 2 --columns m2,m0,m1 --format", "X 0\nM 0 1 0 1"
     assert cli(line, "01", stdin=text).data == b"110\n110\n"

@@ -1,4 +1,4 @@
-"""`probs`, `state`, `wigner`, `draw` and `gates`."""
+"""`probs`, `state`, `wigner` and `gates`."""
 
 import csv
 import io
@@ -79,6 +79,15 @@ def test_state_gives_entropy_and_expectations_also_among_idle_qudits(cli):
     assert "5000000,7: 0.5 dits" in far and ": 0 - 1i" in far
 
 
+def test_a_list_of_qudits_takes_ranges(cli):
+    text = cli("gen random -d 3 --qudits 8 --seed 1").out.replace("MEASURE", "I").replace("\nM ", "\nI ")
+    for option, ranges, listed in (
+        ("state - --entropy", "7,1-3", "7,1,2,3"),
+        ("wigner - --qudits", "4-5", "4,5"),
+    ):
+        assert cli(option, ranges, stdin=text).out == cli(option, listed, stdin=text).out != ""
+
+
 def test_a_large_state_is_summarised_as_text_and_complete_as_json(cli):
     text = cli("gen ghz -d 3 --qudits 100").out
     assert len(cli("state -", stdin=text).out.splitlines()) < 30
@@ -112,27 +121,6 @@ def test_wigner_shows_the_qudits_chosen_with_q_across_and_p_upwards(cli):
         "q900  0  1  2",
     ]
     assert "  2  ·  ·  ·    ██ ██ ██   ·  ·  ·" in cli("wigner - -d 3 --qudits 900,7", stdin=text).out
-
-
-def test_a_diagram_packs_gates_and_shows_powers_labels_noise_and_blocks(cli):
-    text = "H 0 2\nCNOT^2 0 2\nM 0 -> a\nREPEAT 5 {\nCZ^-1 a 1\nX_ERROR(0.1) 2\n}"
-    assert cli("draw - -d 3", stdin=text).out.splitlines()[:6] == [
-        "              REPEAT 5 {              }",
-        "q0 ─H─@───M→a─╫───────────────────────╫─",
-        "      │       ║                       ║",
-        "q1 ───┼───────╫──────────Z^(-a)───────╫─",
-        "      │       ║                       ║",
-        "q2 ─H─X^2─────╫──────────X_ERROR(0.1)─╫─",
-    ]
-
-
-@pytest.mark.parametrize("width", [40, 61, 80])
-def test_a_diagram_is_wrapped_and_loses_nothing(width, cli, monkeypatch):
-    monkeypatch.setenv("COLUMNS", str(width))
-    text = cli("draw - -d 3", stdin="H 0\nCNOT 0 1\nP^2 1\n" * 40).out
-    assert width - 5 <= max(map(len, text.splitlines())) <= width
-    assert [text.count(symbol) for symbol in ("H", "@", "X", "P^2")] == [40] * 4
-    assert all(line[0] in "qd " for line in text.splitlines() if line)
 
 
 def test_a_users_text_stays_text(cli, tmp_path):

@@ -13,6 +13,7 @@ import wigsim
 from wigsim.circuit.table import BY_NAME
 from wigsim.compiler.lowering import lower
 from wigsim.language import text
+from wigsim.output.excerpt import Part
 from wigsim.output.terminal import diagram
 
 _PLAIN = "H 0\nCNOT 0 1\nS^-1 2\nX_ERROR(0.5) 1 1\n\nTICK\nCZ 2 0 # c\nMR 0 1\nM 2\n"
@@ -78,7 +79,8 @@ def _case(seed):
     program = lower(circuit).program
     if program.counts.sum() > 10**4 or circuit.observables > 1000:
         return False
-    list(diagram.view(circuit, 80))
+    list(diagram.view(circuit, 80, Part()))
+    list(diagram.view(circuit, 80, Part([0, 2], [range(1), range(2, 5)], noise=False)))
     shots = rng.choice([1, 17, 300])
     assert wigsim.detect(circuit, shots, seed)[1].shape == (shots, circuit.observables)
     for engine in "tableau", "points":

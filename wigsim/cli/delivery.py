@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 import click
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli import drawing, paths
+from wigsim.cli import paths, pictures
 from wigsim.cli.options import chosen_columns
 from wigsim.cli.progress import Progress
 from wigsim.cli.streams import is_terminal, show, show_in
@@ -94,7 +94,7 @@ def deliver(
             sampler = prepare(circuit, request.seed, request.engine)
             batches = Batches(sampler, request.first_shot, request.shots, request.threads)
             shots = Shots(batches, chosen.keys if chosen else names, list(chosen.values()) or None, progress)
-            summary = summarise(shots) if on_stderr or kind in (FORMATS[0], *drawing.FIGURES) else None
+            summary = summarise(shots) if on_stderr or kind in (FORMATS[0], *pictures.FIGURES) else None
             if streamed:
                 _stream(shots, kind, file, summary)
             elif summary:
@@ -106,7 +106,7 @@ def deliver(
         start = f" from shot {request.first_shot:,}" if request.first_shot else ""
         footer = f"d={circuit.d} · {words.count(request.shots, 'shot')}{start} · seed {sampler.seed}"
         footer += f" · {sampler.engine} engine"
-        if summary and kind in drawing.FIGURES:
+        if summary and kind in pictures.FIGURES:
             file.write(summary.figure(footer, kind))
         elif summary and not on_stderr:
             show_in(lambda width: _with_footer(summary, footer, width), file)
@@ -116,8 +116,8 @@ def deliver(
 
 def _format(request: Request, d: int, terminal: bool) -> str:
     kind = paths.choose_format(request.kind, request.path, FORMATS, FORMATS[0] if terminal else "csv", True)
-    if kind in drawing.FIGURES:
-        drawing.figures()  # if matplotlib is missing, say so before the work
+    if kind in pictures.FIGURES:
+        pictures.figures()  # if matplotlib is missing, say so before the work
     if kind in ("01", "b8") and d != 2:
         raise click.UsageError(f"the format {kind} is for qubits only, and d is {d}; csv and npy hold any d")
     if kind in ("npy", "b8") and terminal:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import click
@@ -46,6 +46,19 @@ class Numbers(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # gene
         if not re.fullmatch(r" *[0-9]+(?:(?: *, *| +)[0-9]+)* *", value):
             self.fail(f"expected whole numbers with commas, such as 1,0, not {shorten(value)!r}", param, ctx)
         return [int(word) for word in re.findall("[0-9]+", value)]
+
+
+class Ranges(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # generic in later Clicks only
+    name = "N,N-N,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[range]:
+        one = r"([0-9]+)(?: *- *([0-9]+))?"
+        if not re.fullmatch(f" *{one}(?:(?: *, *| +){one})* *", value):
+            self.fail(f"expected whole numbers or ranges, such as 0-8,12, not {shorten(value)!r}", param, ctx)
+        ranges = [range(int(first), int(last or first) + 1) for first, last in re.findall(one, value)]
+        if not all(ranges):
+            self.fail("a range goes upwards, such as 0-8", param, ctx)
+        return ranges
 
 
 def _all(*options: Callable[[F], F]) -> Callable[[F], F]:
@@ -115,26 +128,39 @@ def shots() -> Callable[[F], F]:
 
 
 def chosen_columns(wanted: str, names: Callable[[], Iterable[str]]) -> dict[str, int]:
-    """The number of each column in the value of --columns, in that order."""
-    words = [word.strip() for word in wanted.split(",")]
-    numbers = dict.fromkeys(words, -1)
-    if len(numbers) < len(words):
-        raise click.BadParameter("it names a column twice", param_hint="--columns")
+    """The number of each column in the value of --columns, in that order. `a-b` is all from a to b."""
+    items = [[end.strip() for end in word.split("-", 1)] for word in wanted.split(",")]
+    numbers = {end: -1 for ends in items for end in ends}
     numbers |= {name: number for number, name in enumerate(names()) if name in numbers}
-    if missing := [word for word in words if numbers[word] < 0]:
+    if missing := [end for end, number in numbers.items() if number < 0]:
         some = list(islice(names(), 1000))
         listed = ", ".join(some[:8]) + ", ..." * (len(some) > 8)
         problem = f"there is no column {shorten(missing[0])!r}{did_you_mean(missing[0], some) or '.'}"
-        raise click.BadParameter(f"{problem} The columns are {listed}", param_hint="--columns")
-    return numbers
+        raise click.BadParameter(f"{problem} The columns are {listed or 'none'}", param_hint="--columns")
+    ranges = [range(numbers[ends[0]], numbers[ends[-1]] + 1) for ends in items]
+    for ends, some_range in zip(items, ranges, strict=True):
+        if not some_range:
+            problem = f"{shorten(ends[0])} comes after {shorten(ends[1])}, and a range goes upwards"
+            raise click.BadParameter(problem, param_hint="--columns")
+    chosen = dict.fromkeys(_distinct("--columns", "column", ranges), "")
+    chosen |= {at: name for at, name in enumerate(islice(names(), max(chosen) + 1)) if at in chosen}
+    return {name: at for at, name in chosen.items()}
 
 
-def check_qudits(option: str, qudits: Sequence[int], circuit: Circuit) -> None:
-    if max(qudits, default=0) >= circuit.qudits:
-        problem = f"qudit {shorten(max(qudits, default=0))} does not exist: there are {circuit.qudits}"
+def chosen_qudits(option: str, ranges: Sequence[range], circuit: Circuit) -> list[int]:
+    if (highest := max((some[-1] for some in ranges), default=-1)) >= circuit.qudits:
+        problem = f"qudit {shorten(highest)} does not exist: there are {circuit.qudits}"
         raise click.BadParameter(problem, param_hint=option)
-    if len(set(qudits)) < len(qudits):
-        raise click.BadParameter("it names a qudit twice", param_hint=option)
+    return _distinct(option, "qudit", ranges)
+
+
+def _distinct(option: str, noun: str, ranges: Sequence[range]) -> list[int]:
+    if any(
+        after.start < before.stop for before, after in pairwise(sorted(ranges, key=lambda some: some.start))
+    ):
+        raise click.BadParameter(f"it names a {noun} twice", param_hint=option)
+    limits.require_memory(200 * sum(map(len, ranges)), f"the list of {option}", f"name fewer {noun}s")
+    return [number for some in ranges for number in some]
 
 
 def check_one_shot(circuit: Circuit, outcomes: Sequence[int]) -> None:

@@ -10,7 +10,7 @@ import click
 
 from wigsim import language
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli.drawing import FIGURES
+from wigsim.cli.pictures import FIGURES
 from wigsim.cli.streams import notice, standard
 from wigsim.core import names
 from wigsim.core.errors import CircuitError

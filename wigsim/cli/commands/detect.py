@@ -10,7 +10,7 @@ import numpy as np
 
 from wigsim.api.preparing import detector_name, detector_sampler
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli import drawing, options, paths
+from wigsim.cli import options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
 from wigsim.cli.streams import notice
 from wigsim.core.errors import CircuitError
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @options.circuit()
 @options.shots()
 @options.formats(FORMATS, FORMAT_HELP)
-@options.columns("D0,L0")
+@options.columns("D0-D99,L0")
 def detect(**given: Any) -> None:
     """Sample a noisy circuit's detectors and observables.
 
@@ -69,4 +69,4 @@ class _Events:
         return view(self.rates, width)
 
     def figure(self, footer: str, kind: str) -> bytes:
-        return bytes(drawing.figures().rates(self.rates, footer, kind))
+        return bytes(pictures.figures().rates(self.rates, footer, kind))

@@ -1,28 +1,61 @@
 """`wigsim draw`."""
 
+from collections.abc import Sequence
+
 import click
 
-from wigsim.cli import drawing, options, paths
+from wigsim.cli import options, paths, pictures
 from wigsim.cli.streams import show_in
 from wigsim.core import names
+from wigsim.core.errors import shorten
+from wigsim.output.excerpt import Part, tick_count
 from wigsim.output.terminal import diagram
 
 
 @click.command()
 @options.circuit()
+@click.option("--qudits", type=options.Ranges(), help="Only these wires, such as 0-8,12.")
+@click.option("--ticks", type=options.Ranges(), help="Only these. Tick 0 ends at the first TICK.")
+@click.option("--no-noise", is_flag=True, help="Leave out the noise.")
 @options.output()
-def draw(file: str, d: int | None, dialect: str | None, path: str | None) -> None:
+def draw(
+    file: str,
+    d: int | None,
+    dialect: str | None,
+    qudits: list[range] | None,
+    ticks: list[range] | None,
+    no_noise: bool,
+    path: str | None,
+) -> None:
     """The circuit as a text diagram.
 
     @ is a control, M a measurement with the name of its record, and X^name a gate that a record
-    controls.
+    controls. A terminal gets the start of a long diagram, and a pipe or a file all of it.
 
     \b
-    Example:
+    Examples:
       wigsim draw teleportation.qd
+      wigsim draw surface.qd --qudits 0-8 --ticks 0-4 --no-noise
     """
-    if names.extension(path) in drawing.FIGURES and not names.is_packed(path or ""):
+    if names.extension(path) in pictures.FIGURES and not names.is_packed(path or ""):
         raise click.UsageError("a diagram is text, and no figure: use -o diagram.txt")
     circuit = paths.load(file, d, dialect)
+    part = Part(
+        options.chosen_qudits("--qudits", qudits, circuit) if qudits else None,
+        _runs(ticks, tick_count(circuit)) if ticks else None,
+        not no_noise,
+    )
     with paths.output(path, file) as out:
-        show_in(lambda width: diagram.view(circuit, width), out)
+        show_in(lambda width: diagram.view(circuit, width, part, only_start=out.isatty()), out)
+
+
+def _runs(ticks: Sequence[range], last: int) -> list[range]:
+    """In order, and joined where they meet. A range may reach past the end."""
+    runs: list[range] = []
+    for some in sorted(ticks, key=lambda some: some.start):
+        if some.start > last:
+            problem = f"tick {shorten(some.start)} does not exist: the circuit has ticks 0 to {last}"
+            raise click.BadParameter(problem, param_hint="--ticks")
+        before = runs.pop() if runs and runs[-1].stop >= some.start else some
+        runs.append(range(before.start, min(max(before.stop, some.stop), last + 1)))
+    return runs

@@ -11,7 +11,7 @@ _FORMATS = ("table", "csv")
 @click.command()
 @options.circuit()
 @click.option("--outcome", type=options.Numbers(), help="Print only this outcome's probability.")
-@options.columns("left,m3")
+@options.columns("left,m3-m9")
 @options.formats(_FORMATS, "table (the default) or csv.")
 def probs(
     file: str,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wigsim.api.preparing import record_sampler
-from wigsim.cli import drawing, options, paths
+from wigsim.cli import options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
 from wigsim.engine.choice import tableau_seconds
 
@@ -23,7 +23,7 @@ _SECONDS, _QUDITS = 2.0, 4000  # the most that a histogram spends on a tableau, 
 @options.circuit()
 @options.shots()
 @options.formats(FORMATS, FORMAT_HELP)
-@options.columns("left,m3")
+@options.columns("left,m3-m9")
 def run(**given: Any) -> None:
     """Sample a circuit: a histogram, or a row for each shot.
 
@@ -71,4 +71,4 @@ class _Outcomes:
             yield "Exact probabilities would take a while here; `wigsim probs` gives them."
 
     def figure(self, footer: str, kind: str) -> bytes:
-        return bytes(drawing.figures().histogram(self._histogram(), footer, kind))
+        return bytes(pictures.figures().histogram(self._histogram(), footer, kind))

@@ -25,7 +25,7 @@ _IDLE_SHOWN = 64  # as text, a larger circuit leaves out the qudits that it neve
 @click.command()
 @options.circuit()
 @options.one_shot()
-@click.option("--entropy", type=options.Numbers(), help="Between these qudits and the rest, in dits.")
+@click.option("--entropy", "side", type=options.Ranges(), help="Between these qudits and the rest, in dits.")
 @click.option("--expect", metavar="PAULI", help='The mean of a product, such as "X0*X1".')
 @options.formats(_FORMATS, "text (the default) or json, which is complete at any size.")
 def state(
@@ -35,7 +35,7 @@ def state(
     steps: bool,
     outcomes: list[int] | None,
     seed: int | None,
-    entropy: list[int] | None,
+    side: list[range] | None,
     expect: str | None,
     kind: str | None,
     path: str | None,
@@ -50,12 +50,12 @@ def state(
     kind = paths.choose_format(kind, path, _FORMATS, "text", drawn=False)
     circuit = paths.load(file, d, dialect)
     options.check_one_shot(circuit, outcomes or ())
-    options.check_qudits("--entropy", entropy or (), circuit)
+    entropy = options.chosen_qudits("--entropy", side or (), circuit)
     try:
         pauli = None if expect is None else pauli_product(expect, circuit.d, circuit.qudits)
     except CircuitError as error:
         raise click.BadParameter(str(error), param_hint="--expect") from None
-    asked = [0, *(entropy or ()), *(pauli.qudits if pauli else ())]
+    asked = [0, *entropy, *(pauli.qudits if pauli else ())]
     keep = range(circuit.qudits) if kind == "json" or circuit.qudits <= _IDLE_SHOWN else asked
 
     with paths.output(path, file) as out:
@@ -71,7 +71,7 @@ def state(
         if kind == "json":
             state_json.write(out, trace, answers, steps)
         else:
-            lines = views.answers(answers, entropy or (), expect or "")
+            lines = views.answers(answers, entropy, expect or "")
             show_in(lambda width: _view(trace, lines, steps, width), out)
 
 

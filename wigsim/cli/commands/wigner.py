@@ -7,7 +7,7 @@ import click
 from rich.text import Text
 
 from wigsim.api.trace import Trace
-from wigsim.cli import drawing, options, paths
+from wigsim.cli import options, paths, pictures
 from wigsim.cli.streams import notice, show_in
 from wigsim.core.errors import CircuitError
 from wigsim.core.primes import is_prime
@@ -24,7 +24,7 @@ _SIDE, _PANELS = 300, 24  # the most cells along a side of a figure's panel, and
 
 @click.command()
 @options.circuit()
-@click.option("--qudits", type=options.Numbers(), help="One or two. Default: 0,1.")
+@click.option("--qudits", type=options.Ranges(), help="One or two. Default: 0,1.")
 @options.one_shot()
 @click.option("--grey", is_flag=True, help="Add the upper rows of the tableau (prime d).")
 @options.formats(_FORMATS, "picture (the default) or csv. -o with .svg, .png or .pdf draws a figure.")
@@ -32,7 +32,7 @@ def wigner(
     file: str,
     d: int | None,
     dialect: str | None,
-    qudits: list[int] | None,
+    qudits: list[range] | None,
     steps: bool,
     outcomes: list[int] | None,
     seed: int | None,
@@ -52,8 +52,7 @@ def wigner(
     kind = paths.choose_format(kind, path, _FORMATS, "picture", drawn=True)
     circuit = paths.load(file, d, dialect)
     options.check_one_shot(circuit, outcomes or ())
-    chosen = qudits or [0, 1][: circuit.qudits]
-    options.check_qudits("--qudits", chosen, circuit)
+    chosen = options.chosen_qudits("--qudits", qudits or [range(min(2, circuit.qudits))], circuit)
     if len(chosen) > 2:
         raise click.BadParameter("a picture holds one or two qudits", param_hint="--qudits")
     properties.require_wigner(circuit.d, len(chosen))
@@ -77,7 +76,7 @@ def wigner(
                 raise CircuitError(
                     f"a figure holds {_PANELS} steps at most", "the terminal and CSV take any number"
                 )
-            out.write(drawing.figures("grids").wigner(some, chosen, footer, kind))
+            out.write(pictures.figures("grids").wigner(some, chosen, footer, kind))
 
 
 def _panels(trace: Trace, qudits: Sequence[int], steps: bool, grey: bool) -> Iterator[Panel]:

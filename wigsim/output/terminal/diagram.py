@@ -1,170 +1,116 @@
-"""A circuit as a text diagram: one wire a qudit, with gates packed into columns."""
+"""A circuit as a text diagram, in pages that fit the width."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from itertools import accumulate, islice
 
+import numpy as np
 from rich.cells import cell_len
-from rich.text import Text
+from rich.text import Span, Text
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.instruction import Instruction, Sort, Target, is_negated
-from wigsim.circuit.schema import Kind, Targets
-from wigsim.circuit.table import CODES, END, REPEAT
+from wigsim.circuit.instruction import Sort
+from wigsim.circuit.schema import Kind
 from wigsim.core.errors import CircuitError, printable
 from wigsim.output import words
+from wigsim.output.excerpt import Part, excerpt, tick_count
+from wigsim.output.layout import Column, Layout
 
-_STYLES = {Kind.GATE: "bold cyan", Kind.MEASUREMENT: "bold yellow", Kind.NOISE: "red", Kind.ANNOTATION: "dim"}
-_TARGETS, _CELLS = 200_000, 2_000_000  # past these, nobody could read the diagram
-_IDLE_WIRES = 32  # a larger circuit shows only the qudits that it uses
+_STYLES = {Kind.GATE: "bold cyan", Kind.MEASUREMENT: "bold yellow", Kind.NOISE: "red"}
+_TARGETS = 200_000  # past this, nobody could read the diagram
+_IDLE_WIRES = 32  # of more wires, the idle ones are left out; so a page's size follows its gates
 _SUMS = 8
+_START_TARGETS, _START_LINES = 20_000, 100  # the start of a diagram, if the whole is twice as long
+_PAGE_END = Text()
+_PARTS = "--qudits 0-8, --ticks 0-4 and --no-noise pick a part"
 
 
-@dataclass
-class _Column:
-    cells: dict[int, tuple[str, str]] = field(default_factory=dict)  # by wire: the text and its style
-    links: list[range] = field(default_factory=list)  # the wires with a vertical line below them
-    title: str = ""  # of the edge of a block, which crosses every wire
-
-    @property
-    def width(self) -> int:
-        return max((cell_len(text) for text, _ in self.cells.values()), default=len(self.title))
-
-
-class _Layout:
-    def __init__(self, circuit: Circuit, qudits: Sequence[int]) -> None:
-        self.wires = {qudit: wire for wire, qudit in enumerate(qudits)}
-        self.names = list(islice(circuit.column_names(), _TARGETS))
-        self.columns: list[_Column] = []
-        self.free = [0] * len(qudits)  # each wire's first free column
-        self.floor = self.measured = 0  # where the next gate may start, and the next one that needs a record
-        self.records = 0
-        self.loops: list[tuple[int, int]] = []  # of each open block: its count, and the records before it
-        self.sums: list[Instruction] = []
-
-    def add(self, node: Instruction) -> None:
-        if node.gate is REPEAT:
-            self.edge(f"REPEAT {node.targets[0].value} {{")
-            self.loops.append((node.targets[0].value, self.records))
-        elif node.gate is END:
-            self.edge("}")
-            count, before = self.loops.pop()
-            self.records = before + count * (self.records - before)
-        elif node.gate.targets is Targets.TERMS:
-            self.sums.append(node)
-        elif node.gate.name == "TICK":
-            self.floor = len(self.columns)
-        elif node.gate.kind is not Kind.ANNOTATION:
-            self.sums += [node] * (node.gate.targets is Targets.BITS)
-            for number, targets in enumerate(node.groups()):
-                self.group(node, targets, node.labels[number] if node.labels else self.name(self.records))
-
-    def edge(self, title: str) -> None:
-        self.columns.append(_Column(title=title))
-        self.floor = len(self.columns)
-
-    def name(self, record: int) -> str:
-        """In a block, a record has another name on each pass."""
-        return self.names[record] if not self.loops and record < len(self.names) else ""
-
-    def group(self, node: Instruction, targets: Sequence[Target], name: str) -> None:
-        """`name` is that of the record, if this adds one."""
-        gate = node.gate
-        symbols = gate.symbols or (gate.name,) * gate.arity
-        cells: dict[int, str] = {}
-        controls = [target for target in targets if gate.on_qudits and target.sort != Sort.QUDIT]
-        if gate.on_products:
-            for factor in (target.factor for target in targets):
-                power = f"^{factor.power}" if factor.power != 1 else ""
-                cells[factor.qudit] = f"{cells.get(factor.qudit, '')} {factor.letter}{power}".strip()
-            head = symbols[0] + node.modifiers + ":" + "!" * is_negated(targets)
-            cells = {qudit: head + letters for qudit, letters in cells.items()}
-        for place, target in enumerate(targets):
-            if target.sort == Sort.QUDIT and controls:
-                control = controls[0]
-                known = control.sort == Sort.RECORD and self.name(self.records - control.value)
-                power = words.linear([(node.power, known or str(control))])
-                cells[target.value] = symbols[gate.controls[0] ^ 1] + (
-                    f"^{power}" if node.power == 1 else f"^({power})"
-                )
-            elif target.sort == Sort.QUDIT:
-                modifiers = node.modifiers if symbols[place] != "@" else ""
-                cells[target.value] = "!" * target.inverted + symbols[place] + modifiers
-        self.records += gate.records
-        if cells:
-            cells[max(cells)] += f"→{name}" if gate.records and name else ""
-            self.place(cells, _STYLES[gate.kind], bool(controls), gate.records)
-
-    def place(self, cells: dict[int, str], style: str, needs_record: bool, records: bool) -> None:
-        top, bottom = self.wires[min(cells)], self.wires[max(cells)]
-        at = max(self.floor, self.measured * needs_record, *self.free[top : bottom + 1])
-        if at == len(self.columns):
-            _require_readable(len(self.columns) * len(self.wires), _CELLS)
-            self.columns.append(_Column())
-        self.columns[at].cells.update({self.wires[qudit]: (text, style) for qudit, text in cells.items()})
-        self.columns[at].links.append(range(top, bottom))
-        self.free[top : bottom + 1] = [at + 1] * (bottom + 1 - top)
-        self.measured = max(self.measured, (at + 1) * records)
-
-
-def _require_readable(size: int, most: int) -> None:
-    if size > most:
-        raise CircuitError(
-            "this circuit is too large to draw", "draw a part of it, or a smaller one of its kind"
-        )
-
-
-def view(circuit: Circuit, width: int) -> Iterator[Text]:
-    _require_readable(int(circuit.listing.operands(lambda: circuit.qudits).sum()), _TARGETS)
-    listing = circuit.spelt_out
-    drawn = (listing.targets.sorts <= Sort.Z) & (listing.codes != CODES["OBSERVABLE_INCLUDE"]).repeat(
-        listing.sizes
-    )
-    used = range(circuit.qudits) if circuit.qudits <= _IDLE_WIRES else listing.targets.values[drawn].tolist()
-    qudits = sorted(set(used))
-    layout = _Layout(circuit, qudits)
-    for instruction in listing:
-        layout.add(instruction)
+def view(circuit: Circuit, width: int, part: Part, only_start: bool = False) -> Iterator[Text]:
+    shown = excerpt(circuit, part, _START_TARGETS if only_start else _TARGETS)
+    if shown.is_cut and not only_start:
+        raise CircuitError("this circuit is too large to draw", _PARTS)
+    qudits = sorted(range(circuit.qudits)[: _IDLE_WIRES + 1] if part.qudits is None else part.qudits)
+    if (asked := len(part.qudits or range(circuit.qudits))) > _IDLE_WIRES:
+        used = np.unique(shown.gates.targets.values[shown.gates.targets.sorts <= Sort.Z.value])
+        qudits = (used if part.qudits is None else np.intersect1d(used, part.qudits)).tolist()
+    layout = Layout(circuit, shown, qudits, part.noise)
     labels = [f"q{qudit}" for qudit in qudits]
-    margin = max(map(len, labels), default=0) + 1
-    pages: list[list[_Column]] = [[]]
-    room = width - margin - 2
-    for column in layout.columns:
-        if pages[-1] and (room := room - column.width - 1) < 0:
-            pages.append([])
-        if not pages[-1]:
-            room = width - margin - 3 - column.width
-        pages[-1].append(column)
-    for page in pages:
-        yield from _page(page, [label.ljust(margin) for label in labels], "»" * (page is not pages[-1]))
-        yield Text()
-    yield from (Text(words.cut(printable(str(node)), width), "dim") for node in layout.sums[:_SUMS])
-    if len(layout.sums) > _SUMS:
-        yield Text(f"and {words.count(len(layout.sums) - _SUMS, 'more line')} that act on no qudit", "dim")
-    idle = f", {circuit.qudits - len(qudits):,} idle and not drawn" if len(qudits) < circuit.qudits else ""
+    pages = _pages(layout.columns, width - max(map(len, labels), default=0) - 3)
+    lines = _lines(pages, labels)
+
+    start = list(islice(lines, 2 * _START_LINES + 1))
+    if is_cut := only_start and (shown.is_cut or len(start) > 2 * _START_LINES):
+        # It stops after a wire, and at the end of a page where it can.
+        ends = [at for at, line in enumerate(start[:_START_LINES]) if line.plain.endswith(("─", "»"))]
+        whole = [at for at in ends if start[at + 1] is _PAGE_END]
+        yield from start[: max(whole or ends, default=0) + 1]
+        yield Text(f"\nThis is the start. `| less` or -o diagram.txt gives all of it, and\n{_PARTS}.", "bold")
+    else:
+        yield from start
+        yield from lines
+        yield from (Text(words.cut(printable(str(node)), width), "dim") for node in islice(shown.sums, _SUMS))
+        if len(shown.sums) > _SUMS:
+            yield Text(f"and {words.count(len(shown.sums) - _SUMS, 'more line')} that act on no qudit", "dim")
+    if layout.is_open:
+        yield Text("~q marks a gate that also acts on that qudit, which is not drawn.", "dim")
+    if len(pages) > 1 and len(qudits) > _IDLE_WIRES:
+        yield Text("Each page leaves out the qudits that are idle on it.", "dim")
+    idle = f", {asked - len(qudits):,} idle and not drawn" * (len(qudits) < asked and not is_cut)
     size = f"{words.count(circuit.qudits, 'qudit')}{idle} · {words.count(circuit.records, 'record')}"
-    yield Text(f"d={circuit.d} · {size}", "dim")
+    ticks = tick_count(circuit)
+    yield Text(f"d={circuit.d} · {size}" + f" · ticks 0 to {ticks}" * (ticks > 0), "dim")
 
 
-def _page(columns: Sequence[_Column], labels: Sequence[str], more: str) -> Iterator[Text]:
-    indent = " " * len(labels[0]) if labels else ""
-    widths = [column.width for column in columns]
-    linked = [{wire for link in column.links for wire in link} for column in columns]
-    if any(column.title for column in columns):
-        titles = "".join(
-            " " + column.title.ljust(width) for column, width in zip(columns, widths, strict=True)
-        )
-        yield Text((indent + titles).rstrip(), "magenta")
-    for wire, label in enumerate(labels):
-        line, gap = Text(label), Text(indent)
-        for column, width, below in zip(columns, widths, linked, strict=True):
-            crossing = ("╫", "magenta") if column.title else ("┼" if wire in below else "─", "")
-            text, style = column.cells.get(wire, crossing)
-            line.append("─").append(text, style).append("─" * (width - cell_len(text)))
-            gap.append(
-                (" ║" if column.title else " │" if wire in below else "").ljust(width + 1), crossing[1]
-            )
-        yield line.append("─" + more)
-        if wire < len(labels) - 1:
-            gap.rstrip()
-            yield gap
+def _pages(columns: Sequence[Column], room: int) -> list[list[tuple[Column, int]]]:
+    """The columns of each page, with their widths."""
+    pages: list[list[tuple[Column, int]]] = [[]]
+    taken = 0
+    for column in columns:
+        width = max(map(cell_len, {text for text, _ in column.cells.values()}), default=len(column.title))
+        if (taken := taken + width + 1) > room and pages[-1]:
+            pages.append([])
+            taken = width + 1
+        pages[-1].append((column, width))
+    return pages
+
+
+def _lines(pages: list[list[tuple[Column, int]]], labels: Sequence[str]) -> Iterator[Text]:
+    margin = max(map(len, labels), default=0) + 1
+    for page in pages:
+        wires: Sequence[int] = range(len(labels))
+        if len(labels) > _IDLE_WIRES:
+            wires = sorted({wire for column, _ in page for wire in column.cells})
+        if any(column.title for column, _ in page):
+            titles = "".join(" " + column.title.ljust(width) for column, width in page)
+            yield Text((" " * margin + titles).rstrip(), "magenta")
+        yield from _page(page, {wire: labels[wire].ljust(margin) for wire in wires}, page is pages[-1])
+        yield _PAGE_END
+
+
+def _page(page: Sequence[tuple[Column, int]], labels: dict[int, str], is_last: bool) -> Iterator[Text]:
+    """Each wire has a row, and so has each gap between two."""
+    if not labels:
+        return
+    row_of = {wire: 2 * place for place, wire in enumerate(labels)}
+    height, margin = 2 * len(labels) - 1, len(next(iter(labels.values())))
+    strips = [[text for label in labels.values() for text in (label, " " * margin)]]
+    styles: list[list[tuple[int, int, str]]] = [[] for _ in range(height)]  # a strip, a length and a style
+    for column, width in page:
+        texts = _strip("╫║" if column.title else "─ ", width) * len(labels)
+        for top, bottom in column.links:
+            texts[row_of[top] : row_of[bottom]] = _strip("┼│", width) * ((row_of[bottom] - row_of[top]) // 2)
+        for wire, (text, kind) in column.cells.items():
+            texts[row_of[wire]] = f"─{text}" + "─" * (width - cell_len(text))
+            styles[row_of[wire]].append((len(strips), len(text), _STYLES[kind]))
+        for marks in styles if column.title else ():
+            marks.append((len(strips), 1, "magenta"))
+        strips.append(texts)
+    for row, (parts, marks) in enumerate(zip(zip(*strips, strict=True), styles, strict=False)):
+        starts = list(accumulate(map(len, parts), initial=1)) if marks else []
+        spans = [Span(starts[at], starts[at] + length, style) for at, length, style in marks]
+        text = "".join(parts)
+        yield Text(text.rstrip() if row % 2 else text + ("─" if is_last else "─»"), spans=spans)
+
+
+def _strip(signs: str, width: int) -> list[str]:
+    """A column's part of a wire and of the gap below it, where these two signs cross them."""
+    return [f"─{signs[0]}".ljust(width + 1, "─"), f" {signs[1]}".ljust(width + 1)]

@@ -1,0 +1,164 @@
+"""The part of a circuit that a diagram shows: some of its qudits and ticks, with or without its noise."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Sort
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.schema import Kind, Targets
+from wigsim.circuit.table import CODED, CODES, END, REPEAT
+from wigsim.core.arrays import Array, bounds_of, sizes_of, spans, sums
+
+_IS_SUM = np.array([gate.targets in (Targets.TERMS, Targets.BITS) for gate in CODED])
+_IS_GATE = np.array([g.kind is not Kind.ANNOTATION and (g.on_qudits or g.on_products) for g in CODED])
+_IS_NOISE = np.array([gate.kind is Kind.NOISE for gate in CODED])
+_IS_PAIRED = np.array([gate.arity == 2 for gate in CODED])
+_RECORDS = np.array([gate.records for gate in CODED])
+_TICK, _OPEN, _CLOSE = CODES["TICK"], CODES[REPEAT.name], CODES[END.name]
+
+
+class Part(NamedTuple):
+    """None is all of them. Tick k is what a shot does after it has passed k of `TICK`."""
+
+    qudits: Sequence[int] | None = None
+    ticks: Sequence[range] | None = None  # ascending, and apart
+    noise: bool = True
+
+
+class Excerpt(NamedTuple):
+    """`gates` also has the ticks and the blocks. A gate with one qudit in the part is there whole.
+
+    `records` has, for each group of their targets, how many records come before it; in a block, -1.
+    """
+
+    gates: Listing
+    records: Array
+    sums: Listing  # the lines that act on no qudit
+    is_cut: bool  # were there more targets than the most that was asked for?
+
+
+class _Stretch(NamedTuple):
+    start: int
+    stop: int
+    records: int = 0  # of the earlier passes of the blocks around it
+    passes: int = 0  # if it is a block, but not all of its passes
+
+
+def tick_count(circuit: Circuit) -> int:
+    return int(Blocks(circuit.listing).before(circuit.listing.codes == _TICK)[-1])
+
+
+def excerpt(circuit: Circuit, part: Part, most: int) -> Excerpt:
+    listing, records = _in_ticks(circuit, part.ticks)
+    codes = listing.codes
+    records[((codes == _OPEN).astype(int) - (codes == _CLOSE)).cumsum() > 0] = -1
+    is_gate = _IS_GATE[codes] & (part.noise | ~_IS_NOISE[codes])
+    places = (is_gate | np.isin(codes, [_TICK, _OPEN, _CLOSE])).nonzero()[0]
+    if part.qudits is None:  # then `all` is not spelt out for nothing
+        totals = listing.operands(lambda: circuit.qudits)[places].cumsum()
+        places = places[: totals.searchsorted(most, "right") + 1]
+    gates, records, is_cut = _on_qudits(
+        listing.take(places).spelt_out(circuit.qudits), records[places], part.qudits, most
+    )
+    return Excerpt(gates, records, listing.take(_IS_SUM[codes].nonzero()[0]), is_cut)
+
+
+def _in_ticks(circuit: Circuit, ticks: Sequence[range] | None) -> tuple[Listing, Array]:
+    """The instructions, and how many records come before each when it is first reached."""
+    listing, blocks = circuit.listing, Blocks(circuit.listing)
+    records = blocks.before(listing.records(listing.operands(lambda: circuit.qudits)))
+    if ticks is None:
+        return listing, records[:-1]
+    timeline = _Timeline(listing, blocks, records)
+    found = [each for run in ticks for each in timeline.within(_Stretch(0, len(listing)), 0, run[0], run[-1])]
+    starts, stops, earlier, passes = np.array(found, np.int64).reshape(-1, 4).T
+    places = spans(starts, stops - starts)
+    listing, firsts = listing.take(places), bounds_of(stops - starts)[:-1]
+    listing.targets.values[listing.target_bounds[firsts[passes > 0]]] = passes[passes > 0]
+    return listing, records[places] + earlier.repeat(stops - starts)
+
+
+class _Timeline:
+    """Finds the instructions of some ticks. A block that reaches past them is taken apart into its passes."""
+
+    def __init__(self, listing: Listing, blocks: Blocks, records: Array) -> None:
+        self.listing, self.records, self.levels = listing, records, blocks.levels()
+        self.ticks = blocks.before(listing.codes == _TICK)
+
+    def within(self, body: _Stretch, depth: int, first: int, last: int) -> Iterator[_Stretch]:
+        """`first` and `last` count as if this were the first pass of every block around `body`."""
+        start, stop = self.ticks.searchsorted([first, last + 1]).clip(body.start, body.stop).tolist()
+        early = self._block_at(start - 1, depth) if start > body.start else None
+        late = self._block_at(stop - 1, depth) if stop > body.start else None
+        if early:
+            yield from self._passes(*early, body.records, depth, first, last)
+            start = early[1] + 1
+        if late and late != early and self.ticks[late[1] + 1] > last:
+            yield _Stretch(start, late[0], body.records)
+            yield from self._passes(*late, body.records, depth, first, last)
+        elif start < stop:
+            yield _Stretch(start, stop, body.records)
+
+    def _block_at(self, place: int, depth: int) -> tuple[int, int] | None:
+        if depth < len(self.levels):
+            opens, closes = self.levels[depth]
+            if (at := closes.searchsorted(place)) < len(closes) and opens[at] <= place:
+                return int(opens[at]), int(closes[at])
+        return None
+
+    def _passes(
+        self, top: int, end: int, earlier: int, depth: int, first: int, last: int
+    ) -> Iterator[_Stretch]:
+        entry, count = int(self.ticks[top]), self.listing[top].targets[0].value
+        ticks, records = int(self.ticks[end]) - entry, int(self.records[end] - self.records[top])
+        if not ticks:
+            return
+        whole = range(max(0, -((entry - first) // ticks)), min(count, (last - entry) // ticks))
+        for k in sorted({whole.start - 1, whole.stop, *whole[:1]}):
+            if k == whole.start and len(whole) > 1:
+                yield _Stretch(top, end + 1, earlier + k * records, len(whole))
+            elif 0 <= k < count:
+                body = _Stretch(top + 1, end, earlier + k * records)
+                yield from self.within(body, depth + 1, first - k * ticks, last - k * ticks)
+
+
+def _on_qudits(
+    listing: Listing, before: Array, qudits: Sequence[int] | None, most: int
+) -> tuple[Listing, Array, bool]:
+    """Keeps the groups that touch these qudits, up to `most` targets. The count of a block is a group too."""
+    codes, targets = listing.codes, listing.targets
+    owners = np.arange(len(listing)).repeat(listing.sizes)
+    is_second = _IS_PAIRED[codes][owners] & (
+        (np.arange(len(owners)) - listing.target_bounds[owners]) % 2 == 1
+    )
+    is_first = ~(targets.joined | is_second)
+    starts = np.append(is_first.nonzero()[0], len(owners))
+    owners, groups = owners[is_first], bounds_of(sums(is_first, listing.target_bounds))
+    numbers = np.arange(len(owners)) - groups[owners]  # of each group, in its instruction
+    records = np.where(before[owners] < 0, -1, before[owners] + numbers * _RECORDS[codes][owners])
+
+    kept = np.ones(len(owners), bool)
+    if qudits is not None:
+        touched = (targets.sorts <= Sort.Z.value) & np.isin(targets.values, qudits)
+        kept = (sums(touched, starts) > 0) | (codes[owners] == _OPEN)
+    sizes = sizes_of(starts)
+    beyond = (kept * np.where(_IS_PAIRED[codes][owners], 2, 1)).cumsum() > most
+    kept &= ~beyond
+    labelled = kept[sizes_of(listing.label_bounds)[owners] > 0]
+    listing = replace(
+        listing,
+        targets=targets.take(kept.repeat(sizes)),
+        target_bounds=bounds_of(sums(kept * sizes, groups)),
+        labels=listing.labels[labelled],
+        label_bounds=bounds_of(sums(labelled, listing.label_bounds)),
+    )
+    places = ((listing.sizes > 0) | ~_IS_GATE[codes]).nonzero()[0]
+    if is_cut := bool(beyond.any()):
+        places = places[places < owners[beyond.argmax()] + (listing.sizes[places] > 0)]
+    repeated = np.append(False, (codes[places[1:]] == _TICK) & (codes[places[:-1]] == _TICK))
+    return listing.take(places[~repeated[: len(places)]]), records[kept], is_cut
