@@ -1,0 +1,106 @@
+"""`wigsim draw`: whole circuits, and parts of them."""
+
+import re
+
+import pytest
+
+from support.processes import on_terminal
+
+
+def test_a_diagram_packs_gates_and_shows_powers_labels_noise_and_blocks(cli):
+    text = "H 0 2\nCNOT^2 0 2\nM 0 -> a\nREPEAT 5 {\nCZ^-1 a 1\nX_ERROR(0.1) 2\n}"
+    assert cli("draw - -d 3", stdin=text).out.splitlines()[:6] == [
+        "              REPEAT 5 {              }",
+        "q0 ─H─@───M→a─╫───────────────────────╫─",
+        "      │       ║                       ║",
+        "q1 ───┼───────╫──────────Z^(-a)───────╫─",
+        "      │       ║                       ║",
+        "q2 ─H─X^2─────╫──────────X_ERROR(0.1)─╫─",
+    ]
+
+
+@pytest.mark.parametrize("width", [40, 61, 80])
+def test_a_diagram_is_wrapped_and_loses_nothing(width, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    text = cli("draw - -d 3", stdin="H 0\nCNOT 0 1\nP^2 1\n" * 40).out
+    assert width - 5 <= max(map(len, text.splitlines())) <= width
+    assert [text.count(symbol) for symbol in ("H", "@", "X", "P^2")] == [40] * 4
+    assert all(line[0] in "qd " for line in text.splitlines() if line)
+
+
+TEXT = """
+    H 0 1 2 3
+    TICK
+    CNOT 0 3 1 2
+    DEPOLARIZE2(0.1) 0 3
+    HERALDED_ERASE(0.1) 1
+    TICK
+    REPEAT 1000000 {
+        M(0.1) 2 1
+        CZ rec[-2] 1
+        TICK
+    }
+    MPP X0*Z1*Y2 Z3 -> a b
+    DETECTOR a
+"""
+
+
+@pytest.mark.parametrize(
+    ("options", "wires"),
+    [
+        ("--ticks 0", "q0 ─H─ q1 ─H─ q2 ─H─ q3 ─H─"),
+        ("--ticks 1 --no-noise", "q0 ─@─── q1 ─┼─@─ q2 ─┼─X─ q3 ─X───"),
+        ("--ticks 0-1 --qudits 3,0", "q0 ─H─@─DEP2(0.1)─ q3 ─H─X─DEP2(0.1)─"),
+        ("--ticks 1 --qudits 2-3 --no-noise", "q2 ─X~q1─ q3 ─X~q0─"),
+        ("--ticks 7 --qudits 1", "q1 ─M(0.1)→m12─Z^m11─"),
+        ("--ticks 999999,0 --qudits 2 --no-noise", "q2 ─H─M→m1999995─"),
+        ("--ticks 1000002-9999999999999999999999 --qudits 1", "q1 ─MPP:Z~q0,…→a─"),
+    ],
+)
+def test_options_pick_a_part_and_records_keep_their_names(options, wires, cli):
+    lines = cli(f"draw - -d 3 {options}", stdin=TEXT).out.splitlines()
+    assert " ".join(line for line in lines if line.startswith("q")) == wires
+    assert ("DETECTOR a" in lines) == ("MPP" in wires)
+    assert any(line.startswith("~q marks") for line in lines) == ("~" in wires)
+    assert lines[-1].endswith("ticks 0 to 1000002")
+
+
+def test_a_part_of_a_circuit_that_is_too_large_is_drawn(cli):
+    text = "qudits 300000\nH all\nTICK\nX 5"
+    assert "--qudits 0-8" in cli("draw - -d 3", stdin=text).err
+    assert cli("draw - -d 3 --qudits 5", stdin=text).out.startswith("q5 ─H─X─\n")
+    assert cli("draw - -d 3 --ticks 1", stdin=text).out.startswith("q5 ─X─\n")
+
+
+def test_a_diagram_grows_with_its_gates_and_not_with_its_wires(cli):
+    def drawn(qudits):
+        text = cli("draw - -d 3", stdin="".join(f"CNOT {k} {k + 1}\n" for k in range(qudits))).out
+        controls = [line.split()[0] for line in text.splitlines() if "@" in line]
+        assert controls == [f"q{k}" for k in range(qudits)] and text.count("X") == qudits
+        return len(text)
+
+    assert drawn(3000) < 11 * drawn(300)
+
+
+def test_a_terminal_gets_the_start_of_a_long_diagram_and_how_to_see_the_rest(cli, tmp_path):
+    def shown(text):
+        (tmp_path / "a.qd").write_text(text)
+        env = {"COLUMNS": "80", "NO_COLOR": "1"}
+        screen, code, *_ = on_terminal("stdout", "draw", tmp_path / "a.qd", "-d", 3, env=env)
+        assert code == 0
+        return screen.splitlines()
+
+    for text in cli("gen surface -d 3 --distance 7").out, "H 0 1 2\n" * 2000:
+        start, whole = shown(text), cli("draw - -d 3", stdin=text).out.splitlines()
+        end = next(at for at, line in enumerate(start) if line.startswith("This is the start")) - 1
+        assert 90 < end <= 100 < len(whole) and start[:end] == whole[:end] and start[end - 1].startswith("q")
+        assert "-o diagram.txt" in start[end + 1] and "--ticks" in start[end + 2]
+    assert len(shown("qudits 1000000\n" + "H all\n" * 5000)) < 110
+    assert shown("H 0 1 2\n" * 1000) == cli("draw - -d 3", stdin="H 0 1 2\n" * 1000).out.splitlines()
+
+
+def test_a_terminal_gets_each_kind_of_gate_in_its_colour(tmp_path):
+    (tmp_path / "a.qd").write_text("d 3\nM 0 -> 結果\nREPEAT 2 { X_ERROR(1) 0\nH 1 }")
+    screen = on_terminal("stdout", "draw", tmp_path / "a.qd", env={"COLUMNS": "80"})[0]
+    coloured = set(re.findall("\x1b\\[([0-9;]+)m([^\x1b]+)", screen))
+    assert {("1;33", "M→結果"), ("31", "X_ERROR(1)"), ("1;36", "H"), ("35", "╫"), ("35", "║")} <= coloured
