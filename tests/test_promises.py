@@ -34,7 +34,7 @@ SAMPLING = f"{CIRCUIT} --format --shots --seed --first-shot --engine --threads -
 OPTIONS = {
     "run": SAMPLING,
     "detect": SAMPLING,
-    "probs": f"{CIRCUIT} --format --outcome --columns",
+    "probs": f"{CIRCUIT} --format --outcome --columns --decimal",
     "state": f"{CIRCUIT} --format --steps --outcomes --seed --entropy --expect",
     "wigner": f"{CIRCUIT} --format --steps --outcomes --seed --qudits --grey",
     "draw": f"{CIRCUIT} --qudits --ticks --no-noise",

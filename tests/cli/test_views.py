@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import sys
+from fractions import Fraction
 
 import numpy as np
+import pandas
 import pytest
 
 from wigsim.circuit.table import GATES
@@ -38,6 +40,25 @@ def test_probs_gives_one_outcomes_probability_at_any_size(cli):
         assert result.out == f"1/{65537**1000}\n"
     finally:
         sys.set_int_max_str_digits(limit)
+
+
+def test_probs_writes_floats_on_request(cli):
+    table = pandas.read_csv(io.StringIO(cli("probs examples/bell.qd --format csv --decimal").out))
+    assert table.probability.dtype == float and table.probability.tolist() == pytest.approx(
+        [1 / 3] * 3, 1e-15
+    )
+    assert " 1  1  0.3333333333333333\n" in cli("probs examples/bell.qd --decimal").out
+    assert [cli("probs examples/bell.qd -d 4 --decimal --outcome", m).out for m in ("1,1", "1,2")] == [
+        "0.25\n",
+        "0.0\n",
+    ]
+    assert cli("probs - -d 3 --decimal --format csv", stdin="M 0").out == "m0,probability\n0,1.0\n"
+
+
+@pytest.mark.parametrize("n", [100, 644, 645, 680, 1000])
+def test_a_decimal_probability_keeps_its_figures_below_the_smallest_float(n, cli):
+    out = cli("probs - -d 3 --decimal --outcome", ",".join("0" * n), stdin=f"qudits {n}\nH all\nM all").out
+    assert abs(Fraction(out) * 3**n - 1) < 2e-16
 
 
 def test_state_steps_through_the_papers_four_matrices(cli):

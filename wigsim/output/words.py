@@ -20,6 +20,16 @@ def reciprocal(powers: Mapping[int, int]) -> str:
     return size if size == "1" else f"1/({size})" if "*" in size else f"1/{size}"
 
 
+def decimal(powers: Mapping[int, int]) -> str:
+    """The reciprocal as a float. One too small for that keeps its exponent, and is not rounded to 0."""
+    if sum(exponent * math.log2(base) for base, exponent in powers.items()) < 1022:
+        return repr(1 / math.prod(base**exponent for base, exponent in powers.items()))
+    from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
+
+    with localcontext(prec=40, Emin=MIN_EMIN, Emax=MAX_EMAX):
+        return f"{math.prod(Decimal(base) ** -exponent for base, exponent in powers.items()):.16e}"
+
+
 def linear(terms: Iterable[tuple[int, str]], constant: int = 0) -> str:
     """`m0 + 2 m1 - 1`, from each coefficient and its name."""
     parts = [(c, name if abs(c) == 1 else f"{abs(c)} {name}") for c, name in terms if c]

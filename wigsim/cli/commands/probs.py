@@ -4,6 +4,7 @@ import click
 
 from wigsim.cli import options, paths
 from wigsim.cli.streams import show_in
+from wigsim.output import words
 
 _FORMATS = ("table", "csv")
 
@@ -11,6 +12,7 @@ _FORMATS = ("table", "csv")
 @click.command()
 @options.circuit()
 @click.option("--outcome", type=options.Numbers(), help="Print only this outcome's probability.")
+@click.option("--decimal", is_flag=True, help="Write floats, for pandas, and not fractions.")
 @options.columns("left,m3-m9")
 @options.formats(_FORMATS, "table (the default) or csv.")
 def probs(
@@ -18,6 +20,7 @@ def probs(
     d: int | None,
     dialect: str | None,
     outcome: list[int] | None,
+    decimal: bool,
     columns: str | None,
     kind: str | None,
     path: str | None,
@@ -30,7 +33,7 @@ def probs(
     Examples:
       wigsim probs bell.qd
       wigsim probs bell.qd --outcome 1,1
-      wigsim probs bell.qd --columns m0 --format csv
+      wigsim probs bell.qd --columns m0 --format csv --decimal
     """
     from wigsim.api.preparing import exact_distribution
 
@@ -41,17 +44,19 @@ def probs(
         exact = exact_distribution(circuit, list(chosen.values()) or None)
         if outcome is not None:
             try:
-                out.write(f"{exact.probability(outcome)}\n".encode())
+                chance = exact.probability(outcome)
             except ValueError as error:
                 raise click.BadParameter(str(error), param_hint="--outcome") from None
+            text = chance if not decimal else words.decimal(exact.powers) if chance else "0.0"
+            out.write(f"{text}\n".encode())
             return
         names = list(chosen or circuit.columns)
         if kind == "csv":
             from wigsim.output.files import exact_csv
 
             paths.note_a_clash(names, "probability")
-            exact_csv.write_csv(out, exact, names)
+            exact_csv.write_csv(out, exact, names, decimal)
         else:
             from wigsim.output.terminal import outcome_list
 
-            show_in(lambda width: outcome_list.view(exact, names, circuit.d, width), out)
+            show_in(lambda width: outcome_list.view(exact, names, circuit.d, decimal, width), out)

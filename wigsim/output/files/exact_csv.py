@@ -12,12 +12,13 @@ from wigsim.output.files.shot_formats import csv_header, csv_rows
 _CSV_ROWS = 10**8
 
 
-def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str]) -> None:
+def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str], decimal: bool) -> None:
     if exact.size > _CSV_ROWS:
         raise CircuitError(
             f"there are {words.product(exact.powers)} outcomes, and a CSV lists at most {_CSV_ROWS:,}",
             "--format table gives their constraints, --columns a marginal, and --outcome one probability",
         )
     file.writelines(csv_header([*names, "probability"]))
-    ending = f"{',' * bool(names)}{Fraction(1, exact.size)}\n".encode()
+    each = words.decimal(exact.powers) if decimal else Fraction(1, exact.size)
+    ending = f"{',' * bool(names)}{each}\n".encode()
     file.writelines(csv_rows(block).tobytes().replace(b"\n", ending) for block in exact.blocks())

@@ -13,10 +13,13 @@ from wigsim.output import words
 from wigsim.output.terminal.histogram import ALL_ROWS, outcome_labels
 
 
-def view(exact: Distribution, names: Sequence[str], d: int, width: int) -> Iterator[RenderableType]:
-    size, each = words.product(exact.powers), words.reciprocal(exact.powers)
+def view(
+    exact: Distribution, names: Sequence[str], d: int, decimal: bool, width: int
+) -> Iterator[RenderableType]:
+    size, each = words.product(exact.powers), (words.decimal if decimal else words.reciprocal)(exact.powers)
     if exact.size <= ALL_ROWS:
-        heading, labels, shown = outcome_labels(np.array(list(exact)), names, d, max(width - 13, 8))
+        room = max(width - 2 - max(len("probability"), len(each)), 8)
+        heading, labels, shown = outcome_labels(np.array(list(exact)), names, d, room)
         if shown == len(names):
             left = max(map(cell_len, [heading, *labels])) + 2
             yield Text(heading + " " * (left - cell_len(heading)) + "probability", "bold")
