@@ -2,9 +2,11 @@
 
 import csv
 import io
+import itertools
 import json
 import re
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -94,7 +96,37 @@ def test_a_histogram_fits_its_width_with_no_figure_cut(d, n, width, cli, monkeyp
     text = cli(f"run - -d {d} --format histogram", stdin=f"qudits {n}\nH all\nM all").out
     assert max(map(len, text.splitlines())) <= width
     assert ("Too many outcomes" in text) == (d**n > 128) == ("percent" in text)
-    assert len(re.findall(r"[0-9]%", text)) == (d**n if d**n <= 128 else 10)
+    assert len(re.findall(r"[0-9]%", text)) == (d**n if d**n <= 128 else 0)
+
+
+@pytest.mark.parametrize(
+    ("n", "idle", "caption"), [(5, 0, "The 10 commonest"), (10, 300, "Only"), (30, 0, "None")]
+)
+@pytest.mark.parametrize("width", [40, 100])
+def test_an_outcome_that_came_once_is_not_among_the_commonest(
+    n, idle, caption, width, cli, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("COLUMNS", str(width))
+    text = f"qudits {n + idle}\nH {' '.join(map(str, range(n)))}\nM all"
+    counts = np.unique(wigsim.sample(wigsim.parse(text, 3), 600, 1), axis=0, return_counts=True)[1]
+    repeated = sorted(counts[counts > 1], reverse=True)[:10]
+    out = cli("run - -d 3 --shots 600 --seed 1 --format histogram", stdin=text).out
+    assert [int(count) for count in re.findall(r"(\d+) +[0-9.]+%", out)] == repeated
+    assert re.search(f"{caption} .*{len(counts)} outcomes seen", " ".join(out.split()))
+    assert max(map(len, out.splitlines())) <= width
+    assert cli("run - -d 3 --shots 600 --seed 1 -o", tmp_path / "a.svg", stdin=text).code == 0
+
+
+@pytest.mark.parametrize("text", ["REPEAT 300 {\nH 0\nR 0\n}\nM 0", "H 0\nREPEAT 25 {\nM 0\n}"])
+def test_the_exact_column_is_given_up_after_a_second(text, cli, monkeypatch):
+    """On a clock that gains a fiftieth of a second each time that it is read."""
+    line = "run - -d 3 --format histogram --engine points"
+    assert "take a while" not in cli(line, stdin=text).out
+    clock = itertools.count()
+    monkeypatch.setattr("wigsim.core.watch.time", SimpleNamespace(monotonic=lambda: next(clock) / 50))
+    out = cli(line, stdin=text).out
+    assert "would take a while" in out and "exact" not in out and "share" in out
+    assert next(clock) == 52
 
 
 def test_digits_above_nine_are_kept_apart_and_unseen_outcomes_are_listed(cli):
@@ -140,10 +172,30 @@ def test_the_summary_of_detect_gives_rates_and_says_that_nothing_was_decoded(cli
     text = "E(1) X0\nM 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     out = cli("detect - -d 3 --shots 20 --format histogram", stdin=text).out
     assert "Detection rate 50.0%" in out and "Nothing was decoded" in out
-    assert re.search(r"D1 +█+ +20 +100%  83.9% to 100%\nD0 ", out)
+    assert re.search(r"D1 +█+ +20 +100%  83.9% to 100%\n\n", out) and "D0" not in out
     assert re.search(r"L0 +0 +0%  0% to 16.1%", out)
     code = cli("gen surface -d 3 --distance 7 --noise 0.001").out
     assert len(cli("detect - --format histogram", stdin=code).out.splitlines()) < 24
+
+
+def test_the_summary_of_detect_has_plain_figures_and_no_busiest_that_never_fired(cli):
+    def summary(p, detectors, shots=20):
+        text = f"X_ERROR({p}) 0\nM 0\nREPEAT {detectors} {{\nDETECTOR rec[-1]\n}}"
+        return cli(f"detect - -d 3 --shots {shots} --seed 1 --format histogram", stdin=text).out
+
+    assert "100%: 3,261 of 3,261 detectors" in summary(1, 3261)
+    assert re.search(r"rate 0\.00[0-9]{3}%: 0\.0000[0-9]{3} of 1 ", summary(5e-5, 1, 10**6))
+    assert "rate >99.9%" in summary(0.9999, 1, 10**6)
+    assert "busiest" not in summary(0, 9) and "No detector fired in any of the shots" in summary(0, 9)
+
+
+@pytest.mark.parametrize(
+    ("lines", "warnings"), [("DETECTOR rec[-1]\n" * 1000, 5), ("REPEAT 1000 { DETECTOR rec[-1] }", 1)]
+)
+def test_many_random_detectors_get_a_few_warnings_and_a_count(lines, warnings, cli):
+    said = cli("detect - -d 3", stdin=f"H 0\nM 0\n{lines}").err.splitlines()
+    assert [line.split()[3] for line in said] == [f"D{k}" for k in range(warnings)]
+    assert said[-1].endswith(f"the same holds for {1000 - warnings} more, 1,000 in all")
 
 
 def test_a_random_detector_warns_with_its_line(cli):

@@ -19,6 +19,8 @@ from wigsim.engine.sampler import Sampler
 if TYPE_CHECKING:
     from wigsim.engine.tableau.distribution import Distribution
 
+_NAMED = 5  # random detectors that get a warning of their own
+
 
 def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
     return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
@@ -28,8 +30,11 @@ def detector_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler
     """A detector is a difference from the noiseless shot. Both engines carry that on points."""
     checked_engine(engine)
     sampler, random = points.for_detectors(lower(circuit, Goal.DETECTORS).program, checked_seed(seed))
-    for line, column in _first_on_each_line(circuit, random).items():
+    named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
+    for line, column in named:
         problem = f"{detector_name(circuit, column)} is random even without noise, so it detects nothing"
+        if line == named[-1][0] and (others := len(random) - len(named)):
+            problem += f"; the same holds for {others:,} more, {len(random):,} in all"
         warnings.warn(f"{circuit.source}:{line}: {problem}", CircuitWarning, stacklevel=3)
     return sampler
 

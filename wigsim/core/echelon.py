@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.core.arrays import Array
+from wigsim.core.watch import Watch, never
 
 _GROUP = 256  # rows
 
@@ -32,7 +33,7 @@ def bezout(values: Array, d: int) -> tuple[int, dict[int, int]]:
     return g, y
 
 
-def echelon(blocks: Iterable[Rows], d: int) -> list[Rows]:
+def echelon(blocks: Iterable[Rows], d: int, watch: Watch = never) -> list[Rows]:
     """Rows with the same span, in Howell's echelon form. Each result is a single row.
 
     Their first columns ascend, and each first entry g divides d. The rows from any one on span all
@@ -44,6 +45,7 @@ def echelon(blocks: Iterable[Rows], d: int) -> list[Rows]:
 
     def shelve(rows: Rows) -> None:
         for part in _by_first_column(rows):
+            watch()
             first = int(part.columns[0])
             if first not in waiting:
                 heapq.heappush(queue, first)
@@ -57,6 +59,7 @@ def echelon(blocks: Iterable[Rows], d: int) -> list[Rows]:
         pivots.append(pivot := _pivot(groups, d))
         g = int(pivot.entries[0])
         for group in groups:
+            watch()
             columns, entries = _stacked([group, Rows(pivot.columns, pivot.entries[None])])
             entries -= np.outer(entries[:, 0] // g, entries[-1])
             shelve(Rows(columns, entries - entries // d * d))

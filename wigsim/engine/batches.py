@@ -11,8 +11,8 @@ from wigsim.core import limits
 from wigsim.core.arguments import non_negative
 from wigsim.core.arrays import Array
 from wigsim.core.program import digit_type
+from wigsim.core.watch import Watch
 from wigsim.engine.sampler import Sampler
-from wigsim.kernels.interface import Watch
 
 T = TypeVar("T")
 

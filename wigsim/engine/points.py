@@ -9,6 +9,7 @@ from wigsim import kernels
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program, digit_type
+from wigsim.core.watch import never
 from wigsim.engine.css import needs_reference
 from wigsim.engine.sampler import Sampler, key
 from wigsim.kernels.interface import Backend, Job, Parts
@@ -35,7 +36,7 @@ def _random_columns(program: Program, backend: Backend) -> list[int]:
     size = backend.scratch_bytes(program) + 64 * program.columns * digit_type(program.d).itemsize
     limits.require_memory(size, "one block of shots", "use fewer qudits or detectors in one circuit")
     out = np.empty((64, program.columns), digit_type(program.d))
-    backend.sample(Job(program, Parts.DRAWS, key(0, "probe")), 0, out, lambda: None)
+    backend.sample(Job(program, Parts.DRAWS, key(0, "probe")), 0, out, never)
     return list(np.flatnonzero(out.max(axis=0)).tolist())
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program, digit_type
-from wigsim.kernels.interface import Backend, Job, Watch, lane_type
+from wigsim.core.watch import Watch
+from wigsim.kernels.interface import Backend, Job, lane_type
 
 if TYPE_CHECKING:
     from wigsim.engine.tableau.form import Form

@@ -7,8 +7,9 @@ import numpy as np
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program
+from wigsim.core.watch import Watch, never
 from wigsim.kernels import _native
-from wigsim.kernels.interface import LANES, Job, Parts, Scan, Watch, lane_type, rows_kept
+from wigsim.kernels.interface import LANES, Job, Parts, Scan, lane_type, rows_kept
 
 
 class Compiled:
@@ -17,7 +18,7 @@ class Compiled:
         self._set = _native.instruction_sets().index(instruction_set)
 
     def scan(self, text: bytes) -> Scan:
-        return Scan.of(*_native.scan(text, lambda: None))
+        return Scan.of(*_native.scan(text, never))
 
     def block_shots(self, program: Program) -> int:
         return LANES
@@ -45,7 +46,7 @@ class Compiled:
             "`wigsim detect` needs no reference shot, and neither does an odd d",
         )
         out = np.empty((1, program.columns), np.uint8)
-        _native.reference(*self._arguments(Job(program, Parts.CONSTANTS, bytes(32)), 0, out), lambda: None)
+        _native.reference(*self._arguments(Job(program, Parts.CONSTANTS, bytes(32)), 0, out), never)
         return out.ravel()
 
     def move(self, table: Array, modulus: int, gates: Array, qudits: int) -> None:

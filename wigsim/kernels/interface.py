@@ -1,6 +1,5 @@
 """The one narrow interface behind which the hot loops sit, in C and in NumPy."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag
 from typing import Any, NamedTuple, Protocol
@@ -9,10 +8,9 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program
+from wigsim.core.watch import Watch
 
 LANES = 256  # a tableau's columns are padded to a multiple of this
-
-Watch = Callable[[], None]  # called now and then during a long kernel, which it stops by raising
 
 
 class Parts(IntFlag):

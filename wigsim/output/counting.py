@@ -54,7 +54,12 @@ class Keys:
         if self._are_integers:
             places = np.array([self.d**k for k in reversed(range(self.columns))], np.uint64)
             return np.asarray(keys[:, None] // places % np.uint64(self.d), dtype)
-        return np.ascontiguousarray(keys).view(dtype.newbyteorder(">")).reshape(len(keys), -1).astype(dtype)
+        return (
+            np.ascontiguousarray(keys)
+            .view(dtype.newbyteorder(">"))
+            .reshape(len(keys), self.columns)
+            .astype(dtype)
+        )
 
 
 def merged(parts: Iterable[Counts]) -> Counts:

@@ -1,6 +1,7 @@
 """`wigsim run`."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +10,17 @@ import click
 from wigsim.api.preparing import record_sampler
 from wigsim.cli import options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
+from wigsim.core.watch import deadline
 from wigsim.engine.choice import tableau_seconds
+from wigsim.engine.sampler import Sampler
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from wigsim.engine.tableau.distribution import Distribution
     from wigsim.output.terminal.histogram import Histogram
 
-_SECONDS, _QUDITS = 2.0, 4000  # the most that a histogram spends on a tableau, for its exact probabilities
+_SECONDS, _QUDITS = 1.0, 4000  # the most that a histogram spends on its exact probabilities
 
 
 @click.command()
@@ -40,10 +44,20 @@ def run(**given: Any) -> None:
     deliver(request, circuit, circuit.column_names, record_sampler, _Outcomes)
 
 
+def _exact(sampler: Sampler, columns: list[int] | None) -> "Distribution | None":
+    """None if it would take long, or has. Only the tableau's share of the time can be told beforehand."""
+    from wigsim.engine.tableau.distribution import Distribution
+    from wigsim.engine.tableau.form import affine_form
+
+    program, watch = sampler.program, deadline(_SECONDS)
+    if sampler.form or (tableau_seconds(program) <= _SECONDS and program.qudits <= _QUDITS):
+        with suppress(TimeoutError):
+            return Distribution(sampler.form or affine_form(program, watch), columns, watch)
+    return None
+
+
 class _Outcomes:
     def __init__(self, shots: Shots) -> None:
-        from wigsim.engine.tableau.distribution import Distribution
-        from wigsim.engine.tableau.form import affine_form
         from wigsim.output.counting import Sketch
 
         sampler = shots.batches.sampler
@@ -51,12 +65,8 @@ class _Outcomes:
         self.sketch = Sketch(program.d, shots.width)
         self.digest, self.add = self.sketch.digest, self.sketch.add
         self.names = list(islice(shots.names(), Sketch.COLUMNS))
-        self.too_slow = not program.noisy and (
-            tableau_seconds(program) > _SECONDS or program.qudits > _QUDITS
-        )
-        self.exact = None
-        if not program.noisy and not self.too_slow:
-            self.exact = Distribution(sampler.form or affine_form(program), shots.chosen)
+        self.exact = None if program.noisy else _exact(sampler, shots.chosen)
+        self.too_slow = not program.noisy and not self.exact
 
     def _histogram(self) -> "Histogram":
         from wigsim.output.terminal.histogram import Histogram

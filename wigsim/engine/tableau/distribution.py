@@ -11,6 +11,7 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.echelon import Rows, echelon
+from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.form import DRAW, Form
 
 
@@ -34,10 +35,10 @@ class Constraint(NamedTuple):
 class Distribution:
     """`size` equally likely outcomes. Iterating gives them in order, as tuples."""
 
-    def __init__(self, form: Form, columns: Sequence[int] | None = None) -> None:
+    def __init__(self, form: Form, columns: Sequence[int] | None = None, watch: Watch = never) -> None:
         chosen = form.records if columns is None else [form.records[column] for column in columns]
         self._d, self._width = form.d, len(chosen)
-        self.constraints = _constraints(form, chosen)
+        self.constraints = _constraints(form, chosen, watch)
         self._choices = [form.d] * len(chosen)
         for constraint in self.constraints:
             self._choices[constraint.column] = constraint.scale
@@ -83,7 +84,7 @@ class Distribution:
         return f"<wigsim distribution: {size} equally likely outcomes>"
 
 
-def _constraints(form: Form, chosen: Sequence[int]) -> list[Constraint]:
+def _constraints(form: Form, chosen: Sequence[int], watch: Watch) -> list[Constraint]:
     """Eliminates every value but the chosen ones from the equations that define the values."""
     d, count = form.d, len(form.values)
     # The order of elimination: hidden values, the chosen ones from last to first, and the constant.
@@ -94,13 +95,14 @@ def _constraints(form: Form, chosen: Sequence[int]) -> list[Constraint]:
     equations = []
     for number in reversed(range(count)):
         if needed[number] and (value := form.values[number]) is not DRAW:
+            watch()
             needed[value.sources] = True
             columns = np.append(rank[value.sources], [rank[number], constant])
             entries = np.append(value.coefficients, [d - 1, value.constant])
             order = np.argsort(columns)
             equations.append(Rows(columns[order], entries[None, order]))
     constraints = []
-    for columns, entries in reversed(echelon(equations, d)):
+    for columns, entries in reversed(echelon(equations, d, watch)):
         if columns[0] >= count:
             places, right = constant - 1 - columns, -entries % d
             terms = np.flatnonzero(places >= 0)[:0:-1]

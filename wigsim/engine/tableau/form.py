@@ -11,6 +11,7 @@ import numpy as np
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.program import Op, Program
+from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.engine.tableau.walk import ONE, Sum, Walk
 
@@ -50,7 +51,7 @@ class Form:
         return Program(self.d, ops, np.zeros(0), qudits=0, columns=len(self.records))
 
 
-def affine_form(program: Program) -> Form:
+def affine_form(program: Program, watch: Watch = never) -> Form:
     """The form of a program, with its noise left out."""
     limits.require_memory(
         500 * int(program.counts[Op.RESET] + program.columns),
@@ -58,7 +59,7 @@ def affine_form(program: Program) -> Form:
         "`run --engine points` does without it",
     )
     walk = _Symbolic(PhiR(program.qudits, program.d))
-    walk.run(program)
+    walk.run(program, watch)
     return walk.form
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.program import Program
+from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.engine.tableau.walk import ONE, Sum, Walk
 from wigsim.kernels.interface import Parts
@@ -41,10 +42,10 @@ class Shot(Walk):
         self.faults: Points | None = None
         self.drew = False  # did an outcome depend on the generator?
 
-    def steps(self, program: Program) -> Iterator[int]:
+    def steps(self, program: Program, watch: Watch = never) -> Iterator[int]:
         # A point that starts at 0 and meets only the noise is the displacement that the noise causes.
         self.faults = Points(program, Parts.NOISE, 1, self.random) if self.random and program.noisy else None
-        return super().steps(program)
+        return super().steps(program, watch)
 
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
         d, number = self.d, len(self.records)

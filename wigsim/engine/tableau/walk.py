@@ -8,6 +8,7 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import NOISE, Op, Program
+from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 
 # A digit that may differ between shots: the coefficient of each numbered value, and under ONE a constant.
@@ -34,7 +35,7 @@ class Walk(ABC):
     def noise(self, at: int) -> int:
         """Takes the noise op in row `at`, and returns what it adds to the next record."""
 
-    def steps(self, program: Program) -> Iterator[int]:
+    def steps(self, program: Program, watch: Watch = never) -> Iterator[int]:
         """Runs the program, pausing at each MARK with its number."""
         tableau, ops = self.tableau, program.ops
         recent: deque[Sum] = deque(maxlen=program.lookback)
@@ -42,6 +43,7 @@ class Walk(ABC):
         acc = Sum()
         leaps = _gates_after(ops, _WORK // (tableau.n + 128))
         for at, (code, a, b, k, n) in program.unrolled(leaps):
+            watch()
             if code <= Op.SHIFT:
                 tableau.apply(ops[at : at + 1 + leaps[at]])
             elif code in (Op.MEASURE, Op.RESET, Op.PRODUCT, Op.RECORD):
@@ -69,8 +71,8 @@ class Walk(ABC):
                 assert NOISE[code], "detectors are the point engine's business"
                 acc[ONE] += self.noise(at)
 
-    def run(self, program: Program) -> None:
-        deque(self.steps(program), maxlen=0)
+    def run(self, program: Program, watch: Watch = never) -> None:
+        deque(self.steps(program, watch), maxlen=0)
 
 
 def _gates_after(ops: Array, most: int) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import Op, Program
-from wigsim.kernels.interface import Job, Scan, Watch, lane_type, rows_kept
+from wigsim.core.watch import Watch
+from wigsim.kernels.interface import Job, Scan, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic
 from wigsim.kernels.numpy.point_loop import Points
 from wigsim.kernels.numpy.scan import scan

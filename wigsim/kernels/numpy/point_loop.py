@@ -6,7 +6,8 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import IN_RUNS, NOISE, Channel, Op, Program
-from wigsim.kernels.interface import Parts, Watch, lane_type
+from wigsim.core.watch import Watch
+from wigsim.kernels.interface import Parts, lane_type
 from wigsim.kernels.numpy.arithmetic import add, move
 
 _NOISE = NOISE.tolist()

@@ -15,12 +15,22 @@ from wigsim.qec.statistics import interval
 
 @style
 def histogram(data: Histogram, footer: str, kind: str) -> bytes:
+    rows = len(data.counts)
+    heights = [1.3 + rows * (0.35 if rows < 16 else 0.16)] * bool(rows or not data.caption)
+    heights += [2.8] * bool(data.caption)
+    figure = Figure((7.5, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).ravel()
+    parts[0].suptitle("\n".join(filter(None, [footer, data.caption])), fontsize=9)
+    if rows or not data.caption:
+        _outcomes(parts[0].subplots(), data)
+    if data.caption:
+        _each_column(parts[-1].subplots(), data)
+    return saved(figure, kind)
+
+
+def _outcomes(axes: Any, data: Histogram) -> None:
     sketch, rows = data.sketch, range(len(data.counts))
     heading, labels, _ = outcome_labels(data.outcomes, data.names, sketch.keys.d, 40)
-    heights = [1.3 + len(rows) * (0.35 if len(rows) < 16 else 0.16), *[2.6] * bool(data.caption)]
-    figure = Figure((7.5, sum(heights)), layout="constrained")
-    top, *below = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).ravel()
-    axes = top.subplots()
     bars = axes.barh(rows, np.divide(data.counts, max(sketch.shots, 1)), color=INK)
     blank = {"facecolor": "white", "linewidth": 0, "pad": 1}
     axes.bar_label(bars, [f"{n:,}" for n in data.counts], padding=3, fontsize=8, bbox=blank)
@@ -31,10 +41,6 @@ def histogram(data: Histogram, footer: str, kind: str) -> bytes:
     axes.set_yticks(rows, labels, family="monospace", fontsize=9)
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel="share of shots", ylabel=heading)
     axes.margins(x=0.1)
-    top.suptitle("\n".join(filter(None, [footer, data.caption])), fontsize=9)
-    for part in below:
-        _each_column(part.subplots(), data)
-    return saved(figure, kind)
 
 
 def _each_column(axes: Any, data: Histogram) -> None:

@@ -36,13 +36,14 @@ class Histogram:
         keys, counts = sketch.seen or sketch.keys.count(np.zeros((0, sketch.keys.columns), np.uint8))
         complete = counts.sum() == sketch.shots
         if not complete or len(keys) > ALL_ROWS:
-            caption = f"The {min(_COMMONEST, len(keys))} commonest of "
-            caption += (
-                f"the {len(keys):,} outcomes seen" if complete else f"the first {len(keys):,} outcomes seen"
-            )
-            caption += f", out of {words.product(exact.powers)} possible." if exact else "."
             # Among equals, the first in order would all begin with zeros, and look like a pattern.
             top = np.lexsort((np.random.default_rng(0).permutation(len(keys)), -counts))[:_COMMONEST]
+            top = top[counts[top] > 1]  # an outcome that came once is no commoner than any other
+            among = f"the {'' if complete else 'first '}{len(keys):,} outcomes seen"
+            among += f" (of {words.product(exact.powers)} possible)" if exact else ""
+            caption = f"The {len(top)} commonest of {among}."
+            if len(top) < _COMMONEST:
+                caption = f"{f'Only {len(top)}' if len(top) else 'None'} of {among} came more than once."
             return cls(sketch, names, sketch.keys.outcomes(keys[top]), counts[top].tolist(), exact, caption)
         outcomes = sketch.keys.outcomes(keys)
         if not exact or exact.size > ALL_ROWS:
@@ -103,8 +104,9 @@ def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
         table.add_row(*cells)
     if histogram.caption:
         yield Text(f"Too many outcomes to list. {histogram.caption}")
-    yield table
-    if shown < sketch.keys.columns:
+    if counts or not histogram.caption:
+        yield table
+    if counts and shown < sketch.keys.columns:
         yield Text(
             f"Outcomes are cut to {shown} of {sketch.keys.columns:,} records; --columns picks some.", "dim"
         )

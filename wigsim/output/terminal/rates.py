@@ -40,14 +40,16 @@ def view(rates: Rates, width: int) -> Iterator[RenderableType]:
     detectors, observables = np.flatnonzero(~rates.observable), np.flatnonzero(rates.observable)
     if len(detectors) and rates.shots:
         mean = rates.events[detectors].sum() / rates.shots
+        quiet = _rate(rates.quiet_shots / rates.shots) if mean else "any"
         yield Text.assemble(
             ("Detection rate ", "bold"),
             (_rate(mean / len(detectors)), "bold cyan"),
-            f": {mean:.3g} of {words.count(len(detectors), 'detector')} fire in a shot, on average.\n"
-            f"No detector fired in {_rate(rates.quiet_shots / rates.shots)} of the shots.\n",
+            f": {_figures(mean)} of {words.count(len(detectors), 'detector')} fire in a shot, on average.\n"
+            f"No detector fired in {quiet} of the shots.\n",
         )
         busiest = detectors[np.argsort(-rates.events[detectors], kind="stable")[:_SHOWN]]
-        yield from _table(rates, busiest, "busiest", "fired", width)
+        if mean:
+            yield from _table(rates, busiest[rates.events[busiest] > 0], "busiest", "fired", width)
     if len(observables) and rates.shots:
         yield from _table(rates, observables[:_SHOWN], "observable", "flipped", width)
     if len(observables) > _SHOWN:
@@ -73,9 +75,13 @@ def _table(rates: Rates, columns: Array, title: str, verb: str, width: int) -> I
     yield Text()
 
 
+def _figures(number: float) -> str:
+    """To three figures, or to the nearest whole number, and never with an exponent."""
+    if number >= 999.5 or not number:
+        return f"{number:,.0f}"
+    return f"{number:.{max(0, 2 - int(f'{number:.2e}'.partition('e')[2]))}f}"
+
+
 def _rate(share: float) -> str:
-    return (
-        np.format_float_positional(100 * share, 3, unique=False, fractional=False).rstrip(".") + "%"
-        if share
-        else "0%"
-    )
+    """Only what is certain is 100%."""
+    return ">99.9%" if 0.9995 <= share < 1 else f"{_figures(100 * share)}%"
