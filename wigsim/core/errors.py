@@ -42,6 +42,10 @@ class CircuitError(ValueError):
         return "\n".join(lines)
 
 
+class LimitError(CircuitError):
+    """A text that is past a limit, whatever follows the place."""
+
+
 class CircuitWarning(UserWarning):
     """A circuit that runs, but probably does not say what was meant."""
 

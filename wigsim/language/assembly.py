@@ -18,7 +18,7 @@ from wigsim.circuit.table import BY_NAME, CODED, CODES, OPEN, REPEAT
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.language.suspects import suspects
-from wigsim.language.syntax import Item, Mistake, Statement
+from wigsim.language.syntax import Excess, Item, Mistake, Statement
 from wigsim.language.targets import Scope, instruction
 from wigsim.language.text import Source
 
@@ -41,6 +41,7 @@ class _Fault(NamedTuple):
     problem: str
     advice: str = ""
     on_count: bool = False
+    kind: type[Mistake] = Mistake
 
 
 def highest_qudit(listing: Listing) -> int:
@@ -121,7 +122,7 @@ def _past_limits(
     times, operations, opens = blocks.times(), operands, blocks.edges[blocks.counts >= 0]
     if len(opens):
         if len(deep := blocks.edges[blocks.depths > limits.NESTING]):
-            yield _Fault(int(deep[0]), f"blocks nest deeper than the limit of {limits.NESTING}")
+            yield _Fault(int(deep[0]), f"blocks nest deeper than the limit of {limits.NESTING}", kind=Excess)
         operations = operands.astype(float)
         operations[opens] = blocks.counts[blocks.counts >= 0]  # each pass is one
     for what, amounts, limit in (
@@ -134,7 +135,7 @@ def _past_limits(
             place = int((each.cumsum() > limit).argmax())
             problem = f"this takes a shot past the limit of {limit:,} {what}"
             advice = "repeat less in a shot, and take more shots"
-            yield _Fault(place, problem, advice, on_count=CODED[listing.codes[place]] is REPEAT)
+            yield _Fault(place, problem, advice, CODED[listing.codes[place]] is REPEAT, Excess)
 
 
 def _misplaced(listing: Listing, blocks: Blocks) -> Iterator[_Fault]:
@@ -158,7 +159,7 @@ def _unclosed(blocks: Blocks) -> _Fault | None:
 
 def _raise(fault: _Fault, item: Item) -> None:
     if isinstance(item, Statement):
-        raise Mistake(item.operands[0].atoms[0].word if fault.on_count else item.name, *fault[1:3])
+        raise fault.kind(item.operands[0].atoms[0].word if fault.on_count else item.name, *fault[1:3])
     raise Mistake(item, fault.problem, fault.advice)
 
 

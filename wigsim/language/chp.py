@@ -20,6 +20,7 @@ from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
 from wigsim.core.errors import shorten
 from wigsim.language import restating, syntax
 from wigsim.language.assembly import Reading, assemble
+from wigsim.language.early import read_start_first
 from wigsim.language.restating import Line
 from wigsim.language.syntax import Mistake, Statement
 from wigsim.language.targets import Scope, instruction
@@ -56,7 +57,11 @@ def read(source: Source, d: int | None) -> Reading:
     mark = LONE_MARK.search(source.text) or re.search("#", source.text)
     if not mark:
         raise source.error(1, 1, "a .chp file needs a line with only # before its gates")
-    gates = Source(source.name, _blanked(source.text, mark.end()))
+    return read_start_first(source, lambda part: _read(part, mark.end(), d), mark.end())
+
+
+def _read(source: Source, comment: int, d: int | None) -> Reading:
+    gates = Source(source.name, _blanked(source.text, comment))
 
     def parsed(line: int) -> list[Line]:
         return syntax.items(restating.parser(), source, gates.line(line), line)

@@ -10,7 +10,7 @@ from wigsim.circuit.schema import Arguments, Gate, Kind
 from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.language.syntax import Mistake, Statement, column_of, integer, respell
+from wigsim.language.syntax import Excess, Mistake, Statement, column_of, integer, respell
 
 DIMENSION_WORDS = ("DIMENSION", "DIM", "D")
 KEYWORDS = (*DIMENSION_WORDS, "QUDITS", "REPEAT")
@@ -116,7 +116,7 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
         if index != int(index):
             raise Mistake(words[0], f"expected an integer, not {shorten(words[0].strip())}")
         if not 0 <= index < limits.OBSERVABLES:
-            raise Mistake(words[0], f"observables count from 0, up to the limit of {limits.OBSERVABLES:,}")
+            raise Excess(words[0], f"observables count from 0, up to the limit of {limits.OBSERVABLES:,}")
         return (int(index),)
     values = tuple(map(probability, words))
     if math.fsum(values) > 1 + SUM_MARGIN:
@@ -181,5 +181,5 @@ def setting(statement: Statement, example: str) -> int:
 
 def in_range(word: str, value: int, low: int, high: int, what: str) -> int:
     if not low <= value <= high:
-        raise Mistake(word, f"{what} must be from {low} to {high:,}, not {shorten(value)}")
+        raise Excess(word, f"{what} must be from {low} to {high:,}, not {shorten(value)}")
     return value

@@ -7,7 +7,7 @@ from lark import Token, Transformer
 
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.language.syntax import Mistake, integer
+from wigsim.language.syntax import Excess, Mistake, integer
 
 _BITS = 3 * limits.DIGITS
 
@@ -82,4 +82,4 @@ def linear(value: Token | Linear) -> Linear:
 
 def _check_length(sign: Token, bits: int) -> None:
     if bits > _BITS:
-        raise Mistake(sign, f"this product is longer than the limit of {limits.DIGITS:,} digits")
+        raise Excess(sign, f"this product is longer than the limit of {limits.DIGITS:,} digits")

@@ -12,6 +12,7 @@ from wigsim.core.errors import CircuitError
 from wigsim.language import syntax
 from wigsim.language.assembly import Reading, assemble, highest_qudit
 from wigsim.language.bulk import Bulk
+from wigsim.language.early import read_start_first
 from wigsim.language.heads import KEYWORDS, gate_of, in_range, is_setting, setting
 from wigsim.language.syntax import Item, Mistake, Statement
 from wigsim.language.targets import Scope, named_qudits
@@ -21,6 +22,10 @@ NO_DIMENSION = "the circuit has no dimension"
 
 
 def read(source: Source, d: int | None, stim: bool) -> Reading:
+    return read_start_first(source, lambda part: _read(part, d, stim))
+
+
+def _read(source: Source, d: int | None, stim: bool) -> Reading:
     try:
         bulk = Bulk(source)
         parsed = {line: syntax.line_items(syntax.qd_parser(), source, line) for line in bulk.doubtful}

@@ -244,7 +244,7 @@ def _terms(text: str, scope: Scope) -> list[Operand]:
         where = respell(text, "", max(error.column - 1, 0))
         raise Mistake(where, "this expression is not a linear sum of records", advice) from None
     except Mistake as mistake:
-        raise Mistake(respell(text, "", mistake.column - 1), mistake.problem, advice) from None
+        raise type(mistake)(respell(text, "", mistake.column - 1), mistake.problem, advice) from None
     if total.constant % scope.d:
         raise Mistake(text, "this expression is not linear: it has a constant term", advice)
     operands = []

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from wigsim.core import limits
-from wigsim.core.errors import CircuitError, shorten
+from wigsim.core.errors import CircuitError, LimitError, shorten
 from wigsim.language.text import Source
 
 
@@ -55,6 +55,13 @@ class Mistake(Exception):
         return source.error(line, self.column, self.problem, self.advice)
 
 
+class Excess(Mistake):
+    """A word that takes the circuit past a limit."""
+
+    def at(self, source: Source, line: int) -> CircuitError:
+        return LimitError(self.problem, self.advice, super().at(source, line).place)
+
+
 def column_of(word: str) -> int:
     return getattr(word, "column", None) or 1
 
@@ -66,7 +73,7 @@ def respell(word: str, text: str, offset: int = 0) -> Token:
 
 def integer(text: str, word: str | None = None) -> int:
     if len(text) > limits.DIGITS:
-        raise Mistake(word or text, f"this number is longer than the limit of {limits.DIGITS:,} digits")
+        raise Excess(word or text, f"this number is longer than the limit of {limits.DIGITS:,} digits")
     return int(text)
 
 

@@ -14,7 +14,7 @@ from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.core.pauli import multiply
 from wigsim.language.heads import did_you_mean, exponent, head, setting
-from wigsim.language.syntax import Atom, Item, Mistake, Operand, Statement, integer, respell
+from wigsim.language.syntax import Atom, Excess, Item, Mistake, Operand, Statement, integer, respell
 
 _QUDIT = re.compile(r"([0-9]+)|q([0-9]+)|q\[ *([0-9]+) *\]", re.IGNORECASE)
 _PAULI = re.compile(r"([XYZ])([0-9]+)", re.IGNORECASE)
@@ -49,7 +49,7 @@ class Scope(NamedTuple):
         index = integer(digits, word)
         if index >= self.ceiling:
             if self.declared is None:
-                raise Mistake(word, f"qudit {shorten(index)} is past the limit of {limits.QUDITS:,} qudits")
+                raise Excess(word, f"qudit {shorten(index)} is past the limit of {limits.QUDITS:,} qudits")
             problem = f"qudit {shorten(index)} does not exist: there are {self.declared}"
             raise Mistake(word, problem, "qudits count from 0")
         return index
