@@ -30,7 +30,9 @@ def histogram(data: Histogram, footer: str, kind: str) -> bytes:
 
 def _outcomes(axes: Any, data: Histogram) -> None:
     sketch, rows = data.sketch, range(len(data.counts))
-    heading, labels, _ = outcome_labels(data.outcomes, data.names, sketch.keys.d, 40)
+    heading, labels, shown = outcome_labels(data.outcomes, data.names, sketch.keys.d, 40)
+    if shown > 1 and len(heading) > 12 + 4 * len(rows):  # it stands beside the bars
+        heading = f"{words.cut(data.names[0], 7)} to {words.cut(data.names[shown - 1], 7)}"
     bars = axes.barh(rows, np.divide(data.counts, max(sketch.shots, 1)), color=INK)
     blank = {"facecolor": "white", "linewidth": 0, "pad": 1}
     axes.bar_label(bars, [f"{n:,}" for n in data.counts], padding=3, fontsize=8, bbox=blank)
