@@ -48,9 +48,10 @@ def test_gzip_is_read_from_a_pipe_whatever_its_length():
 @pytest.mark.parametrize("name", ["a.gz", "a.qd.gz", "a.stim.gz", "a.chp.gz"])
 def test_what_gen_wrote_as_plain_text_under_such_a_name_still_opens(name, cli, tmp_path):
     line = "gen repetition -d 3 --noise 0.1"
-    (tmp_path / name).write_text(plain := cli(line).out)
+    (tmp_path / name).write_text("#\n" + (plain := cli(line).out))
     assert wigsim.load(tmp_path / name) == wigsim.parse(plain)
-    assert cli(line, "-o", tmp_path / name).code == 0
+    result = cli(line, "-o", tmp_path / name)
+    assert (result.code, "writes the .qd dialect" in result.err) == (0, "stim" in name or "chp" in name)
     assert wigsim.load(tmp_path / name) == wigsim.parse(plain)
 
 

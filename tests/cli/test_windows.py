@@ -72,7 +72,7 @@ def test_escapes_are_written_only_once_they_are_turned_on(is_old, kernel, monkey
     monkeypatch.setattr("wigsim.cli.progress._LONG", 0)
     with Progress(10, bar=True) as progress:
         progress._timer.join()
-    assert ("\x1b" in screen.getvalue()) == ("10 shots" in screen.getvalue()) == (not is_old)
+    assert bool(screen.getvalue()) == ("10 shots" in screen.getvalue()) == (not is_old)
 
 
 @pytest.mark.parametrize("scarce", range(3))

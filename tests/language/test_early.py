@@ -36,7 +36,7 @@ def test_an_excess_is_found_before_a_later_mistake_of_syntax(dialect, text, line
 
 
 TRAPS = [
-    ("qd", "M 0 -> q99999999x\nCNOT q99999999x 1"),
+    ("qd", "M 0 -> q99999999x\nCNOT 0 1 0 1 0 1 0 1 q99999999x 1"),
     ("qd", "H[ 99999999 REPEAT 99999999999999 { ] 0 # ] 99999999"),
     ("stim", "M 0\nOBSERVABLE_INCLUDE(10000000e-7) rec[-1]\nDETECTOR 99999999 * rec[-1]"),
     ("qd", "M all -> a b c\nREPEAT 2 {\nH 2\n}"),

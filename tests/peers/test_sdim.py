@@ -83,7 +83,7 @@ def test_noise_and_detectors_written_by_sdim_have_sdims_rates(tmp_path):
     [
         (3, 'DETECTOR expr="(rec[-1] - rec[-2]) % 3"'),
         (3, 'DETECTOR expr="(rec[0] % 6 * 2 + rec[2]) % -3"'),
-        (5, 'DETECTOR expr="-2**2 * rec[0] + 7 % 4 * rec[1]**1 + (1 ^ 3) * rec[2]"'),
+        (5, 'DETECTOR expr="-2**3 * rec[0] + 7 % 4 * rec[1]**1 + (1 ^ 3) * rec[2]"'),
         (5, 'DETECTOR expr="2.0 * rec[0] - 10"'),
         (2, 'DETECTOR expr="rec[0] ^ rec[1] + rec[2]"'),
         (3, "DETECTOR\nLOGICAL_OBSERVABLE\nDETECTOR expr=0\nLO expr=rec[1]"),

@@ -30,7 +30,7 @@ def load(file: str, d: int | None, dialect: str | None, measured: bool = False) 
     except CircuitError as error:
         if is_guess and error.problem == qd.NO_DIMENSION:
             error.add_note("if this is a Stim circuit, pass --dialect stim")
-        if is_guess and text.LONE_MARK.search(content):
+        if is_guess and text.LONE_MARK.search(content) and language.may_be_chp(content):
             error.add_note("if this is a circuit for CHP or sdim, pass --dialect chp")
         raise
     if written not in (None, circuit.d):
@@ -51,6 +51,14 @@ def load(file: str, d: int | None, dialect: str | None, measured: bool = False) 
 def note_a_clash(columns: Iterable[str], last: str) -> None:
     if last in columns:
         notice(f"a label is `{last}` too, so the CSV has that name twice; the last column is the {last}")
+
+
+def refuse_extensions(path: str | None, extensions: Sequence[str], problem: str) -> None:
+    """0.1.0 took any name that ends in .gz, so there it is only said."""
+    if path and names.extension(path) in extensions:
+        if not names.is_packed(path):
+            raise click.UsageError(problem)
+        notice(problem)
 
 
 def choose_format(

@@ -14,9 +14,15 @@ DIALECTS = ("qd", "stim", "chp")
 def dialect_of(name: str, text: str) -> str:
     extension = names.extension(name)
     # 0.1.0 wrote and read .qd under every name that ends in .gz. The dialect stim takes all of that too.
-    if extension == "chp" and names.is_packed(name) and not LONE_MARK.search(text):
-        return "qd" if re.search(r"(?m)^dimension [0-9]", text) else "chp"
+    if extension == "chp" and names.is_packed(name) and not may_be_chp(text):
+        return "qd"
     return extension if extension in DIALECTS else "qd"
+
+
+def may_be_chp(text: str) -> bool:
+    """Not without a #, and not with a `dimension` line, unless the comment at its top has that."""
+    start = mark.end() if (mark := LONE_MARK.search(text)) else 0
+    return "#" in text and not re.compile(r"(?im)^[ \t]*dim(ension)?[ \t=]+[0-9]").search(text, start)
 
 
 def read(text: str, name: str, d: int | None, dialect: str) -> Reading:

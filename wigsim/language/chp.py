@@ -210,6 +210,8 @@ def _restated(spelling: str, d: int) -> _Shape:
     marks = [argument_marks.get(role, _MARK + at) for at, role in enumerate(roles)]
     text = "".join(f"{part}{mark}" for part, mark in zip(parts, marks, strict=True)) + last + "\n"
     lines = syntax.parse(restating.parser(), text)
+    if any(restating.is_bare(line) and restating.ignored(line) for line in lines):
+        return _Shape(lines)  # the values that were left out may show a misspelt `expr`
     scope = Scope(d, None, lambda: 1, lenient=True, records=_RECORDS)
     try:
         found = [instruction(each, scope) for line in lines for each in restating.restate(line, scope, 0)]

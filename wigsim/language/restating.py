@@ -78,6 +78,9 @@ def parser() -> Lark:
 def header(line: Line) -> tuple[int, int | None]:
     """The dimension, and the number of qudits if it is given."""
     word = parameters(line, "qudits")[0].get("qudits")
+    for key, _ in line.parameters:
+        if _resembles(key, "qudits"):
+            raise _no_such(line, key, ["qudits"])
     if len(line.indices) != 1 or not (word is None or re.fullmatch(r"\+?[0-9]+", word)):
         raise Mistake(line.name, "this is not a dimension line", "for example: d 5 qudits=3")
     d = in_range(line.indices[0], integer(line.indices[0]), 2, limits.DIMENSION, "the dimension")
@@ -121,32 +124,47 @@ def parameters(line: Line, allowed: str) -> tuple[dict[str, str], list[str]]:
 def given_to(line: Line) -> dict[str, str]:
     """The values that count, on a line with a known name."""
     name = name_of(line) or ""
-    allowed = _INSTRUCTIONS[name][2]
-    given, idle = parameters(line, allowed)
-    for key in (key for key in idle if key.lower() not in allowed.split()):
-        is_misspelt = (
-            "expr" in allowed and "expr" not in given and heads.did_you_mean(key[:5].lower(), ["expr"])
-        )
-        if name in _STRICT or is_misspelt:
-            problem = f"{line.name} has no parameter {shorten(key)}{heads.did_you_mean(key, allowed.split())}"
-            raise Mistake(key, problem, f"it takes {', '.join(allowed.split())}")
+    allowed = _INSTRUCTIONS[name][2].split()
+    given = parameters(line, " ".join(allowed))[0]
+    for key, value in (pair for pair in line.parameters if pair[0].lower() not in allowed):
+        if name in _STRICT or (is_bare(line) and ("rec" in value or _resembles(key, "expr"))):
+            raise _no_such(line, key, allowed)
     if "prob_dist" in given:  # sdim writes its default beside it
         given.pop("prob", None)
     return given
+
+
+def is_bare(line: Line) -> bool:
+    """Is it a detector or an observable with no `expr`, and so always 0?"""
+    keys = [key.lower() for key, _ in line.parameters]
+    return name_of(line) in ("DETECTOR", "LOGICAL_OBSERVABLE") and "expr" not in keys
+
+
+def _resembles(key: str, meant: str) -> bool:
+    return key.lower() != meant and bool(heads.did_you_mean(key[: len(meant) + 1].lower(), [meant]))
+
+
+def _no_such(line: Line, key: str, allowed: Sequence[str]) -> Mistake:
+    problem = f"{line.name} has no parameter {shorten(key)}{heads.did_you_mean(key, allowed)}"
+    return Mistake(key, problem, f"it takes {', '.join(allowed)}")
 
 
 def ignored(line: Line) -> list[str]:
     """What changes nothing, on a line that is valid."""
     name = name_of(line) or ""
     _, arity, allowed = _INSTRUCTIONS[name]
-    words = [f"{shorten(key)}=" for key in parameters(line, allowed)[1]]
-    return [f"{word} of {name}" for word in ["a qudit"] * (len(line.indices) > arity) + words]
+    qudits = [f"a qudit of {name} (but for the number of qudits)"] * (len(line.indices) > arity)
+    return qudits + [f"{shorten(key)}= of {name}" for key in parameters(line, allowed)[1]]
 
 
 def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
     word = line.name
     if not (name := _lookup(word)[0]):
         raise Mistake(word, heads.unknown_gate(word, _NAMES), "a .chp file has the gates of CHP and sdim")
+    if line.indices and is_bare(line):  # to sdim, an empty detector
+        if word.upper() == "D":
+            raise Mistake(word, "the dimension must come once, before the first gate", "move it to the top")
+        raise Mistake(word, f"{word} takes records, not qudits", f'for example: {word} expr="rec[-1]"')
     arity = _INSTRUCTIONS[name][1]
     if len(line.indices) not in ([arity] if arity else range(3)):  # sdim lets a TICK have qudits
         problem = f"{word} takes {arity} qudit{'s' * (arity != 1)}, not {len(line.indices)}"

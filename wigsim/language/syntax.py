@@ -12,6 +12,11 @@ from wigsim.core import limits
 from wigsim.core.errors import CircuitError, LimitError, shorten
 from wigsim.language.text import Source
 
+_FORMS = {
+    "qd.lark": "a line reads NAME[^power][(arguments)] targets [-> labels]",
+    "chp.lark": 'a line reads NAME qudits key=value, such as N1 0 prob=0.01 or DETECTOR expr="rec[-1]"',
+}
+
 
 class Atom(NamedTuple):
     """`!X0^2`, `rec[-1]`, `left`, or several integers in a row."""
@@ -133,16 +138,18 @@ def items(parser: Lark, source: Source, text: str, first_line: int = 1) -> list[
     except UnexpectedInput as error:
         at = error.pos_in_stream or 0
         before, after = text[text.rfind("\n", 0, at) + 1 : at], text[at : text.find("\n", at)]
-        raise source.error(error.line + first_line - 1, error.column, *_explain(before, after)) from None
+        form = _FORMS[os.path.basename(parser.source_path)]
+        raise source.error(
+            error.line + first_line - 1, error.column, *_explain(before, after, form)
+        ) from None
 
 
 def line_items(parser: Lark, source: Source, line: int) -> list[Any]:
     return items(parser, source, source.line(line), line)
 
 
-def _explain(before: str, after: str) -> tuple[str, str]:
+def _explain(before: str, after: str, form: str) -> tuple[str, str]:
     """The problem and the advice, for a line that the grammar can follow as far as `before`."""
-    form = "a line reads NAME[^power][(arguments)] targets [-> labels]"
     word = after.split(" ")[0]
     if before.count("(") > before.count(")"):
         if not word or word[0] == "#":

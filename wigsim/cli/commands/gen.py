@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from wigsim.cli import options, paths
-from wigsim.core import limits, names
+from wigsim.core import limits
 from wigsim.core.arguments import checked_seed
 from wigsim.generate import codes, noiseless
 from wigsim.generate.memory import memory
@@ -39,8 +39,7 @@ def gen(kind: str, d: int, path: str | None, **all_options: Any) -> None:
     given = {name: value for name, value in all_options.items() if value is not None}
     if stray := sorted(given.keys() - _TAKES[kind]):
         raise click.UsageError(f"{kind} has no --{stray[0]}; it takes --{', --'.join(_TAKES[kind])}")
-    if names.extension(path) in ("stim", "chp") and not names.is_packed(path or ""):
-        raise click.UsageError("gen writes the .qd dialect, so name the file *.qd")
+    paths.refuse_extensions(path, ("stim", "chp"), "gen writes the .qd dialect, so name the file *.qd")
     qudits, distance, noise = given.get("qudits", 3), given.get("distance", 3), given.get("noise", 0)
     if kind == "ghz":
         lines = noiseless.ghz(d, qudits)
