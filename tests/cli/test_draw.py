@@ -62,13 +62,20 @@ def test_options_pick_a_part_and_records_keep_their_names(options, wires, cli):
     assert " ".join(line for line in lines if line.startswith("q")) == wires
     assert ("DETECTOR a" in lines) == ("MPP" in wires)
     assert any(line.startswith("~q marks") for line in lines) == ("~" in wires)
-    assert lines[-1].endswith("ticks 0 to 1000002")
+    assert re.search(r"· ticks [-,0-9]+ of 0-1000002$", lines[-1])
+
+
+def test_lines_that_act_on_no_qudit_are_listed_as_they_were_written(cli):
+    out = cli("draw - --dialect stim --no-noise", stdin="H 0\nMPAD(0.1) 0\nDETECTOR(1)").out
+    assert "\nMPAD 0\nDETECTOR(1)\n" in out
 
 
 def test_a_part_of_a_circuit_that_is_too_large_is_drawn(cli):
     text = "qudits 300000\nH all\nTICK\nX 5"
     assert "--qudits 0-8" in cli("draw - -d 3", stdin=text).err
     assert cli("draw - -d 3 --qudits 5", stdin=text).out.startswith("q5 ─H─X─\n")
+    huge = "qudits 16000000\n" + "H all\n" * 500 + "M 0 all"
+    assert re.search(r"q15999999 [-─H»]+M→m16000000─\n", cli("draw - -d 3 --qudits 15999999", stdin=huge).out)
     assert cli("draw - -d 3 --ticks 1", stdin=text).out.startswith("q5 ─X─\n")
 
 

@@ -52,7 +52,7 @@ REFUSALS = [
     (f"draw {BELL} --qudits 0-1,1", "", 2, "names a qudit twice"),
     (f"draw {BELL} --qudits 1-0", "", 2, "a range goes upwards"),
     (f"draw {BELL} --qudits -1", "", 2, "such as 0-8,12"),
-    (f"draw {BELL} --ticks 1-4", "", 2, "the circuit has ticks 0 to 0"),
+    (f"draw {BELL} --ticks 1-4", "", 2, "the circuit has ticks 0-0"),
     (f"state {BELL} --outcomes 0-1", "", 2, "with commas"),
     (f"run {BELL} --columns m1-m0", "", 2, "m1 comes after m0"),
     (f"run {BELL} --columns m0-m1,m1", "", 2, "twice"),

@@ -8,7 +8,15 @@ import wigsim
 from wigsim.circuit.instruction import Sort
 from wigsim.output.excerpt import Part, excerpt, tick_count
 
-LINES = ["TICK"] * 4 + ["H 0 1", "CNOT 0 1 2 3", "M 3 1 -> a b", "M all", "MPP X0*Z3 Y2", "X_ERROR(0.5) 2"]
+LINES = ["TICK"] * 4 + [
+    "H 0 1",
+    "CNOT 0 1 2 3",
+    "M 3 1 -> a b",
+    "M all",
+    "M 1 all 2 -> a b c e f g",
+    "MPP X0*Z3 Y2",
+    "X_ERROR(0.5) 2",
+]
 LINES += ["HERALDED_ERASE(0.5) 0", "CZ rec[-1] 2", "DETECTOR rec[-1]"]
 
 

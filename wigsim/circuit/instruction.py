@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.schema import Arguments, Gate, Targets
 from wigsim.core.pauli import Factor
 
 
@@ -58,6 +58,11 @@ class Instruction(NamedTuple):
         step, targets = self.gate.arity, self.targets
         starts = [at for at in range(0, len(targets), step) if not targets[at].joined]
         return (targets[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False))
+
+    @property
+    def noiseless(self) -> "Instruction":
+        """Without the probability that its record is misread."""
+        return self._replace(arguments=()) if self.gate.arguments is Arguments.MISREAD else self
 
     @property
     def modifiers(self) -> str:

@@ -59,11 +59,8 @@ def excerpt(circuit: Circuit, part: Part, most: int) -> Excerpt:
     records[((codes == _OPEN).astype(int) - (codes == _CLOSE)).cumsum() > 0] = -1
     is_gate = _IS_GATE[codes] & (part.noise | ~_IS_NOISE[codes])
     places = (is_gate | np.isin(codes, [_TICK, _OPEN, _CLOSE])).nonzero()[0]
-    if part.qudits is None:  # then `all` is not spelt out for nothing
-        totals = listing.operands(lambda: circuit.qudits)[places].cumsum()
-        places = places[: totals.searchsorted(most, "right") + 1]
     gates, records, is_cut = _on_qudits(
-        listing.take(places).spelt_out(circuit.qudits), records[places], part.qudits, most
+        listing.take(places), records[places], circuit.qudits, part.qudits, most
     )
     return Excerpt(gates, records, listing.take(_IS_SUM[codes].nonzero()[0]), is_cut)
 
@@ -128,7 +125,7 @@ class _Timeline:
 
 
 def _on_qudits(
-    listing: Listing, before: Array, qudits: Sequence[int] | None, most: int
+    listing: Listing, before: Array, everyone: int, qudits: Sequence[int] | None, most: int
 ) -> tuple[Listing, Array, bool]:
     """Keeps the groups that touch these qudits, up to `most` targets. The count of a block is a group too."""
     codes, targets = listing.codes, listing.targets
@@ -137,28 +134,39 @@ def _on_qudits(
         (np.arange(len(owners)) - listing.target_bounds[owners]) % 2 == 1
     )
     is_first = ~(targets.joined | is_second)
-    starts = np.append(is_first.nonzero()[0], len(owners))
-    owners, groups = owners[is_first], bounds_of(sums(is_first, listing.target_bounds))
-    numbers = np.arange(len(owners)) - groups[owners]  # of each group, in its instruction
-    records = np.where(before[owners] < 0, -1, before[owners] + numbers * _RECORDS[codes][owners])
+    starts, groups = (
+        np.append(is_first.nonzero()[0], len(owners)),
+        bounds_of(sums(is_first, listing.target_bounds)),
+    )
+    owners, is_all = owners[is_first], targets.sorts[is_first] == Sort.ALL.value
+    numbers = bounds_of(np.where(is_all, everyone, 1))
+    numbers = numbers[:-1] - numbers[groups[owners]]  # of each group in its instruction, with `all` spelt out
 
-    kept = np.ones(len(owners), bool)
-    if qudits is not None:
-        touched = (targets.sorts <= Sort.Z.value) & np.isin(targets.values, qudits)
-        kept = (sums(touched, starts) > 0) | (codes[owners] == _OPEN)
-    sizes = sizes_of(starts)
-    beyond = (kept * np.where(_IS_PAIRED[codes][owners], 2, 1)).cumsum() > most
-    kept &= ~beyond
-    labelled = kept[sizes_of(listing.label_bounds)[owners] > 0]
+    # A group is there once or not at all, but `all` once for each of the qudits.
+    wires = np.arange(min(everyone, most + 1)) if qudits is None else np.sort(qudits)
+    touched = (targets.sorts <= Sort.Z.value) & (qudits is None or np.isin(targets.values, wires))
+    wanted = np.where(is_all, len(wires), (sums(touched, starts) > 0) | (codes[owners] == _OPEN))
+    each = 1 + _IS_PAIRED[codes][owners]
+    copies = ((most - bounds_of(wanted * each)[:-1]) // each).clip(0, wanted)
+    kept = np.arange(len(owners)).repeat(copies)
+    named = wires[spans(0 * copies, copies)[is_all[kept]]]
+    rows, numbers, sizes = owners[kept], numbers[kept], sizes_of(starts)[kept]
+    numbers[is_all[kept]] += named
+    targets = targets.take(spans(starts[kept], sizes))
+    targets.values[targets.sorts == Sort.ALL.value] = named
+    targets.sorts[targets.sorts == Sort.ALL.value] = Sort.QUDIT.value
+
+    labelled, bounds = sizes_of(listing.label_bounds)[rows] > 0, bounds_of(sums(copies, groups))
     listing = replace(
         listing,
-        targets=targets.take(kept.repeat(sizes)),
-        target_bounds=bounds_of(sums(kept * sizes, groups)),
-        labels=listing.labels[labelled],
-        label_bounds=bounds_of(sums(labelled, listing.label_bounds)),
+        targets=targets,
+        target_bounds=bounds_of(sizes)[bounds],
+        labels=listing.labels[(listing.label_bounds[rows] + numbers)[labelled]],
+        label_bounds=bounds_of(labelled)[bounds],
     )
     places = ((listing.sizes > 0) | ~_IS_GATE[codes]).nonzero()[0]
-    if is_cut := bool(beyond.any()):
-        places = places[places < owners[beyond.argmax()] + (listing.sizes[places] > 0)]
+    if is_cut := bool((copies < wanted).any()):
+        places = places[places < owners[(copies < wanted).argmax()] + (listing.sizes[places] > 0)]
     repeated = np.append(False, (codes[places[1:]] == _TICK) & (codes[places[:-1]] == _TICK))
-    return listing.take(places[~repeated[: len(places)]]), records[kept], is_cut
+    records = np.where(before[rows] < 0, -1, before[rows] + numbers * _RECORDS[codes][rows])
+    return listing.take(places[~repeated[: len(places)]]), records, is_cut

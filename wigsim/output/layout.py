@@ -9,7 +9,7 @@ import numpy as np
 
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort, Target, is_negated
-from wigsim.circuit.schema import Arguments, Kind
+from wigsim.circuit.schema import Kind
 from wigsim.circuit.table import END, REPEAT
 from wigsim.output import words
 from wigsim.output.excerpt import Excerpt
@@ -36,8 +36,7 @@ class Layout:
         self._floor = self._measured = 0  # where the next gate may start, and the next that needs a record
         records = iter(shown.records.tolist())
         for node in shown.gates:
-            is_quiet = not noise and node.gate.arguments is Arguments.MISREAD
-            self._add(node._replace(arguments=()) if is_quiet else node, records)
+            self._add(node if noise else node.noiseless, records)
 
     def _add(self, node: Instruction, records: Iterator[int]) -> None:
         if node.gate is REPEAT:

@@ -6,7 +6,6 @@ import click
 
 from wigsim.cli import options, paths, pictures
 from wigsim.cli.streams import show_in
-from wigsim.core import names
 from wigsim.core.errors import shorten
 from wigsim.output.excerpt import Part, tick_count
 from wigsim.output.terminal import diagram
@@ -37,8 +36,7 @@ def draw(
       wigsim draw teleportation.qd
       wigsim draw surface.qd --qudits 0-8 --ticks 0-4 --no-noise
     """
-    if names.extension(path) in pictures.FIGURES and not names.is_packed(path or ""):
-        raise click.UsageError("a diagram is text, and no figure: use -o diagram.txt")
+    paths.refuse_extensions(path, pictures.FIGURES, "a diagram is text, and no figure: use -o diagram.txt")
     circuit = paths.load(file, d, dialect)
     part = Part(
         options.chosen_qudits("--qudits", qudits, circuit) if qudits else None,
@@ -54,7 +52,7 @@ def _runs(ticks: Sequence[range], last: int) -> list[range]:
     runs: list[range] = []
     for some in sorted(ticks, key=lambda some: some.start):
         if some.start > last:
-            problem = f"tick {shorten(some.start)} does not exist: the circuit has ticks 0 to {last}"
+            problem = f"tick {shorten(some.start)} does not exist: the circuit has ticks 0-{last}"
             raise click.BadParameter(problem, param_hint="--ticks")
         before = runs.pop() if runs and runs[-1].stop >= some.start else some
         runs.append(range(before.start, min(max(before.stop, some.stop), last + 1)))

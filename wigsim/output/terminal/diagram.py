@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.text import Span, Text
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.instruction import Sort
+from wigsim.circuit.instruction import Instruction, Sort
 from wigsim.circuit.schema import Kind
 from wigsim.core.errors import CircuitError, printable
 from wigsim.output import words
@@ -47,7 +47,9 @@ def view(circuit: Circuit, width: int, part: Part, only_start: bool = False) -> 
     else:
         yield from start
         yield from lines
-        yield from (Text(words.cut(printable(str(node)), width), "dim") for node in islice(shown.sums, _SUMS))
+        yield from (
+            Text(words.cut(_sum(node, part.noise), width), "dim") for node in islice(shown.sums, _SUMS)
+        )
         if len(shown.sums) > _SUMS:
             yield Text(f"and {words.count(len(shown.sums) - _SUMS, 'more line')} that act on no qudit", "dim")
     if layout.is_open:
@@ -56,8 +58,19 @@ def view(circuit: Circuit, width: int, part: Part, only_start: bool = False) -> 
         yield Text("Each page leaves out the qudits that are idle on it.", "dim")
     idle = f", {asked - len(qudits):,} idle and not drawn" * (len(qudits) < asked and not is_cut)
     size = f"{words.count(circuit.qudits, 'qudit')}{idle} · {words.count(circuit.records, 'record')}"
-    ticks = tick_count(circuit)
-    yield Text(f"d={circuit.d} · {size}" + f" · ticks 0 to {ticks}" * (ticks > 0), "dim")
+    runs = ",".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in part.ticks or ())
+    ticks = (
+        f" · ticks {f'{words.cut(runs, 30)} of ' * bool(runs)}0-{last}"
+        if (last := tick_count(circuit))
+        else ""
+    )
+    yield Text(f"d={circuit.d} · {size}{ticks}", "dim")
+
+
+def _sum(node: Instruction, noise: bool) -> str:
+    """A line that acts on no qudit. If its sum is empty, it lacks the term that .qd would need."""
+    text = str(node if noise else node.noiseless)
+    return printable(text if node.targets else text.removesuffix(" sweep[0]"))
 
 
 def _pages(columns: Sequence[Column], room: int) -> list[list[tuple[Column, int]]]:
