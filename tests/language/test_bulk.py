@@ -145,6 +145,8 @@ def test_a_corner_of_the_syntax_reads_as_it_does_alone(lines, d, backend):
         'D expr="rec[0] % 10 - rec[1]"',
         'D expr="2 ** 3 + rec[0] - 3 "',
         "m0m1",
+        "M 0 prob='a x=' 1 y=' z'",
+        "M 0 p1 =3",
         'D sum="rec[1]"',
         'LO expr="rec[0]" label=None LABEL=" a=3 "',
     ],

@@ -31,7 +31,7 @@ _GAP = "\r"  # where a number was; clean text has none
 # pattern takes the first character, and only then looks behind it.
 _NUMBER = re.compile(
     r"""([-.0-9] (?:
-          (?: (?<=[ ][-0-9]) (?<!%[ ].) | (?<=[\n ][chpm][0-9]) ) [0-9]{0,14} (?=[ \n](?![ ]*\*))   # a qudit
+          (?<=[ chpm][-0-9]) [0-9]{0,14}+ (?=[ \n](?![ ]*\*))                      # a qudit
         | (?<=\[[-0-9]) [0-9]{0,14} (?=\])                                         # a record
         | (?: (?<=a=[-0-9]) | (?<=a=["'][-0-9]) | (?<=scalar=[-0-9]) ) [0-9]{0,14} (?=[ \n"'])
         | (?: (?<=prob=[.0-9]) | (?<=prob=["'][.0-9]) )
@@ -120,14 +120,15 @@ def _notices(name: str, examples: dict[int, list[Line]], idle: list[tuple[int, s
 
 
 def _without_remarks(text: str) -> str:
-    """Without comments, and without the values that matter to no instruction, such as labels."""
-    if "#" not in text and "=" not in text:
-        return text
+    """Without comments, and without the values that matter to no instruction, such as labels.
+
+    It may reach into a string, and then leaves an = in it.
+    """
     quoted, bare = (restating.parser().get_terminal(name).pattern.to_regexp() for name in ("QUOTED", "BARE"))
-    others = "".join(f"(?<!(?i:\\b{key})=)" for key in restating.MEANINGFUL)
-    parts = re.split(f"({quoted})|#.*|(=)(?<! =){others}(?:{quoted}|{bare})(?=[ #\n])", text)
-    parts[2::3] = [sign and '=""' for sign in parts[2::3]]
-    return "".join(filter(None, parts))
+    if "#" in text:
+        text = "".join(filter(None, re.split(f"({quoted})|#.*", text)))
+    others = "".join(f"(?<![^a-z_](?i:{key})=)" for key in restating.MEANINGFUL)
+    return re.sub(f"=(?<! =){others}(?:{quoted}|{bare})(?=[ \n])", '=""', text)
 
 
 def _blanked(text: str, end: int) -> str:
@@ -210,6 +211,8 @@ def _restated(spelling: str, d: int) -> _Shape:
     marks = [argument_marks.get(role, _MARK + at) for at, role in enumerate(roles)]
     text = "".join(f"{part}{mark}" for part, mark in zip(parts, marks, strict=True)) + last + "\n"
     lines = syntax.parse(restating.parser(), text)
+    if any("=" in value for line in lines for _, value in line.parameters):
+        return _Shape(lines)
     if any(restating.is_bare(line) and restating.ignored(line) for line in lines):
         return _Shape(lines)  # the values that were left out may show a misspelt `expr`
     scope = Scope(d, None, lambda: 1, lenient=True, records=_RECORDS)
