@@ -79,6 +79,7 @@ def console(stream: Any) -> "Console":
         file=stream,
         force_terminal=terminal,
         color_system=None if plain else "auto",
+        no_color=False,  # older Rich would take an empty NO_COLOR for a set one
         legacy_windows=False,
         markup=False,
         emoji=False,
