@@ -75,7 +75,7 @@ def _read(source: Source, comment: int, d: int | None) -> Reading:
                 written, declared = restating.header(header)
             except Mistake as mistake:
                 raise mistake.at(source, top) from None
-            idle = [(top, f"{shorten(key)}= of d") for key in restating.parameters(header, "qudits")[1]]
+            idle = [(top, f"{shorten(key)}= of d") for key in restating.parameters(header, ["qudits"])[1]]
             text = _blanked(text, start.end())
 
     lines = _Lines(text, d or written, parsed)
@@ -114,7 +114,7 @@ def _notices(name: str, examples: dict[int, list[Line]], idle: list[tuple[int, s
         if restating.name_of(line) == "RESET":
             yield (
                 f"{name}:{number}: in a .chp file, {line.name} adds no record, so no column is its outcome;"
-                f" to get one, put an M of that qudit on the line before it"
+                " to get one, put an M of that qudit on the line before it"
             )
             return
 

@@ -77,7 +77,7 @@ def parser() -> Lark:
 
 def header(line: Line) -> tuple[int, int | None]:
     """The dimension, and the number of qudits if it is given."""
-    word = parameters(line, "qudits")[0].get("qudits")
+    word = parameters(line, ["qudits"])[0].get("qudits")
     for key, _ in line.parameters:
         if _resembles(key, "qudits"):
             raise _no_such(line, key, ["qudits"])
@@ -107,14 +107,14 @@ def _renamed(word: str, d: int) -> Statement:
     return Statement(respell(word, name or ""), power=f"^{power}" if power != 1 else "")
 
 
-def parameters(line: Line, allowed: str) -> tuple[dict[str, str], list[str]]:
+def parameters(line: Line, allowed: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     """The values that count, and the keys that change nothing. Of two for one thing, sdim's choice counts."""
     found: dict[str, str] = {}
     idle = []
     latest_first = line.parameters[::-1]
     for key, value in sorted(latest_first, key=lambda pair: pair[0].lower() in _OTHER_KEYS):
         name = _OTHER_KEYS.get(key.lower(), key.lower())
-        if key.lower() not in allowed.split() or name in found:
+        if key.lower() not in allowed or name in found:
             idle.append(key)
         elif value != "None" or name == "expr":
             found[name] = value
@@ -125,7 +125,7 @@ def given_to(line: Line) -> dict[str, str]:
     """The values that count, on a line with a known name."""
     name = name_of(line) or ""
     allowed = _INSTRUCTIONS[name][2].split()
-    given = parameters(line, " ".join(allowed))[0]
+    given = parameters(line, allowed)[0]
     for key, value in (pair for pair in line.parameters if pair[0].lower() not in allowed):
         if name in _STRICT or (is_bare(line) and ("rec" in value or _resembles(key, "expr"))):
             raise _no_such(line, key, allowed)
@@ -154,7 +154,7 @@ def ignored(line: Line) -> list[str]:
     name = name_of(line) or ""
     _, arity, allowed = _INSTRUCTIONS[name]
     qudits = [f"a qudit of {name} (but for the number of qudits)"] * (len(line.indices) > arity)
-    return qudits + [f"{shorten(key)}= of {name}" for key in parameters(line, allowed)[1]]
+    return qudits + [f"{shorten(key)}= of {name}" for key in parameters(line, allowed.split())[1]]
 
 
 def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:

@@ -56,15 +56,16 @@ def view(circuit: Circuit, width: int, part: Part, only_start: bool = False) -> 
         yield Text("~q marks a gate that also acts on that qudit, which is not drawn.", "dim")
     if len(pages) > 1 and len(qudits) > _IDLE_WIRES:
         yield Text("Each page leaves out the qudits that are idle on it.", "dim")
-    idle = f", {asked - len(qudits):,} idle and not drawn" * (len(qudits) < asked and not is_cut)
-    size = f"{words.count(circuit.qudits, 'qudit')}{idle} · {words.count(circuit.records, 'record')}"
-    runs = ",".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in part.ticks or ())
-    ticks = (
-        f" · ticks {f'{words.cut(runs, 30)} of ' * bool(runs)}0-{last}"
-        if (last := tick_count(circuit))
-        else ""
-    )
-    yield Text(f"d={circuit.d} · {size}{ticks}", "dim")
+    yield _footer(circuit, 0 if is_cut else asked - len(qudits), part.ticks or ())
+
+
+def _footer(circuit: Circuit, idle: int, runs: Sequence[range]) -> Text:
+    qudits = words.count(circuit.qudits, "qudit") + f", {idle:,} idle and not drawn" * (idle > 0)
+    facts = [f"d={circuit.d}", qudits, words.count(circuit.records, "record")]
+    if last := tick_count(circuit):
+        drawn = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        facts.append(f"ticks {words.cut(drawn, 30)} of 0-{last}" if runs else f"ticks 0-{last}")
+    return Text(" · ".join(facts), "dim")
 
 
 def _sum(node: Instruction, noise: bool) -> str:
