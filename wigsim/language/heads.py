@@ -112,12 +112,10 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
     if kind is Arguments.UNIT:
         return (unit(words[0], d),)
     if kind is Arguments.INDEX:
-        index = _whole(words[0]) if _INTEGER.fullmatch(words[0].strip()) else number(words[0])
-        if index != int(index):
-            raise Mistake(words[0], f"expected an integer, not {shorten(words[0].strip())}")
+        index = _whole(without_point(words[0]))
         if not 0 <= index < limits.OBSERVABLES:
             raise Excess(words[0], f"observables count from 0, up to the limit of {limits.OBSERVABLES:,}")
-        return (int(index),)
+        return (index,)
     values = tuple(map(probability, words))
     if math.fsum(values) > 1 + SUM_MARGIN:
         raise Mistake(words[0], f"these probabilities add up to {math.fsum(values):.10g}, more than 1")
@@ -152,6 +150,13 @@ def probability(word: str) -> float:
     if not 0 <= value <= 1:
         raise Mistake(word, f"a probability lies between 0 and 1, and {shorten(word.strip())} does not")
     return value
+
+
+def without_point(word: str) -> str:
+    """A whole float, such as 2.0, as the integer that Stim and sdim take it for. Any other word stays."""
+    if re.search("[.eE]", word) and (value := number(word)).is_integer():
+        return respell(word, str(int(value)))
+    return word
 
 
 def _whole(word: str) -> int:

@@ -184,7 +184,8 @@ def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
     elif name == "MUL":
         if "a" not in given:
             raise Mistake(word, f"{word} needs the parameter a=...")
-        yield Statement(respell(word, "MUL"), arguments=[_whole(given["a"])], operands=operands)
+        multiplier = heads.without_point(_number(given["a"]))
+        yield Statement(respell(word, "MUL"), arguments=[multiplier], operands=operands)
     elif name == "N1":
         if (channel := given.get("noise_channel", "d")).lower() not in _CHANNELS:
             raise Mistake(channel, f"unknown noise channel {shorten(channel)}", "the channels are f, p and d")
@@ -207,14 +208,6 @@ def _number(word: str) -> str:
     if not word:  # which would be taken for one of Stim's blanks
         raise Mistake(word, "expected a number after the =")
     return respell(word, {"True": "1", "False": "0"}.get(word) or re.sub("(?<=[0-9])_(?=[0-9])", "", word))
-
-
-def _whole(word: str) -> str:
-    """A float such as 2.0 is the integer that sdim takes it for."""
-    word = _number(word)
-    if re.search("[.eE]", word) and (value := heads.number(word)).is_integer():
-        return respell(word, str(int(value)))
-    return word
 
 
 def _qudit(word: str, scope: Scope) -> str:

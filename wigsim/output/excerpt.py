@@ -124,23 +124,33 @@ class _Timeline:
                 yield from self.within(body, depth + 1, first - k * ticks, last - k * ticks)
 
 
+class _Groups(NamedTuple):
+    """Each qudit, pair or product that a gate is applied to. The count of a block is one, and so is `all`."""
+
+    starts: Array  # their bounds among the targets
+    bounds: Array  # those of each instruction among them
+    owners: Array
+    is_all: Array
+    numbers: Array  # of each in its instruction, if `all` were spelt out
+
+
+def _groups(listing: Listing, everyone: int) -> _Groups:
+    owners = np.arange(len(listing)).repeat(listing.sizes)
+    offsets = np.arange(len(owners)) - listing.target_bounds[owners]
+    is_first = ~(listing.targets.joined | (_IS_PAIRED[listing.codes][owners] & (offsets % 2 == 1)))
+    starts = np.append(is_first.nonzero()[0], len(owners))
+    bounds = bounds_of(sums(is_first, listing.target_bounds))
+    owners, is_all = owners[is_first], listing.targets.sorts[is_first] == Sort.ALL.value
+    earlier = bounds_of(np.where(is_all, everyone, 1))
+    return _Groups(starts, bounds, owners, is_all, earlier[:-1] - earlier[bounds[owners]])
+
+
 def _on_qudits(
     listing: Listing, before: Array, everyone: int, qudits: Sequence[int] | None, most: int
 ) -> tuple[Listing, Array, bool]:
-    """Keeps the groups that touch these qudits, up to `most` targets. The count of a block is a group too."""
+    """Keeps the groups that touch these qudits, up to `most` targets."""
     codes, targets = listing.codes, listing.targets
-    owners = np.arange(len(listing)).repeat(listing.sizes)
-    is_second = _IS_PAIRED[codes][owners] & (
-        (np.arange(len(owners)) - listing.target_bounds[owners]) % 2 == 1
-    )
-    is_first = ~(targets.joined | is_second)
-    starts, groups = (
-        np.append(is_first.nonzero()[0], len(owners)),
-        bounds_of(sums(is_first, listing.target_bounds)),
-    )
-    owners, is_all = owners[is_first], targets.sorts[is_first] == Sort.ALL.value
-    numbers = bounds_of(np.where(is_all, everyone, 1))
-    numbers = numbers[:-1] - numbers[groups[owners]]  # of each group in its instruction, with `all` spelt out
+    starts, groups, owners, is_all, numbers = _groups(listing, everyone)
 
     # A group is there once or not at all, but `all` once for each of the qudits.
     wires = np.arange(min(everyone, most + 1)) if qudits is None else np.sort(qudits)

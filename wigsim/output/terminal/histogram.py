@@ -31,6 +31,11 @@ class Histogram:
     exact: Distribution | None
     caption: str
 
+    @property
+    def has_bars(self) -> bool:
+        """Not if there were too many outcomes, and none of them came twice."""
+        return bool(self.counts or not self.caption)
+
     @classmethod
     def of(cls, sketch: Sketch, names: Sequence[str], exact: Distribution | None) -> "Histogram":
         keys, counts = sketch.seen or sketch.keys.count(np.zeros((0, sketch.keys.columns), np.uint8))
@@ -104,7 +109,7 @@ def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
         table.add_row(*cells)
     if histogram.caption:
         yield Text(f"Too many outcomes to list. {histogram.caption}")
-    if counts or not histogram.caption:
+    if histogram.has_bars:
         yield table
     if counts and shown < sketch.keys.columns:
         yield Text(
