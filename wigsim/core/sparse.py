@@ -1,0 +1,169 @@
+"""Sparse vectors mod d: a few as dicts, or very many in flat arrays."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, pairwise
+
+import numpy as np
+
+from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
+
+Sum = dict[int, int]  # the value in each column where it is not 0
+
+_PART = 2**14  # vectors that are made Python values at a time
+
+
+def add_to(total: Sum, other: Sum, k: int, d: int) -> None:
+    """total += k other"""
+    if k % d:
+        for column, value in other.items():
+            if value := (total.get(column, 0) + k * value) % d:
+                total[column] = value
+            else:
+                total.pop(column, None)
+
+
+def combination(terms: Iterable[tuple[int, Sum]], d: int) -> Sum:
+    total: Sum = {}
+    for k, vector in terms:
+        add_to(total, vector, k, d)
+    return total
+
+
+class Span:
+    """All combinations of some vectors, in Howell's form: `echelon`, for a few short rows at a time.
+
+    `rows` has each row under its first column, where its value divides d. The rows from any column on span
+    all of the vectors that are zero before it.
+    """
+
+    def __init__(self, d: int, vectors: Iterable[Sum] = ()) -> None:
+        self.d = d
+        self.rows: dict[int, Sum] = {}
+        for vector in vectors:
+            self.add(vector)
+
+    def rest(self, vector: Sum) -> Sum:
+        """The least vector that differs from it by one of the span: nothing, if it is in the span."""
+        vector, rows = dict(vector), self.rows
+        queue = sorted(vector.keys() & rows.keys())
+        while queue:
+            first = heapq.heappop(queue)
+            row = rows[first]
+            if times := vector.get(first, 0) // row[first]:
+                for column in row:
+                    if column not in vector and column in rows:
+                        heapq.heappush(queue, column)
+                add_to(vector, row, -times, self.d)
+        return vector
+
+    def add(self, vector: Sum) -> None:
+        d, waiting = self.d, [vector]
+        while waiting:
+            if not (vector := self.rest(waiting.pop())):
+                continue
+            first = min(vector)
+            old = self.rows.get(first, {})
+            value, pivot = vector[first], old.get(first, d)
+            g = math.gcd(value, pivot)
+            b = pow(value // g, -1, pivot // g)
+            self.rows[first] = row = combination([(b, vector), ((g - b * value) // pivot, old)], d)
+            if old or g > 1:
+                waiting += [old, vector, combination([(d // g, row)], d)]
+
+    def reduced(self) -> list[Sum]:
+        """The rows in order, each as small as can be under the others' first columns. Equal spans agree."""
+        firsts = sorted(self.rows)
+        for first in reversed(firsts[:-1]):
+            self.rows[first] = self.rest(self.rows.pop(first))
+        return [self.rows[first] for first in firsts]
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors:
+    """Vector i has list i of `columns`, which ascend, and of `values`, which are not 0."""
+
+    bounds: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of(cls, vectors: Sequence[Sum]) -> "Vectors":
+        bounds = bounds_of([len(vector) for vector in vectors])
+        terms = chain.from_iterable(chain.from_iterable(sorted(vector.items()) for vector in vectors))
+        flat = np.fromiter(terms, np.int64, 2 * bounds[-1])
+        return cls(bounds, flat[::2], flat[1::2])
+
+    @classmethod
+    def summed(cls, count: int, owners: Array, columns: Array, values: Array, d: int) -> "Vectors":
+        """That many vectors, from their terms in any order. Terms in one place add up."""
+        keys = owners.astype(np.int64) << 32 | columns
+        order = keys.argsort(kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        totals = np.add.reduceat(values[order].astype(np.int64), starts) % d
+        keys = keys[order[starts[totals != 0]]]
+        return cls(
+            bounds_of(np.bincount(keys >> 32, minlength=count)), keys & 0xFFFFFFFF, totals[totals != 0]
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Vectors"]) -> "Vectors":
+        fields = zip(*((part.sizes, part.columns, part.values) for part in [cls.of([]), *parts]), strict=True)
+        sizes, columns, values = map(np.concatenate, fields)
+        return cls(bounds_of(sizes), columns, values)
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    @cached_property
+    def sizes(self) -> Array:
+        return sizes_of(self.bounds)
+
+    @property
+    def owners(self) -> Array:
+        """The vector of each term."""
+        return np.arange(len(self)).repeat(self.sizes)
+
+    def take(self, places: Array) -> "Vectors":
+        sizes = self.sizes[places]
+        terms = spans(self.bounds[places], sizes)
+        return Vectors(bounds_of(sizes), self.columns[terms], self.values[terms])
+
+    def where(self, kept: Array) -> "Vectors":
+        """With only these terms."""
+        return Vectors(bounds_of(kept)[self.bounds], self.columns[kept], self.values[kept])
+
+    def __getitem__(self, place: int) -> Sum:
+        terms = slice(self.bounds[place], self.bounds[place + 1])
+        return dict(zip(self.columns[terms].tolist(), self.values[terms].tolist(), strict=True))
+
+    def __iter__(self) -> Iterator[Sum]:
+        for start in range(0, len(self), _PART):
+            bounds = self.bounds[start : start + _PART + 1]
+            part = slice(bounds[0], bounds[-1])
+            terms = list(zip(self.columns[part].tolist(), self.values[part].tolist(), strict=True))
+            yield from (dict(terms[a:b]) for a, b in pairwise((bounds - bounds[0]).tolist()))
+
+    def distinct(self) -> tuple[Array, Array]:
+        """The place where each distinct vector first stands, ascending, and which of those each one is."""
+        return distinct_lists(self.bounds, self.columns.astype(np.int64) << 32 | self.values)
+
+
+def distinct_lists(bounds: Array, items: Array) -> tuple[Array, Array]:
+    """As `Vectors.distinct`, for any lists of integers."""
+    sizes = sizes_of(bounds)
+    leaders = np.zeros(len(sizes), np.intp)
+    by_size = sizes.argsort(kind="stable")
+    for places in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1) if len(sizes) else ():
+        if size := int(sizes[places[0]]):
+            table = np.ascontiguousarray(items[bounds[places, None] + np.arange(size)])
+            keys = table.view(f"V{size * table.itemsize}").ravel()
+            _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+            leaders[places] = places[first[which]]
+        else:
+            leaders[places] = places[0]
+    leads = leaders == np.arange(len(sizes))
+    return np.flatnonzero(leads), (leads.cumsum() - 1)[leaders]
