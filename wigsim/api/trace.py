@@ -43,7 +43,7 @@ class Trace:
     ) -> None:
         limits.require_memory(300 * circuit.records, "the records of one shot", "`wigsim run` needs less")
         self.circuit, self.seed, self.outcomes, self.keep = circuit, checked_seed(seed), outcomes, keep
-        program, sites = lower(circuit, keep=keep)
+        program, sites, _ = lower(circuit, keep=keep)
         self.sites: list[int] = sites.tolist()
         shot = self._shot()
         shot.run(program)

@@ -29,10 +29,16 @@ class Goal(Enum):
 class Compiled(NamedTuple):
     program: Program
     sites: Array  # the circuit's qudit behind each of the program's, ascending
+    places: Array  # if traced, the instruction behind each op
 
 
-def lower(circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = ()) -> Compiled:
-    """Compiles a circuit. Qudits that no op touches are left out, unless they are in `keep`."""
+def lower(
+    circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = (), traced: bool = False
+) -> Compiled:
+    """Compiles a circuit. Qudits that no op touches are left out, unless they are in `keep`.
+
+    If it is `traced`, each op can be followed back to its instruction, and noise stays in the written order.
+    """
     detectors = goal is Goal.DETECTORS
     lowering = _Lowering(circuit, circuit.observables if detectors else 0)
     for code, places in circuit.spelt_out.by_gate.items():
@@ -47,10 +53,13 @@ def lower(circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = ())
             lowering.sums(gate, places)
     if detectors and circuit.observables:
         lowering.observables()
-    ops, probabilities, sites = lowering.rows.finish(circuit.qudits, keep)
+    ops, probabilities, sites = lowering.rows.finish(circuit.qudits, keep, joined=not traced)
+    places = np.zeros(0, np.intp)
+    if traced:
+        places = lowering.ends(np.arange(len(circuit.listing))).searchsorted(lowering.rows.moments())
     columns = circuit.detectors + circuit.observables if detectors else circuit.records
     program = Program(circuit.d, ops, probabilities, len(sites), columns, lowering.slot_count, detectors)
-    return Compiled(program, sites)
+    return Compiled(program, sites, places)
 
 
 class _Groups(NamedTuple):

@@ -39,7 +39,11 @@ class Rows:
         self._numbered += len(self._probabilities[-1])
         return numbers
 
-    def finish(self, qudits: int, keep: Sequence[int]) -> tuple[Array, Array, Array]:
+    def moments(self) -> Array:
+        """That of each op of the table."""
+        return np.sort(np.concatenate(self._moments), kind="stable")
+
+    def finish(self, qudits: int, keep: Sequence[int], joined: bool) -> tuple[Array, Array, Array]:
         """The ops, the probabilities, and the qudits in use. The ops number those 0, 1, 2, ..."""
         qudits = max(qudits, max(keep, default=0) + 1)
         used = np.zeros(qudits, bool)
@@ -61,7 +65,9 @@ class Rows:
         # The moments of each `add` ascend, so this sort only merges a few runs.
         ops = ops.take(np.concatenate(self._moments).argsort(kind="stable"), axis=0)
         probabilities = np.concatenate(self._probabilities)
-        if self._numbered:
+        if not joined:
+            ops[IN_RUNS.take(ops[:, 0]), 4] = 1
+        elif self._numbered:
             _join_noise(ops, probabilities)
         return ops, probabilities, sites
 

@@ -9,7 +9,7 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import Program
 from wigsim.core.watch import Watch, never
 from wigsim.kernels import _native
-from wigsim.kernels.interface import LANES, Job, Parts, Scan, lane_type, rows_kept
+from wigsim.kernels.interface import LANES, Effects, Job, Parts, Scan, lane_type, rows_kept
 
 
 class Compiled:
@@ -28,15 +28,14 @@ class Compiled:
         return rows_kept(program) * LANES * bits // 8
 
     def _arguments(self, job: Job, first_shot: int, out: Array) -> tuple[Any, ...]:
-        code = job.program
-        return (
-            *(self._set, code.ops, code.probabilities, code.d, code.qudits, code.slots, code.lookback),
-            *(code.columns, code.detectors, job.parts, b"" if job.offsets is None else job.offsets),
-            *(job.key, first_shot, len(out), out),
-        )
+        offsets = b"" if job.offsets is None else job.offsets
+        return self._set, *_fields(job.program), job.parts, offsets, job.key, first_shot, len(out), out
 
     def sample(self, job: Job, first_shot: int, out: Array, watch: Watch) -> None:
         _native.sample(*self._arguments(job, first_shot, out), watch)
+
+    def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
+        return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), budget, watch))
 
     def qubit_reference(self, program: Program) -> Array:
         """At d=2, the records of the shot that the tableau engine gives when every draw is 0."""
@@ -59,3 +58,8 @@ class Compiled:
         out = np.empty(len(table), np.uint64)
         _native.dot(self._set, table, table.shape[1], modulus, vector, out)
         return out
+
+
+def _fields(code: Program) -> tuple[Any, ...]:
+    sizes = code.qudits, code.slots, code.lookback, code.columns
+    return code.ops, code.probabilities, code.d, *sizes, code.detectors

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from wigsim.core.arrays import Array
+from wigsim.core.arrays import Array, bounds_of
 from wigsim.core.program import Program
+from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
 
 LANES = 256  # a tableau's columns are padded to a multiple of this
@@ -70,6 +71,43 @@ class Scan(NamedTuple):
         return cls(Distinct.of(*parts[:2]), Distinct.of(*parts[2:4]), heads, tails, np.frombuffer(parts[6]))
 
 
+class Shift(IntFlag):
+    """What a fault adds 1 to: X or Z on its op's qudit a or b, and the outcome that is recorded next."""
+
+    X_A = 1
+    Z_A = 2
+    X_B = 4
+    Z_B = 8
+    OUTCOME = 16
+    RANDOM = 32  # no fault, but a uniform draw of the start or of a measurement
+
+
+class Effects(NamedTuple):
+    """What each shift of a program adds to the wanted columns, in the order in which they run.
+
+    A uniform channel has the shifts that span it, an erasure has its outcome and then those, and a channel
+    with cases has one for each. Those with no effect are left out, except a FAULT, whose shift is 0.
+    """
+
+    rows: Array  # of the ops
+    shifts: Array
+    later: Array  # how often the op runs again
+    records: Array  # how many are made after it
+    vectors: Vectors  # whose columns are places in `wanted`
+
+    @classmethod
+    def of(cls, events: bytes, terms: bytes) -> "Effects":
+        """Both run from last to first."""
+        rows, shifts, later, records, sizes = np.frombuffer(events, np.uint32).reshape(-1, 5)[::-1].T
+        columns, values = np.frombuffer(terms, np.int32).reshape(-1, 2)[::-1].T
+        return cls(rows, shifts, later, records, Vectors(bounds_of(sizes), columns, values))
+
+    def take(self, places: Array) -> "Effects":
+        fields = self.rows, self.shifts, self.later, self.records
+        rows, shifts, later, records = (field[places] for field in fields)
+        return Effects(rows, shifts, later, records, self.vectors.take(places))
+
+
 class Backend(Protocol):
     """A table's rows are the columns of (Φ | r), in `lane_type(modulus)`."""
 
@@ -87,6 +125,9 @@ class Backend(Protocol):
 
     def sample(self, job: Job, first_shot: int, out: Array, watch: Watch) -> None:
         """Fills `out`, of shape (shots, columns)."""
+
+    def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
+        """The backward pass, for columns that ascend. Past `budget` bytes it raises MemoryError."""
 
     def move(self, table: Array, modulus: int, gates: Array, qudits: int) -> None:
         """Applies rows of gate ops to Φ and to the first column of r."""

@@ -2,6 +2,7 @@
  * for the modulus and the instruction set, and runs it without the GIL. */
 #include <Python.h>
 
+#include "backward.h"
 #include "kernels.h"
 #include "scan.h"
 
@@ -39,6 +40,15 @@ static bool valid_program(program *code, const Py_buffer *ops, uint64_t modulus)
     return require(!problem, problem);
 }
 
+static bool valid_noisy_program(program *code, const Py_buffer *ops, const Py_buffer *probabilities, long long d) {
+    if (!require(d >= 2 && d <= INT32_MAX, "d is out of range")) return false;
+    code->d = (uint32_t)d;
+    code->probabilities = probabilities->buf;
+    code->probability_count = (size_t)probabilities->len / sizeof(double);
+    return holds(probabilities, code->probability_count, sizeof(double), "probabilities must be float64") &&
+           valid_program(code, ops, d % 2 ? d : 2 * d);
+}
+
 static int lane_class(uint64_t modulus) { return modulus <= 128 ? 0 : modulus <= 32768 ? 1 : 2; }
 
 /* Takes the GIL back to run signal handlers and a callback, either of which may raise. */
@@ -58,15 +68,11 @@ static PyObject *none_unless_failed(void) { return PyErr_Occurred() ? NULL : Py_
 static bool valid_job(job *work, const Py_buffer *ops, const Py_buffer *probabilities, const Py_buffer *offsets,
                       const Py_buffer *key, const Py_buffer *out, long long d) {
     program *code = &work->program;
-    if (!require(d >= 2 && d <= INT32_MAX, "d is out of range")) return false;
-    code->d = (uint32_t)d;
-    code->probabilities = probabilities->buf;
-    code->probability_count = (size_t)probabilities->len / sizeof(double);
+    if (!valid_noisy_program(code, ops, probabilities, d)) return false;
     work->offsets = offsets->len ? offsets->buf : NULL;
     work->out = out->buf;
     size_t size = d <= 1 << 8 ? 1 : d <= 1 << 16 ? 2 : 4;
-    if (!holds(probabilities, code->probability_count, sizeof(double), "probabilities must be float64") ||
-        !holds(key, sizeof work->key, 1, "the key must be 32 bytes") ||
+    if (!holds(key, sizeof work->key, 1, "the key must be 32 bytes") ||
         !holds(offsets, offsets->len ? code->columns : 0, sizeof(uint32_t), "offsets must be one uint32 a column") ||
         !require(work->first_shot < (uint64_t)1 << 63 && work->shots <= PY_SSIZE_T_MAX, "too many shots") ||
         !require(!work->shots || code->columns <= SIZE_MAX / work->shots, "too many columns") ||
@@ -75,7 +81,7 @@ static bool valid_job(job *work, const Py_buffer *ops, const Py_buffer *probabil
     for (size_t i = 0; work->offsets && i < code->columns; i++)
         if (!require(work->offsets[i] < code->d, "an offset is not a digit")) return false;
     memcpy(work->key, key->buf, sizeof work->key);
-    return valid_program(code, ops, d % 2 ? d : 2 * d);
+    return true;
 }
 
 static PyObject *run_job(PyObject *args, bool reference) {
@@ -171,11 +177,12 @@ static PyObject *with_vector(PyObject *args, bool outer) {
 static PyObject *add_outer(PyObject *self, PyObject *args) { return (void)self, with_vector(args, true); }
 static PyObject *dot(PyObject *self, PyObject *args) { return (void)self, with_vector(args, false); }
 
-static PyObject *as_list(const scan *s) {
-    const buffer *parts[] = {&s->shapes.text, &s->shapes.origins, &s->words.text, &s->words.origins,
-                             &s->heads, &s->tails, &s->values};
-    PyObject *list = PyList_New(7);
-    for (int i = 0; list && i < 7; i++) {
+/* The result of a kernel that fills buffers, or NULL with the error set. */
+static PyObject *as_list(status result, const buffer *const *parts, int count) {
+    if (result == NO_MEMORY) return PyErr_NoMemory();
+    if (result == STOPPED || !require(result == DONE, "the program does not fill its columns")) return NULL;
+    PyObject *list = PyList_New(count);
+    for (int i = 0; list && i < count; i++) {
         PyObject *bytes = PyBytes_FromStringAndSize(parts[i]->data, (Py_ssize_t)parts[i]->size);
         if (bytes) PyList_SetItem(list, i, bytes);
         else Py_CLEAR(list);
@@ -196,10 +203,41 @@ static PyObject *scan_bytes(PyObject *self, PyObject *args) {
         w.thread = PyEval_SaveThread();
         status result = scan_text(bytes, (size_t)text.len, (watch){ask_python, &w}, &found);
         PyEval_RestoreThread(w.thread);
-        list = result == DONE ? as_list(&found) : result == NO_MEMORY ? PyErr_NoMemory() : NULL;
+        const buffer *parts[] = {&found.shapes.text, &found.shapes.origins, &found.words.text,
+                                 &found.words.origins, &found.heads, &found.tails, &found.values};
+        list = as_list(result, parts, 7);
         free_scan(&found);
     }
     PyBuffer_Release(&text);
+    return list;
+}
+
+static PyObject *effects(PyObject *self, PyObject *args) {
+    PyObject *list = NULL;
+    tracing work = {0};
+    program *code = &work.program;
+    watcher w;
+    Py_buffer ops, probabilities, wanted;
+    int detectors;
+    long long d;
+    (void)self;
+    if (!PyArg_ParseTuple(args, "y*y*Lnnnnpy*nO", &ops, &probabilities, &d, &code->qudits, &code->slots,
+                          &code->lookback, &code->columns, &detectors, &wanted, &work.budget, &w.callback))
+        return NULL;
+    code->detectors = detectors;
+    work.wanted = wanted.buf;
+    work.wanted_count = (size_t)wanted.len / sizeof(uint32_t);
+    work.watch = (watch){ask_python, &w};
+    if (holds(&wanted, work.wanted_count, sizeof(uint32_t), "the wanted columns must be uint32") &&
+        valid_noisy_program(code, &ops, &probabilities, d)) {
+        w.thread = PyEval_SaveThread();
+        status result = trace_back(&work);
+        PyEval_RestoreThread(w.thread);
+        list = as_list(result, (const buffer *[]){&work.events, &work.terms}, 2);
+        free(work.events.data), free(work.terms.data);
+    }
+    Py_buffer *views[] = {&ops, &probabilities, &wanted};
+    for (int i = 0; i < 3; i++) PyBuffer_Release(views[i]);
     return list;
 }
 
@@ -213,6 +251,7 @@ static PyMethodDef methods[] = {
     {"scan", scan_bytes, METH_VARARGS, "Cut a circuit's text into shapes and values."},
     {"sample", sample, METH_VARARGS, "Run a program on points."},
     {"reference", reference, METH_VARARGS, "One noiseless shot at d = 2, from the tableau."},
+    {"effects", effects, METH_VARARGS, "What each fault of a program does to its columns."},
     {"move", move, METH_VARARGS, "Apply gates to a tableau."},
     {"add_outer", add_outer, METH_VARARGS, "Add a multiple of a vector to each column."},
     {"dot", dot, METH_VARARGS, "Multiply each column with a vector."},

@@ -23,15 +23,8 @@ typedef struct {
     bool failed;   /* out of memory */
 } scanner;
 
-static bool grow(buffer *b, size_t more) {
-    size_t room = 2 * (b->size + more) + 256;
-    char *data = realloc(b->data, room);
-    if (data) b->data = data, b->room = room;
-    return data;
-}
-
 INLINE void append(scanner *s, buffer *b, const void *data, size_t size) {
-    if (b->room - b->size < size && !grow(b, size)) {
+    if (!reserve(b, size)) {
         s->failed = true;
         return;
     }

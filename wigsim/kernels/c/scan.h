@@ -3,9 +3,7 @@
 #ifndef WIGSIM_SCAN_H
 #define WIGSIM_SCAN_H
 
-#include "kernels.h"
-
-typedef struct { char *data; size_t size, room; } buffer;
+#include "buffer.h"
 
 /* Distinct strings, numbered as they first appear. */
 typedef struct {

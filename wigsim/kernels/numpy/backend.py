@@ -5,8 +5,8 @@ import numpy as np
 from wigsim.core.arrays import Array
 from wigsim.core.program import Op, Program
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Job, Scan, lane_type, rows_kept
-from wigsim.kernels.numpy import arithmetic
+from wigsim.kernels.interface import Effects, Job, Scan, lane_type, rows_kept
+from wigsim.kernels.numpy import arithmetic, backward
 from wigsim.kernels.numpy.point_loop import Points
 from wigsim.kernels.numpy.scan import scan
 
@@ -43,6 +43,9 @@ class NumPy:
             for start in range(0, program.columns, 64):  # in strips, so that the transpose stays in cache
                 out[done : done + shots, start : start + 64] = columns[start : start + 64].T
             done += shots
+
+    def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
+        return backward.effects(program, wanted, budget, watch)
 
     def move(self, table: Array, modulus: int, gates: Array, qudits: int) -> None:
         phi_p, phi_q, r = table[:qudits], table[qudits : 2 * qudits], table[2 * qudits]
