@@ -24,6 +24,7 @@ typedef enum {
     REPEAT, END, MARK
 } op_code;
 enum { CHANNEL_X, CHANNEL_Y, CHANNEL_Z, CHANNEL_ANY };
+enum { TIMES_SAME, TIMES_ANY, TIMES_NONZERO };
 
 typedef struct { uint32_t code, a, b, k, n; } op;
 

@@ -88,9 +88,11 @@ INLINE void strike(machine *s, const op *site, unsigned lane, uint32_t d) {
         uint64_t *fired = &s->fired[lane / 64], bit = (uint64_t)1 << lane % 64;
         if (*fired & bit) return;
         *fired |= bit;
+        uint64_t times = 1;
         for (const op *factor = site + 1; factor <= site + site->n; factor++, s->patience--) {
-            lane_add(s->p + factor->a, lane, reduced(factor->b, d), d);
-            lane_add(s->q + factor->a, lane, reduced(factor->k, d), d);
+            if (factor->n) times = factor->n == TIMES_ANY ? draw_below(g, d) : 1 + draw_below(g, d - 1);
+            if (factor->b) lane_add(s->p + factor->a, lane, (uint32_t)(times * factor->b % d), d);
+            if (factor->k) lane_add(s->q + factor->a, lane, (uint32_t)(times * factor->k % d), d);
         }
         return;
     }

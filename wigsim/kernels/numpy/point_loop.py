@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from wigsim.core.arrays import Array
-from wigsim.core.program import IN_RUNS, NOISE, Channel, Op, Program
+from wigsim.core.program import IN_RUNS, NOISE, Channel, Op, Program, Times
 from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Parts, lane_type
 from wigsim.kernels.numpy.arithmetic import add, move
@@ -116,9 +116,11 @@ class Points:
         if code == Op.FAULT:
             if not b:
                 self.fired[:] = False
-            hit[lanes] = ~self.fired[lanes]
-            self.fired[lanes] = True
-            for qudit, z, x in ops[at + 1 : at + 1 + n, 1:4].tolist():
+            lanes = lanes[~self.fired[lanes]]
+            hit[lanes], self.fired[lanes] = 1, True
+            for qudit, z, x, times in ops[at + 1 : at + 1 + n, 1:].tolist():
+                if times:
+                    hit[lanes] = self.digits(len(lanes), low=int(times == Times.NONZERO))
                 self.apply_factor(qudit, z, x, hit)
         elif code == Op.ERASE:
             hit[lanes] = 1
