@@ -15,6 +15,8 @@ from wigsim.language.text import Source
 _FORMS = {
     "qd.lark": "a line reads NAME[^power][(arguments)] targets [-> labels]",
     "chp.lark": 'a line reads NAME qudits key=value, such as N1 0 prob=0.01 or DETECTOR expr="rec[-1]"',
+    "qdem.lark": "a line reads ERROR(probability) vector | vector, such as ERROR(0.01) D0=1 L0=2 | D1=1",
+    "dem.lark": "a line reads name(arguments) targets, such as error(0.01) D0 D1 ^ D2 L0",
 }
 
 
@@ -162,6 +164,8 @@ def _explain(before: str, after: str, form: str) -> tuple[str, str]:
         return problem, "a legacy code page works in comments only: save the file as UTF-8"
     if word[0] < " ":
         return f"binary data (byte 0x{ord(word[0]):02X}) in the circuit", "a circuit is plain text"
+    if word[0] in ";^" and form in (_FORMS["qdem.lark"], _FORMS["dem.lark"]):
+        return f"unexpected {word[0]}", form
     if word[0] == ";":
         return "a ; may only end a line", "write one instruction a line"
     if word[0] == "^":
