@@ -14,6 +14,7 @@ DIGITS = 4000  # Python itself refuses to read an integer of more than 4,300
 RECORDS = 10**8  # a shot; detectors have the same limit
 OBSERVABLES = 10**6
 OPERATIONS = 10**12  # a shot
+MODEL_ITEMS = 10**8  # the lines, targets and arguments of a .dem file, with its loops unrolled
 SHOTS = 2**62  # the number of the last shot
 
 _ALWAYS_FITS = 2**25
