@@ -1,0 +1,76 @@
+"""The fewest faults that change an observable and no detector: a proof where there is one, else a search."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from wigsim.core.model import Model
+from wigsim.core.sparse import Sum, combination
+from wigsim.qec.distance import cycles, descent, exhaustive
+from wigsim.qec.distance.effort import Effort
+from wigsim.qec.distance.firing import Facts, Fewest, Wish
+from wigsim.qec.distance.sectors import sectors
+from wigsim.qec.reach import reaches
+
+Report = Callable[
+    [str, float | None], None
+]  # hears what is being done, and what share of that is done, if known
+
+_EXHAUSTIVE, _DESCENT = 2e6, 15e6  # the steps of each search
+
+
+class Distance(NamedTuple):
+    """The faults found, and their effect. No fewer than `at_least` will do, which may be infinite."""
+
+    faults: list[Facts]
+    effect: Sum
+    at_least: float
+
+    @property
+    def exact(self) -> bool:
+        return len(self.faults) == self.at_least
+
+
+def distance(model: Model, report: Report) -> Distance:
+    fewest = Fewest(model)
+    bound = _settle(fewest, report)
+    terms = (
+        term for fault in fewest.faults for term in zip(fault.multiples, fault.case.vectors, strict=True)
+    )
+    return Distance([fault.facts(model) for fault in fewest.faults], combination(terms, model.d), bound)
+
+
+def _settle(fewest: Fewest, report: Report) -> float:
+    """Fills in `fewest`, and returns a lower bound."""
+    report("looking for a proof", None)
+    model = fewest.model
+    cases = reaches(model)
+    for case in cases:
+        if (effect := case.unseen(model.d, model.detectors)) and fewest.offer(
+            [Wish(effect, [case.mechanism])]
+        ):
+            return 1
+    parts = sectors(cases, model.detectors)
+    bounds = [max(2, cycles.lower_bound(sector, fewest)) for sector in parts]
+
+    def unsettled() -> list[int]:
+        return [k for k, bound in enumerate(bounds) if bound < math.inf and not fewest.beats(bound)]
+
+    def share(doing: str, steps: float, turn: int, turns: int) -> Effort:
+        def tell(done: float) -> None:
+            report(
+                doing + f"; {len(fewest.faults)} faults so far" * bool(fewest.faults), (turn + done) / turns
+            )
+
+        return Effort(steps / turns, tell)
+
+    for turn, k in enumerate(some := unsettled()):
+        bounds[k] = exhaustive.raised(
+            bounds[k], parts[k], fewest, share("trying all small sets", _EXHAUSTIVE, turn, len(some))
+        )
+    for turn, k in enumerate(some := unsettled()):
+        descent.descend(parts[k], bounds[k], fewest, share("searching", _DESCENT, turn, len(some)))
+    for k in unsettled():
+        if not fewest.faults and not descent.any_at_all(parts[k], fewest):
+            bounds[k] = math.inf
+    return min(bounds, default=math.inf)
