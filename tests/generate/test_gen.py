@@ -47,3 +47,18 @@ def test_a_random_circuit_follows_its_seed(cli):
     texts = [cli(f"gen random --d 3 --qudits 5 --depth 4 --seed {seed}").out for seed in (1, 1, 2)]
     assert wigsim.parse(texts[0]) == wigsim.parse(texts[1]) != wigsim.parse(texts[2])
     assert texts[0].count("CNOT ") == 5, "four layers, and the comment"
+
+
+def test_python_generates_what_the_command_does(cli):
+    code = {"distance": 5, "rounds": 2, "noise": np.float64(0.01), "basis": "x"}
+    for kind, given in ("surface", code), ("repetition", {}), ("ghz", {"qudits": 4}), ("random", {"seed": 1}):
+        written = cli(f"gen {kind} --d 5", *(f"--{name}={value}" for name, value in given.items())).out
+        assert wigsim.gen(kind, d=5, **given) == wigsim.parse(written)
+
+
+@pytest.mark.parametrize(
+    "given", [{"distance": 1}, {"distance": 502}, {"rounds": 0}, {"noise": 2}, {"basis": "y"}, {"qudits": 3}]
+)
+def test_python_refuses_an_option_by_its_name(given):
+    with pytest.raises(ValueError, match=next(iter(given))):
+        wigsim.gen("surface", 3, **given)

@@ -1,4 +1,4 @@
-"""The public functions that read a circuit."""
+"""The public functions that read or generate a circuit."""
 
 import os
 import warnings
@@ -22,6 +22,26 @@ def parse(text: str, d: int | None = None, dialect: str = "qd") -> Circuit:
     if not isinstance(text, str):
         raise TypeError(f"text must be a str, not {type(text).__name__}; wigsim.load reads files")
     return _warned(read(text, "<text>", d, dialect))
+
+
+def gen(
+    kind: str,
+    d: int,
+    *,
+    qudits: int | None = None,
+    depth: int | None = None,
+    seed: int | None = None,
+    distance: int | None = None,
+    rounds: int | None = None,
+    noise: float | None = None,
+    basis: str | None = None,
+) -> Circuit:
+    """The circuit of `wigsim gen`, with its options: "ghz", "random", "repetition" or "surface"."""
+    from wigsim.generate.kinds import generated
+
+    code = {"distance": distance, "rounds": rounds, "noise": noise, "basis": basis}
+    lines = generated(kind, d, qudits=qudits, depth=depth, seed=seed, **code)
+    return _warned(read("".join(f"{line}\n" for line in lines), f"<{kind}>", None, "qd"))
 
 
 def _warned(reading: Reading) -> Circuit:
