@@ -8,10 +8,23 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.2.0.dev0"
 
-__all__ = ["CircuitError", "Tableau", "detect", "distribution", "load", "parse", "sample", "sample_blocks"]
+__all__ = [
+    "CircuitError",
+    "Tableau",
+    "detect",
+    "distribution",
+    "error_model",
+    "gen",
+    "load",
+    "load_error_model",
+    "parse",
+    "sample",
+    "sample_blocks",
+]
 
 if TYPE_CHECKING:
-    from wigsim.api.loading import load, parse
+    from wigsim.api.error_models import error_model, load_error_model
+    from wigsim.api.loading import gen, load, parse
     from wigsim.api.results import detect, distribution, sample, sample_blocks
     from wigsim.api.stepping import Tableau
     from wigsim.core.errors import CircuitError
@@ -20,7 +33,10 @@ else:
     _HOMES = {
         "CircuitError": "core.errors",
         "Tableau": "api.stepping",
+        "error_model": "api.error_models",
+        "gen": "api.loading",
         "load": "api.loading",
+        "load_error_model": "api.error_models",
         "parse": "api.loading",
     }
 

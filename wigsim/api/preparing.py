@@ -11,13 +11,16 @@ from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.table import CODES
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
-from wigsim.core.errors import CircuitError, CircuitWarning
+from wigsim.core.errors import CircuitError, CircuitWarning, Place
+from wigsim.core.watch import never
 from wigsim.engine import points
 from wigsim.engine.choice import checked_engine, chosen_sampler
 from wigsim.engine.sampler import Sampler
 
 if TYPE_CHECKING:
+    from wigsim.core.model import Model
     from wigsim.engine.tableau.distribution import Distribution
+    from wigsim.qec.joint.weighted import Weighted
 
 _NAMED = 5  # random detectors that get a warning of their own
 
@@ -26,9 +29,13 @@ def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
     return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
 
 
-def detector_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
+def detector_sampler(circuit: "Circuit | Model", seed: int | None, engine: str) -> Sampler:
     """A detector is a difference from the noiseless shot. Both engines carry that on points."""
     checked_engine(engine)
+    if not isinstance(circuit, Circuit):
+        from wigsim.engine.mechanisms import for_model
+
+        return for_model(circuit, checked_seed(seed))
     sampler, random = points.for_detectors(lower(circuit, Goal.DETECTORS).program, checked_seed(seed))
     named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
     for line, column in named:
@@ -39,17 +46,45 @@ def detector_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler
     return sampler
 
 
-def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> "Distribution":
+def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> "Distribution | Weighted":
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.engine.tableau.form import affine_form
 
     program = lower(circuit).program
-    if program.noisy:
+    if not program.noisy:
+        return Distribution(affine_form(program), columns)
+    from wigsim.qec.joint import OUTCOMES, TooMany, noisy_distribution
+
+    try:
+        return noisy_distribution(circuit, columns, never)
+    except TooMany:
         raise CircuitError(
-            f"{circuit.source} has noise, and probabilities are exact for noiseless circuits only",
-            "sample it with `wigsim run` (in Python, wigsim.sample)",
+            f"{circuit.source} has too many outcomes to work out: with noise, the limit is {OUTCOMES:,}",
+            f"choose {'fewer' if columns else 'some'} --columns (in Python, pass columns=[...])",
+        ) from None
+
+
+def circuit_model(circuit: Circuit) -> "Model":
+    from wigsim.qec.channels import trace
+
+    compiled = lower(circuit, Goal.DETECTORS, traced=True)
+    model, random = trace(circuit, compiled, np.arange(compiled.program.columns), circuit.detectors)
+    if len(random):
+        columns = np.unique(random.columns).tolist()
+        line, column = next(iter(_first_on_each_line(circuit, columns).items()))
+        problem = f"{detector_name(circuit, column)} is random even without noise, so there is no error model"
+        problem += f"; the same holds for {len(columns) - 1:,} more" * (len(columns) > 1)
+        advice = "a detector or an observable must be a sum that has one value without noise"
+        raise CircuitError(problem, advice, Place(circuit.source, line, 1, ""))
+    return model
+
+
+def checked_circuit(circuit: Circuit) -> Circuit:
+    if not isinstance(circuit, Circuit):
+        raise TypeError(
+            f"circuit must come from wigsim.load or wigsim.parse, not be a {type(circuit).__name__}"
         )
-    return Distribution(affine_form(program), columns)
+    return circuit
 
 
 def detector_name(circuit: Circuit, column: int) -> str:

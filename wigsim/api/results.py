@@ -1,15 +1,17 @@
 """The public functions that run a circuit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from wigsim.api.preparing import detector_sampler, exact_distribution, record_sampler
+from wigsim.api.error_models import ErrorModel
+from wigsim.api.preparing import checked_circuit, detector_sampler, exact_distribution, record_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.arrays import Array
 from wigsim.engine.batches import Batches
 
 if TYPE_CHECKING:
     from wigsim.engine.tableau.distribution import Distribution
+    from wigsim.qec.joint.weighted import Weighted
 
 
 def sample(
@@ -42,28 +44,36 @@ def sample_blocks(
 
 
 def detect(
-    circuit: Circuit,
+    circuit: Circuit | ErrorModel,
     shots: int,
     seed: int | None = None,
     first_shot: int = 0,
     engine: str = "auto",
     threads: int | None = None,
 ) -> tuple[Array, Array]:
-    """Arrays of shape (shots, detectors) and (shots, observables): each sum less its noiseless value."""
-    both = Batches(
-        detector_sampler(checked_circuit(circuit), seed, engine), first_shot, shots, threads
-    ).array()
-    return both[:, : circuit.detectors], both[:, circuit.detectors :]
+    """Arrays of shape (shots, detectors) and (shots, observables): each sum less its noiseless value.
+
+    An error model will do in place of the circuit.
+    """
+    source = circuit._model if isinstance(circuit, ErrorModel) else checked_circuit(circuit)
+    both = Batches(detector_sampler(source, seed, engine), first_shot, shots, threads).array()
+    return both[:, : source.detectors], both[:, source.detectors :]
 
 
-def distribution(circuit: Circuit) -> "Distribution":
-    """The exact distribution of a noiseless circuit: `.probability(outcome)`, `.size`, and iteration."""
-    return exact_distribution(checked_circuit(circuit))
+def distribution(circuit: Circuit, columns: Sequence[str] | None = None) -> "Distribution | Weighted":
+    """The exact distribution of the records, or of those named: `.probability(outcome)`, `.size`, iteration.
 
-
-def checked_circuit(circuit: Circuit) -> Circuit:
-    if not isinstance(circuit, Circuit):
-        raise TypeError(
-            f"circuit must come from wigsim.load or wigsim.parse, not be a {type(circuit).__name__}"
-        )
-    return circuit
+    A probability is a Fraction without noise, and a float with it.
+    """
+    checked_circuit(circuit)
+    if columns is None:
+        return exact_distribution(circuit)
+    if isinstance(columns, str):
+        raise TypeError(f"columns must be a list of names, such as [{columns!r}]")
+    wanted = dict.fromkeys(names := list(columns), -1)
+    wanted |= {name: number for number, name in enumerate(circuit.column_names()) if name in wanted}
+    if missing := [name for name, number in wanted.items() if number < 0]:
+        raise ValueError(f"there is no column {missing[0]!r}; circuit.columns has their names")
+    if len(wanted) < len(names):
+        raise ValueError("columns names a column twice")
+    return exact_distribution(circuit, list(wanted.values()))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from wigsim.api.results import checked_circuit
+from wigsim.api.preparing import checked_circuit
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort, Target
 from wigsim.circuit.listing import Listing

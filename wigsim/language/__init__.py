@@ -4,9 +4,10 @@ import re
 
 from wigsim.core import limits, names
 from wigsim.core.arguments import checked_dimension
-from wigsim.language import qd
+from wigsim.core.errors import CircuitError
+from wigsim.language import models, qd
 from wigsim.language.assembly import Reading
-from wigsim.language.text import LONE_MARK, clean
+from wigsim.language.text import LONE_MARK, Source, clean
 
 DIALECTS = ("qd", "stim", "chp")
 
@@ -31,9 +32,21 @@ def read(text: str, name: str, d: int | None, dialect: str) -> Reading:
     if d is not None:
         d = checked_dimension(d)
     source = clean(text, name)
+    try:
+        return _read(source, d, dialect)
+    except CircuitError:
+        if source.text.isspace() or not models.format_of(source):
+            raise
+    advice = "`wigsim detect`, `dem` and `distance` take one, and so does wigsim.load_error_model"
+    raise source.error(1, 1, "this is an error model, not a circuit", advice)
+
+
+def _read(source: Source, d: int | None, dialect: str) -> Reading:
     if source.text.isspace() and dialect != "stim":
         raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
-    limits.require_memory(16 * len(text), "reading the circuit", "write repeated lines as a REPEAT block")
+    limits.require_memory(
+        16 * len(source.text), "reading the circuit", "write repeated lines as a REPEAT block"
+    )
     if dialect == "chp":
         from wigsim.language import chp
 

@@ -1,4 +1,4 @@
-"""A model at prime d as independent lines: with its chance, each adds a uniform non-zero multiple of a vector.
+"""A model at prime d as independent lines, each of which may add a uniform non-zero multiple of a vector.
 
 "With probability π, any combination of k vectors" is exactly one line for each direction among the
 combinations, which adds any of its multiples with probability 1 - (1 - π)^(d^(1-k)). That holds even if the
@@ -34,7 +34,10 @@ class Shares(NamedTuple):
         with np.errstate(divide="ignore"):
             logs = np.bincount(self.lines, np.log1p(np.where(mixing > 1, mixing - 2, -mixing)), count)
         is_negative = np.bincount(self.lines[mixing > 1], minlength=count) % 2
-        return np.where(is_negative, 1 + np.exp(logs), -np.expm1(logs)) * ((d - 1) / d)
+        chances = np.where(is_negative, 1 + np.exp(logs), -np.expm1(logs)) * ((d - 1) / d)
+        is_alone = np.bincount(self.lines, minlength=count)[self.lines] == 1  # and so needs no rounding
+        chances[self.lines[is_alone]] = self.chances[is_alone]
+        return chances
 
 
 def shares(model: Model) -> Shares:

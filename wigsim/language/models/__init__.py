@@ -37,4 +37,4 @@ def read(source: Source, kind: str) -> "Model":
     from wigsim.language.models import sdim_lines, stim_lines
 
     limits.require_memory(40 * len(source.text), "reading the model", "use a model with fewer rounds")
-    return (sdim_lines if kind == "qdem" else stim_lines).read(source)
+    return sdim_lines.read(source) if kind == "qdem" else stim_lines.read(source)

@@ -86,7 +86,7 @@ class _Reader:
         self.targets = array("q")  # observables count down from -1
 
     def take(self, item: Any) -> None:
-        if not self.is_braced and (item != "{" or self.line != self.steps[-1].line):
+        if not self.is_braced and item != "{":
             raise self.source.error(self.steps[-1].line, 1, "this repeat has no block", "end its line with {")
         if item == "{":
             if self.is_braced:

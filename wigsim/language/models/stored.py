@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lark import Lark
+from lark import Lark, Token
 
 from wigsim.core.arrays import Array
 from wigsim.core.errors import shorten
@@ -24,7 +24,7 @@ def statements(parser: Lark, source: Source) -> Iterator[tuple[int, Any]]:
     while start < len(text):
         stop = text.find("\n", start + _PART) + 1 or len(text)
         for item in items(parser, source, text[start:stop], line):
-            yield line - 1 + (item if isinstance(item, str) else item[0]).line, item
+            yield line - 1 + ((item if isinstance(item, Token) else item[0]).line or 1), item
         start, line = stop, line + text.count("\n", start, stop)
 
 
