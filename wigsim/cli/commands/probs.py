@@ -25,9 +25,9 @@ def probs(
     kind: str | None,
     path: str | None,
 ) -> None:
-    """The exact distribution of a noiseless circuit.
+    """The exact distribution of a circuit's records.
 
-    Few outcomes are listed, and many are given by their constraints.
+    Few outcomes are listed. Many are given by their constraints, or with noise by the likeliest of them.
 
     \b
     Examples:
@@ -36,6 +36,7 @@ def probs(
       wigsim probs bell.qd --columns m0 --format csv --decimal
     """
     from wigsim.api.preparing import exact_distribution
+    from wigsim.engine.tableau.distribution import Distribution
 
     kind = paths.choose_format(kind, path, _FORMATS, "table", drawn=False)
     circuit = paths.load(file, d, dialect, measured=True)
@@ -47,7 +48,9 @@ def probs(
                 chance = exact.probability(outcome)
             except ValueError as error:
                 raise click.BadParameter(str(error), param_hint="--outcome") from None
-            text = chance if not decimal else words.decimal(exact.powers) if chance else "0.0"
+            text = str(chance)
+            if decimal and isinstance(exact, Distribution):
+                text = words.decimal(exact.powers) if chance else "0.0"
             out.write(f"{text}\n".encode())
             return
         names = list(chosen or circuit.columns)

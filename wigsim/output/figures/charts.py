@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
 from wigsim.output.figures.canvas import ACCENT, INK, saved, style
 from wigsim.output.terminal.histogram import Histogram, outcome_labels, value_names
@@ -36,9 +37,12 @@ def _outcomes(axes: Any, data: Histogram) -> None:
     bars = axes.barh(rows, np.divide(data.counts, max(sketch.shots, 1)), color=INK)
     blank = {"facecolor": "white", "linewidth": 0, "pad": 1}
     axes.bar_label(bars, [f"{n:,}" for n in data.counts], padding=3, fontsize=8, bbox=blank)
-    if data.exact and not data.caption:
-        exact = f"exact: {words.reciprocal(data.exact.powers)}"
-        axes.axvline(1 / data.exact.size, color=ACCENT, linestyle="--", linewidth=1, label=exact)
+    if data.exact and (not data.caption or not isinstance(data.exact, Distribution)):
+        if isinstance(data.exact, Distribution):
+            exact = f"exact: {words.reciprocal(data.exact.powers)}"
+            axes.axvline(1 / data.exact.size, color=ACCENT, linestyle="--", linewidth=1, label=exact)
+        else:
+            axes.vlines(data.chances, np.add(rows, -0.5), np.add(rows, 0.5), color=ACCENT, label="exact")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     axes.set_yticks(rows, labels, family="monospace", fontsize=9)
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel="share of shots", ylabel=heading)

@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from wigsim.core.errors import CircuitError
 from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
 from wigsim.output.files.shot_formats import csv_header, csv_rows
 
+if TYPE_CHECKING:
+    from wigsim.qec.joint.weighted import Weighted
+
 _CSV_ROWS = 10**8
 
 
-def write_csv(file: BinaryIO, exact: Distribution, names: Sequence[str], decimal: bool) -> None:
+def write_csv(file: BinaryIO, exact: "Distribution | Weighted", names: Sequence[str], decimal: bool) -> None:
+    if not isinstance(exact, Distribution):
+        file.writelines(csv_header([*names, "probability"]))
+        chances, comma = iter(exact.chances.tolist()), b"," * bool(names)
+        for block in exact.blocks():
+            rows = csv_rows(block).tobytes().splitlines()
+            file.write(b"".join([b"%s%s%r\n" % (row, comma, next(chances)) for row in rows]))
+        return
     if exact.size > _CSV_ROWS:
         raise CircuitError(
             f"there are {words.product(exact.powers)} outcomes, and a CSV lists at most {_CSV_ROWS:,}",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.bar import Bar
@@ -14,6 +15,9 @@ from wigsim.core.arrays import Array
 from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
 from wigsim.output.counting import Sketch
+
+if TYPE_CHECKING:
+    from wigsim.qec.joint.weighted import Weighted
 
 ALL_ROWS = 128  # up to this many outcomes are all shown
 _COMMONEST = 10
@@ -28,7 +32,7 @@ class Histogram:
     names: Sequence[str]
     outcomes: Array
     counts: list[int]
-    exact: Distribution | None
+    exact: "Distribution | Weighted | None"
     caption: str
 
     @property
@@ -36,8 +40,13 @@ class Histogram:
         """Not if there were too many outcomes, and none of them came twice."""
         return bool(self.counts or not self.caption)
 
+    @property
+    def chances(self) -> list[float]:
+        """The exact probability of each row."""
+        return [float(self.exact.probability(row)) for row in self.outcomes.tolist()] if self.exact else []
+
     @classmethod
-    def of(cls, sketch: Sketch, names: Sequence[str], exact: Distribution | None) -> "Histogram":
+    def of(cls, sketch: Sketch, names: Sequence[str], exact: "Distribution | Weighted | None") -> "Histogram":
         keys, counts = sketch.seen or sketch.keys.count(np.zeros((0, sketch.keys.columns), np.uint8))
         complete = counts.sum() == sketch.shots
         if not complete or len(keys) > ALL_ROWS:
@@ -45,7 +54,9 @@ class Histogram:
             top = np.lexsort((np.random.default_rng(0).permutation(len(keys)), -counts))[:_COMMONEST]
             top = top[counts[top] > 1]  # an outcome that came once is no commoner than any other
             among = f"the {'' if complete else 'first '}{len(keys):,} outcomes seen"
-            among += f" (of {words.product(exact.powers)} possible)" if exact else ""
+            if exact:
+                size = words.product(exact.powers) if isinstance(exact, Distribution) else f"{exact.size:,}"
+                among += f" (of {size} possible)"
             caption = f"The {len(top)} commonest of {among}."
             if len(top) < _COMMONEST:
                 caption = f"{f'Only {len(top)}' if len(top) else 'None'} of {among} came more than once."
@@ -84,9 +95,15 @@ def outcome_labels(outcomes: Array, names: Sequence[str], d: int, room: int) -> 
 
 def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
     sketch, counts = histogram.sketch, histogram.counts
-    exact = [words.reciprocal(histogram.exact.powers)] if histogram.exact else []
-    numbers = [[f"{n:,}", words.percent(n / max(sketch.shots, 1)), *exact] for n in counts]
-    titles = ["count", "share", *["exact"] * len(exact)]
+    columns = {
+        "count": [f"{n:,}" for n in counts],
+        "share": [words.percent(n / max(sketch.shots, 1)) for n in counts],
+    }
+    if isinstance(histogram.exact, Distribution):
+        columns["exact"] = [words.reciprocal(histogram.exact.powers)] * len(counts)
+    elif histogram.exact:
+        columns["exact"] = [f"{chance:.6g}" for chance in histogram.chances]
+    titles, numbers = list(columns), list(zip(*columns.values(), strict=True))
     figures = sum(max(map(len, column)) + 2 for column in zip(titles, *numbers, strict=True))
     room = max(width - figures - 14, 8)
     heading, labels, shown = outcome_labels(histogram.outcomes, histogram.names, sketch.keys.d, room)

@@ -1,6 +1,7 @@
 """An exact distribution as a table of its outcomes, or as their constraints."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.cells import cell_len
@@ -12,18 +13,24 @@ from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
 from wigsim.output.terminal.histogram import ALL_ROWS, outcome_labels
 
+if TYPE_CHECKING:
+    from wigsim.qec.joint.weighted import Weighted
+
+_LIKELIEST = 20
+
 
 def view(
-    exact: Distribution, names: Sequence[str], d: int, decimal: bool, width: int
+    exact: "Distribution | Weighted", names: Sequence[str], d: int, decimal: bool, width: int
 ) -> Iterator[RenderableType]:
+    if not isinstance(exact, Distribution):
+        yield from _weighted(exact, names, d, width)
+        return
     size, each = words.product(exact.powers), (words.decimal if decimal else words.reciprocal)(exact.powers)
     if exact.size <= ALL_ROWS:
         room = max(width - 2 - max(len("probability"), len(each)), 8)
         heading, labels, shown = outcome_labels(np.array(list(exact)), names, d, room)
         if shown == len(names):
-            left = max(map(cell_len, [heading, *labels])) + 2
-            yield Text(heading + " " * (left - cell_len(heading)) + "probability", "bold")
-            yield from (Text.assemble(label.ljust(left), (each, "cyan")) for label in labels)
+            yield from _table(heading, labels, [each] * len(labels))
             yield Text(f"{words.count(exact.size, 'outcome')} · d={d}", "dim")
             return
     yield Text(f"{size} outcome{'s' * (exact.size > 1)}, each with probability {each}.", "bold")
@@ -35,3 +42,26 @@ def view(
         numbers = [k if d <= 10 else signed(k, d) for k in (*c.coefficients.tolist(), c.constant)]
         right = words.linear(zip(numbers[:-1], (names[k] for k in c.sources), strict=True), numbers[-1])
         yield Text.assemble("  ", (words.linear([(c.scale, names[c.column])]), "cyan"), f" = {right}")
+
+
+def _weighted(exact: "Weighted", names: Sequence[str], d: int, width: int) -> Iterator[RenderableType]:
+    places = np.arange(exact.size)
+    if exact.size > ALL_ROWS:
+        places = np.argsort(-exact.chances, kind="stable")[:_LIKELIEST]
+        yield Text(f"The {_LIKELIEST} likeliest outcomes; --format csv lists all.")
+    chances = [f"{chance:.12g}" for chance in exact.chances[places].tolist()]
+    room = max(width - 2 - max(map(len, ["probability", *chances])), 8)
+    heading, labels, shown = outcome_labels(exact.outcomes(places), names, d, room)
+    yield from _table(heading, labels, chances)
+    if shown < len(names):
+        yield Text(
+            f"Outcomes are cut to {shown} of {len(names):,} records; --format csv has them whole.", "dim"
+        )
+    yield Text(f"{words.count(exact.size, 'outcome')} · d={d}", "dim")
+
+
+def _table(heading: str, labels: Sequence[str], chances: Sequence[str]) -> Iterator[RenderableType]:
+    left = max(map(cell_len, [heading, *labels])) + 2
+    yield Text(heading + " " * (left - cell_len(heading)) + "probability", "bold")
+    for label, chance in zip(labels, chances, strict=True):
+        yield Text.assemble(label.ljust(left), (chance, "cyan"))
