@@ -16,7 +16,10 @@ FUNCTIONS = {
     "sample": SHOTS,
     "sample_blocks": SHOTS,
     "detect": SHOTS,
-    "distribution": "circuit",
+    "distribution": "circuit columns=None",
+    "error_model": "circuit",
+    "load_error_model": "path",
+    "gen": "kind d qudits=None depth=None seed=None distance=None rounds=None noise=None basis=None",
     "Tableau": "qudits d seed=None",
 }
 METHODS = {
@@ -34,6 +37,8 @@ SAMPLING = f"{CIRCUIT} --format --shots --seed --first-shot --engine --threads -
 OPTIONS = {
     "run": SAMPLING,
     "detect": SAMPLING,
+    "dem": f"{CIRCUIT} --format --approximate",
+    "distance": f"{CIRCUIT} --format",
     "probs": f"{CIRCUIT} --format --outcome --columns --decimal",
     "state": f"{CIRCUIT} --format --steps --outcomes --seed --entropy --expect",
     "wigner": f"{CIRCUIT} --format --steps --outcomes --seed --qudits --grey",
@@ -54,6 +59,8 @@ def test_the_python_surface_is_pinned():
     state = wigsim.Tableau(1, 3)
     assert {name for name in dir(state) if name[0] != "_"} == {*METHODS, "phi", "r"}
     assert {name: parameters(getattr(state, name)) for name in METHODS} == METHODS
+    model = wigsim.error_model(wigsim.gen("repetition", 3))
+    assert {name for name in dir(model) if name[0] != "_"} == {"d", "detectors", "observables", "matrices"}
 
 
 def test_the_commands_and_their_options_are_pinned():

@@ -1,10 +1,10 @@
-"""The circuit that a command reads, and the format and the place of what it writes."""
+"""The circuit or the model that a command reads, and the format and the place of what it writes."""
 
 import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
@@ -14,15 +14,43 @@ from wigsim.cli.pictures import FIGURES
 from wigsim.cli.streams import notice, standard
 from wigsim.core import names
 from wigsim.core.errors import CircuitError
-from wigsim.language import qd, text
+from wigsim.language import models, qd, text
 from wigsim.output.files.destination import replacing
 from wigsim.output.files.packing import packed
+
+if TYPE_CHECKING:
+    from wigsim.core.model import Model
 
 
 def load(file: str, d: int | None, dialect: str | None, measured: bool = False) -> Circuit:
     """If it is to be `measured`, a circuit without records gets some."""
+    return _circuit(*_named_text(file), d, dialect, measured)
+
+
+def load_either(file: str, d: int | None, dialect: str | None) -> "Circuit | Model":
+    """A file that holds an error model is read as one, unless a dialect is given."""
+    name, content = _named_text(file)
+    source = text.clean(content, name)
+    if dialect or not (kind := models.format_of(source)):
+        return _circuit(name, content, d, dialect, measured=False)
+    model = models.read(source, kind)
+    if d not in (None, model.d):
+        raise click.UsageError(f"{name} is an error model for d={model.d}, which --d {d} cannot change")
+    return model
+
+
+def model_of(source: "Circuit | Model") -> "Model":
+    from wigsim.api.preparing import circuit_model
+
+    return circuit_model(source) if isinstance(source, Circuit) else source
+
+
+def _named_text(file: str) -> tuple[str, str]:
     name = "<stdin>" if file == "-" else file
-    content = text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
+    return name, text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
+
+
+def _circuit(name: str, content: str, d: int | None, dialect: str | None, measured: bool) -> Circuit:
     is_guess = not dialect and names.extension(name) not in language.DIALECTS
     dialect = dialect or language.dialect_of(name, content)
     try:

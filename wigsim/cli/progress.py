@@ -13,7 +13,7 @@ _LONG = 1.0  # seconds
 class Progress:
     """Silent for the first second."""
 
-    def __init__(self, total: int, bar: bool) -> None:
+    def __init__(self, total: int | None, bar: bool) -> None:
         self._bar: Any = None
         if bar and is_terminal(sys.stderr):
             from rich import progress
@@ -23,7 +23,7 @@ class Progress:
             self._bar = progress.Progress(
                 console=screen, transient=True, redirect_stdout=False, disable=is_dumb
             )
-            self._task = self._bar.add_task(f"{total:,} shots", total=total)
+            self._task = self._bar.add_task("shots" if total is None else f"{total:,} shots", total=total)
         self._timer = threading.Timer(_LONG, self._appear)
 
     def __enter__(self) -> "Progress":
@@ -42,6 +42,14 @@ class Progress:
     def advance(self, shots: int) -> None:
         if self._bar is not None:
             self._bar.advance(self._task, shots)
+
+    def report(self, doing: str, share: float | None = None) -> None:
+        """For work that is not counted in shots. Each new kind of work gets a fresh bar."""
+        if self._bar is not None:
+            if (share is None) != (self._bar.tasks[0].total is None):
+                self._bar.remove_task(self._task)
+                self._task = self._bar.add_task(doing, total=None if share is None else 1)
+            self._bar.update(self._task, description=doing, completed=share or 0)
 
     def _appear(self) -> None:
         if kernels.backend().name == "NumPy":

@@ -2,6 +2,7 @@
 
 import operator
 import os
+from collections.abc import Sequence
 
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError
@@ -16,6 +17,16 @@ def checked_dimension(d: int) -> int:
 def checked_seed(seed: int | None) -> int:
     """The seed, or a fresh one that is short enough to copy from a screen."""
     return int.from_bytes(os.urandom(6)) if seed is None else non_negative("seed", seed)
+
+
+def checked_outcome(outcome: Sequence[int], width: int, d: int) -> list[int]:
+    digits = [operator.index(digit) for digit in outcome]
+    if len(digits) != width:
+        raise ValueError(f"an outcome has {width} records, not {len(digits)}")
+    for digit in digits:
+        if not 0 <= digit < d:
+            raise ValueError(f"a record is from 0 to {d - 1}, not {digit}")
+    return digits
 
 
 def non_negative(name: str, value: int) -> int:

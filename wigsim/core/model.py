@@ -91,7 +91,7 @@ class Model:
         kept = kept[matters[kept]]
         leads, chances, sizes = leads[cases] * matters[bounds[cases]], chances[cases], left[cases]
 
-        case_bounds = np.flatnonzero(np.diff(owners[cases], prepend=-1, append=-1))
+        case_bounds = np.flatnonzero(np.diff(owners[cases], prepend=-1, append=-2))
         totals = np.add.reduceat(chances, case_bounds[:-1]).repeat(sizes_of(case_bounds))
         chances = chances / np.where(totals > 1 + ROUNDING, totals, 1)
         if d == 2:  # a flip with p is a uniform multiple with 2p

@@ -46,6 +46,10 @@ class Span:
         for vector in vectors:
             self.add(vector)
 
+    @property
+    def size(self) -> int:
+        return math.prod(self.d // row[first] for first, row in self.rows.items())
+
     def rest(self, vector: Sum) -> Sum:
         """The least vector that differs from it by one of the span: nothing, if it is in the span."""
         vector, rows = dict(vector), self.rows

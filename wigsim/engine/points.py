@@ -40,6 +40,15 @@ def _random_columns(program: Program, backend: Backend) -> list[int]:
     return list(np.flatnonzero(out.max(axis=0)).tolist())
 
 
+def noiseless_shot(program: Program) -> Array:
+    """The records of a noiseless shot, always the same one. Only signs need the tableau."""
+    if needs_reference(program):
+        return reference_shot(program)
+    out = np.empty((1, program.columns), digit_type(program.d))
+    kernels.backend().sample(Job(program, Parts.CONSTANTS, key(0, "probe")), 0, out, never)
+    return out.ravel()
+
+
 def reference_shot(program: Program) -> Array:
     """The records of one noiseless shot, from the tableau."""
     if program.d == 2 and (qubit_reference := getattr(kernels.backend(), "qubit_reference", None)):

@@ -35,7 +35,7 @@ def trace(
         effects = kernels.backend().effects(compiled.program, wanted, free // _COPIES, watch)
     except MemoryError:
         raise CircuitError(
-            f"the error model of {circuit.source} does not fit the {limits.in_units(free)} that are available",
+            f"the error model of {circuit.source} does not fit the available {limits.in_units(free)}",
             "a model holds every pass of a loop: use fewer rounds",
         ) from None
     is_random = effects.shifts == Shift.RANDOM.value
@@ -66,7 +66,8 @@ def _draft(circuit: Circuit, compiled: Compiled, faults: Effects) -> Draft:
     # Past full mixing, there is a case for each shift that may be the first with a non-zero multiple.
     over = np.flatnonzero(uniform & (chances > 1 + ROUNDING))
     begins[over], leads[over] = True, Lead.NONZERO
-    chances[over] *= (d - 1) / float(d) ** (1 + over - owners[over])
+    later = float(d) ** (ranks[over] - 1 - over + owners[over])
+    chances[over] = program.probabilities[k[over]] * ((d - 1) * later / (float(d) ** ranks[over] - 1))
 
     listed = np.flatnonzero((codes == Op.CASES1.value) | (codes == Op.CASES2.value))
     begins[listed], leads[listed], sizes[listed] = True, Lead.FIXED, 1
@@ -91,7 +92,7 @@ def _listed(circuit: Circuit, places: Array, codes: Array, shifts: Array) -> Arr
     first, second = _PAULIS[shifts & 3], _PAULIS[shifts >> 2 & 3]
     case = np.where(codes == Op.CASES2.value, 4 * first + second, first) - (shifts & Shift.OUTCOME.value == 0)
     listing = circuit.listing
-    return listing.arguments[listing.argument_bounds[places] + case].astype(float)
+    return np.asarray(listing.arguments[listing.argument_bounds[places] + case], float)
 
 
 def _unconditional(chances: list[float], links: list[int]) -> list[float]:

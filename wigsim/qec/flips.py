@@ -45,7 +45,7 @@ def flips(model: Model, approximate: bool) -> Flips:
 def _independent(disjoint: Array) -> Array:
     """For rows of three chances, those of independent flips that do the same; negative if there are none.
 
-    A parity that the other two cases flip keeps the share (1 - 2a)(1 - 2b) of its mean, for their flips a and b.
+    The mean of the sign that two of the cases change is (1 - 2a)(1 - 2b), for the chances of their flips.
     """
     lost = 2 * (np.roll(disjoint, 1, axis=1) + np.roll(disjoint, 2, axis=1))
     with np.errstate(divide="ignore"):

@@ -1,7 +1,6 @@
 """The exact distribution of a noiseless circuit: uniform on the solutions of some equations mod d."""
 
 import math
-import operator
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim.core.arguments import checked_outcome
 from wigsim.core.arrays import Array
 from wigsim.core.echelon import Rows, echelon
 from wigsim.core.watch import Watch, never
@@ -47,12 +47,7 @@ class Distribution:
 
     def probability(self, outcome: Sequence[int]) -> Fraction:
         """The probability of these records: 1/size, or 0."""
-        digits = [operator.index(digit) for digit in outcome]
-        if len(digits) != self._width:
-            raise ValueError(f"an outcome has {self._width} records, not {len(digits)}")
-        for digit in digits:
-            if not 0 <= digit < self._d:
-                raise ValueError(f"a record is from 0 to {self._d - 1}, not {digit}")
+        digits = checked_outcome(outcome, self._width, self._d)
         m, d = np.array(digits, np.int64), self._d
         possible = all(c.scale * digits[c.column] % d == c.right_side(m, d) for c in self.constraints)
         return Fraction(int(possible), self.size)

@@ -1,0 +1,76 @@
+"""`wigsim dem`."""
+
+from typing import TYPE_CHECKING, BinaryIO
+
+import click
+
+from wigsim.cli import options, paths
+from wigsim.cli.progress import Progress
+from wigsim.cli.streams import notice, show_in
+from wigsim.output import words
+
+if TYPE_CHECKING:
+    from wigsim.core.model import Model
+
+_FORMATS = ("summary", "qdem", "dem")
+
+
+@click.command()
+@options.circuit()
+@options.formats(_FORMATS, "summary, qdem or dem. Default: by -o; summary on a terminal; else qdem.")
+@click.option("--approximate", is_flag=True, help="dem: take disjoint cases to be independent.")
+def dem(
+    file: str, d: int | None, dialect: str | None, kind: str | None, path: str | None, approximate: bool
+) -> None:
+    """The exact detector error model of a noisy circuit.
+
+    FILE may be a model too. The format qdem is sdim's, and holds any model. The format dem is Stim's, for
+    d=2, and is split into edges for PyMatching where it can be.
+
+    \b
+    Examples:
+      wigsim dem surface.qd
+      wigsim dem surface.qd -o surface.qdem
+      wigsim dem circuit.stim -o circuit.dem
+    """
+    paths.choose_format(kind, path, _FORMATS, "", drawn=False)
+    source = paths.load_either(file, d, dialect)
+    with paths.output(path, file) as out:
+        kind = paths.choose_format(kind, path, _FORMATS, "summary" if out.isatty() else "qdem", drawn=False)
+        if kind == "dem" and source.d != 2:
+            raise click.UsageError(
+                f"the format dem is for qubits only, and d is {source.d}; qdem holds any d"
+            )
+        if approximate and kind != "dem":
+            notice("--approximate is for --format dem; this model is exact")
+        with Progress(None, bar=kind == "summary" or not out.isatty()) as progress:
+            progress.report("working out the model")
+            model = paths.model_of(source)
+            if kind == "summary":
+                from wigsim.output.terminal.model_summary import view
+                from wigsim.qec.survey import survey
+
+                found = survey(model)
+                progress.close()
+                show_in(lambda width: view(model, found, width), out)
+            elif kind == "qdem":
+                from wigsim.language.models.sdim_lines import lines_of
+
+                out.writelines(line.encode() for line in lines_of(model))
+            else:
+                remarks = _write_dem(out, model, approximate)
+                progress.close()
+                for remark in remarks:
+                    notice(remark)
+
+
+def _write_dem(out: BinaryIO, model: "Model", approximate: bool) -> list[str]:
+    from wigsim.output.files.dem_text import write_dem
+    from wigsim.qec.flips import flips
+
+    found, remarks = flips(model, approximate), []
+    if whole := write_dem(out, model, found):
+        remarks.append(f"{words.count(whole, 'error')} could not be split into edges, which matching needs")
+    if found.approximated:
+        remarks.append(f"the cases of {words.count(found.approximated, 'channel')} were made independent")
+    return remarks

@@ -1,0 +1,48 @@
+"""`wigsim distance`."""
+
+import json
+
+import click
+
+from wigsim.cli import options, paths
+from wigsim.cli.progress import Progress
+from wigsim.cli.streams import notice, show_in
+from wigsim.core.errors import CircuitError
+
+_FORMATS = ("text", "json")
+
+
+@click.command()
+@options.circuit()
+@options.formats(_FORMATS, "text or json. Default: by -o; text on a terminal; else json.")
+def distance(file: str, d: int | None, dialect: str | None, kind: str | None, path: str | None) -> None:
+    """The fewest faults that change an observable unseen.
+
+    One channel firing is one fault. Without a proof, the result is an upper bound, and says so. FILE is a
+    noisy circuit or an error model.
+
+    \b
+    Examples:
+      wigsim gen surface --d 3 --distance 5 --noise 0.001 | wigsim distance -
+      wigsim distance circuit.stim --format json
+    """
+    from wigsim.output.terminal import fault_list
+    from wigsim.qec import distance as search
+
+    paths.choose_format(kind, path, _FORMATS, "", drawn=False)
+    source = paths.load_either(file, d, dialect)
+    if not source.observables:
+        raise CircuitError(f"{source.source} has no observables", "declare one with OBSERVABLE_INCLUDE")
+    with paths.output(path, file) as out:
+        kind = paths.choose_format(kind, path, _FORMATS, "text" if out.isatty() else "json", drawn=False)
+        with Progress(None, bar=True) as progress:
+            progress.report("working out the model")
+            model = paths.model_of(source)
+            found = search.distance(model, progress.report)
+        if kind == "text":
+            show_in(lambda width: fault_list.view(model, found), out)
+            return
+        if not found.exact:
+            notice(" ".join(fault_list.verdict(model, found)))
+        facts = {"distance": len(found.faults) or None, "exact": found.exact, "faults": found.faults}
+        out.write(f"{json.dumps(facts)}\n".encode())

@@ -1,0 +1,60 @@
+"""The exact distribution of some records of a noisy circuit.
+
+An outcome is one noiseless outcome, plus a uniform multiple of each random vector, plus what each mechanism
+of the records' error model adds. All of those lie in one group, over which their distributions are convolved.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wigsim.circuit.circuit import Circuit
+from wigsim.compiler.lowering import Compiled, lower
+from wigsim.core.arrays import Array, sizes_of
+from wigsim.core.sparse import Span, Vectors
+from wigsim.core.watch import Watch
+from wigsim.engine.points import noiseless_shot
+from wigsim.qec.channels import Traced, trace
+from wigsim.qec.joint.box import Box, TooMany
+from wigsim.qec.joint.convolution import OUTCOMES, convolved
+from wigsim.qec.joint.weighted import Weighted
+
+__all__ = ["OUTCOMES", "TooMany", "noisy_distribution"]
+
+_GLANCE = 256  # columns that are looked at first, since most long outcomes are too many already there
+
+
+def noisy_distribution(circuit: Circuit, columns: Sequence[int] | None, watch: Watch) -> Weighted:
+    compiled = lower(circuit, traced=True)
+    chosen = np.arange(circuit.records) if columns is None else np.array(columns, np.intp)
+    if len(chosen) > _GLANCE:
+        _spanned(_traced(circuit, compiled, chosen[:_GLANCE], watch), watch)
+    traced = _traced(circuit, compiled, chosen, watch)
+    box = Box(_spanned(traced, watch), len(chosen))
+    keys, chances = convolved(box, traced, watch)
+    return Weighted(box, noiseless_shot(compiled.program)[chosen].astype(np.int64), keys, chances)
+
+
+def _traced(circuit: Circuit, compiled: Compiled, chosen: Array, watch: Watch) -> Traced:
+    """With the columns in the chosen order."""
+    order = chosen.argsort()
+    model, random = trace(circuit, compiled, chosen[order], len(chosen), watch)
+
+    def moved(vectors: Vectors) -> Vectors:
+        return Vectors.summed(len(vectors), vectors.owners, order[vectors.columns], vectors.values, circuit.d)
+
+    return Traced(replace(model, vectors=moved(model.vectors)), moved(random))
+
+
+def _spanned(traced: Traced, watch: Watch) -> Span:
+    """All that uniform noise spans can happen. Of what the rest spans, perhaps little can."""
+    model, span = traced.model, Span(traced.model.d)
+    uniform = model.vectors.take(np.flatnonzero(model.uniform.repeat(sizes_of(model.vector_bounds))))
+    for vectors, most in (traced.random, OUTCOMES), (uniform, OUTCOMES), (model.vectors, Box.MOST):
+        for vector in vectors.take(vectors.distinct()[0]):
+            watch()
+            span.add(vector)
+            if span.size > most:
+                raise TooMany
+    return span
