@@ -1,0 +1,128 @@
+"""Error models by brute force, from their .qdem text alone, and noisy circuits to make them from."""
+
+import itertools
+import random
+import re
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+
+from support import circuits
+from support.dense import Dense
+
+
+def sizes(text):
+    return [
+        int(re.search(f"(?m)^{key} (\\d+)", text)[1]) for key in ("DIMENSION", "DETECTORS", "OBSERVABLES")
+    ]
+
+
+def mechanisms(text):
+    """For each, the probability of each effect, as docs/models.md defines its lines."""
+    (d, detectors, observables), found = sizes(text), []
+    for head, chance, lead, body in re.findall(
+        r"(?m)^(ERROR|CASE|OR)\((.*?)\) (FIXED|NONZERO|)([^#\n]*)", text
+    ):
+        vectors = np.zeros((body.count("|") + 1, detectors + observables), object)
+        for vector, terms in zip(vectors, body.split("|"), strict=True):
+            for letter, index, value in re.findall(r"([DL])(\d+)=(-?\d+)", terms):
+                vector[int(index) + detectors * (letter == "L")] += int(value)
+        first = {"": range(d), "FIXED": [1], "NONZERO": range(1, d)}[lead]
+        multiples = list(itertools.product(first, *[range(d)] * (len(vectors) - 1)))
+        found += [defaultdict(float)] * (head != "OR")
+        for effect in (np.array(multiples) @ vectors % d).tolist():
+            found[-1][tuple(effect)] += float(chance) / len(multiples)
+    return found
+
+
+def added(a, b, d):
+    return tuple((x + y) % d for x, y in zip(a, b, strict=True))
+
+
+def distribution(text):
+    d, detectors, observables = sizes(text)
+    total = {(0,) * (detectors + observables): 1.0}
+    for effects in mechanisms(text):
+        quiet = 1 - sum(effects.values())
+        new = defaultdict(float, {outcome: p * quiet for outcome, p in total.items()})
+        for (outcome, p), (effect, q) in itertools.product(total.items(), effects.items()):
+            new[added(outcome, effect, d)] += p * q
+        total = new
+    return total
+
+
+def least_faults(text):
+    """The distance, or None."""
+    d, detectors, observables = sizes(text)
+    counts = {(0,) * (detectors + observables): 0}
+    for effects in mechanisms(text):
+        for (outcome, count), effect in itertools.product(list(counts.items()), effects):
+            after = added(outcome, effect, d)
+            counts[after] = min(counts.get(after, count + 1), count + 1)
+    return min(
+        (n for outcome, n in counts.items() if any(outcome) and not any(outcome[:detectors])), default=None
+    )
+
+
+def assert_close(ours, theirs, tolerance=1e-12):
+    assert max(abs(ours.get(outcome, 0) - theirs.get(outcome, 0)) for outcome in {*ours, *theirs}) < tolerance
+
+
+def _noise(rng, n, d):
+    """Lines of noise, often past full mixing. Gates come between the links of a chain."""
+    p, qudit = rng.choice([0.1, 0.23, 0.3, 0.9, 1]), rng.randrange(n)
+    kind = rng.choice(["X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "HERALDED_ERASE", "E", "E", "pair"])
+    if kind == "pair" and n > 1 and d <= 4:
+        return [f"DEPOLARIZE2({p}) {qudit} {(qudit + 1) % n}"]
+    if kind not in ("E", "pair"):
+        return [f"{kind}({p}) {qudit}"]
+    heads = ["E", *["ELSE_CORRELATED_ERROR"] * rng.randrange(4)]
+    return [f"{head}({rng.choice([0, 0.1, 0.4, p])}) {circuits.product(rng, n, d, False)}" for head in heads]
+
+
+@cache
+def noisy_circuit(d, seed):
+    """Its text, and its distributions with and without the noise, from the dense simulator."""
+    rng = random.Random(f"noisy {d} {seed}")
+    n = rng.choice([1, 2, 2, 3] if d <= 3 else [1, 2, 2])
+    there, back = circuits.there_and_back(rng, n, d, rng.randint(1, 5))
+    check = circuits.measurement(rng, n, d, resets=False).replace("MR", "M")
+    middle = rng.choice(
+        [[], [check, check], [check + " -> first", circuits.feed_forward(rng, n, d, 1), check]]
+    )
+    plain = [*there, *middle, *back, *(f"{rng.choice(['M', 'MR'])} {qudit}" for qudit in range(n))]
+    if rng.random() < 0.3:
+        plain = circuits.monitored(rng, n, d, 2) + [f"M {qudit}" for qudit in range(n)]
+    dense, lines, waiting = Dense(n, d), [], []
+    for at, line in enumerate(plain):
+        room = 40_000 / (len(dense.states) * d ** sum(later[0] in "MR" for later in plain[at:]))
+        if not waiting and room > d * d and rng.random() < 0.5:
+            waiting = _noise(rng, n, d)
+        count = rng.randint(1, 2)
+        more, waiting = [*waiting[:count], line], waiting[count:]
+        if room > d**3 and line[0] == "M" and line[:3] != "MUL" and rng.random() < 0.3:
+            more[-1] = line.replace(" ", f"({rng.choice([0.2, 0.95])}) ", 1)
+        dense.run("\n".join(more))
+        lines += more
+    text = "\n".join(lines)
+    quiet = re.sub(r"(?m)^(?!MUL)(\w+)\(.*?\)", r"\1(0)", text)
+    return text, dense.distribution(), Dense(n, d).run(quiet).distribution()
+
+
+@cache
+def with_detectors(d, seed):
+    """That circuit with random sums that have one value without noise, and their distribution."""
+    rng, (text, noisy, quiet) = random.Random(seed), noisy_circuit(d, seed)
+    support = np.array(list(quiet))
+    candidates = np.random.default_rng(seed).integers(0, d, (3000, support.shape[1]))
+    candidates[-1] = 0
+    values = support @ candidates.T % d
+    sums = candidates[(values == values[0]).all(axis=0)][: rng.randint(2, 3)]
+    heads = [*["DETECTOR"] * (len(sums) - 1), "OBSERVABLE_INCLUDE(0)"]
+    for head, row in zip(heads, sums.tolist(), strict=True):
+        text += f"\n{head} " + " + ".join(f"{k}*rec[{at - len(row)}]" for at, k in enumerate(row))
+    expected = defaultdict(float)
+    for records, p in noisy.items():
+        expected[tuple((sums @ (records - support[0]) % d).tolist())] += p
+    return text, dict(expected)
