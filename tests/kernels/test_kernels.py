@@ -2,6 +2,7 @@
 
 import random
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -131,8 +132,12 @@ def test_random_programs_are_run_or_refused(monkeypatch):
         rows = rng.integers(0, 2, (rng.integers(1, 5), 5))
         rows[:, 0] = rng.integers(0, len(Op), len(rows))
         rows[rows[:, 0] == Op.REPEAT, 3] = 0
+        columns = int(rng.integers(2))
+        program = Program(3, rows.astype(np.uint32), np.ones(16), 2, columns, 1, bool(rng.integers(2)))
+        with suppress(ValueError):
+            kernels.backend().effects(program, rng.integers(0, 2, rng.integers(3)), 2**20, lambda: None)
         try:
-            run(rows, int(rng.integers(2)))
+            run(rows, columns)
             ran += 1
         except ValueError:
             pass

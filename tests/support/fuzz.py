@@ -1,4 +1,4 @@
-"""Damages circuits at random. Each must then give a result or a CircuitError.
+"""Damages circuits and error models at random. Each must then give a result or a CircuitError.
 
 For a long run, such as one under sanitizers: python tests/support/fuzz.py FIRST_SEED CASES
 """
@@ -10,11 +10,17 @@ import sys
 import warnings
 
 import wigsim
+from wigsim.api.error_models import ErrorModel
+from wigsim.api.preparing import circuit_model
 from wigsim.circuit.table import BY_NAME
 from wigsim.compiler.lowering import lower
-from wigsim.language import text
+from wigsim.language import models, text
 from wigsim.output.excerpt import Part
-from wigsim.output.terminal import diagram
+from wigsim.output.files.dem_text import write_dem
+from wigsim.output.terminal import diagram, model_summary
+from wigsim.qec.distance import distance
+from wigsim.qec.flips import flips
+from wigsim.qec.survey import survey
 
 _PLAIN = "H 0\nCNOT 0 1\nS^-1 2\nX_ERROR(0.5) 1 1\n\nTICK\nCZ 2 0 # c\nMR 0 1\nM 2\n"
 CORPUS = {
@@ -40,6 +46,16 @@ CORPUS = {
         + ']"',
     ],
 }
+MODELS = [
+    'DIMENSION 3\nDETECTORS 3\nOBSERVABLES 1\nDETECTOR D0 "(1, 2)"\nERROR(0.1) D0=1 L0=2 | D1=-1 D2=1 # a\n'
+    "CASE(0.2) FIXED D1=1 | D0=2\nOR(0.8) NONZERO D2=1\nERROR(1) D0=1 D1=2\n",
+    "DIMENSION 4\nDETECTORS 2\nOBSERVABLES 2\nLOGICAL_OBSERVABLE L1 x\nERROR(0.5) D0=2 L1=1 | D1=1\n"
+    "CASE(0.5) FIXED D0=1 D1=3\nERROR(1e-3) D0=1 L0=2\n",
+    "error[a](0.1) D0 D1 ^ D2 L0\nrepeat 3 {\nerror(0.7) D0 D1\ndetector(1, 2) D1\n"
+    "shift_detectors(0, 1) 1\n}\n"
+    "error(0.2) D0 L1\nlogical_observable L2\n",
+]
+_MODEL_WORDS = "ERROR CASE OR FIXED NONZERO DETECTORS error repeat detector D0 D7 L0 L3 D1=2 | 0.5 2 6"
 _SIGNS = " \n\n\t\r#{}()[]^*%!,;=-+.\"'\\\0\x1b²٣ßİ\u200b\u2212\ufeff\udc80"
 _OPERANDS = "0 1 2 3 7 300 -1 all rec[-1] rec[0] sweep[0] a X0 Y1^2 q[1] REPEAT d qudits 1e-3 1e999 nan ->"
 _WORDS = [*BY_NAME, *_SIGNS, *_OPERANDS.split(), "\n}\n", "\nREPEAT 2 {\n"]
@@ -47,22 +63,22 @@ _WORDS += [str(2**31), str(2**32 + 1), str(2**64), "9" * 30, "9" * 4100]
 _DIMENSIONS = [None, 2, 2, 2, 3, 3, 4, 6, 9, 128, 129, 32769, 2**30, 2**31 - 1]
 
 
-def damaged(rng, circuit):
+def damaged(rng, circuit, pool=_WORDS):
     words = re.findall(r"\w+|.", circuit, re.DOTALL)
     for _ in range(rng.choice([0, 1, 1, 1, 2, 4])):
         at, start = rng.randrange(len(words) + 1), rng.randrange(len(words) + 1)
         new = rng.choice(
-            [[], [rng.choice(_WORDS)], [rng.choice(_WORDS)], words[start : start + rng.randrange(12)]]
+            [[], [rng.choice(pool)], [rng.choice(_WORDS)], words[start : start + rng.randrange(12)]]
         )
         words[at : at + rng.randrange(2)] = new
     return "".join(words)
 
 
 def case(seed):
-    """True if the damaged circuit ran."""
+    """True if the damaged text ran."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        return _case(seed)
+        return _model_case(seed) if seed % 4 == 3 else _case(seed)
 
 
 def _case(seed):
@@ -73,7 +89,7 @@ def _case(seed):
     try:
         circuit = wigsim.parse(text.read(io.BytesIO(data), "<text>"), d, dialect)
     except wigsim.CircuitError as error:
-        assert error.line >= 1 and error.column >= 1 and str(error).isprintable() == ("\n" not in str(error))
+        _assert_located(error)
         return False
     assert wigsim.parse(str(circuit)) == circuit if len(circuit.listing) else True
     program = lower(circuit).program
@@ -86,8 +102,47 @@ def _case(seed):
     for engine in "tableau", "points":
         out = wigsim.sample(circuit, shots, seed, rng.randrange(600), engine)
         assert out.shape == (shots, len(circuit.columns)) and out.max(initial=0) < circuit.d
-        assert program.noisy or out[0] in wigsim.distribution(circuit)
+        if not program.noisy or circuit.d**circuit.records <= 10**4:
+            assert out[0] in wigsim.distribution(circuit)
+    try:
+        model = circuit_model(circuit)
+    except wigsim.CircuitError as error:
+        assert "is random even without noise" in str(error)
+    else:
+        _use(model, seed)
     return True
+
+
+def _assert_located(error):
+    assert error.line >= 1 and error.column >= 1 and str(error).isprintable() == ("\n" not in str(error))
+
+
+def _model_case(seed):
+    rng = random.Random(seed)
+    data = damaged(rng, rng.choice(MODELS), _MODEL_WORDS.split()).encode("utf-8", "surrogateescape")
+    try:
+        source = text.clean(text.read(io.BytesIO(data), "m.dem"), "m.dem")
+        model = models.read(source, models.format_of(source) or rng.choice(models.FORMATS))
+    except wigsim.CircuitError as error:
+        _assert_located(error)
+        return False
+    if model.detectors + model.observables + model.mechanisms > 1000:
+        return False
+    _use(model, seed)
+    return True
+
+
+def _use(model, seed):
+    written = str(public := ErrorModel(model))
+    assert str(ErrorModel(models.read(text.clean(written, "m"), "qdem"))) == written
+    assert wigsim.detect(public, 300, seed)[0].max(initial=0) < model.d
+    if len(model.vectors) < 100:
+        found = survey(model)
+        list(model_summary.view(model, found, 80))
+        if model.d < 10:
+            assert (len(distance(model, lambda *_: None).faults) == 1) == bool(found.unseen)
+    if model.d == 2:
+        write_dem(io.BytesIO(), model, flips(model, approximate=True))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,115 @@
+"""The readers of .qdem and .dem."""
+
+import gzip
+
+import pytest
+
+import wigsim
+
+from support import models
+
+HEAD = "DIMENSION 3\nDETECTORS 2\nOBSERVABLES 1\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def read(text, name="m.qdem"):
+        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return wigsim.load_error_model(tmp_path / name)
+
+    return read
+
+
+@pytest.mark.parametrize("d", [2, 3, 6])
+def test_a_written_model_reads_back_as_the_same_text(d, load):
+    circuits = [wigsim.parse(models.with_detectors(d, seed)[0], d) for seed in range(30)]
+    for circuit in wigsim.gen("surface", d, noise=0.001), wigsim.gen("repetition", d), *circuits:
+        text = str(model := wigsim.error_model(circuit))
+        again = load(text)
+        assert str(again) == text
+        assert (wigsim.detect(again, 50, 1)[0] == wigsim.detect(model, 50, 1)[0]).all()
+
+
+def test_what_sdim_lets_pass_means_what_it_means_there(load):
+    text = """dimension 3
+        OBSERVABLES 1
+        LOGICAL_OBSERVABLE L0 plain # text
+        ERROR(.5) L0=-1 |  | L0=3
+        DETECTORS 2
+        DETECTOR D1 "\\u00e9 # [b]"
+        ERROR(1e-1) D1=1 D0=2 D1=1 L0=1  # N1 on \x1b 3
+        ERROR(0.2) D0=3
+        ERROR(0) D0=1
+        CASE(0.6) FIXED | D0=1
+        OR(0.4) nonzero D1=1
+    """
+    assert str(load(text)).splitlines()[1:] == [
+        *HEAD.splitlines(),
+        'DETECTOR D1 "\\u00e9 # [b]"',
+        'LOGICAL_OBSERVABLE L0 "plain # text"',
+        "ERROR(0.5) L0=2",
+        "ERROR(0.1) D0=2 D1=2 L0=1 # N1 on ? 3",
+        "CASE(0.6) D0=1",
+        "OR(0.4) NONZERO D1=1",
+    ]
+
+
+@pytest.mark.parametrize("name", ["m.qdem", "m.dem", "m.txt", "m.qdem.gz"])
+def test_a_model_is_known_by_its_content_however_it_was_saved(name, load):
+    for text, d in (
+        (HEAD + "ERROR(0.5) D1=2 L0=1\n", 3),
+        ("repeat 1 {\ndetector D0\n}\nerror(0.5) D1 L0\n", 2),
+    ):
+        for data in text.encode("utf-8-sig"), gzip.compress(text.replace("\n", "\r\n").encode("utf-16")):
+            model = load(data, name)
+            assert (model.d, model.detectors, model.observables) == (d, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "column", "problem"),
+    [
+        ("ERROR(0.1) D0=1\nDETECTORS 1", 1, 1, "no dimension yet"),
+        ("DIMENSION 1\nDETECTORS 1", 1, 11, "at least 2"),
+        ("DIMENSION 3\nDETECTORS 100000001", 2, 11, "limit"),
+        (HEAD + "DETECTORS 2", 4, 1, "twice"),
+        (HEAD + "EROR(0.1) D0=1", 4, 1, "did you mean ERROR"),
+        (HEAD + "ERROR(1.5) D0=1", 4, 7, "between 0 and 1"),
+        (HEAD + "ERROR(nan) D0=1", 4, 7, "expected a number"),
+        (HEAD + "ERROR(0.1 D0=1", 4, 7, "expected a number"),
+        (HEAD + "ERROR(0.1) D0=1 | D1=1  D2=1", 4, 25, "D2 does not exist"),
+        (HEAD + "ERROR(0.1) L1=1", 4, 12, "L1 does not exist"),
+        (HEAD + "ERROR(0.1) D0=1 D1", 4, 17, "unexpected D1"),
+        (HEAD + "ERROR(0.1) D0=1.5", 4, 12, "unexpected"),
+        (HEAD + "ERROR(0.1) D0=1 D1=" + "1" * 5000, 4, 17, "limit"),
+        (HEAD + "ERROR(0.1) FIXED D0=1", 4, 12, "takes no FIXED"),
+        (HEAD + "ERROR(0.1) D0=1\nOR(0.1) D0=1", 5, 1, "follows no CASE"),
+        (HEAD + "CASE(0.6) D0=1\nOR(0.3) D1=1\nOR(0.2) D0=1", 6, 4, "add up to 1.1"),
+        (HEAD + "DETECTOR L0", 4, 10, "cannot name L0"),
+        (HEAD + "ERROR 3", 4, 1, "not how ERROR is written"),
+        (HEAD + "ERROR(0.1) D0=1\n" * 9000 + "ERROR(2) D0=1", 9004, 7, "between"),
+        ("error(0.1) D0\neror(0.1) D1", 2, 1, "did you mean error"),
+        ("error(0.1, 0.2) D0", 1, 1, "not how error is written"),
+        ("error(-0.1) D0", 1, 7, "between 0 and 1"),
+        ("error(0.1) ^ D0", 1, 12, "unexpected ^"),
+        ("error(0.1) D0 ^", 1, 15, "unexpected ^"),
+        ("error(0.1) D0 X1", 1, 15, "unexpected X1"),
+        ("error(0.1) D0 L1000000", 1, 15, "limit"),
+        ("detector(1, x) D0", 1, 13, "expected a number"),
+        ("detector(1e999) D0", 1, 10, "expected a number"),
+        ("detector D0 D1", 1, 1, "not how detector is written"),
+        ("shift_detectors 99999999\nerror(0.1) D0\nerror(0.1) D1", 3, 1, "limit"),
+        ("shift_detectors " + "9" * 30 + "\ndetector D0", 2, 1, "limit"),
+        ("repeat 2 {\nerror(0.1) D0", 1, 1, "never closed"),
+        ("error(0.1) D0\nrepeat 2\nerror(0.1) D0\n}", 2, 1, "no block"),
+        ("error(0.1) D0\n}", 2, 1, "closes no block"),
+        ("error(0.1) D0 {\n}", 1, 15, "only a repeat"),
+        ("repeat 1000000 {\nrepeat 1000000 {\nerror(0.1) D0\n}\n}", 3, 1, "limit"),
+        ("repeat 1 {\n" * 101 + "error(0.1) D0", 101, 1, "nested"),
+        ("dimension 3\nM 0\n", 1, 1, "no error model"),
+    ],
+    ids=lambda value: str(value)[-30:],
+)
+def test_a_mistake_is_located(text, line, column, problem, load):
+    with pytest.raises(wigsim.CircuitError) as caught:
+        load(text)
+    assert (caught.value.line, caught.value.column) == (line, column) and problem in str(caught.value)
