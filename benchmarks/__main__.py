@@ -14,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import races, reading, studies
+from benchmarks import models, races, reading, studies
 from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import CircuitError, kernels
@@ -29,6 +29,8 @@ def tables(folder: Path) -> list[Table]:
         *against_peers,
         reading.each_shape(),
         reading.more_lines(folder),
+        models.against_stim(),
+        models.by_rounds(folder),
         studies.back_ends(),
         studies.engines(),
         studies.growth(folder),

@@ -1,0 +1,63 @@
+"""From a circuit's text to its error model."""
+
+import io
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import stim
+
+import wigsim
+from benchmarks.circuits import surface
+from benchmarks.races import Pair, saved
+from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
+from benchmarks.timing import least_seconds, peak_megabytes
+from wigsim.api.preparing import circuit_model
+from wigsim.language import shapes
+from wigsim.output.files.dem_text import write_dem
+from wigsim.qec.flips import flips
+
+_BUILD = "import sys, wigsim; wigsim.error_model(wigsim.load(sys.argv[1], 3))"
+
+
+def _ours(text: str, d: int) -> Callable[[], object]:
+    def call() -> object:
+        shapes.forget()
+        return wigsim.error_model(wigsim.parse(text, d))
+
+    return call
+
+
+def against_stim() -> Table:
+    def built(rounds: int) -> Pair:
+        twin = surface(11, rounds, 0.001, 2)
+        return _ours(surface(11, rounds, 0.001, 3), 3), lambda: stim.Circuit(twin).detector_error_model()
+
+    def written() -> Pair:
+        text = surface(11, 11, 0.001, 2)
+
+        def ours() -> None:
+            shapes.forget()
+            model = circuit_model(wigsim.parse(text, 2))
+            write_dem(io.BytesIO(), model, flips(model, approximate=False))
+
+        return ours, lambda: str(stim.Circuit(text).detector_error_model(decompose_errors=True))
+
+    rows = [
+        race("model-d3", "surface 11, d=3", "Stim", 0.5, partial(built, 11)),
+        race("model-long", "the same with 1,100 rounds", "Stim", None, partial(built, 1100)),
+        race("model-dem", "surface 11, d=2, split and written as .dem", "Stim", None, written),
+    ]
+    return Table("models", RACE, rows)
+
+
+def by_rounds(folder: Path) -> Table:
+    def measure(rounds: int) -> Cells:
+        text = surface(11, rounds, 0.001, 3)
+        (time,) = least_seconds(_ours(text, 3))
+        memory = peak_megabytes(sys.executable, "-c", _BUILD, saved(folder, "model.qd", text))
+        return f"{rounds:,} rounds", seconds(time), seconds(time / rounds), f"{memory:.0f} MB"
+
+    rows = [Row(f"model-rounds-{rounds}", partial(measure, rounds)) for rounds in (11, 110, 1100)]
+    return Table("model_rounds", ("surface 11, d=3", "time", "a round", "peak memory of a process"), rows)
