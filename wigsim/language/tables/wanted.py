@@ -1,0 +1,101 @@
+"""What a table is read for: its columns, how their names are matched, and the errors that point at a cell."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from wigsim.core.errors import CircuitError, Place, shorten
+
+_LISTED = 6
+_NO_NAME = re.compile(r"(Unnamed: [0-9.]+)?")  # pandas calls an index so, when it reads one back
+
+
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """Digits mod `d` in the columns `names`, from the table `source`. What is doubtful goes to `notice`."""
+
+    source: str
+    names: Sequence[str]
+    d: int
+    notice: Callable[[str], None]
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def folded(self) -> frozenset[str]:
+        return frozenset(map(fold, self.names))
+
+    def error(self, row: int, column: int, problem: str, advice: str = "", name: str = "") -> CircuitError:
+        """Rows and columns count from 1, as in a spreadsheet."""
+        cell = f"row {row}, column {column}" + f" ({shorten(name)})" * bool(name)
+        return CircuitError(f"{cell}: {problem}", advice, Place(self.source, row, column, ""))
+
+    def refusal(self, problem: str, advice: str = "") -> CircuitError:
+        """For a fault of the table as a whole."""
+        return CircuitError(f"{self.source}: {problem}", advice)
+
+    def remark(self, row: int, text: str) -> None:
+        self.notice(f"{self.source}:{row}: {text}")
+
+    def wrong_width(self, row: int, width: int, advice: str = "") -> CircuitError:
+        """For columns that go by place."""
+        problem = "this column is missing" if width < self.width else "this column is one too many"
+        problem += f": the table has {width:,}, and should have {self.width:,} ({listed(self.names)})"
+        name = self.names[width] if width < self.width else ""
+        advice = advice or "check that the table belongs to this circuit"
+        return self.error(row, min(width, self.width) + 1, problem, advice, name)
+
+    def places(self, header: Sequence[str], row: int) -> list[int]:
+        """Where each name is in a header: as it is written, or else in another letter case."""
+        exact: dict[str, list[int]] = {}
+        for at, cell in enumerate(header):
+            exact.setdefault(cell.strip(), []).append(at)
+        found = [exact.pop(name, []) for name in self.names]
+        loose: dict[str, list[int]] = {}
+        for cell, some in exact.items():
+            loose.setdefault(fold(cell), []).extend(some)
+        owners: dict[int, str] = {}
+        missing = []
+        for name, some in zip(self.names, found, strict=True):
+            some = some or sorted(loose.get(fold(name), []))
+            if len(some) > 1:
+                problem = f"column {some[0] + 1} has this name too"
+                advice = "rename one; the later records of a label `a` are a.1, a.2, ..."
+                raise self.error(row, some[1] + 1, problem, advice, name)
+            if not some:
+                missing.append(name)
+            elif owners.setdefault(some[0], name) != name:
+                problem = f"this could be {shorten(owners[some[0]])} or {shorten(name)}"
+                raise self.error(row, some[0] + 1, problem, "write both as the circuit does", header[some[0]])
+        others = [cell.strip() for at, cell in enumerate(header) if at not in owners]
+        others = [cell for cell in others if not _NO_NAME.fullmatch(cell)]
+        if missing:
+            raise self.missing(row, len(header) + 1, missing, others)
+        if others:
+            counted = "; each row is taken as one shot" * ("count" in map(fold, others))
+            self.remark(row, f"ignored the column{'s' * (len(others) > 1)} {listed(others)}{counted}")
+        return list(owners)
+
+    def missing(self, row: int, column: int, missing: Sequence[str], others: Sequence[str]) -> CircuitError:
+        problem = f"the header has no column {listed(missing)}"
+        advice = "check that the table belongs to this circuit"
+        if others:
+            advice = f"it has {listed(others)} instead; rename the columns"
+            advice += ", or delete the header to match them by place" * (len(missing) == self.width)
+        return self.error(row, column, problem, advice)
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, and without what cannot be seen."""
+    if not name.isascii():
+        name = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
+    return name.strip().casefold()
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED:,} more" * (len(names) > _LISTED)
+    return ", ".join(map(shorten, names[:_LISTED])) + more
