@@ -16,6 +16,7 @@ FUNCTIONS = {
     "sample": SHOTS,
     "sample_blocks": SHOTS,
     "detect": SHOTS,
+    "detect_records": "circuit records",
     "distribution": "circuit columns=None",
     "error_model": "circuit",
     "load_error_model": "path",

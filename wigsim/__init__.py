@@ -12,6 +12,7 @@ __all__ = [
     "CircuitError",
     "Tableau",
     "detect",
+    "detect_records",
     "distribution",
     "error_model",
     "gen",
@@ -25,6 +26,7 @@ __all__ = [
 if TYPE_CHECKING:
     from wigsim.api.error_models import error_model, load_error_model
     from wigsim.api.loading import gen, load, parse
+    from wigsim.api.measured import detect_records
     from wigsim.api.results import detect, distribution, sample, sample_blocks
     from wigsim.api.stepping import Tableau
     from wigsim.core.errors import CircuitError
@@ -33,6 +35,7 @@ else:
     _HOMES = {
         "CircuitError": "core.errors",
         "Tableau": "api.stepping",
+        "detect_records": "api.measured",
         "error_model": "api.error_models",
         "gen": "api.loading",
         "load": "api.loading",

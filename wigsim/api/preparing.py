@@ -37,13 +37,18 @@ def detector_sampler(circuit: "Circuit | Model", seed: int | None, engine: str) 
 
         return for_model(circuit, checked_seed(seed))
     sampler, random = points.for_detectors(lower(circuit, Goal.DETECTORS).program, checked_seed(seed))
+    warn_of_random(circuit, random)
+    return sampler
+
+
+def warn_of_random(circuit: Circuit, random: Sequence[int]) -> None:
+    """The warning points at the caller of the public function, which is two calls above this one."""
     named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
     for line, column in named:
         problem = f"{detector_name(circuit, column)} is random even without noise, so it detects nothing"
         if line == named[-1][0] and (others := len(random) - len(named)):
             problem += f"; the same holds for {others:,} more, {len(random):,} in all"
-        warnings.warn(f"{circuit.source}:{line}: {problem}", CircuitWarning, stacklevel=3)
-    return sampler
+        warnings.warn(f"{circuit.source}:{line}: {problem}", CircuitWarning, stacklevel=4)
 
 
 def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> "Distribution | Weighted":
