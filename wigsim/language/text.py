@@ -73,7 +73,7 @@ def read(file: BinaryIO, name: str) -> str:
     if start.startswith(_GZIP):
         more = _unpacking(start, file, name)
         start = more(_CHUNK)
-    data, encoding = bytearray(start), _encoding(start[:4096], name)
+    data, encoding = bytearray(start), encoding_of(start[:4096], name)
     while chunk := more(_CHUNK):
         data += chunk
         _check_size(len(data), name)
@@ -111,7 +111,7 @@ def _too_large(name: str, how: str = "") -> CircuitError:
     return Source(name, "").error(1, 1, problem, "write repeated lines as a REPEAT block")
 
 
-def _encoding(start: bytes, name: str) -> str:
+def encoding_of(start: bytes, name: str) -> str:
     marked = [encoding for mark, encoding in _MARKS if start.startswith(mark)]
     # Unmarked UTF-16 shows in its ASCII characters, of which every other byte is zero.
     even, odd = start[0::2].count(0), start[1::2].count(0)
