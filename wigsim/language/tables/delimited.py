@@ -1,0 +1,165 @@
+"""Reads a CSV of shots. A block that `plain.py` declines is read here, a row at a time."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
+from wigsim.core.program import digit_type
+from wigsim.language.tables.cells import BadCell, digit
+from wigsim.language.tables.intake import Block, decoded
+from wigsim.language.tables.plain import Plain
+from wigsim.language.tables.plan import Line, Plan, is_filled, padded, plan_of, trimmed
+from wigsim.language.tables.wanted import Wanted, fold
+
+_HEAD_LINES, _HEAD_BYTES = 200, 2**22  # in which the header is looked for
+_KNOWN = 2**16  # distinct cells that are remembered
+_COPY_AGAIN = "copy the file again, or delete that row"
+
+
+def read_csv(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
+    lines, head = _head(blocks)
+    plan = plan_of(lines, wanted)
+    blocks = chain(_from_row(plan.row, head), blocks)
+    plain, rows = Plain(plan, wanted.d), _Rows(plan, wanted)
+    for block in blocks:
+        digits = plain.read(block.data)
+        yield rows.read(block, blocks) if digits is None else digits
+        rows.before = block
+
+
+def _head(blocks: Iterator[Block]) -> tuple[list[Line], list[Block]]:
+    """The first lines that are filled, and the blocks that hold them."""
+    lines: list[Line] = []
+    head: list[Block] = []
+    for block in blocks:
+        texts = map(Line._make, enumerate(map(decoded, block.data.split(b"\n")), block.row))
+        if filled := [line for line in texts if is_filled(line.text)]:
+            lines += filled[: _HEAD_LINES - len(lines)]
+            head.append(block)
+        if len(lines) == _HEAD_LINES or (len(lines) > 8 and sum(len(b.data) for b in head) > _HEAD_BYTES):
+            break
+    return lines, head
+
+
+def _from_row(row: int, blocks: list[Block]) -> Iterator[Block]:
+    for block in blocks:
+        above = max(0, row - block.row)
+        if data := b"".join(block.data.split(b"\n", above)[above:]):
+            yield Block(block.row + above, data)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """The space tells it from a spreadsheet's `#N/A`."""
+    return cells[0].startswith("# ") or cells[0] == "#"
+
+
+class _Rows:
+    """`row` is the number of the row that is being read. It `is_open` if the file ends in it."""
+
+    def __init__(self, plan: Plan, wanted: Wanted) -> None:
+        self.plan, self.wanted = plan, wanted
+        self.names = dict(zip(plan.places, wanted.names, strict=True))
+        self.known: dict[str, int] = {}
+        self.said: set[str] = set()
+        self.before = Block(0, b"")
+        self.row, self.is_open = 0, False
+
+    def read(self, block: Block, later: Iterator[Block]) -> Array:
+        plan, known = self.plan, self.known
+        digits: list[int] = []
+        for cells in self._split(block, later):
+            is_usual = len(cells) == plan.width and cells != plan.header and not _is_comment(cells)
+            if is_usual and not self.is_open:
+                try:
+                    digits += [known[cells[place]] for place in plan.places]
+                    continue
+                except KeyError:
+                    pass
+            if self._is_shot(cells):
+                digits += self._digits(cells)
+        return np.array(digits, digit_type(self.wanted.d)).reshape(-1, self.wanted.width)
+
+    def _split(self, block: Block, later: Iterator[Block]) -> Iterator[list[str]]:
+        """A quoted cell may hold line breaks, and so reach into later blocks. Those are then read too."""
+        waiting: deque[tuple[int, bytes]] = deque(enumerate(block.data.splitlines(True), block.row))
+
+        def lines() -> Iterator[str]:
+            while waiting or (more := next(later, None)):
+                if not waiting and more:
+                    waiting.extend(enumerate(more.data.splitlines(True), more.row))
+                line = waiting.popleft()[1]
+                self.is_open = not line.endswith(b"\n")
+                yield padded(decoded(line), delimiter)
+
+        delimiter = self.plan.delimiter
+        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
+        while waiting:
+            self.row, line = waiting[0]
+            try:
+                yield next(reader)
+            except csv.Error:
+                before = re.sub(f'"[^"]*"(?=[{delimiter}])', "", decoded(line)).partition('"')[0]
+                problem = "a quote does not close at the end of its cell, or the cell is far too long"
+                raise self._error(
+                    before.count(delimiter), problem, f"if the file is cut off, {_COPY_AGAIN}"
+                ) from None
+
+    def _is_shot(self, cells: list[str]) -> bool:
+        plan, filled = self.plan, trimmed(cells)
+        if not filled:
+            return False
+        if _is_comment(filled):
+            return self._skip("a comment")
+        if plan.header and list(map(fold, filled)) == list(map(fold, plan.header)):
+            return self._skip("the header once more")
+        if len(cells) < plan.width:
+            what = "the last row is cut off" if self.is_open else "the row is cut off, or lacks a cell"
+            problem = f"{what}: it has {len(cells):,} of {plan.width:,} cells"
+            raise self._error(len(cells), problem, _COPY_AGAIN if self.is_open else "mend or delete that row")
+        if len(filled) > plan.width + plan.spare:
+            problem = f"the row has {len(filled):,} cells, and should have {plan.width:,}"
+            advice = "look for two rows on one line, or for a decimal comma"
+            raise self._error(plan.width + plan.spare, problem, advice)
+        if len(filled) == 1 and 0 not in self.names and len(self.names) > 1 and not self.is_open:
+            return self._skip("empty but for its index")
+        if self.is_open and len(cells) - 1 in self.names:
+            self._check_the_end(cells)
+        return True
+
+    def _check_the_end(self, cells: list[str]) -> None:
+        """The file ends in a wanted cell, and no line break shows that the cell is whole."""
+        at, last = len(cells) - 1, cells[-1].strip()
+        above = decoded(self.before.data.rstrip().rpartition(b"\n")[2]).rpartition(self.plan.delimiter)[2]
+        others = [above.strip()] * bool(above) + cells[at - 1 : at] * (at - 1 in self.names)
+        tail, *tails = (re.sub("[0-9]", "0", cell.lstrip("0123456789")) for cell in (last, *others))
+        longer = [other.startswith(tail) and other[1:2] == "0" and other != tail for other in tails]
+        if not last or (longer and all(longer)):  # as `1.` is among `1.0`, or `1.0e+0` among `1.0e+01`
+            raise self._error(at, "the last row is cut off, in this cell", _COPY_AGAIN)
+        if re.fullmatch("[1-9][0-9]{0,9}", last) and 10 * int(last) < self.wanted.d:
+            problem = f"no line break follows the last value, {last} in column {at + 1} ({self.names[at]})"
+            self.wanted.remark(self.row, f"{problem}; if the file is cut off, it may have lost digits")
+
+    def _digits(self, cells: list[str]) -> Iterator[int]:
+        for place in self.plan.places:
+            try:
+                value = digit(cells[place], self.wanted.d, self.plan.delimiter)
+            except BadCell as bad:
+                raise self._error(place, *bad.args) from None
+            if len(self.known) < _KNOWN and len(cells[place]) < 64:
+                self.known[cells[place]] = value
+            yield value
+
+    def _skip(self, why: str) -> bool:
+        if why not in self.said:
+            self.said.add(why)
+            self.wanted.remark(self.row, f"this row is {why}, so it is skipped, as is any other such row")
+        return False
+
+    def _error(self, place: int, problem: str, advice: str) -> CircuitError:
+        return self.wanted.error(self.row, place + 1, problem, advice, self.names.get(place, ""))
