@@ -37,7 +37,7 @@ CIRCUIT = "file --d -d --dialect -o --output"
 SAMPLING = f"{CIRCUIT} --format --shots --seed --first-shot --engine --threads --columns"
 OPTIONS = {
     "run": SAMPLING,
-    "detect": SAMPLING,
+    "detect": f"{SAMPLING} --records --observables",
     "dem": f"{CIRCUIT} --format --approximate",
     "distance": f"{CIRCUIT} --format",
     "probs": f"{CIRCUIT} --format --outcome --columns --decimal",

@@ -1,29 +1,32 @@
-"""What `run` and `detect` share: from a sampler to shots in each format."""
+"""What `run` and `detect` share: from a source of shots to each format."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 
 import click
 
-from wigsim.circuit.circuit import Circuit
 from wigsim.cli import paths, pictures
 from wigsim.cli.options import chosen_columns
 from wigsim.cli.progress import Progress
-from wigsim.cli.streams import is_terminal, show, show_in
+from wigsim.cli.sources import Sampled, Source
+from wigsim.cli.streams import is_closed_pipe, is_terminal, notice, show, show_in
 from wigsim.core import limits
 from wigsim.core.arrays import Array
+from wigsim.core.names import extension
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Sampler
-from wigsim.output import words
 from wigsim.output.files import shot_formats
+from wigsim.output.files.shot_file import ShotFile, shot_file
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Source)
 
 FORMATS = ("histogram", "csv", "counts", "json", "npy", "01", "b8")
 FORMAT_HELP = f"{', '.join(FORMATS)}. Default: by the extension of -o; histogram on a terminal; else csv."
@@ -31,7 +34,7 @@ FORMAT_HELP = f"{', '.join(FORMATS)}. Default: by the extension of -o; histogram
 
 @dataclass(frozen=True)
 class Request:
-    """The options of either command."""
+    """The options of either command. The last two are those of `detect` alone."""
 
     file: str
     d: int | None
@@ -44,29 +47,38 @@ class Request:
     kind: str | None
     path: str | None
     columns: str | None
+    records: str | None = None
+    observables: str | None = None
+
+    @property
+    def known_shots(self) -> int | None:
+        return self.shots if self.records is None else None
+
+    def sampled(self, sampler: Sampler) -> Sampled:
+        return Sampled(Batches(sampler, self.first_shot, self.shots, self.threads))
 
 
 @dataclass(frozen=True)
-class Shots:
-    """The shots that were asked for. `chosen` are the numbers of the columns, if not all of them."""
+class Columns:
+    """Some columns of a source. A list of their numbers is in the order that was asked for."""
 
-    batches: Batches
+    numbers: range | list[int]
     names: Callable[[], Iterable[str]]
-    chosen: list[int] | None
-    progress: Progress
 
-    @property
-    def width(self) -> int:
-        return len(self.chosen) if self.chosen else self.batches.sampler.program.columns
+    def __len__(self) -> int:
+        return len(self.numbers)
 
-    def map(self, function: Callable[[Array], T]) -> Iterator[T]:
-        def task(block: Array) -> tuple[int, T]:
-            return len(block), function(block.take(self.chosen, axis=1) if self.chosen else block)
+    def of(self, block: Array) -> Array:
+        if isinstance(self.numbers, range):
+            return block[:, self.numbers.start : self.numbers.stop]
+        return block.take(self.numbers, axis=1)
 
-        with closing(self.batches.map(task)) as results:
-            for size, result in results:
-                self.progress.advance(size)
-                yield result
+    def among(self, some: range) -> "Columns":
+        """Those whose number is in `some`. If these are a range, `some` must be a part of it."""
+        if isinstance(numbers := self.numbers, range):
+            return Columns(some, lambda: islice(self.names(), some.start, some.stop))
+        kept = {name: at for name, at in zip(self.names(), numbers, strict=True) if at in some}
+        return Columns(list(kept.values()), kept.keys)
 
 
 class Summary(Protocol):
@@ -78,34 +90,77 @@ class Summary(Protocol):
     def figure(self, footer: str, kind: str) -> bytes: ...
 
 
+class _Shots:
+    """One pass over a source. On the way it fills the files that have a row for each shot."""
+
+    def __init__(self, source: Source, progress: Progress) -> None:
+        self.source, self.progress, self.count = source, progress, 0
+        self.files: list[tuple[Columns, ShotFile, str | None]] = []
+
+    def map(self, function: Callable[[Array], T]) -> Iterator[T]:
+        def task(block: Array) -> tuple[int, list[Array], T]:
+            return len(block), [file.encode(some.of(block)) for some, file, _ in self.files], function(block)
+
+        with closing(self.source.map(task)) as results:
+            for size, encoded, result in results:
+                self.count += size
+                self.progress.advance(size)
+                for (_, file, path), data in zip(self.files, encoded, strict=True):
+                    with _blaming(path):
+                        file.write(size, data.data)
+                yield result
+
+
 def deliver(
     request: Request,
-    circuit: Circuit,
-    names: Callable[[], Iterable[str]],
-    prepare: Callable[[Circuit, int | None, str], Sampler],
-    summarise: Callable[[Shots], Summary],
+    d: int,
+    everything: Columns,
+    prepare: Callable[[], S],
+    summarise: Callable[[S, Columns], Summary],
+    observables: int = 0,
 ) -> None:
-    chosen = chosen_columns(request.columns, names) if request.columns is not None else {}
-    with paths.output(request.path, request.file) as file:
-        kind = _format(request, circuit.d, file.isatty())
+    """The last columns of `everything` are its `observables`."""
+    chosen = everything
+    if request.columns is not None:
+        numbers = chosen_columns(request.columns, everything.names)
+        chosen = Columns(list(numbers.values()), numbers.keys)
+    main, last = chosen, range(len(everything) - observables, len(everything))
+    if request.observables is not None:
+        main = chosen.among(range(last.start))
+    paths.keep_apart(request.records, request.path, request.observables)
+
+    with _second_output(request) as second, paths.output(request.path, request.file) as file:
+        kind = _format(request, d, file.isatty())
+        second_kind = _second_format(request, kind, d, second.isatty()) if second else ""
         streamed = kind in shot_formats.ENCODERS
         on_stderr = streamed and is_terminal(sys.stderr) and not file.isatty()
-        with Progress(request.shots, bar=not (streamed and file.isatty())) as progress:
-            sampler = prepare(circuit, request.seed, request.engine)
-            batches = Batches(sampler, request.first_shot, request.shots, request.threads)
-            shots = Shots(batches, chosen.keys if chosen else names, list(chosen.values()) or None, progress)
-            summary = summarise(shots) if on_stderr or kind in (FORMATS[0], *pictures.FIGURES) else None
-            if streamed:
-                _stream(shots, kind, file, summary)
-            elif summary:
-                for digest in shots.map(summary.digest):
-                    summary.add(digest)
-            else:
-                _count(shots, kind, file)
+        has_bar = not (streamed and file.isatty()) and not (second and second.isatty())
+        with Progress(request.known_shots, has_bar) as progress, ExitStack() as stack:
+            source = prepare()
+            shots = _Shots(source, progress)
 
-        start = f" from shot {request.first_shot:,}" if request.first_shot else ""
-        footer = f"d={circuit.d} · {words.count(request.shots, 'shot')}{start} · seed {sampler.seed}"
-        footer += f" · {sampler.engine} engine"
+            def stream(some: Columns, out: BinaryIO, kind: str, path: str | None) -> None:
+                writer = shot_file(out, kind, d, some.names(), len(some), request.known_shots)
+                shots.files.append((some, stack.enter_context(writer), path))
+
+            summary = (
+                summarise(source, chosen) if on_stderr or kind in (FORMATS[0], *pictures.FIGURES) else None
+            )
+            if streamed:
+                stream(main, file, kind, None)
+            if second:
+                stream(chosen.among(last) or everything.among(last), second, second_kind, request.observables)
+            if streamed or summary:
+                for digest in shots.map(lambda block: summary and summary.digest(chosen.of(block))):
+                    if summary:
+                        summary.add(digest)
+            else:
+                _count(shots, main, d, kind, file)
+        if second:  # so that a full disk shows before either file is replaced
+            with _blaming(request.observables):
+                second.flush()
+
+        footer = f"d={d} · {source.describe(shots.count)}"
         if summary and kind in pictures.FIGURES:
             file.write(summary.figure(footer, kind))
         elif summary and not on_stderr:
@@ -114,53 +169,78 @@ def deliver(
         show(lambda width: _with_footer(summary, footer, width), sys.stderr)
 
 
+@contextmanager
+def _second_output(request: Request) -> Iterator[BinaryIO | None]:
+    if request.observables is None:
+        yield None
+        return
+    with paths.output(request.observables, request.file) as file, _blaming("stdout"):
+        try:
+            yield file
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
+            notice("a pipe was closed before the last shot, so the other output is not written in full")
+            raise BrokenPipeError from None
+
+
+@contextmanager
+def _blaming(path: str | None) -> Iterator[None]:
+    """With two outputs open, a failed write must say which it was."""
+    try:
+        yield
+    except OSError as error:
+        if not is_closed_pipe(error):
+            error.filename = error.filename or path
+        raise
+
+
 def _format(request: Request, d: int, terminal: bool) -> str:
     kind = paths.choose_format(request.kind, request.path, FORMATS, FORMATS[0] if terminal else "csv", True)
     if kind in pictures.FIGURES:
         pictures.figures()  # if matplotlib is missing, say so before the work
-    if kind in ("01", "b8") and d != 2:
-        raise click.UsageError(f"the format {kind} is for qubits only, and d is {d}; csv and npy hold any d")
-    if kind in ("npy", "b8") and terminal:
-        raise click.UsageError(f"the format {kind} is binary: pass -o shots.{kind}, or redirect the output")
+    _check_format(kind, d, terminal, "-o")
     if request.first_shot + request.shots > limits.SHOTS:
         raise click.UsageError("--first-shot and --shots may add up to 2^62 at most")
     return kind
 
 
-def _stream(shots: Shots, kind: str, file: BinaryIO, summary: Summary | None) -> None:
-    if kind == "csv":
-        file.writelines(shot_formats.csv_header(shots.names()))
-    elif kind == "npy":
-        file.write(shot_formats.npy_header(shots.batches.sampler.program.d, shots.batches.shots, shots.width))
-    encode = shot_formats.ENCODERS[kind]
-    for data, digest in shots.map(lambda block: (encode(block), summary and summary.digest(block))):
-        file.write(data.data)
-        if summary:
-            summary.add(digest)
+def _second_format(request: Request, main: str, d: int, terminal: bool) -> str:
+    kind = extension(request.observables)
+    if kind not in shot_formats.ENCODERS:
+        if kind in (*FORMATS, *pictures.FIGURES):
+            raise click.UsageError(
+                f"--observables has a row for each shot: use .csv, .npy, .01 or .b8, not .{kind}"
+            )
+        kind = main if main in shot_formats.ENCODERS else "csv"
+    _check_format(kind, d, terminal, "--observables")
+    return kind
 
 
-def _count(shots: Shots, kind: str, file: BinaryIO) -> None:
+def _check_format(kind: str, d: int, terminal: bool, option: str) -> None:
+    if kind in ("01", "b8") and d != 2:
+        raise click.UsageError(f"the format {kind} is for qubits only, and d is {d}; csv and npy hold any d")
+    if kind in ("npy", "b8") and terminal:
+        raise click.UsageError(
+            f"the format {kind} is binary: pass {option} shots.{kind}, or redirect the output"
+        )
+
+
+def _count(shots: _Shots, columns: Columns, d: int, kind: str, file: BinaryIO) -> None:
     from wigsim.output.counting import Keys, in_order
 
-    sampler = shots.batches.sampler
-    keys = Keys(sampler.program.d, shots.width)
-
-    def counted() -> shot_formats.Counted:
-        for part in in_order(shots.map(keys.count)):
-            shots.progress.close()
-            yield keys.outcomes(part.keys), part.counts
-
+    keys = Keys(d, len(columns))
     if kind == "counts":
-        paths.note_a_clash(shots.names(), "count")
-        shot_formats.write_counts(file, shots.names(), counted())
+        paths.note_a_clash(columns.names(), "count")
+    parts = in_order(shots.map(lambda block: keys.count(columns.of(block))))
+    first = list(islice(parts, 1))  # which is known only after the last shot
+    shots.progress.close()
+    counted = ((keys.outcomes(part.keys), part.counts) for part in chain(first, parts))
+    if kind == "counts":
+        shot_formats.write_counts(file, columns.names(), counted)
     else:
-        facts = {
-            "d": keys.d,
-            "shots": shots.batches.shots,
-            "seed": sampler.seed,
-            "columns": list(shots.names()),
-        }
-        shot_formats.write_json(file, facts, counted())
+        facts = {"d": d, "shots": shots.count, "seed": shots.source.seed}
+        shot_formats.write_json(file, {**facts, "columns": list(columns.names())}, counted)
 
 
 def _with_footer(summary: Summary, footer: str, width: int) -> Iterator["RenderableType"]:

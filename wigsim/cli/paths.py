@@ -105,6 +105,24 @@ def choose_format(
     return extensions.get(suffix, default)
 
 
+def keep_apart(records: str | None, path: str | None, observables: str | None) -> None:
+    """Refuses outputs that would overwrite the records or each other. `output` guards the circuit."""
+    outputs = [_identity(each, "stdout") for each in (path or "-", observables) if each is not None]
+    if records is not None and (read := _identity(records, "stdin")) and read in outputs:
+        raise click.UsageError("the output would overwrite the records; choose another path")
+    if observables == (path or "-") == "-" or (outputs[0] and outputs[0] in outputs[1:]):
+        raise click.UsageError("the detectors and the observables would go to one place; choose two paths")
+
+
+def _identity(path: str, stream: str) -> object:
+    """The same for all names of one regular file, also of one that is yet to be made. None for a device."""
+    try:
+        status = os.stat(standard(stream).fileno() if path == "-" else path)
+    except OSError:
+        return None if path == "-" else os.path.normcase(os.path.realpath(path))
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
 @contextmanager
 def output(path: str | None, source: str | None = None) -> Iterator[BinaryIO]:
     """Where a result goes: the path of -o, or else stdout. Neither may be the circuit file `source`."""

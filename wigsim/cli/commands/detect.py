@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
+from click.core import ParameterSource
 
 from wigsim.api.preparing import detector_name, detector_sampler
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli import options, paths, pictures
-from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
+from wigsim.cli import completion, options, paths, pictures
+from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Columns, Request, deliver
+from wigsim.cli.sources import Recorded, Source, table
 from wigsim.cli.streams import notice
 from wigsim.core.errors import CircuitError
-from wigsim.engine.sampler import Sampler
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -25,6 +26,18 @@ if TYPE_CHECKING:
 @options.shots()
 @options.formats(FORMATS, FORMAT_HELP)
 @options.columns("D0-D99,L0")
+@click.option(
+    "--records",
+    metavar="PATH",
+    help="Measured records (csv, npy, 01, b8), in place of sampling.",
+    shell_complete=completion.files,
+)
+@click.option(
+    "--observables",
+    metavar="PATH",
+    help="Move the observables to a file of their own.",
+    shell_complete=completion.files,
+)
 def detect(**given: Any) -> None:
     """Sample a noisy circuit's detectors and observables.
 
@@ -36,30 +49,56 @@ def detect(**given: Any) -> None:
       wigsim gen surface --d 3 --noise 0.001 > surface.qd
       wigsim detect surface.qd --shots 1e5
       wigsim detect surface.qd --shots 1e6 -o events.npy
+      wigsim detect surface.qd --records lab.csv --observables flips.csv
     """
     request = Request(**given)
+    if request.records is not None:
+        _refuse_sampling_options()
+    if request.file == request.records == "-":
+        raise click.UsageError("the circuit and the records cannot both come from standard input")
     circuit = paths.load(request.file, request.d, request.dialect)
     if not (columns := range(circuit.detectors + circuit.observables)):
         advice = "declare some with DETECTOR or OBSERVABLE_INCLUDE; `wigsim run` samples the records"
         raise CircuitError(f"{circuit.source} has no detectors and no observables", advice)
+    if request.records is not None and not circuit.records:
+        raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
+    if request.observables is not None and not circuit.observables:
+        notice(f"{circuit.source} has no observables, so the shots in {request.observables} are empty")
     name = partial(detector_name, circuit)
-    deliver(request, circuit, lambda: map(name, columns), _sampler, partial(_Events, circuit))
+    everything, prepare = Columns(columns, lambda: map(name, columns)), partial(_source, request, circuit)
+    deliver(request, circuit.d, everything, prepare, partial(_Events, circuit), circuit.observables)
 
 
-def _sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
+def _refuse_sampling_options() -> None:
+    context = click.get_current_context()
+    for name in "shots", "seed", "first_shot", "engine":
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} is for sampling, and --records samples nothing"
+            )
+
+
+def _source(request: Request, circuit: Circuit) -> Source:
+    source: Source
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        sampler = detector_sampler(circuit, seed, engine)
+        if request.records is None:
+            source = request.sampled(detector_sampler(circuit, request.seed, request.engine))
+        else:
+            from wigsim.api.measured import conversion_for
+
+            source = Recorded(table(request.records, circuit.columns, circuit.d), conversion_for(circuit))
     for warning in caught:
         notice(f"warning: {warning.message}")
-    return sampler
+    return source
 
 
 class _Events:
-    def __init__(self, circuit: Circuit, shots: Shots) -> None:
+    def __init__(self, circuit: Circuit, _: Source, chosen: Columns) -> None:
         from wigsim.output.terminal.rates import Rates
 
-        columns = np.array(shots.chosen) if shots.chosen else np.arange(shots.width)
+        numbers = chosen.numbers
+        columns = np.array(numbers) if isinstance(numbers, list) else np.arange(len(numbers))
         self.rates = Rates(columns >= circuit.detectors, lambda k: detector_name(circuit, columns[k]))
         self.digest, self.add = self.rates.digest, self.rates.add
 

@@ -9,7 +9,8 @@ import click
 
 from wigsim.api.preparing import record_sampler
 from wigsim.cli import options, paths, pictures
-from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Request, Shots, deliver
+from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Columns, Request, deliver
+from wigsim.cli.sources import Sampled
 from wigsim.core.watch import deadline
 from wigsim.engine.choice import tableau_seconds
 from wigsim.engine.sampler import Sampler
@@ -41,7 +42,11 @@ def run(**given: Any) -> None:
     """
     request = Request(**given)
     circuit = paths.load(request.file, request.d, request.dialect, measured=True)
-    deliver(request, circuit, circuit.column_names, record_sampler, _Outcomes)
+
+    def prepare() -> Sampled:
+        return request.sampled(record_sampler(circuit, request.seed, request.engine))
+
+    deliver(request, circuit.d, Columns(range(circuit.records), circuit.column_names), prepare, _Outcomes)
 
 
 def _exact(sampler: Sampler, columns: list[int] | None) -> "Distribution | None":
@@ -57,15 +62,16 @@ def _exact(sampler: Sampler, columns: list[int] | None) -> "Distribution | None"
 
 
 class _Outcomes:
-    def __init__(self, shots: Shots) -> None:
+    def __init__(self, source: Sampled, columns: Columns) -> None:
         from wigsim.output.counting import Sketch
 
-        sampler = shots.batches.sampler
+        sampler = source.batches.sampler
         program = sampler.program
-        self.sketch = Sketch(program.d, shots.width)
+        self.sketch = Sketch(program.d, len(columns))
         self.digest, self.add = self.sketch.digest, self.sketch.add
-        self.names = list(islice(shots.names(), Sketch.COLUMNS))
-        self.exact = None if program.noisy else _exact(sampler, shots.chosen)
+        self.names = list(islice(columns.names(), Sketch.COLUMNS))
+        chosen = columns.numbers if isinstance(columns.numbers, list) else None
+        self.exact = None if program.noisy else _exact(sampler, chosen)
         self.too_slow = not program.noisy and not self.exact
 
     def _histogram(self) -> "Histogram":

@@ -1,0 +1,98 @@
+"""Where the shots of `run` and `detect` come from: a sampler, or a table of measured records."""
+
+import os
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+from wigsim.cli.streams import notice, standard
+from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
+from wigsim.engine.batches import Batches
+from wigsim.output import words
+
+if TYPE_CHECKING:
+    from wigsim.api.measured import Conversion
+
+T = TypeVar("T")
+
+
+class Source(Protocol):
+    """Rows of `width` digits."""
+
+    @property
+    def width(self) -> int: ...
+    @property
+    def seed(self) -> int | None: ...
+    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
+        """`function` of each block of rows, in order. It may run on other threads."""
+
+    def describe(self, shots: int) -> str:
+        """For a footer."""
+
+
+@dataclass(frozen=True)
+class Sampled:
+    batches: Batches
+
+    @property
+    def width(self) -> int:
+        return self.batches.sampler.program.columns
+
+    @property
+    def seed(self) -> int:
+        return self.batches.sampler.seed
+
+    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
+        return self.batches.map(function)
+
+    def describe(self, shots: int) -> str:
+        start = f" from shot {self.batches.first:,}" if self.batches.first else ""
+        engine = self.batches.sampler.engine
+        return f"{words.count(shots, 'shot')}{start} · seed {self.seed} · {engine} engine"
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """The detectors and observables of some blocks of records."""
+
+    blocks: Iterator[Array]
+    conversion: "Conversion"
+    seed = None
+
+    @property
+    def width(self) -> int:
+        return self.conversion.sums.columns
+
+    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
+        for block in self.blocks:
+            yield from map(function, self.conversion.of(block))
+
+    def describe(self, shots: int) -> str:
+        return f"{words.count(shots, 'shot')} · measured records"
+
+
+def table(path: str, names: Sequence[str], d: int) -> Iterator[Array]:
+    """The digits in these columns of a file, or of standard input, a block at a time.
+
+    The first is read at once, so that a wrong file is refused before anything is written.
+    """
+    blocks = _blocks(path, names, d)
+    return chain(list(islice(blocks, 1)), blocks)
+
+
+def _blocks(path: str, names: Sequence[str], d: int) -> Iterator[Array]:
+    from wigsim.language.tables.formats import read_table
+    from wigsim.language.tables.wanted import Wanted
+
+    wanted, is_empty = Wanted("<stdin>" if path == "-" else path, names, d, notice), True
+    if path != "-" and os.path.isdir(path):
+        raise CircuitError(f"{path} is a folder, not a table of shots", "name a file inside it")
+    with nullcontext(standard("stdin").buffer) if path == "-" else open(path, "rb") as file:
+        for block in read_table(file, wanted):
+            is_empty = False
+            yield block
+    if is_empty:
+        notice(f"{wanted.source} holds no shots")
