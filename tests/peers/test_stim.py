@@ -180,3 +180,54 @@ def test_stim_reads_our_shots(kind, cli, tmp_path):
     assert cli("run - --dialect stim --seed 1 -o", tmp_path / f"a.{kind}", stdin=text).code == 0
     read = stim.read_shot_data_file(path=tmp_path / f"a.{kind}", format=kind, num_measurements=11)
     assert (read == wigsim.sample(ours(text), 1000, 1)).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_detectors_from_records_are_those_of_m2d_also_where_they_are_random(seed, backend):
+    rng = random.Random(seed)
+    names = [
+        sorted(DATA.keys() - {"REPEAT"}),
+        ["H", "CX", "X"],
+        [n for n in DATA if n[0] in "MR" and n != "REPEAT"],
+    ]
+    products = ["X1*X1", "Z3", "!Y2*X0", "Z1*X2*X1*X1", "X0*Z0*Z3*X3", "Y1", "Z0"]
+    for _ in range(4):
+        lines = [instruction(rng, rng.choice(rng.choice(names)), 4, 2) for _ in range(24)]
+        lines.insert(rng.randrange(24), "MPP " + " ".join(rng.choices(products, k=4)))
+        lines = ["M 0 1", *lines[:18], "REPEAT 3 {", *lines[18:], "}", "M 3", "M 2 0", "M 1"]
+        records = (
+            np.random.default_rng(seed).random((8, stim.Circuit("\n".join(lines)).num_measurements)) < 0.5
+        )
+        lines += [f"DETECTOR rec[-{k + 1}]" for k in range(records.shape[1])]
+        text = "\n".join([*lines, "OBSERVABLE_INCLUDE(1) X0 rec[-1]"])
+        converter = stim.Circuit(text).compile_m2d_converter()
+        with pytest.warns(UserWarning):
+            found = wigsim.detect_records(ours(text), records)
+        assert all(
+            map(np.array_equal, found, converter.convert(measurements=records, separate_observables=True))
+        )
+
+
+@pytest.mark.parametrize("code", ["surface_code:rotated_memory_x", "color_code:memory_xyz"])
+@pytest.mark.parametrize("kind", ["01", "b8"])
+def test_detect_writes_the_files_of_m2d(code, kind, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    circuit = stim.Circuit.generated(code, distance=3, rounds=5, after_clifford_depolarization=0.02)
+    (circuit := stim.Circuit(str(circuit).replace("MR ", "MR !"))).to_file("c.stim")
+    circuit.compile_sampler(seed=1).sample_write(500, filepath=f"lab.{kind}", format=kind)
+    formats = f"--in_format {kind} --out_format {kind} --obs_out_format {kind}"
+    theirs = f"m2d --circuit c.stim --in lab.{kind} --out events --obs_out flips {formats}"
+    assert stim.main(command_line_args=theirs.split()) == 0
+    result = cli(f"detect c.stim --records lab.{kind} --format {kind} --observables ours")
+    assert result == (0, (tmp_path / "events").read_bytes(), "")
+    assert (tmp_path / "ours").read_bytes() == (tmp_path / "flips").read_bytes()
+
+
+@pytest.mark.parametrize("between", ["", "X_ERROR(0.1) 0", "TICK", "HERALDED_ERASE(0.1) 0"])
+@pytest.mark.parametrize("first", ["MX 1", "MX(0.1) 1", "MX[a] 1"])
+def test_a_random_detector_is_that_of_m2d_where_stim_joins_two_measurements(first, between):
+    text = f"MXX 0 1\nZ 0\n{first}\n{between}\nMX 0\nDETECTOR rec[-1]"
+    records = np.zeros((1, stim.Circuit(text).num_measurements), bool)
+    theirs = stim.Circuit(text).compile_m2d_converter().convert(measurements=records, append_observables=True)
+    with pytest.warns(UserWarning):
+        assert wigsim.detect_records(ours(text), records)[0].tolist() == theirs.tolist()
