@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wigsim.api.preparing import checked_circuit, detector_name, warn_of_random
+from wigsim.api.preparing import checked_circuit, warn_of_random
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.collapse import in_stims_order
 from wigsim.compiler.lowering import Goal, lower
@@ -15,6 +15,7 @@ from wigsim.compiler.sums import Sums, sums_of
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitWarning, printable
+from wigsim.core.model import column_name
 from wigsim.core.program import digit_type
 from wigsim.engine import points
 from wigsim.language.tables.in_memory import array_blocks
@@ -61,7 +62,7 @@ def conversion_for(circuit: Circuit) -> Conversion:
     sums, random = sums_of(program, circuit.observables), points.for_detectors(program, 0)[1]
     warn_of_random(circuit, random)
     if sums.partial:
-        names = listed([detector_name(circuit, column) for column in sums.partial])
+        names = listed([column_name(column, circuit.detectors) for column in sums.partial])
         problem = f"the Pauli terms of {names} are in no record, so they are left out, as by `stim m2d`"
         warnings.warn(f"{circuit.source}: {problem}", CircuitWarning, stacklevel=3)
     if circuit.d == 2 and (random or sums.partial):  # then it matters which noiseless shot is taken

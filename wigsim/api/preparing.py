@@ -12,13 +12,13 @@ from wigsim.circuit.table import CODES
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
 from wigsim.core.errors import CircuitError, CircuitWarning, Place
+from wigsim.core.model import Model, column_name
 from wigsim.core.watch import never
 from wigsim.engine import points
 from wigsim.engine.choice import checked_engine, chosen_sampler
 from wigsim.engine.sampler import Sampler
 
 if TYPE_CHECKING:
-    from wigsim.core.model import Model
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.qec.joint.weighted import Weighted
 
@@ -29,7 +29,7 @@ def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
     return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
 
 
-def detector_sampler(circuit: "Circuit | Model", seed: int | None, engine: str) -> Sampler:
+def detector_sampler(circuit: Circuit | Model, seed: int | None, engine: str) -> Sampler:
     """A detector is a difference from the noiseless shot. Both engines carry that on points."""
     checked_engine(engine)
     if not isinstance(circuit, Circuit):
@@ -45,7 +45,8 @@ def warn_of_random(circuit: Circuit, random: Sequence[int]) -> None:
     """The warning points at the caller of the public function, which is two calls above this one."""
     named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
     for line, column in named:
-        problem = f"{detector_name(circuit, column)} is random even without noise, so it detects nothing"
+        name = column_name(column, circuit.detectors)
+        problem = f"{name} is random even without noise, so it detects nothing"
         if line == named[-1][0] and (others := len(random) - len(named)):
             problem += f"; the same holds for {others:,} more, {len(random):,} in all"
         warnings.warn(f"{circuit.source}:{line}: {problem}", CircuitWarning, stacklevel=4)
@@ -69,7 +70,7 @@ def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -
         ) from None
 
 
-def circuit_model(circuit: Circuit) -> "Model":
+def circuit_model(circuit: Circuit) -> Model:
     from wigsim.qec.channels import trace
 
     compiled = lower(circuit, Goal.DETECTORS, traced=True)
@@ -77,7 +78,8 @@ def circuit_model(circuit: Circuit) -> "Model":
     if len(random):
         columns = np.unique(random.columns).tolist()
         line, column = next(iter(_first_on_each_line(circuit, columns).items()))
-        problem = f"{detector_name(circuit, column)} is random even without noise, so there is no error model"
+        name = column_name(column, circuit.detectors)
+        problem = f"{name} is random even without noise, so there is no error model"
         problem += f"; the same holds for {len(columns) - 1:,} more" * (len(columns) > 1)
         advice = "a detector or an observable must be a sum that has one value without noise"
         raise CircuitError(problem, advice, Place(circuit.source, line, 1, ""))
@@ -90,11 +92,6 @@ def checked_circuit(circuit: Circuit) -> Circuit:
             f"circuit must come from wigsim.load or wigsim.parse, not be a {type(circuit).__name__}"
         )
     return circuit
-
-
-def detector_name(circuit: Circuit, column: int) -> str:
-    detectors = circuit.detectors
-    return f"D{column}" if column < detectors else f"L{column - detectors}"
 
 
 def _first_on_each_line(circuit: Circuit, columns: Sequence[int]) -> dict[int, int]:

@@ -9,13 +9,14 @@ import click
 import numpy as np
 from click.core import ParameterSource
 
-from wigsim.api.preparing import detector_name, detector_sampler
+from wigsim.api.preparing import detector_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli import completion, options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Columns, Request, deliver
 from wigsim.cli.sources import Recorded, Source, table
 from wigsim.cli.streams import notice
 from wigsim.core.errors import CircuitError
+from wigsim.core.model import Model, column_name
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -42,7 +43,7 @@ def detect(**given: Any) -> None:
     """Sample a noisy circuit's detectors and observables.
 
     Each column, D0, D1, ..., L0, ..., is a sum of records less its noiseless value. The histogram
-    shows rates with confidence intervals. Nothing is decoded.
+    shows rates with confidence intervals. Nothing is decoded. FILE may be an error model too.
 
     \b
     Examples:
@@ -56,15 +57,20 @@ def detect(**given: Any) -> None:
         _refuse_sampling_options()
     if request.file == request.records == "-":
         raise click.UsageError("the circuit and the records cannot both come from standard input")
-    circuit = paths.load(request.file, request.d, request.dialect)
+    circuit = paths.load_either(request.file, request.d, request.dialect)
     if not (columns := range(circuit.detectors + circuit.observables)):
         advice = "declare some with DETECTOR or OBSERVABLE_INCLUDE; `wigsim run` samples the records"
         raise CircuitError(f"{circuit.source} has no detectors and no observables", advice)
-    if request.records is not None and not circuit.records:
-        raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
+    if request.records is not None:
+        if isinstance(circuit, Model):
+            raise click.UsageError(
+                f"{circuit.source} is an error model, which has no records; give its circuit"
+            )
+        if not circuit.records:
+            raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
     if request.observables is not None and not circuit.observables:
         notice(f"{circuit.source} has no observables, so the shots in {request.observables} are empty")
-    name = partial(detector_name, circuit)
+    name = partial(column_name, detectors=circuit.detectors)
     everything, prepare = Columns(columns, lambda: map(name, columns)), partial(_source, request, circuit)
     deliver(request, circuit.d, everything, prepare, partial(_Events, circuit), circuit.observables)
 
@@ -78,11 +84,11 @@ def _refuse_sampling_options() -> None:
             )
 
 
-def _source(request: Request, circuit: Circuit) -> Source:
+def _source(request: Request, circuit: Circuit | Model) -> Source:
     source: Source
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        if request.records is None:
+        if request.records is None or isinstance(circuit, Model):
             source = request.sampled(detector_sampler(circuit, request.seed, request.engine))
         else:
             from wigsim.api.measured import conversion_for
@@ -94,12 +100,12 @@ def _source(request: Request, circuit: Circuit) -> Source:
 
 
 class _Events:
-    def __init__(self, circuit: Circuit, _: Source, chosen: Columns) -> None:
+    def __init__(self, circuit: Circuit | Model, _: Source, chosen: Columns) -> None:
         from wigsim.output.terminal.rates import Rates
 
         numbers = chosen.numbers
         columns = np.array(numbers) if isinstance(numbers, list) else np.arange(len(numbers))
-        self.rates = Rates(columns >= circuit.detectors, lambda k: detector_name(circuit, columns[k]))
+        self.rates = Rates(columns >= circuit.detectors, lambda k: column_name(columns[k], circuit.detectors))
         self.digest, self.add = self.rates.digest, self.rates.add
 
     def view(self, width: int) -> Iterable["RenderableType"]:

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from wigsim.api.preparing import record_sampler
+from wigsim.circuit.circuit import Circuit
 from wigsim.cli import options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Columns, Request, deliver
 from wigsim.cli.sources import Sampled
+from wigsim.core.errors import CircuitError
 from wigsim.core.watch import deadline
 from wigsim.engine.choice import tableau_seconds
 from wigsim.engine.sampler import Sampler
@@ -20,8 +23,10 @@ if TYPE_CHECKING:
 
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.output.terminal.histogram import Histogram
+    from wigsim.qec.joint.weighted import Weighted
 
-_SECONDS, _QUDITS = 1.0, 4000  # the most that a histogram spends on its exact probabilities
+# The most that a histogram spends on its exact probabilities.
+_SECONDS, _QUDITS, _NOISY_OPS = 1.0, 4000, 2 * 10**6
 
 
 @click.command()
@@ -46,23 +51,37 @@ def run(**given: Any) -> None:
     def prepare() -> Sampled:
         return request.sampled(record_sampler(circuit, request.seed, request.engine))
 
-    deliver(request, circuit.d, Columns(range(circuit.records), circuit.column_names), prepare, _Outcomes)
+    deliver(
+        request,
+        circuit.d,
+        Columns(range(circuit.records), circuit.column_names),
+        prepare,
+        partial(_Outcomes, circuit),
+    )
 
 
-def _exact(sampler: Sampler, columns: list[int] | None) -> "Distribution | None":
-    """None if it would take long, or has. Only the tableau's share of the time can be told beforehand."""
+def _exact(circuit: Circuit, sampler: Sampler, columns: list[int] | None) -> "Distribution | Weighted | str":
+    """Or why there is none. Of the time that it takes, only the tableau's share can be told beforehand."""
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.engine.tableau.form import affine_form
 
     program, watch = sampler.program, deadline(_SECONDS)
-    if sampler.form or (tableau_seconds(program) <= _SECONDS and program.qudits <= _QUDITS):
-        with suppress(TimeoutError):
+    with suppress(TimeoutError, CircuitError):
+        if program.noisy and program.counts.sum() <= _NOISY_OPS:
+            from wigsim.qec.joint import TooMany, noisy_distribution
+
+            try:
+                return noisy_distribution(circuit, columns, watch)
+            except TooMany:
+                return "Too many outcomes are possible for exact probabilities; --columns picks some."
+        is_quick = sampler.form or (tableau_seconds(program) <= _SECONDS and program.qudits <= _QUDITS)
+        if is_quick and not program.noisy:
             return Distribution(sampler.form or affine_form(program, watch), columns, watch)
-    return None
+    return "Exact probabilities would take a while here; `wigsim probs` gives them."
 
 
 class _Outcomes:
-    def __init__(self, source: Sampled, columns: Columns) -> None:
+    def __init__(self, circuit: Circuit, source: Sampled, columns: Columns) -> None:
         from wigsim.output.counting import Sketch
 
         sampler = source.batches.sampler
@@ -71,20 +90,19 @@ class _Outcomes:
         self.digest, self.add = self.sketch.digest, self.sketch.add
         self.names = list(islice(columns.names(), Sketch.COLUMNS))
         chosen = columns.numbers if isinstance(columns.numbers, list) else None
-        self.exact = None if program.noisy else _exact(sampler, chosen)
-        self.too_slow = not program.noisy and not self.exact
+        self.exact = _exact(circuit, sampler, chosen)
 
     def _histogram(self) -> "Histogram":
         from wigsim.output.terminal.histogram import Histogram
 
-        return Histogram.of(self.sketch, self.names, self.exact)
+        return Histogram.of(self.sketch, self.names, None if isinstance(self.exact, str) else self.exact)
 
     def view(self, width: int) -> Iterable["RenderableType"]:
         from wigsim.output.terminal.histogram import view
 
         yield from view(self._histogram(), width)
-        if self.too_slow:
-            yield "Exact probabilities would take a while here; `wigsim probs` gives them."
+        if isinstance(self.exact, str):
+            yield self.exact
 
     def figure(self, footer: str, kind: str) -> bytes:
         return bytes(pictures.figures().histogram(self._histogram(), footer, kind))
