@@ -31,6 +31,7 @@ def tables(folder: Path) -> list[Table]:
         reading.more_lines(folder),
         models.against_stim(),
         models.by_rounds(folder),
+        models.records(folder),
         studies.back_ends(),
         studies.engines(),
         studies.growth(folder),

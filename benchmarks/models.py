@@ -1,4 +1,4 @@
-"""From a circuit's text to its error model."""
+"""From a circuit's text to its error model, and from records to detectors."""
 
 import io
 import sys
@@ -12,13 +12,19 @@ import wigsim
 from benchmarks.circuits import surface
 from benchmarks.races import Pair, saved
 from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
-from benchmarks.timing import least_seconds, peak_megabytes
+from benchmarks.timing import least_seconds, peak_megabytes, process, script
 from wigsim.api.preparing import circuit_model
 from wigsim.language import shapes
 from wigsim.output.files.dem_text import write_dem
 from wigsim.qec.flips import flips
 
 _BUILD = "import sys, wigsim; wigsim.error_model(wigsim.load(sys.argv[1], 3))"
+_M2D = """
+import os, sys, stim
+stim.Circuit.from_file(sys.argv[1]).compile_m2d_converter().convert_file(
+    measurements_filepath=sys.argv[2], detection_events_filepath=os.devnull, append_observables=True
+)
+"""
 
 
 def _ours(text: str, d: int) -> Callable[[], object]:
@@ -61,3 +67,31 @@ def by_rounds(folder: Path) -> Table:
 
     rows = [Row(f"model-rounds-{rounds}", partial(measure, rounds)) for rounds in (11, 110, 1100)]
     return Table("model_rounds", ("surface 11, d=3", "time", "a round", "peak memory of a process"), rows)
+
+
+def records(folder: Path) -> Table:
+    def converted(distance: int, as_a_spreadsheet: bool) -> Pair:
+        ours, twin = (saved(folder, f"code{d}.qd", surface(distance, distance, 0.001, d)) for d in (3, 2))
+        table, bits, command = folder / "records.csv", folder / "records.01", script("wigsim")
+        process(command, "run", ours, "--d", "3", "--shots", "1e6", "-o", table)()
+        process(command, "run", twin, "--d", "2", "--shots", "1e6", "-o", bits)()
+        if as_a_spreadsheet:
+            header, _, rows = table.read_text("utf-8").partition("\n")
+            rows = rows.replace(",", ",0;").replace("\n", ",0\r\n")
+            table.write_text(f"{header.replace(',', ';')}\r\n{rows}", "utf-16", newline="")
+        # Stim's command exits with 0 even if it refuses a flag, so its function is called.
+        return (
+            process(command, "detect", ours, "--d", "3", "--records", table, "--format", "npy"),
+            process(sys.executable, "-c", _M2D, twin, bits),
+        )
+
+    cases = {
+        "records-small": ("surface 3, CSV", 3, False),
+        "records-large": ("surface 5, CSV", 5, False),
+        "records-spreadsheet": ("surface 3, CSV with `1,0` and semicolons, in UTF-16", 3, True),
+    }
+    rows = [
+        race(name, work, "Stim", None, partial(converted, size, odd))
+        for name, (work, size, odd) in cases.items()
+    ]
+    return Table("records", ("a million shots, d=3", *RACE[1:]), rows)
