@@ -34,7 +34,7 @@ REFUSALS = [
     ("run -", "X_ERROR() 0\nM 0", 1, "d=3)\nif this is a Stim circuit, pass --dialect stim\n"),
     ("run -", "By sdim\n#\nd 3 qudits=1\nM 0", 1, "for CHP or sdim, pass --dialect chp\n"),
     (f"detect {BELL}", "", 1, "no detectors"),
-    ("probs - -d 3", "M(0.1) 0", 1, "noiseless circuits only\nsample it with `wigsim run`"),
+    ("probs - -d 3", "qudits 14\nM(0.1) all", 1, "the limit is 2,097,152\nchoose some --columns"),
     ("probs - -d 3 --format csv", "qudits 99\nH all", 1, "3^99 outcomes"),
     (f"probs {BELL} --outcome 1", "", 2, "has 2 records, not 1"),
     (f"probs {BELL} --outcome 1,3", "", 2, "from 0 to 2, not 3"),

@@ -202,7 +202,6 @@ def test_a_random_detector_gets_a_warning_with_its_line():
     assert_frequencies(detectors[:, :2], {(0, k): 1 / 3 for k in range(3)})
 
 
-def test_exact_probabilities_refuse_noise():
-    with pytest.raises(wigsim.CircuitError, match=r"(?s)noiseless circuits only.*wigsim run"):
-        wigsim.distribution(wigsim.parse("M(0.1) 0", 3))
-    assert wigsim.distribution(wigsim.parse("X_ERROR(0) 0\nHERALDED_ERASE(0) 0\nM(0) 0", 3)).size == 1
+def test_noise_that_never_fires_leaves_probabilities_as_fractions():
+    exact = wigsim.distribution(wigsim.parse("H 0\nX_ERROR(0) 0\nHERALDED_ERASE(0) 0\nM(0) 0", 3))
+    assert str(exact.probability([0, 2])) == "1/3"
