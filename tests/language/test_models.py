@@ -69,6 +69,7 @@ def test_a_model_is_known_by_its_content_however_it_was_saved(name, load):
     ("text", "line", "column", "problem"),
     [
         ("ERROR(0.1) D0=1\nDETECTORS 1", 1, 1, "no dimension yet"),
+        ("# an export that failed", 1, 1, "no dimension"),
         ("DIMENSION 1\nDETECTORS 1", 1, 11, "at least 2"),
         ("DIMENSION 3\nDETECTORS 100000001", 2, 11, "limit"),
         (HEAD + "DETECTORS 2", 4, 1, "twice"),

@@ -1,5 +1,7 @@
 """A circuit's error model, against the dense simulator."""
 
+import pickle
+import random
 import sys
 
 import numpy as np
@@ -9,8 +11,10 @@ import wigsim
 from wigsim import kernels
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
+from wigsim.engine.tableau.form import affine_form
 
-from support import models
+from support import circuits, models
+from support.dense import Dense
 from support.statistics import assert_frequencies
 
 DIMENSIONS = [2, 3, 4, 5, 6, 8, 9]
@@ -35,6 +39,17 @@ def test_the_model_has_the_distribution_of_the_dense_simulator(d, backend):
         opposite = {tuple(-np.array(outcome) % d): p for outcome, p in expected.items()}
         telling += any(abs(p - opposite.get(outcome, 0)) > 1e-3 for outcome, p in expected.items())
     assert len(heads) >= 4 + (2 < d < 9) and (telling or d == 2)
+
+
+@pytest.mark.parametrize("d", [3, 4, 5])
+def test_a_fault_keeps_its_signs_through_many_gates(d, backend):
+    rng = random.Random(d)
+    for _ in range(25):
+        there, back = circuits.there_and_back(rng, 2, d, 12)
+        faults = [f"E({p}) {circuits.product(rng, 2, d, False)}" for p in (0.1, 0.3)]
+        text = "\n".join(["H 0", *there, *faults, *back, "H^-1 0", "M 0 1"])
+        written = model_text(text + "\nDETECTOR rec[-2]\nDETECTOR rec[-1]", d)
+        models.assert_close(models.distribution(written), Dense(2, d).run(text).distribution())
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 6])
@@ -114,8 +129,10 @@ def test_a_random_detector_is_an_error_with_its_name_and_line(text, name, line, 
 def test_the_twins_of_the_backward_pass_agree(monkeypatch):
     looped = [str(wigsim.gen("surface", d, noise=0.1)) for d in (2, 2**31 - 1)]
     texts = looped + [f"dimension {d}\n{models.with_detectors(d, k)[0]}" for d in (2, 6) for k in range(30)]
-    for text, goal in [(text, goal) for text in texts for goal in (Goal.RECORDS, Goal.DETECTORS)]:
-        program, found = lower(wigsim.parse(text), goal, traced=True).program, []
+    texts += ["dimension 2\nH 0\nDEPOLARIZE1(0.1) 0\nOBSERVABLE_INCLUDE(0) X0 Y0\nM 0"]
+    programs = [lower(wigsim.parse(text), goal, traced=True).program for text in texts for goal in Goal]
+    for program in *programs, affine_form(programs[0]).program():
+        found = []
         for name in {"numpy", kernels.available()[-1]}:
             monkeypatch.setenv("WIGSIM_BACKEND", name)
             effects = kernels.backend().effects(program, np.arange(program.columns)[::2], 2**30, lambda: None)
@@ -165,3 +182,9 @@ def test_matrices_that_cannot_be_had_say_why(monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.sparse", None)
     with pytest.raises(wigsim.CircuitError, match=r"wigsim\[matrices\]"):
         empty.matrices()
+
+
+def test_a_model_can_go_to_another_process():
+    model = wigsim.error_model(wigsim.gen("repetition", 3, noise=0.1))
+    again = pickle.loads(pickle.dumps(model))
+    assert str(again) == str(model) and "d=3, 8 detectors, 1 observables" in repr(again)

@@ -20,10 +20,8 @@ T = TypeVar("T")
 
 
 class Source(Protocol):
-    """Rows of `width` digits."""
+    """Rows of digits."""
 
-    @property
-    def width(self) -> int: ...
     @property
     def seed(self) -> int | None: ...
     def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
@@ -36,10 +34,6 @@ class Source(Protocol):
 @dataclass(frozen=True)
 class Sampled:
     batches: Batches
-
-    @property
-    def width(self) -> int:
-        return self.batches.sampler.program.columns
 
     @property
     def seed(self) -> int:
@@ -61,10 +55,6 @@ class Recorded:
     blocks: Iterator[Array]
     conversion: "Conversion"
     seed = None
-
-    @property
-    def width(self) -> int:
-        return self.conversion.sums.columns
 
     def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
         for block in self.blocks:

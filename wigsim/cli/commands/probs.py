@@ -3,6 +3,7 @@
 import click
 
 from wigsim.cli import options, paths
+from wigsim.cli.progress import Progress
 from wigsim.cli.streams import show_in
 from wigsim.output import words
 
@@ -42,7 +43,9 @@ def probs(
     circuit = paths.load(file, d, dialect, measured=True)
     chosen = options.chosen_columns(columns, circuit.column_names) if columns is not None else {}
     with paths.output(path, file) as out:
-        exact = exact_distribution(circuit, list(chosen.values()) or None)
+        with Progress(None, bar=True) as progress:
+            progress.report("working out the probabilities")
+            exact = exact_distribution(circuit, list(chosen.values()) or None)
         if outcome is not None:
             try:
                 chance = exact.probability(outcome)

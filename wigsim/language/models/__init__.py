@@ -30,6 +30,8 @@ def format_of(source: Source) -> str | None:
         is_empty = start.end() == len(text)
         if extension not in FORMATS or not (is_empty or re.search(f"(?im)^ *{_OWN}", text)):
             return None
+        if is_empty and not start[1]:
+            return extension
     return "qdem" if start[1] or re.search(r"(?im)^ *(?:dimension|detectors)\b", text) else "dem"
 
 
