@@ -13,7 +13,7 @@ from wigsim.cli import paths, pictures
 from wigsim.cli.options import chosen_columns
 from wigsim.cli.progress import Progress
 from wigsim.cli.sources import Sampled, Source
-from wigsim.cli.streams import is_closed_pipe, is_terminal, notice, show, show_in
+from wigsim.cli.streams import is_closed_pipe, is_terminal, show, show_in
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.names import extension
@@ -180,8 +180,8 @@ def _second_output(request: Request) -> Iterator[BinaryIO | None]:
         except OSError as error:
             if not is_closed_pipe(error):
                 raise
-            notice("a pipe was closed before the last shot, so the other output is not written in full")
-            raise BrokenPipeError from None
+            problem = "a pipe was closed before the last shot, so the other output is not written in full"
+            raise click.ClickException(problem) from None
 
 
 @contextmanager

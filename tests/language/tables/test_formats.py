@@ -270,3 +270,34 @@ def test_memory_does_not_grow_with_the_rows(packed):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert shots == 400_000 and peak < len(data) / 5
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "shots"),
+    [
+        ("\ufeff,0,1\n0,1,1\n\ufeff,0,1\n0,1,0\n", "ab", [[1, 1], [1, 0]]),
+        ('"","0","1"\n"0","1","1"\n"","0","1"\n"0","1","0"\n', "ab", [[1, 1], [1, 0]]),
+        ("0,1\n1.0,1.0\n0,1\n1.0,0.0\n", "ab", [[1, 1], [1, 0]]),
+        (",0,1\nx,1,0\ny,1,1\n", "ab", [[1, 0], [1, 1]]),
+        ("a\n0,0\n1,0\n2,0\n", "a", [[0], [1], [2]]),
+        (",a\n0,0\n1,0\n2,0\n", "a", [[0], [0], [0]]),
+        ('"a"\n"1"\n"2"', "a", [[1], [2]]),
+        ("b vs a\n1\t2\n0\t2\n", "ab", [[1, 2], [0, 2]]),
+    ],
+)
+def test_a_small_table_is_not_taken_for_another(text, names, shots):
+    assert read(text, 3, names)[0] == shots
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "s0,1,0\ns1,1,0\ns2,0,0\n",
+        ",1,0\n,1,1\n,0,1\n",
+        "shot,a,b\n0,1,1\n1,0,1\na,b\n1,0\n",
+        "shot,a,c\n0,1,1\n1,0,1\na,b\n1,0\n",
+    ],
+)
+def test_no_shot_is_dropped_as_a_header_or_a_title(text):
+    with pytest.raises(CircuitError, match=r"row \d, column \d"):
+        read(text, 2, "ab")

@@ -136,7 +136,7 @@ class _Rows:
         """The file ends in a wanted cell, and no line break shows that the cell is whole."""
         at, last = len(cells) - 1, cells[-1].strip()
         above = decoded(self.before.data.rstrip().rpartition(b"\n")[2]).rpartition(self.plan.delimiter)[2]
-        others = [above.strip()] * bool(above) + cells[at - 1 : at] * (at - 1 in self.names)
+        others = [above.strip(' "')] * bool(above) + cells[at - 1 : at] * (at - 1 in self.names)
         tail, *tails = (re.sub("[0-9]", "0", cell.lstrip("0123456789")) for cell in (last, *others))
         longer = [other.startswith(tail) and other[1:2] == "0" and other != tail for other in tails]
         if not last or (longer and all(longer)):  # as `1.` is among `1.0`, or `1.0e+0` among `1.0e+01`

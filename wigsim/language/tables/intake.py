@@ -73,7 +73,9 @@ def blocks(start: bytes, rest: Iterable[bytes], wanted: Wanted) -> Iterator[Bloc
     try:
         for data in _with_line_feeds(_in_utf8(chain([start], rest), encoding)):
             if end := data.rfind(b"\n") + 1:
-                yield Block(row, held + data[:end])
+                # Files that were joined end to end keep their byte order marks.
+                lines = held + data[:end]
+                yield Block(row, lines if lines.isascii() else lines.replace(codecs.BOM_UTF8, b""))
                 row, held = row + int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))), b""
             held += data[end:]
             if len(held) > _LONGEST + 64 * wanted.width:

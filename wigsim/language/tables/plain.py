@@ -30,7 +30,7 @@ class Plain:
     def read(self, data: bytes) -> Array | None:
         if not data.endswith(b"\n") or b"\0" in data or b"#" in data:
             return None
-        if self.numbered and self.numbered in b"\n" + data:
+        if self.numbered and self.numbered in b"\n" + data.replace(b'"', b""):
             return None
         aligned = self._aligned(data) if self.d <= 1000 else None  # above that, `1.000` may be a thousand
         return self._ragged(data) if aligned is None else aligned

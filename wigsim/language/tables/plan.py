@@ -14,6 +14,7 @@ from wigsim.language.tables.wanted import Wanted, fold
 _DELIMITERS = "\t;|, "  # a comma may be a decimal one, and a space may only pad a cell: so those come last
 _WORD = re.compile(r"(?<![\w.])[^\W\d]")
 _FILLED = re.compile(r'[^\s;|,"]')
+_ONE_NUMBER = re.compile(r'[ "]*[0-9]+([.,]0+)?[ "]*')
 _COUNTED = 50  # rows that show an index to be one
 
 
@@ -74,27 +75,33 @@ def _names(text: str, delimiter: str) -> list[str]:
 
 
 def _by_name(lines: list[Line], wanted: Wanted) -> Plan | None:
-    """The header is the line with the most wanted names. Of several, it is the one with the fewest others."""
+    """The header has the most wanted names. Of several, it is the first above numbers, or else the shortest."""
     best, at, delimiter = (0, 0), 0, ","
     for k, line in enumerate(lines):
         below = lines[k + 1].text if k + 1 < len(lines) else ""
         for mark in _DELIMITERS if _WORD.search(line.text) else ():
             if mark not in line.text and mark != ",":
                 continue
-            if mark == " " and re.search(r"[,;|]", below):  # the words of a title
-                continue
+            if mark == " " and re.search(r"[,;|]" if "\t" in line.text else r"[,;|\t]", below):
+                continue  # these are the words of a title
             cells = [cell for cell in map(fold, _names(line.text, mark)) if cell]
             found = len(wanted.folded.intersection(cells))
-            if found and (score := (found, -len(cells))) > best:
+            is_above_numbers = 0 < found <= sum(number(cell) is not None for cell in _split(below, mark))
+            if found and (score := (found, 0 if is_above_numbers else -len(cells))) > best:
                 best, at, delimiter = score, k, mark
     if not best[0]:
         return None
     header, row = _names(lines[at].text, delimiter), lines[at].row
+    if len(header) == 1 and all(_ONE_NUMBER.fullmatch(line.text) for line in lines[at + 1 :]):
+        delimiter = ";"  # a single column shows none, and its commas are decimal
     named = trimmed(header)
     plan = Plan(delimiter, row + 1, wanted.places(named, row), len(named), len(header) - len(named), named)
     for line in lines[:at]:
         cells = trimmed(_split(line.text, delimiter))
-        if len(cells) == plan.width and all(number(cells[place]) is not None for place in plan.places):
+        needed = [cells[place] for place in plan.places] if len(cells) == plan.width else cells
+        if len(needed) >= min(plan.width, wanted.width, 2) and all(
+            number(cell) is not None for cell in needed
+        ):
             problem = f"this looks like a shot, but the header comes only in row {row}"
             raise wanted.error(line.row, 1, problem, "move the header to the top, or delete this row")
     rows = _rows(lines[at + 1 :], delimiter)
@@ -110,9 +117,7 @@ def _by_place(lines: list[Line], wanted: Wanted) -> Plan:
     rows = _rows(lines[at:], delimiter)
     places, width = _numbered(cells, rows[1:], row, wanted), len(cells)
     if places:
-        plan = Plan(
-            delimiter, row + 1, places, width, header=None if _could_be_a_shot(cells, wanted.d) else cells
-        )
+        plan = Plan(delimiter, row + 1, places, width, header=cells)
     elif width == wanted.width + 1 and _is_index(rows, wanted.d):
         wanted.remark(row, "there is no header, and the first column is taken as an index")
         plan = Plan(delimiter, row, range(1, width), width)
@@ -166,7 +171,10 @@ def _numbered(cells: list[str], below: list[list[str]], row: int, wanted: Wanted
     labels, in_order = [cell.strip() for cell in cells[start:]], list(map(str, range(wanted.width)))
     if sorted(labels) != sorted(in_order):
         return []
-    if not start:
+    if start and below and wanted.width <= wanted.d:  # it may be a shot whose index is text, or is empty
+        if number(below[0][0]) is None and bool(below[0][0].strip()) == bool(cells[0].strip()):
+            return []
+    elif not start:
         is_unlike = bool(below) and not any(cell.strip().isdigit() for cell in below[0])
         # A shot with one wrong value must not pass for a header in another order.
         if not is_unlike and wanted.width <= wanted.d + (labels != in_order):
@@ -176,10 +184,6 @@ def _numbered(cells: list[str], below: list[list[str]], row: int, wanted: Wanted
             return []
         wanted.remark(row, "this row numbers the columns from 0, and is taken as a header")
     return sorted(range(start, len(cells)), key=lambda at: int(cells[at]))
-
-
-def _could_be_a_shot(cells: list[str], d: int) -> bool:
-    return all((value := number(cell)) is not None and value < d for cell in cells)
 
 
 def _rows(lines: list[Line], delimiter: str) -> list[list[str]]:

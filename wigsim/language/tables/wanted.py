@@ -30,16 +30,18 @@ class Wanted:
         return frozenset(map(fold, self.names))
 
     def error(self, row: int, column: int, problem: str, advice: str = "", name: str = "") -> CircuitError:
-        """Rows and columns count from 1, as in a spreadsheet."""
-        cell = f"row {row}, column {column}" + f" ({shorten(name)})" * bool(name)
-        return CircuitError(f"{cell}: {problem}", advice, Place(self.source, row, column, ""))
+        """Rows and columns count from 1, as in a spreadsheet. Row 0 is the names of a DataFrame."""
+        cell = f"column {column}" + f" ({shorten(name)})" * bool(name)
+        if not row:
+            return self.refusal(f"{cell}: {problem}", advice)
+        return CircuitError(f"row {row}, {cell}: {problem}", advice, Place(self.source, row, column, ""))
 
     def refusal(self, problem: str, advice: str = "") -> CircuitError:
         """For a fault of the table as a whole."""
         return CircuitError(f"{self.source}: {problem}", advice)
 
     def remark(self, row: int, text: str) -> None:
-        self.notice(f"{self.source}:{row}: {text}")
+        self.notice(f"{self.source}:{row}: {text}" if row else f"{self.source}: {text}")
 
     def wrong_width(self, row: int, width: int, advice: str = "") -> CircuitError:
         """For columns that go by place."""
