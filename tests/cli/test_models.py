@@ -91,6 +91,7 @@ def test_the_summary_counts_the_mechanisms_and_names_unseen_faults(cli):
     [
         ("D0=1 D1=1 D2=1; D0=1 D1=1; D2=2", True),
         ("D0=1 D1=1 D2=1; D0=1 D1=2; D2=2", False),
+        ("D0=1 D1=1 D2=1; D0=1 D1=1; D2=1 D3=1; D3=1", False),
         ("D0=1 D1=1 D2=1 L0=1; D0=1 D1=1; D2=1", False),
         ("D0=1 D2=1 D3=1 | D1=1 D2=1 D3=1", False),
         ("D0=1 D2=1 D3=1 | D1=1 D2=1 D3=1; D0=1; D2=1 D3=1", True),

@@ -181,3 +181,19 @@ def test_sdim_refuses_what_it_cannot_say(tmp_path):
     (tmp_path / "m.qdem").write_text(str(model))
     with pytest.raises(ValueError, match="CASE"):
         DetectorErrorModel.read_from_file(tmp_path / "m.qdem")
+
+
+@pytest.mark.parametrize("channel", ["HERALDED_ERASE(0.2)", "HERALDED_PAULI_CHANNEL_1(0, 0.1, 0.02, 0.05)"])
+def test_a_herald_is_a_part_of_its_own_as_in_stims_model(channel, dem):
+    heralds, checks = (
+        "".join(f"DETECTOR {terms.format(k, k + 1)}\n" for k in range(1, count))
+        for terms, count in (("rec[-{}]", 5), ("rec[-{}] rec[-{}]", 4))
+    )
+    text = f"{channel} 0 1 2 3\n{heralds}M 0 1 2 3\n{checks}OBSERVABLE_INCLUDE(0) rec[-1]"
+    theirs = stim.Circuit(text).detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+
+    def parts(model):
+        lines = (line.partition(" ")[2] for line in str(model).splitlines() if line.startswith("error"))
+        return {frozenset(line.split(" ^ ")) for line in lines}
+
+    assert parts(dem(text, "--dialect", "stim", "--approximate")) == parts(theirs)

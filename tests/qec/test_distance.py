@@ -60,6 +60,12 @@ def test_the_surface_and_repetition_codes_are_proved(d, basis, found):
         assert_unseen(text, facts)
 
 
+def test_listed_cases_that_join_the_two_graphs_leave_the_proof(found):
+    text = str(wigsim.gen("surface", 2, distance=7, rounds=2, noise=0.001))
+    facts = found(text.replace("DEPOLARIZE1(0.001)", "PAULI_CHANNEL_1(0.001, 0.001, 0.01)"))
+    assert (facts["distance"], facts["exact"]) == (7, True)
+
+
 @pytest.mark.parametrize("d", [2, 3, 6])
 def test_a_hook_lowers_the_distance(d, found):
     layers = str(wigsim.gen("surface", d, distance=7, rounds=3, noise=0.001)).split("TICK\n")

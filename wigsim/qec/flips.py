@@ -13,7 +13,7 @@ from wigsim.qec.lines import Shares, shares
 class Flips(NamedTuple):
     shares: Shares
     chances: Array  # of each of its lines
-    approximated: int  # mechanisms whose disjoint cases were taken to be independent
+    approximated: Array  # the mechanisms whose disjoint cases were taken to be independent
 
 
 def flips(model: Model, approximate: bool) -> Flips:
@@ -39,7 +39,7 @@ def flips(model: Model, approximate: bool) -> Flips:
             "this channel has disjoint cases, and the format dem has only independent ones",
             "--format qdem holds it exactly, and --approximate makes the cases independent",
         )
-    return Flips(found, found.merged(2), int(is_disjoint.sum()))
+    return Flips(found, found.merged(2), np.flatnonzero(is_disjoint))
 
 
 def _independent(disjoint: Array) -> Array:

@@ -1,14 +1,19 @@
 """Writes the flips of a qubit model as sums of edges, which a matching decoder needs."""
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.arrays import Array, sums
+from wigsim.core.arrays import Array, spans, sums
+from wigsim.core.model import Model
+from wigsim.core.sparse import Span, Vectors
 from wigsim.qec.flips import Flips
+from wigsim.qec.lines import Shares
 
 _STEPS = 2000  # of the search, for one flip
 
@@ -22,18 +27,19 @@ class _Edge(NamedTuple):
     cost: float
 
 
-def split(flips: Flips, detectors: int) -> Iterator[tuple[float, list[Columns]]]:
+def split(model: Model, flips: Flips) -> Iterator[tuple[float, list[Columns]]]:
     """Each flip's chance, and the edges that cover each of its detectors once; or else the flip itself.
 
-    The edges are flips of the model. The fewest are taken, and among those the likeliest.
+    The fewest edges are taken, and among those the likeliest.
     """
-    vectors, chances = flips.shares.vectors, flips.chances.tolist()
-    lines = [tuple(vector) for vector in vectors]
+    detectors, shares = model.detectors, _with_bases(model, flips)
+    vectors, lines = shares.vectors, [tuple(vector) for vector in shares.vectors]
+    chances = flips.chances.tolist() + [0.0] * (len(lines) - len(flips.chances))
     sizes = sums(vectors.columns < detectors, vectors.bounds)
-    is_edge = (sizes > 0) & (sizes <= 2) & (flips.chances > 0) & ~_only_as_two_halves(flips, sizes, detectors)
+    is_edge = (sizes > 0) & (sizes <= 2) & ~_only_as_two_halves(shares, sizes, detectors)
     edges = defaultdict[int, list[_Edge]](list)  # by their first detector
     for line, size in zip(np.flatnonzero(is_edge).tolist(), sizes[is_edge].tolist(), strict=True):
-        columns, cost = lines[line], -math.log(chances[line])
+        columns, cost = lines[line], -math.log(chances[line] or sys.float_info.min)
         edges[columns[0]].append(_Edge(columns, frozenset(columns[:size]), frozenset(columns[size:]), cost))
     for line in sorted(range(len(lines)), key=lines.__getitem__):
         if chances[line]:
@@ -44,12 +50,30 @@ def split(flips: Flips, detectors: int) -> Iterator[tuple[float, list[Columns]]]
             yield chances[line], parts or [columns]
 
 
-def _only_as_two_halves(flips: Flips, sizes: Array, detectors: int) -> Array:
+def _with_bases(model: Model, flips: Flips) -> Shares:
+    """With a share of no chance for each reduced row of disjoint cases, such as an X without its herald."""
+    starts = model.case_bounds[flips.approximated]
+    cases = model.cases(spans(starts, model.case_bounds[flips.approximated + 1] - starts))
+    found = [
+        (mechanism, row)
+        for mechanism, group in groupby(cases, lambda case: case.mechanism)
+        for row in Span(2, (vector for case in group for vector in case.vectors)).reduced()
+    ]
+    if not found:
+        return flips.shares
+    vectors, lines, mechanisms, chances = flips.shares
+    both = Vectors.joined([vectors, Vectors.of([row for _, row in found])])
+    firsts, which = both.distinct()
+    lines, mechanisms = np.append(lines, which[len(vectors) :]), np.append(mechanisms, [k for k, _ in found])
+    return Shares(both.take(firsts), lines, mechanisms, np.append(chances, np.zeros(len(found))))
+
+
+def _only_as_two_halves(shares: Shares, sizes: Array, detectors: int) -> Array:
     """The flips of two detectors whose every mechanism can also flip each of the two alone.
 
     Such is a Y at the corner of a surface code. As an edge, it would join the X graph to the Z graph.
     """
-    vectors, lines, mechanisms, _ = flips.shares
+    vectors, lines, mechanisms, _ = shares
     starts, base = vectors.bounds[lines], mechanisms * detectors
     singles, pairs = sizes[lines] == 1, sizes[lines] == 2
     known = base[singles] + vectors.columns[starts[singles]]

@@ -1,6 +1,6 @@
 """What a designer wants to know of a model before decoding it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -31,13 +31,16 @@ def survey(model: Model) -> Survey:
             unseen.setdefault(case.mechanism, effect)
     fired = ((fire(model, mechanism, effect), effect) for mechanism, effect in list(unseen.items())[:_NAMED])
     examples = [(fault.facts(model), effect) for fault, effect in fired if fault]
-    stuck = _first_without_edges(cases, model.d, model.detectors)
+    stuck = _first_without_edges(cases, touched, model.d, model.detectors)
     obstacle = None if stuck is None else int(model.lines[stuck])
     return Survey(Counter(map(len, touched)), obstacle, len(unseen), examples)
 
 
-def _first_without_edges(cases: list[Reach], d: int, detectors: int) -> int | None:
-    """The first case that can add something which is no sum of edges: faults on at most two detectors."""
+def _first_without_edges(cases: list[Reach], touched: list[set[int]], d: int, detectors: int) -> int | None:
+    """The first case that can add something which is no sum of edges: faults on at most two detectors.
+
+    They must stay on those that its mechanism touches. By way of a boundary, even a colour code would split.
+    """
 
     def is_edge(vector: Sum) -> bool:
         return len(vector) <= 2 or len(seen_by(vector, detectors)) <= 2
@@ -45,11 +48,16 @@ def _first_without_edges(cases: list[Reach], d: int, detectors: int) -> int | No
     doubtful = [k for k, case in enumerate(cases) if case.lead or not all(map(is_edge, case.rows))]
     if not doubtful:
         return None
-    edges = distinct(filter(is_edge, (fault for case in cases for fault in _narrow(case, d))))
-    # From the last detector back, so that each row is stored with the end of its path.
-    span = Span(d, sorted(filter(None, edges), key=min, reverse=True))
+    edges = defaultdict[int, list[tuple[int, Sum]]](list)  # by their first detector, each with its last
+    for edge in distinct(filter(is_edge, (fault for case in cases for fault in _narrow(case, d)))):
+        ends = seen_by(edge, detectors)
+        edges[min(ends, default=-1)].append((max(ends, default=-1), edge))
     for number in doubtful:
-        if any(map(span.rest, cases[number].vectors)):
+        case, own = cases[number], touched[cases[number].mechanism] | {-1}
+        if case.lead and not case.rows and is_edge(case.first):
+            continue
+        span = Span(d, (edge for first in own for last, edge in edges.get(first, ()) if last in own))
+        if any(map(span.rest, case.vectors)):
             return number
     return None
 

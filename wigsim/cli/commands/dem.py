@@ -71,6 +71,6 @@ def _write_dem(out: BinaryIO, model: "Model", approximate: bool) -> list[str]:
     found, remarks = flips(model, approximate), []
     if whole := write_dem(out, model, found):
         remarks.append(f"{words.count(whole, 'error')} could not be split into edges, which matching needs")
-    if found.approximated:
-        remarks.append(f"the cases of {words.count(found.approximated, 'channel')} were made independent")
+    if channels := len(found.approximated):
+        remarks.append(f"the cases of {words.count(channels, 'channel')} were made independent")
     return remarks

@@ -75,7 +75,7 @@ def _names(text: str, delimiter: str) -> list[str]:
 
 
 def _by_name(lines: list[Line], wanted: Wanted) -> Plan | None:
-    """The header has the most wanted names. Of several, it is the first above numbers, or else the shortest."""
+    """The header has the most wanted names. Of several, it is the first above numbers, or the shortest."""
     best, at, delimiter = (0, 0), 0, ","
     for k, line in enumerate(lines):
         below = lines[k + 1].text if k + 1 < len(lines) else ""

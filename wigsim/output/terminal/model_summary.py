@@ -13,7 +13,7 @@ from wigsim.output.terminal import fault_list
 from wigsim.qec.survey import Survey
 
 _LAST = 5  # the row for this many detectors and more
-_SUM = "is {} sum of faults on at most two detectors."
+_SUM = "is {} sum of faults on at most two of its detectors."
 
 
 def view(model: Model, found: Survey, width: int) -> Iterator[RenderableType]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from wigsim.core.model import Model
 from wigsim.core.sparse import Sum, combination
-from wigsim.qec.distance import cycles, descent, exhaustive
+from wigsim.qec.distance import cycles, descent, exhaustive, existence
 from wigsim.qec.distance.effort import Effort
 from wigsim.qec.distance.firing import Facts, Fewest, Wish
 from wigsim.qec.distance.sectors import sectors
@@ -56,21 +56,24 @@ def _settle(fewest: Fewest, report: Report) -> float:
     def unsettled() -> list[int]:
         return [k for k, bound in enumerate(bounds) if bound < math.inf and not fewest.beats(bound)]
 
+    report("checking that there is one", None)
+    spanning = {k: existence.enough(parts[k], model.d, model.detectors) for k in unsettled()}
+    bounds = [bound if spanning.get(k, True) else math.inf for k, bound in enumerate(bounds)]
+
     def share(doing: str, steps: float, turn: int, turns: int) -> Effort:
         def tell(done: float) -> None:
-            report(
-                doing + f"; {len(fewest.faults)} faults so far" * bool(fewest.faults), (turn + done) / turns
-            )
+            report(doing + f", best {len(fewest.faults)}" * bool(fewest.faults), (turn + done) / turns)
 
         return Effort(steps / turns, tell)
 
     for turn, k in enumerate(some := unsettled()):
         bounds[k] = exhaustive.raised(
-            bounds[k], parts[k], fewest, share("trying all small sets", _EXHAUSTIVE, turn, len(some))
+            bounds[k], parts[k], fewest, share("small sets", _EXHAUSTIVE, turn, len(some))
         )
     for turn, k in enumerate(some := unsettled()):
         descent.descend(parts[k], bounds[k], fewest, share("searching", _DESCENT, turn, len(some)))
     for k in unsettled():
-        if not fewest.faults and not descent.any_at_all(parts[k], fewest):
-            bounds[k] = math.inf
+        if not fewest.faults:
+            report("taking any that will do", None)
+            existence.offer_one(spanning[k], fewest)
     return min(bounds, default=math.inf)

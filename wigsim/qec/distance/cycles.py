@@ -42,8 +42,11 @@ def lower_bound(sector: list[Reach], fewest: Fewest) -> float:
     detectors, least = fewest.model.detectors, math.inf
     vectors = list(distinct(vector for case in sector for vector in case.vectors))
     for observable in sorted({column for vector in vectors for column in vector if column >= detectors}):
-        views = (_View(fewest, kept, observable) for kept in _choices(vectors, detectors, observable))
-        bound = next(filter(None, (view.bound(sector) for view in views)), 0)
+        bound = 0.0
+        for kept in _choices(vectors, detectors, observable):
+            bound = max(bound, _View(fewest, kept, observable).bound(sector))
+            if bound == math.inf or fewest.beats(bound):
+                break
         if not (least := min(least, bound)):
             break
     return least

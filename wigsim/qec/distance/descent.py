@@ -13,7 +13,7 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.primes import prime_factors
-from wigsim.core.sparse import Span, Sum, Vectors, combination
+from wigsim.core.sparse import Sum, Vectors, combination
 from wigsim.qec.distance.effort import Effort, Spent
 from wigsim.qec.distance.firing import Fewest, Wish
 from wigsim.qec.distance.sectors import gathered
@@ -36,24 +36,6 @@ def descend(sector: list[Reach], bound: float, fewest: Fewest, effort: Effort) -
             for search in searches:
                 search.start()
             fruitless = fruitless + 1 if len(fewest.faults) == before else 0
-
-
-def any_at_all(sector: list[Reach], fewest: Fewest) -> bool:
-    """Does any combination change an observable unseen? It is offered, however long it is."""
-    model = fewest.model
-    wishes = gathered((case.mechanism, vector) for case in sector for vector in case.vectors)
-    span, width = Span(model.d), model.detectors + model.observables
-    for number, wish in enumerate(wishes):
-        if min(rest := span.rest(wish.effect | {width + number: 1})) < width:
-            span.add(rest)
-    hidden = [row for first, row in span.rows.items() if model.detectors <= first < width]
-    for row in hidden:
-        fewest.offer([_times(k, wishes[at - width], model.d) for at, k in row.items() if at >= width])
-    return bool(hidden)
-
-
-def _times(k: int, wish: Wish, d: int) -> Wish:
-    return Wish(combination([(k, wish.effect)], d), wish.mechanisms)
 
 
 def _some_faults(case: Reach, d: int) -> list[Sum]:
@@ -151,4 +133,4 @@ class _Search:
         multiples = [-1, *self.table[support, best].tolist()]
         faults = self.faults[[best, *self.basis[support]]].tolist()
         pairs = zip(multiples, faults, strict=True)
-        self.fewest.offer([_times(d // self.p * k, self.wishes[fault], d) for k, fault in pairs])
+        self.fewest.offer([self.wishes[fault].times(d // self.p * k, d) for k, fault in pairs])

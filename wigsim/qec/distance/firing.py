@@ -28,6 +28,9 @@ class Wish(NamedTuple):
     effect: Sum
     mechanisms: Sequence[int]
 
+    def times(self, k: int, d: int) -> "Wish":
+        return Wish(combination([(k, self.effect)], d), self.mechanisms)
+
 
 def fire(model: Model, mechanism: int, effect: Sum) -> Fault | None:
     """Each vector gets a column of its own past the others, in which elimination leaves its multiple."""

@@ -56,12 +56,15 @@ def _uniform(box: Box, traced: Traced, watch: Watch) -> Iterator[tuple[float, li
     with np.errstate(divide="ignore"):
         totals = np.bincount(which[cases], np.log1p(-model.chances[cases]), len(firsts))
     groups = [(case.vectors, total) for case, total in zip(model.cases(firsts), totals, strict=True) if total]
-    for vectors, total in (*groups, (list(traced.random.take(traced.random.distinct()[0])), -math.inf)):
+    random = Span(box.d, traced.random.take(traced.random.distinct()[0]))  # which no fault within it changes
+    for vectors, total in groups:
         watch()
-        logs[tuple(tuple(sorted(row.items())) for row in Span(box.d, vectors).reduced())] += total
+        if rows := Span(box.d, map(random.rest, vectors)).reduced():
+            logs[tuple(tuple(sorted(row.items())) for row in rows)] += total
+    logs[tuple(tuple(row.items()) for row in random.reduced())] = -math.inf
     points = iter(box.points(Vectors.of([dict(row) for rows in logs for row in rows])))
-    for rows, log in logs.items():
-        yield math.exp(log), [_Case(-math.expm1(log), Lead.ANY, [next(points) for _ in rows])]
+    for terms, log in logs.items():
+        yield math.exp(log), [_Case(-math.expm1(log), Lead.ANY, [next(points) for _ in terms])]
 
 
 def _others(box: Box, model: Model, watch: Watch) -> Iterator[tuple[float, list[_Case]]]:
