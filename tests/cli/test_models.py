@@ -20,6 +20,7 @@ def test_a_model_in_a_file_or_a_pipe_serves_as_its_circuit_does(cli, tmp_path):
     assert (
         text == str(model) == str(wigsim.error_model(wigsim.parse(SURFACE))) == cli("dem -", stdin=text).out
     )
+    assert "this model is exact" in cli("dem - --approximate", stdin=text).err
     header, *rows = cli(f"detect {tmp_path}/m.qdem.gz --shots 20 --seed 3 --columns D1-D23").out.split()
     assert header.startswith("D1,D2,")
     assert [list(map(int, row.split(","))) for row in rows] == wigsim.detect(model, 20, 3)[0][:, 1:].tolist()

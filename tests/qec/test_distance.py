@@ -195,3 +195,27 @@ def test_the_text_says_what_is_proved(cli, monkeypatch):
     assert text(hyper).startswith(
         "Distance at most 4. This is an upper bound; it is proved to be at least 2."
     )
+
+
+def test_the_text_names_misreads_heralds_and_many_observables(cli, monkeypatch):
+    def text(circuit):
+        return " ".join(cli("distance - --format text", stdin=circuit).out.split())
+
+    many = "".join(f"OBSERVABLE_INCLUDE({k}) rec[-1]\n" for k in range(8))
+    shown = text(f"dimension 3\nM(0.1) 0\n{many}")
+    assert "2 record 0 misread by 1 It adds 1 to L0," in shown and "L4 and something to 3 others" in shown
+    assert "I, heralded in record 0" in text(
+        "dimension 3\nHERALDED_ERASE(0.1) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    monkeypatch.setattr(search, "_EXHAUSTIVE", 0.1)
+    monkeypatch.setattr(search, "_DESCENT", 2e4)
+    fixed = "DIMENSION 5\nDETECTORS 1\nOBSERVABLES 1\nCASE(0.1) FIXED D0=1\nCASE(0.1) FIXED D0=1 L0=1"
+    assert text(fixed) == "No distance was found. If there is one, it is proved to be at least 2."
+
+
+def test_a_mechanism_may_have_many_vectors(found, monkeypatch):
+    monkeypatch.setattr(search, "_EXHAUSTIVE", 0.1)
+    monkeypatch.setattr(search, "_DESCENT", 2e4)
+    wide = " | ".join(f"D{k}=1 D6=1 D7={k + 1}" for k in range(6))
+    text = f"DIMENSION 7\nDETECTORS 8\nOBSERVABLES 1\nERROR(0.1) {wide}\nERROR(0.1) D0=1 D1=1 D6=2 D7=3 L0=1"
+    assert found(text)["distance"] == 2
