@@ -44,9 +44,9 @@ class Progress:
             self._bar.advance(self._task, shots)
 
     def report(self, doing: str, share: float | None = None) -> None:
-        """For work that is not counted in shots. Each new kind of work gets a fresh bar."""
+        """For work that is not counted in shots. Without a `share` that is done, the bar only pulses."""
         if self._bar is not None:
-            if (share is None) != (self._bar.tasks[0].total is None):
+            if (share is None) != (self._bar.tasks[0].total is None):  # Rich cannot take a total away
                 self._bar.remove_task(self._task)
                 self._task = self._bar.add_task(doing, total=None if share is None else 1)
             self._bar.update(self._task, description=doing, completed=share or 0)

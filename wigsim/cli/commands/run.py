@@ -51,13 +51,8 @@ def run(**given: Any) -> None:
     def prepare() -> Sampled:
         return request.sampled(record_sampler(circuit, request.seed, request.engine))
 
-    deliver(
-        request,
-        circuit.d,
-        Columns(range(circuit.records), circuit.column_names),
-        prepare,
-        partial(_Outcomes, circuit),
-    )
+    everything = Columns(range(circuit.records), circuit.column_names)
+    deliver(request, circuit.d, everything, prepare, partial(_Outcomes, circuit))
 
 
 def _exact(circuit: Circuit, sampler: Sampler, columns: list[int] | None) -> "Distribution | Weighted | str":

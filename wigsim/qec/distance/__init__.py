@@ -5,16 +5,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from wigsim.core.model import Model
-from wigsim.core.sparse import Sum, combination
+from wigsim.core.sparse import Sum
 from wigsim.qec.distance import cycles, descent, exhaustive, existence
 from wigsim.qec.distance.effort import Effort
 from wigsim.qec.distance.firing import Facts, Fewest, Wish
 from wigsim.qec.distance.sectors import sectors
 from wigsim.qec.reach import reaches
 
-Report = Callable[
-    [str, float | None], None
-]  # hears what is being done, and what share of that is done, if known
+# It hears what is being done, and what share of that is done, if that is known.
+Report = Callable[[str, float | None], None]
 
 _EXHAUSTIVE, _DESCENT = 2e6, 15e6  # the steps of each search
 
@@ -34,10 +33,7 @@ class Distance(NamedTuple):
 def distance(model: Model, report: Report) -> Distance:
     fewest = Fewest(model)
     bound = _settle(fewest, report)
-    terms = (
-        term for fault in fewest.faults for term in zip(fault.multiples, fault.case.vectors, strict=True)
-    )
-    return Distance([fault.facts(model) for fault in fewest.faults], combination(terms, model.d), bound)
+    return Distance([fault.facts(model) for fault in fewest.faults], fewest.effect, bound)
 
 
 def _settle(fewest: Fewest, report: Report) -> float:
@@ -46,9 +42,8 @@ def _settle(fewest: Fewest, report: Report) -> float:
     model = fewest.model
     cases = reaches(model)
     for case in cases:
-        if (effect := case.unseen(model.d, model.detectors)) and fewest.offer(
-            [Wish(effect, [case.mechanism])]
-        ):
+        effect = case.unseen(model.d, model.detectors)
+        if effect and fewest.offer([Wish(effect, [case.mechanism])]):
             return 1
     parts = sectors(cases, model.detectors)
     bounds = [max(2, cycles.lower_bound(sector, fewest)) for sector in parts]
@@ -67,9 +62,8 @@ def _settle(fewest: Fewest, report: Report) -> float:
         return Effort(steps / turns, tell)
 
     for turn, k in enumerate(some := unsettled()):
-        bounds[k] = exhaustive.raised(
-            bounds[k], parts[k], fewest, share("small sets", _EXHAUSTIVE, turn, len(some))
-        )
+        effort = share("small sets", _EXHAUSTIVE, turn, len(some))
+        bounds[k] = exhaustive.raised(bounds[k], parts[k], fewest, effort)
     for turn, k in enumerate(some := unsettled()):
         descent.descend(parts[k], bounds[k], fewest, share("searching", _DESCENT, turn, len(some)))
     for k in unsettled():

@@ -54,6 +54,7 @@ class Fewest:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.faults: list[Fault] = []
+        self.effect: Sum = {}
 
     def beats(self, count: float) -> bool:
         """Are there at most this many?"""
@@ -81,10 +82,10 @@ class Fewest:
                 return False
             faults.append(fault)
         terms = (term for fault in faults for term in zip(fault.multiples, fault.case.vectors, strict=True))
-        if min(combination(terms, self.model.d), default=-1) < self.model.detectors:
+        if min(effect := combination(terms, self.model.d), default=-1) < self.model.detectors:
             return False
         if not self.beats(len(faults)):
-            self.faults = faults
+            self.faults, self.effect = faults, effect
         return True
 
 
