@@ -3,7 +3,7 @@
 import os
 import stat
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, BinaryIO
 
 import click
@@ -127,11 +127,9 @@ def _identity(path: str, stream: str) -> object:
 def output(path: str | None, source: str | None = None) -> Iterator[BinaryIO]:
     """Where a result goes: the path of -o, or else stdout. Neither may be the circuit file `source`."""
     to_stdout = path in (None, "-")
-    with suppress(OSError):  # if either is no file, they differ
-        theirs = os.stat(standard("stdin").fileno() if source == "-" else source or "")
-        ours = os.stat(standard("stdout").fileno() if to_stdout else str(path))
-        if stat.S_ISREG(ours.st_mode) and os.path.samestat(ours, theirs):
-            raise click.UsageError("the output would overwrite the circuit file; choose another path")
+    ours = _identity("-" if to_stdout else str(path), "stdout")
+    if source is not None and ours and ours == _identity(source, "stdin"):
+        raise click.UsageError("the output would overwrite the circuit file; choose another path")
     if path is None or to_stdout:
         yield (file := standard("stdout").buffer)
         file.flush()

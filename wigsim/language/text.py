@@ -24,7 +24,7 @@ _SPACE = "[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]"
 _MINUS = "[\u2010-\u2013\u2212\ufe63\uff0d]"
 _INVISIBLE = "[\xad\u200b-\u200f\u2060\ufeff]"
 LONE_MARK = re.compile(r"^[ \t]*#[ \t\r]*$", re.MULTILINE)  # ends the comment that a .chp file begins with
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 _CHUNK = 2**20
 _START = 2**14
 
@@ -70,7 +70,7 @@ def read(file: BinaryIO, name: str) -> str:
             _check_size(status.st_size, name)
     more: Callable[[int], bytes] = file.read
     start = more(_CHUNK)
-    if start.startswith(_GZIP):
+    if start.startswith(GZIP):
         more = _unpacking(start, file, name)
         start = more(_CHUNK)
     data, encoding = bytearray(start), encoding_of(start[:4096], name)

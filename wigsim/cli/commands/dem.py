@@ -33,10 +33,10 @@ def dem(
       wigsim dem surface.qd -o surface.qdem
       wigsim dem circuit.stim -o circuit.dem
     """
-    paths.choose_format(kind, path, _FORMATS, "", drawn=False)
+    kind = paths.choose_format(kind, path, _FORMATS, "", drawn=False)
     source = paths.load_either(file, d, dialect)
     with paths.output(path, file) as out:
-        kind = paths.choose_format(kind, path, _FORMATS, "summary" if out.isatty() else "qdem", drawn=False)
+        kind = kind or ("summary" if out.isatty() else "qdem")
         if kind == "dem" and source.d != 2:
             raise click.UsageError(
                 f"the format dem is for qubits only, and d is {source.d}; qdem holds any d"

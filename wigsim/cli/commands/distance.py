@@ -29,12 +29,12 @@ def distance(file: str, d: int | None, dialect: str | None, kind: str | None, pa
     from wigsim.output.terminal import fault_list
     from wigsim.qec import distance as search
 
-    paths.choose_format(kind, path, _FORMATS, "", drawn=False)
+    kind = paths.choose_format(kind, path, _FORMATS, "", drawn=False)
     source = paths.load_either(file, d, dialect)
     if not source.observables:
         raise CircuitError(f"{source.source} has no observables", "declare one with OBSERVABLE_INCLUDE")
     with paths.output(path, file) as out:
-        kind = paths.choose_format(kind, path, _FORMATS, "text" if out.isatty() else "json", drawn=False)
+        kind = kind or ("text" if out.isatty() else "json")
         with Progress(None, bar=True) as progress:
             progress.report("working out the model")
             model = paths.model_of(source)

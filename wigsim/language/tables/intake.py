@@ -14,7 +14,6 @@ from wigsim.language import text, unpacking
 from wigsim.language.tables.wanted import Wanted
 
 CHUNK = 2**18  # what is made of one stays in cache
-_GZIP = b"\x1f\x8b"
 _START = 4096  # bytes that tell what a file is
 _LONGEST = 2**24  # bytes in a line, and 64 more for each column
 
@@ -38,7 +37,7 @@ class _Resumed(io.RawIOBase):
 
 def chunks(file: BinaryIO, may_be_packed: bool) -> Iterator[bytes]:
     start = file.read(CHUNK)
-    if not (may_be_packed and start.startswith(_GZIP)):
+    if not (may_be_packed and start.startswith(text.GZIP)):
         yield start
         yield from iter(lambda: file.read(CHUNK), b"")
         return

@@ -22,11 +22,11 @@ _DEPTH = 200
 def raised(bound: float, sector: list[Reach], fewest: Fewest, effort: Effort) -> float:
     """A lower bound that is at least this one."""
     d = fewest.model.d
-    if sum(_size(case, d) for case in sector) > _FAULTS:
+    if (faults := sum(_size(case, d) for case in sector)) > _FAULTS:
         return bound
     mechanisms = len({case.mechanism for case in sector})
     try:
-        effort.spend(sum(_size(case, d) for case in sector))
+        effort.spend(faults)
         search = _Search(sector, fewest, effort)
         while bound <= _DEPTH and not fewest.beats(bound) and not search.finds(int(bound)):
             bound = bound + 1 if bound < mechanisms and search.was_cut else math.inf
@@ -76,16 +76,13 @@ class _Search:
             if len(after) > (left - 1) * self.widest:
                 self.was_cut = True
             elif left > 2:
-                if self.extends(
-                    after, [*chosen, wish], min(map(self.touching.__getitem__, after), key=len), left - 1
-                ):
+                fewest_ways = min(map(self.touching.__getitem__, after), key=len)
+                if self.extends(after, [*chosen, wish], fewest_ways, left - 1):
                     return True
             else:
                 self.was_cut = True
-                if any(
-                    self.closes([*chosen, wish, last])
-                    for last in self.undoing.get(frozenset(after.items()), ())
-                ):
+                lasts = self.undoing.get(frozenset(after.items()), ())
+                if any(self.closes([*chosen, wish, last]) for last in lasts):
                     return True
         return False
 
