@@ -14,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import models, races, reading, studies
+from benchmarks import models, races, reading, stepping, studies
 from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import CircuitError, kernels
@@ -24,7 +24,7 @@ _PAGE = DOCS / "performance.md"
 
 
 def tables(folder: Path) -> list[Table]:
-    against_peers = [races.arrays(folder), races.streamed(folder), reading.written()]
+    against_peers = [races.arrays(folder), races.streamed(folder), stepping.stepped(folder), reading.written()]
     return [
         *against_peers,
         reading.each_shape(),
@@ -113,7 +113,8 @@ def main(names: tuple[str, ...], d: int | None, listing: bool, writing: bool) ->
             raise click.UsageError("--write takes whole tables, and not single rows")
         print(machine(), end="\n\n")
         try:
-            results = {each.name: measured(each) for each in [reading.files(paths, d), *chosen] if each.rows}
+            own = reading.files(paths, d), reading.streamed_files(paths, d)
+            results = {each.name: measured(each) for each in [*own, *chosen] if each.rows}
         except CircuitError as error:
             raise click.ClickException(str(error)) from None
     if writing:

@@ -119,7 +119,7 @@ def _random_circuits() -> Iterator[Row]:
         return ours(text, d, 1, engine="tableau"), lambda: sdim.Program(built).simulate(1)
 
     deep, flat = partial(random_layers, 1000, 100), partial(random_layers, 200, 200, mid=0)
-    for d, goal in (3, 5), (2, 2):
+    for d, goal in (3, 5), (2, 2), (4, 1):
         work = f"layers 1000x100, 10^4 shots, d={d}"
         yield race(f"layers-d{d}", work, "Stim", goal, partial(against_stim, deep, d, 10**4))
     yield race("flat", "layers 200x200, 10^6 shots, d=3", "Stim", 4, partial(against_stim, flat, 3, 10**6))
@@ -151,23 +151,28 @@ def _processes(folder: Path) -> Iterator[Row]:
     yield race("start-up", "process: Bell pair, 1,000 shots as CSV, d=3", "the imports", 1 / 1.4, start_up)
 
 
-def streamed(folder: Path) -> Table:
-    """Whole processes that write to the null device. This is Stim's quickest way."""
+def our_stream(command: str, file: Path, d: int, shots: int, threads: int = 1) -> Call:
+    """A whole process that writes to the null device."""
+    options = "--shots", str(shots), "--threads", str(threads), "--format", "b8" if d == 2 else "npy"
+    return process(script("wigsim"), command, file, "--d", str(d), *options)
 
+
+def stims_stream(command: str, file: Path, shots: int) -> Call:
+    """This is Stim's quickest way."""
+    return process(sys.executable, "-c", _STIM_STREAM, command, file, str(shots))
+
+
+def streamed(folder: Path) -> Table:
     def both(command: str, p: float, d: int) -> Pair:
         file, twin = (saved(folder, f"d{k}.qd", surface(11, 11, p, k)) for k in (d, 2))
-        options = "--d", str(d), "--shots", "1e7", "--threads", "1", "--format", "b8" if d == 2 else "npy"
-        return (
-            process(script("wigsim"), command, file, *options),
-            process(sys.executable, "-c", _STIM_STREAM, command, twin, str(10**7)),
-        )
+        return our_stream(command, file, d, 10**7), stims_stream(command, twin, 10**7)
 
     rows = [
-        race(f"streamed-{name}-d{d}", f"{what}, p={p}, d={d}", "Stim", None, partial(both, command, p, d))
-        for name, what, command, p in [
-            ("detectors", "detectors", "detect", 0.001),
-            ("quiet", "detectors", "detect", 0.0001),
-            ("records", "measurements", "run", 0.001),
+        race(f"streamed-{name}-d{d}", f"{what}, p={p}, d={d}", "Stim", goal, partial(both, command, p, d))
+        for name, what, command, p, goal in [
+            ("detectors", "detectors", "detect", 0.001, 3),
+            ("quiet", "detectors", "detect", 0.0001, 5),
+            ("records", "measurements", "run", 0.001, 2),
         ]
         for d in (2, 3)
     ]

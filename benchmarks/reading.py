@@ -9,7 +9,7 @@ from random import Random
 
 import wigsim
 from benchmarks import circuits, shapes
-from benchmarks.races import Pair, ours, saved, stims, stims_detectors
+from benchmarks.races import Pair, our_stream, ours, saved, stims, stims_detectors, stims_stream
 from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
 from benchmarks.timing import least_seconds, peak_megabytes, script
 from wigsim.language import dialect_of
@@ -64,6 +64,17 @@ def files(paths: Sequence[Path], d: int | None) -> Table:
             return race(path.name, work, "Stim" + " at d=2" * (circuit.d > 2), None, lambda: both).measure()
 
     return Table("files", _HEADING, [Row(path.name, partial(measure, path)) for path in paths])
+
+
+def streamed_files(paths: Sequence[Path], d: int | None) -> Table:
+    """Those that Stim reads as they are."""
+
+    def both(path: Path) -> Pair:
+        command, shots = "detect" if wigsim.load(path, d).detectors else "run", 2 * 10**6
+        return our_stream(command, path, d or 2, shots), stims_stream(command, path, shots)
+
+    rows = [race(p.name, "streamed", "Stim", 1.2, partial(both, p)) for p in paths if p.suffix == ".stim"]
+    return Table("streamed_files", ("2·10^6 shots of detectors", *RACE[1:]), rows)
 
 
 def each_shape() -> Table:

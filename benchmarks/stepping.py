@@ -1,0 +1,81 @@
+"""The table of work that is not many shots: a tableau that is stepped, its entropy, and a tiny circuit."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from random import Random
+
+import stim
+
+import wigsim
+from benchmarks.circuits import BELL, random_layers
+from benchmarks.races import Pair
+from benchmarks.release import now_and_then
+from benchmarks.rows import RACE, Table, race
+from wigsim.language import shapes
+
+
+def _one_shot(d: int) -> Pair:
+    text = random_layers(1000, 100)
+
+    def ours() -> object:
+        shapes.forget()
+        return wigsim.Tableau(1000, d).run(wigsim.parse(text, d))
+
+    return ours, lambda: stim.TableauSimulator().do(stim.Circuit(text))
+
+
+def _calls() -> Pair:
+    """Every tenth round measures."""
+    chance = Random(0)
+    rounds = [(*chance.sample(range(100), 2), turn % 10 == 0) for turn in range(5000)]
+
+    def ours() -> None:
+        state = wigsim.Tableau(100, 3)
+        for a, b, measures in rounds:
+            state.apply("H", a)
+            state.apply("CNOT", a, b)
+            if measures:
+                state.measure(b)
+
+    def theirs() -> None:
+        state = stim.TableauSimulator()
+        state.set_num_qubits(100)
+        for a, b, measures in rounds:
+            state.h(a)
+            state.cnot(a, b)
+            if measures:
+                state.measure(b)
+
+    return ours, theirs
+
+
+def _bell_against_stim() -> Pair:
+    def often(call: Callable[[], object]) -> Callable[[], object]:
+        return lambda: [call() for _ in range(100)]
+
+    return (
+        often(lambda: wigsim.sample(wigsim.parse(BELL, 3), 100)),
+        often(lambda: stim.Circuit(BELL).compile_sampler().sample(100)),
+    )
+
+
+def stepped(folder: Path) -> Table:
+    def entropy() -> Pair:
+        gates = random_layers(512, 50, mid=0).rpartition("M ")[0]
+        setup = f"state = wigsim.Tableau(512, 3); state.run(wigsim.parse({gates!r}, 3))"
+        return now_and_then(folder, setup, "state.entropy(range(256))")
+
+    shot, bell = "layers 1000x100, one shot on `Tableau`", "100 times: read a Bell pair, take 100 shots, d=3"
+    bells = f"for _ in range(100): wigsim.sample(wigsim.parse({BELL!r}, 3), 100)"
+    rows = [
+        *(race(f"run-d{d}", f"{shot}, d={d}", "Stim", goal, partial(_one_shot, d)) for d, goal in _GOALS),
+        race("calls", "5,000 rounds of `apply` and `measure`, 100 qutrits", "Stim", 0.3, _calls),
+        race("entropy", "`entropy` of 256 of 512 scrambled qutrits", "0.1.0", 10, entropy),
+        race("bell", bell, "0.1.0", 3, partial(now_and_then, folder, "pass", bells)),
+        race("bell-stim", bell, "Stim", None, _bell_against_stim),
+    ]
+    return Table("stepped", RACE, rows)
+
+
+_GOALS = (2, 1.5), (3, 1), (4, None), (5, None)
