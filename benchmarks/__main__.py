@@ -24,7 +24,12 @@ _PAGE = DOCS / "performance.md"
 
 
 def tables(folder: Path) -> list[Table]:
-    against_peers = [races.arrays(folder), races.streamed(folder), stepping.stepped(folder), reading.written()]
+    against_peers = [
+        races.arrays(folder),
+        races.streamed(folder),
+        stepping.stepped(folder),
+        reading.written(),
+    ]
     return [
         *against_peers,
         reading.each_shape(),

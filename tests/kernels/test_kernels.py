@@ -11,28 +11,12 @@ import pytest
 
 import wigsim
 from wigsim import kernels
-from wigsim.compiler.lowering import lower
 from wigsim.core.program import Op, Program
-from wigsim.engine.tableau.one_shot import Shot
-from wigsim.engine.tableau.phi_r import PhiR
-from wigsim.kernels.interface import LANES, Job, Parts, lane_type
+from wigsim.kernels.interface import Job, Parts
 
 from support import circuits
 
 compiled = pytest.mark.skipif(len(kernels.available()) == 1, reason="the kernels are not compiled")
-
-
-@pytest.mark.parametrize("m", [3, 4, 127, 128, 129, 32768, 32769, 2**31 - 1, 2**32 - 4])
-def test_table_arithmetic_equals_that_of_integers(m, backend):
-    rng = np.random.default_rng(m)
-    table, vector, factors = (
-        rng.integers(0, m, shape).astype(lane_type(m)) for shape in [(9, 3 * LANES), 3 * LANES, 9]
-    )
-    table[0], vector[-LANES:], vector[:LANES], factors[:4] = m - 1, m - 1, 0, (m - 1, 0, 1, m - 2)
-    big = [array.astype(object) for array in (table, vector, factors)]
-    assert (kernels.backend().dot(table, m, vector) == big[0] @ big[1] % m).all()
-    kernels.backend().add_outer(table, m, vector, factors)
-    assert (table == (big[0] + np.outer(big[2], big[1])) % m).all()
 
 
 @compiled
@@ -54,23 +38,6 @@ def test_every_record_lands_in_its_column(columns, d, backend):
     for first, shots in (0, 300), (250, 15), (3, 17):
         out = wigsim.sample(circuit, shots, 1, first, "points").astype(int)
         assert (out == (out[:, :1] + np.arange(columns)) % d).all()
-
-
-@compiled
-@pytest.mark.parametrize("n", [3, 127, 255, 256, 257])
-def test_the_qubit_reference_is_the_tableau_engines_shot(n, monkeypatch):
-    rng = random.Random(n)
-    lines = circuits.there_and_back(rng, n, 2, 10 * n)[0] + circuits.monitored(rng, n, 2, 150)
-    program = lower(
-        wigsim.parse("\n".join([*lines, "REPEAT 2 {", "MY all", "M all", "MPAD 1", "}"]), 2)
-    ).program
-    shot = Shot(PhiR(program.qudits, 2))
-    shot.run(program)
-    for name in kernels.available()[1:]:
-        monkeypatch.setenv("WIGSIM_BACKEND", name)
-        assert kernels.backend().qubit_reference(program).tolist() == [
-            record.value for record in shot.records
-        ]
 
 
 def test_c_and_python_number_the_ops_alike():
@@ -107,11 +74,6 @@ REFUSED = {
     "wide digits": lambda: run([MEASURE], 1, np.empty((5, 1), np.uint16)),
     "key": lambda: run([], key=b"short"),
     "offset": lambda: run([MEASURE], 1, offsets=np.array([3], np.uint32)),
-    "column length": lambda: kernels.backend().dot(np.zeros((2, 100), np.uint8), 3, np.zeros(100, np.uint8)),
-    "vector length": lambda: kernels.backend().dot(np.zeros((2, 512), np.uint8), 3, np.zeros(256, np.uint8)),
-    "table size": lambda: kernels.backend().move(
-        np.zeros((2, 256), np.uint8), 3, np.zeros((0, 5), np.uint32), 1
-    ),
 }
 
 

@@ -131,7 +131,7 @@ def test_the_twins_of_the_backward_pass_agree(monkeypatch):
     texts = looped + [f"dimension {d}\n{models.with_detectors(d, k)[0]}" for d in (2, 6) for k in range(30)]
     texts += ["dimension 2\nH 0\nDEPOLARIZE1(0.1) 0\nOBSERVABLE_INCLUDE(0) X0 Y0\nM 0"]
     programs = [lower(wigsim.parse(text), goal, traced=True).program for text in texts for goal in Goal]
-    for program in *programs, affine_form(programs[0]).program():
+    for program in *programs, affine_form(programs[0]):
         found = []
         for name in {"numpy", kernels.available()[-1]}:
             monkeypatch.setenv("WIGSIM_BACKEND", name)

@@ -2,21 +2,23 @@
 
 import copy
 import operator
-from collections.abc import Iterable
+import struct
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from wigsim.api.preparing import checked_circuit
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.instruction import Instruction, Sort, Target
 from wigsim.circuit.listing import Listing
-from wigsim.circuit.table import BY_NAME
 from wigsim.compiler.lowering import lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
 from wigsim.core.arrays import Array
-from wigsim.core.program import Program
+from wigsim.core.errors import CircuitError
+from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Op, Program
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
@@ -24,13 +26,37 @@ from wigsim.engine.tableau.walk import Sum
 from wigsim.language.fragments import one_instruction, pauli_product
 
 
+class _Call(NamedTuple):
+    """A gate on the qudits 0, 1, 2, ..., and how to make its ops for others."""
+
+    program: Program
+    is_unitary: bool
+    pairs: range  # where each starts, among the targets
+    numbers: list[int]  # those in its ops that are no qudits
+    fields: Callable[[list[int]], Iterable[int]]  # of the ops, from the targets and then those numbers
+    pack: Callable[..., bytes]
+
+
 @lru_cache(maxsize=256)
-def _on_first_qudits(name: str, power: int, arguments: tuple[float, ...], d: int) -> Program:
+def _call(gate: str, power: int, d: int, count: int) -> _Call | None:
     """The compiler is made for many instructions at once, so a gate is compiled once for all its calls."""
-    qudits = range(BY_NAME[name].arity)
-    targets = [Target(Sort.QUDIT, qudit) for qudit in qudits]
-    listing = Listing.of([Instruction(BY_NAME[name], targets, power, arguments)])
-    return lower(Circuit(d, len(qudits), listing), keep=qudits).program
+    try:
+        found = one_instruction(gate, range(count), power, d, count)
+    except CircuitError:
+        return None
+    program = lower(Circuit(d, count, Listing.of([found])), keep=range(count)).program
+    codes, is_qudit = program.ops[:, 0], np.zeros(program.ops.shape, bool)
+    is_qudit[:, 1], is_qudit[:, 2] = ON_QUDIT[codes], TWO_QUDITS[codes]
+    numbers, places = np.unique(program.ops.ravel(), return_inverse=True)
+    places = np.where(is_qudit.ravel(), program.ops.ravel(), count + places).tolist()
+    fields = operator.itemgetter(*places) if places else lambda _: ()
+    pairs, pack = range(0, count * (found.gate.arity == 2), 2), struct.Struct(f"{len(places)}I").pack
+    return _Call(program, bool((codes <= Op.SHIFT.value).all()), pairs, numbers.tolist(), fields, pack)
+
+
+@lru_cache(maxsize=2**12)
+def _measurement(qudit: int, d: int) -> Program:
+    return Program(d, np.array([[Op.MEASURE, qudit, 0, 0, 0]], np.uint32), np.zeros(0), qudit + 1, 1)
 
 
 class Tableau:
@@ -57,21 +83,31 @@ class Tableau:
 
     def apply(self, gate: str, *targets: int, power: int = 1) -> None:
         """Applies a gate, a reset or a channel, named as in a circuit: "H", "MUL(2)", "X_ERROR(0.1)"."""
-        state = self._state
-        qudits = [self._qudit(target) for target in targets]
-        found = one_instruction(gate, qudits, operator.index(power), state.d, state.n)
-        program = _on_first_qudits(found.gate.name, found.power, found.arguments, state.d)
-        Shot(state, self._random).run(program.on_each(np.reshape(qudits, (-1, program.qudits)), state.n))
+        state, qudits, power = self._state, list(map(self._qudit, targets)), operator.index(power)
+        call = _call(gate, power, state.d, len(qudits))
+        for at in call.pairs if call else ():
+            if qudits[at] == qudits[at + 1]:
+                call = None
+        if not call:
+            one_instruction(gate, qudits, power, state.d, state.n)
+            raise AssertionError("the checker refuses whatever cannot be compiled")
+        ops = call.pack(*call.fields(qudits + call.numbers))
+        if call.is_unitary:
+            state.apply(ops)
+        else:
+            rows = np.frombuffer(ops, np.uint32).reshape(-1, 5)
+            Shot(state, self._random).values(replace(call.program, ops=rows, qudits=state.n))
 
     def measure(self, qudit: int, outcome: int | None = None) -> int:
         """Measures Z, and returns the outcome: the one given, which must be possible, or else a drawn one."""
-        state, f = self._state, [(self._qudit(qudit), 1, 0)]
+        state, qudit = self._state, self._qudit(qudit)
+        if outcome is None:
+            return int(Shot(state, self._random).values(_measurement(qudit, state.d))[0])
+        f = [(qudit, 1, 0)]
         # That an outcome is impossible shows only once the tableau has changed.
-        if outcome is not None and (state.step(state.bracket(f)) > 1 or not 0 <= outcome < state.d):
+        if 1 < state.step(state.bracket(f)) < state.d or not 0 <= outcome < state.d:
             state = state.copy()
-        shot = Shot(
-            state, self._random, [] if outcome is None else [operator.index(outcome)], [f"qudit {qudit}"]
-        )
+        shot = Shot(state, self._random, [operator.index(outcome)], [f"qudit {qudit}"])
         shot.measure(f, Sum())
         self._state = state
         return shot.records[0].value
@@ -84,10 +120,9 @@ class Tableau:
         if circuit.qudits > state.n:
             raise ValueError(f"the circuit must fit this state's {state.n} qudits, and has {circuit.qudits}")
         twin = self.copy()
-        shot = Shot(twin._state, twin._random)
-        shot.run(lower(circuit, keep=range(state.n)).program)
+        records = Shot(twin._state, twin._random).values(lower(circuit, keep=range(state.n)).program)
         self._state, self._random = twin._state, twin._random
-        return tuple(record.value for record in shot.records)
+        return tuple(records.tolist())
 
     def stabilizers(self) -> list[tuple[str, int]]:
         """Generators of the stabilizer group: each a product in MPP syntax, and its outcome."""

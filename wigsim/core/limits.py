@@ -28,6 +28,11 @@ def require_memory(size: int, what: str, advice: str) -> None:
         )
 
 
+def allowance(most: float) -> int:
+    """The bytes that a job may take, if it cannot want more than `most`. To ask the system takes a while."""
+    return _ALWAYS_FITS if most <= _ALWAYS_FITS else available_memory()
+
+
 def available_memory() -> int:
     """The least of the machine's free memory, the container's limit and the process's limit."""
     bounds = [sys.maxsize]

@@ -6,7 +6,7 @@ q, its machine has a running sum `acc`, the latest records, and numbered slots, 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -128,15 +128,6 @@ class Program:
             times.append(passes[-1])
         each = np.repeat(times, np.diff(edges + 1, prepend=0, append=len(codes)))
         return np.bincount(codes, each, len(Op)).astype(np.float64)
-
-    def on_each(self, groups: Array, qudits: int) -> "Program":
-        """This program of gates or noise, run on each row of `groups` in turn, among that many qudits."""
-        ops = self.ops[None].repeat(len(groups), axis=0)
-        for row, (code, a, b, _, _) in enumerate(self.ops.tolist()):
-            ops[:, row, 1] = groups[:, a]
-            if TWO_QUDITS[code]:
-                ops[:, row, 2] = groups[:, b]
-        return replace(self, ops=ops.reshape(-1, 5), qudits=qudits)
 
     def unrolled(self, leaps: Array | None = None) -> Iterator[tuple[int, list[int]]]:
         """The row number and the row of each op, as they run. Rows that belong to an op are passed over.

@@ -16,7 +16,7 @@ def chosen_sampler(program: Program, seed: int, engine: str) -> Sampler:
 
     # Noise leaves Φ alone and adds to r, so its effect on the records is sampled apart and added.
     backend, form = kernels.backend(), affine_form(program)
-    jobs = [Job(form.program(), Parts.CONSTANTS | Parts.DRAWS, key(seed, "form"))]
+    jobs = [Job(form, Parts.CONSTANTS | Parts.DRAWS, key(seed, "form"))]
     jobs += [Job(program, Parts.NOISE, key(seed, "noise"))] * program.noisy
     return Sampler(program, "tableau", seed, backend, tuple(jobs), form)
 

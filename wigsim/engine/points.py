@@ -51,12 +51,10 @@ def noiseless_shot(program: Program) -> Array:
 
 def reference_shot(program: Program) -> Array:
     """The records of one noiseless shot, from the tableau."""
-    if program.d == 2 and (qubit_reference := getattr(kernels.backend(), "qubit_reference", None)):
-        return np.asarray(qubit_reference(program), np.uint32)
     from wigsim.engine.tableau.one_shot import Shot
     from wigsim.engine.tableau.phi_r import PhiR
 
-    limits.require_memory(100 * program.columns, "the reference shot", "`wigsim detect` needs none")
-    shot = Shot(PhiR(program.qudits, program.d))
-    shot.run(program)
-    return np.array([record.value for record in shot.records], np.uint32)
+    tableau = PhiR(program.qudits, program.d)
+    each = 12 if tableau.table.walker else 100  # bytes
+    limits.require_memory(each * program.columns, "the reference shot", "`wigsim detect` needs none")
+    return Shot(tableau).values(program)

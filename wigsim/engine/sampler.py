@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,6 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import Program, digit_type
 from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Backend, Job, lane_type
-
-if TYPE_CHECKING:
-    from wigsim.engine.tableau.form import Form
 
 
 @dataclass(frozen=True)
@@ -24,7 +20,7 @@ class Sampler:
     seed: int
     backend: Backend
     jobs: tuple[Job, ...]
-    form: "Form | None" = None
+    form: Program | None = None  # of the tableau engine
 
     def empty(self, shots: int) -> Array:
         return np.empty((shots, self.program.columns), digit_type(self.program.d))

@@ -1,5 +1,6 @@
 """The compiled back end: a thin face over the extension, which checks what it is handed."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,28 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import Program
 from wigsim.core.watch import Watch, never
 from wigsim.kernels import _native
-from wigsim.kernels.interface import LANES, Effects, Job, Parts, Scan, lane_type, rows_kept
+from wigsim.kernels.interface import (
+    LANES,
+    Effects,
+    Job,
+    Question,
+    Questions,
+    Scan,
+    Table,
+    Walker,
+    copy_into,
+    lane_type,
+    rows_kept,
+    zeroed_table,
+)
+
+_POINT_PLANES, _TABLE_PLANES = {2: 1, 3: 2, 4: 2}, {3: 2, 4: 2, 8: 3}  # bits a digit, where not a whole lane
+_FORM_COPIES = 4  # a form takes up to this many times its bytes while it is made
 
 
 class Compiled:
+    walks = True
+
     def __init__(self, instruction_set: str) -> None:
         self.name = f"compiled ({instruction_set})"
         self._set = _native.instruction_sets().index(instruction_set)
@@ -24,40 +43,83 @@ class Compiled:
         return LANES
 
     def scratch_bytes(self, program: Program) -> int:
-        bits = program.d - 1 if program.d <= 3 else 8 * lane_type(program.d).itemsize
-        return rows_kept(program) * LANES * bits // 8
-
-    def _arguments(self, job: Job, first_shot: int, out: Array) -> tuple[Any, ...]:
-        offsets = b"" if job.offsets is None else job.offsets
-        return self._set, *_fields(job.program), job.parts, offsets, job.key, first_shot, len(out), out
+        return rows_kept(program) * _row_bytes(program.d, _POINT_PLANES)
 
     def sample(self, job: Job, first_shot: int, out: Array, watch: Watch) -> None:
-        _native.sample(*self._arguments(job, first_shot, out), watch)
+        offsets = b"" if job.offsets is None else job.offsets
+        order = job.key, first_shot, len(out), out, False
+        _native.sample(self._set, *_fields(job.program), job.parts, offsets, *order, watch)
 
     def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
         return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), budget, watch))
 
-    def qubit_reference(self, program: Program) -> Array:
-        """At d=2, the records of the shot that the tableau engine gives when every draw is 0."""
-        limits.require_memory(
-            (program.qudits + LANES) ** 2 + program.columns,
-            f"the reference shot on {program.qudits:,} qubits",
-            "`wigsim detect` needs no reference shot, and neither does an odd d",
-        )
-        out = np.empty((1, program.columns), np.uint8)
-        _native.reference(*self._arguments(Job(program, Parts.CONSTANTS, bytes(32)), 0, out), never)
-        return out.ravel()
+    def table(self, n: int, modulus: int, columns: int) -> Table:
+        return _Table(self._set, n, modulus, columns)
 
-    def move(self, table: Array, modulus: int, gates: Array, qudits: int) -> None:
-        _native.move(self._set, table, table.shape[1], modulus, gates, qudits)
 
-    def add_outer(self, table: Array, modulus: int, vector: Array, factors: Array) -> None:
-        _native.add_outer(self._set, table, table.shape[1], modulus, vector, factors)
+class _Table:
+    """The digits lie as `c/table.h` says, and only the extension reads them."""
 
-    def dot(self, table: Array, modulus: int, vector: Array) -> Array:
-        out = np.empty(len(table), np.uint64)
-        _native.dot(self._set, table, table.shape[1], modulus, vector, out)
+    def __init__(self, instruction_set: int, n: int, modulus: int, columns: int) -> None:
+        self._set, self._n, self._modulus = instruction_set, n, modulus
+        half = max(1, -(-n // LANES))
+        self._data = zeroed_table(n, columns, 2 * half * _row_bytes(modulus, _TABLE_PLANES))
+
+    @property
+    def walker(self) -> Walker:
+        return self
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __getitem__(self, where: tuple[int | slice, int | slice]) -> Array:
+        return self._exchange(*where, None)
+
+    def __setitem__(self, where: tuple[int | slice, int | slice], digits: Array | int) -> None:
+        self._exchange(*where, digits)
+
+    def _exchange(self, c: int | slice, k: int | slice, new: Array | int | None) -> Array:
+        data, rows = self._data[c], range(2 * self._n)[k]
+        first, shape = (rows, ()) if isinstance(rows, int) else (rows.start, (len(rows),))
+        digits = np.empty(data.shape[:-1] + shape, np.uint64)
+        if new is not None:
+            digits[...] = new
+        count = shape[0] if shape else 1
+        _native.copy(self._set, self._n, self._modulus, data, first, count, digits, new is not None)
+        return digits
+
+    def copy(self, columns: int) -> Table:
+        twin = _Table(self._set, self._n, self._modulus, columns)
+        copy_into(twin._data, self._data)
+        return twin
+
+    def move(self, gates: Array | bytes) -> None:
+        _native.move(self._set, self._n, self._modulus, self._data, gates)
+
+    def add_outer(self, columns: slice, vector: Array, factors: Array) -> None:
+        _native.add_outer(self._set, self._n, self._modulus, self._data[columns], vector, factors)
+
+    def dot(self, columns: slice, vector: Array) -> Array:
+        out = np.empty(len(data := self._data[columns]), np.uint64)
+        _native.dot(self._set, self._n, self._modulus, data, vector, out)
         return out
+
+    def shot(self, program: Program, weights: Array | None, questions: Questions) -> Array:
+        return self._walk(program, weights, False, sys.maxsize, *questions, never)
+
+    def form(self, program: Program, weights: Array | None, collapse: Question, watch: Watch) -> Array:
+        most = 20 * len(self) * float(program.counts.sum())  # bytes, if each op read every column
+        budget = limits.allowance(_FORM_COPIES * most) // _FORM_COPIES
+        return self._walk(program, weights, True, budget, None, None, collapse, watch).reshape(-1, 5)
+
+    def _walk(self, program: Program, weights: Array | None, *others: Any) -> Array:
+        table = self._set, self._n, self._modulus, self._data
+        (result,) = _native.walk(*table, *_fields(program), b"" if weights is None else weights, *others)
+        return np.frombuffer(result, np.uint32)
+
+
+def _row_bytes(modulus: int, planes: dict[int, int]) -> int:
+    return LANES * (planes.get(modulus) or 8 * lane_type(modulus).itemsize) // 8
 
 
 def _fields(code: Program) -> tuple[Any, ...]:

@@ -1,17 +1,19 @@
 """The one narrow interface behind which the hot loops sit, in C and in NumPy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from wigsim.core import limits
 from wigsim.core.arrays import Array, bounds_of
 from wigsim.core.program import Program
 from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
 
-LANES = 256  # a tableau's columns are padded to a multiple of this
+LANES = 256  # the digits that a C kernel holds side by side
 
 
 class Parts(IntFlag):
@@ -108,11 +110,59 @@ class Effects(NamedTuple):
         return Effects(rows, shifts, later, records, self.vectors.take(places))
 
 
-class Backend(Protocol):
-    """A table's rows are the columns of (Φ | r), in `lane_type(modulus)`."""
+Question = Callable[[int], int]  # from the row of an op to a digit
+
+
+class Questions(NamedTuple):
+    """What a compiled walk leaves to Python. Without the first two, every draw is 0 and no noise fires."""
+
+    draw: Question | None  # the digit of a random outcome
+    noise: Question | None  # takes the op, and gives what it adds to the next record
+    collapse: Question  # takes a partly random measurement, and gives its outcome
+
+
+class Walker(Protocol):
+    """`engine/tableau/walk.py` in C. If d is composite, it needs the `weights` of the rows."""
+
+    def shot(self, program: Program, weights: Array | None, questions: Questions) -> Array:
+        """The records, as uint32. r has one column."""
+
+    def form(self, program: Program, weights: Array | None, collapse: Question, watch: Watch) -> Array:
+        """The ops of the affine form. The table must have room for every column that r gains."""
+
+
+class Table(Protocol):
+    """Columns of 2n digits, such as those of (Φ | r). `table[c, k]` is row k of column c.
+
+    Digits come and go as copies, in uint64, so each back end can hold them in its own way.
+    """
 
     @property
+    def walker(self) -> Walker | None: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, where: tuple[int | slice, int | slice]) -> Array: ...
+    def __setitem__(self, where: tuple[int | slice, int | slice], digits: Array | int) -> None: ...
+
+    def copy(self, columns: int) -> "Table":
+        """With at least as many columns."""
+
+    def move(self, gates: Array | bytes) -> None:
+        """Applies rows of gate ops to Φ and to the first column of r."""
+
+    def add_outer(self, columns: slice, vector: Array, factors: Array) -> None:
+        """Adds to each of these columns its factor times the vector."""
+
+    def dot(self, columns: slice, vector: Array) -> Array:
+        """The product of each of these columns with the vector."""
+
+
+class Backend(Protocol):
+    @property
     def name(self) -> str: ...
+
+    @property
+    def walks(self) -> bool:
+        """Do its tables have a `walker`?"""
 
     def scan(self, text: bytes) -> Scan:
         """Cuts up UTF-8 that ends in a newline."""
@@ -129,19 +179,29 @@ class Backend(Protocol):
     def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
         """The backward pass, for columns that ascend. Past `budget` bytes it raises MemoryError."""
 
-    def move(self, table: Array, modulus: int, gates: Array, qudits: int) -> None:
-        """Applies rows of gate ops to Φ and to the first column of r."""
-
-    def add_outer(self, table: Array, modulus: int, vector: Array, factors: Array) -> None:
-        """table[c] += factors[c] * vector"""
-
-    def dot(self, table: Array, modulus: int, vector: Array) -> Array:
-        """table @ vector, as uint64."""
+    def table(self, n: int, modulus: int, columns: int) -> Table:
+        """One that is all 0."""
 
 
 def lane_type(modulus: int) -> np.dtype[Any]:
     """The narrowest lane in which two digits can be added; 32-bit lanes subtract instead."""
     return np.dtype(np.uint8 if modulus <= 2**7 else np.uint16 if modulus <= 2**15 else np.uint32)
+
+
+def zeroed_table(n: int, columns: int, size: int) -> Array:
+    """A row of that many bytes for each column. They start on a cache line."""
+    advice = "`run --engine points` at an odd d, and `detect` at any, need no tableau"
+    limits.require_memory(columns * size, f"a tableau of {n:,} qudits", advice)
+    memory = np.zeros(columns * size + 64, np.uint8)
+    start = -memory.__array_interface__["data"][0] % 64
+    return memory[start : start + columns * size].reshape(columns, size)
+
+
+def copy_into(to: Array, rows: Array) -> None:
+    """A part at a time, which lets Ctrl-C in."""
+    for start in range(0, len(rows), 1024):
+        part = rows[start : start + 1024]
+        to[start : start + len(part)] = part
 
 
 def rows_kept(program: Program) -> int:

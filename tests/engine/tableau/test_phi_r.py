@@ -123,9 +123,9 @@ def test_the_tableau_does_not_grow_and_its_form_grows_in_proportion(d):
     for rounds in 100, 1000:
         walk = _Symbolic(PhiR(3, d))
         walk.run(lower(wigsim.parse(f"REPEAT {rounds} {{\n{body}\n}}", d)).program)
-        assert walk.tableau.phi.shape == (6, 6)
-        assert walk.tableau.width < 100
-        terms.append(len(walk.form.program().ops))
+        assert walk.tableau.r.shape[0] == 6
+        assert len(walk.tableau.table) < 150 and walk.tableau.width < 100
+        terms.append(len(walk.ops()))
     assert terms[1] < 12 * terms[0]
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from wigsim.core.arguments import checked_outcome
 from wigsim.core.arrays import Array
 from wigsim.core.echelon import Rows, echelon
+from wigsim.core.program import Op, Program
 from wigsim.core.watch import Watch, never
-from wigsim.engine.tableau.form import DRAW, Form
 
 
 class Constraint(NamedTuple):
@@ -35,8 +35,9 @@ class Constraint(NamedTuple):
 class Distribution:
     """`size` equally likely outcomes. Iterating gives them in order, as tuples."""
 
-    def __init__(self, form: Form, columns: Sequence[int] | None = None, watch: Watch = never) -> None:
-        chosen = form.records if columns is None else [form.records[column] for column in columns]
+    def __init__(self, form: Program, columns: Sequence[int] | None = None, watch: Watch = never) -> None:
+        records = np.flatnonzero(form.ops[form.ops[:, 0] == Op.RECORD.value, 3] == 0)
+        chosen = records if columns is None else records[list(columns)]
         self._d, self._width = form.d, len(chosen)
         self.constraints = _constraints(form, chosen, watch)
         self._choices = [form.d] * len(chosen)
@@ -79,21 +80,25 @@ class Distribution:
         return f"<wigsim distribution: {size} equally likely outcomes>"
 
 
-def _constraints(form: Form, chosen: Sequence[int], watch: Watch) -> list[Constraint]:
+def _constraints(form: Program, chosen: Array, watch: Watch) -> list[Constraint]:
     """Eliminates every value but the chosen ones from the equations that define the values."""
-    d, count = form.d, len(form.values)
+    starts = [0, *(np.flatnonzero(form.ops[:, 0] == Op.RECORD.value) + 1).tolist()]
+    d, count = form.d, len(starts) - 1
+    codes, backs, _, amounts, _ = form.ops.T
     # The order of elimination: hidden values, the chosen ones from last to first, and the constant.
     constant = count + len(chosen)
     rank = np.arange(count)
-    rank[list(chosen)] = constant - 1 - np.arange(len(chosen))
+    rank[chosen] = constant - 1 - np.arange(len(chosen))
     needed = rank >= count
     equations = []
     for number in reversed(range(count)):
-        if needed[number] and (value := form.values[number]) is not DRAW:
+        if needed[number] and codes[starts[number]] != Op.DRAW.value:
             watch()
-            needed[value.sources] = True
-            columns = np.append(rank[value.sources], [rank[number], constant])
-            entries = np.append(value.coefficients, [d - 1, value.constant])
+            takes = slice(starts[number] + 1, starts[number + 1] - 1)
+            sources = number - backs[takes].astype(np.int64)
+            needed[sources] = True
+            columns = np.append(rank[sources], [rank[number], constant])
+            entries = np.append(amounts[takes].astype(np.int64), [d - 1, int(amounts[starts[number]])])
             order = np.argsort(columns)
             equations.append(Rows(columns[order], entries[None, order]))
     constraints = []

@@ -2,107 +2,105 @@
 
 The form is a list of values. Each is a fresh uniform digit, or a constant plus multiples of earlier
 values, and some of them are the records. So a shot costs its digits and its terms, at any depth.
-"""
 
-from dataclasses import dataclass
+It is held as a program. Each value has a DRAW or a CONSTANT, then a TAKE for each term, and a RECORD.
+"""
 
 import numpy as np
 
+from wigsim import kernels
 from wigsim.core import limits
 from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
 from wigsim.core.program import Op, Program
 from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.engine.tableau.walk import ONE, Sum, Walk
 
-_NONE = np.zeros(0, np.int64)
+_ADVICE = "`run --engine points` does without it"
+_NONE = np.zeros(0, np.uint64)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Value:
-    constant: int
-    sources: Array
-    coefficients: Array
-
-
-DRAW = Value(0, _NONE, _NONE)  # told from the constant 0 by identity
-
-
-@dataclass(frozen=True)
-class Form:
-    d: int
-    values: list[Value]
-    records: list[int]  # the number of each record's value, ascending
-
-    def program(self) -> Program:
-        """The form as ops: for each value a DRAW or a CONSTANT, a TAKE for each term, and a RECORD."""
-        sizes = np.array([len(value.sources) for value in self.values], np.int64)
-        ends = np.cumsum(sizes + 2)
-        ops = np.zeros((int(ends[-1]) if self.values else 0, 5), np.uint32)
-        ops[:, 0] = Op.TAKE
-        ops[ends - sizes - 2, 0] = [Op.DRAW if value is DRAW else Op.CONSTANT for value in self.values]
-        ops[ends - sizes - 2, 3] = [value.constant for value in self.values]
-        ops[ends - 1, 0], ops[ends - 1, 3] = Op.RECORD, 1
-        ops[ends[self.records] - 1, 3] = 0
-        takes = ops[:, 0] == Op.TAKE.value
-        sources = np.concatenate([_NONE, *(value.sources for value in self.values)])
-        ops[takes, 1] = np.repeat(np.arange(len(sizes)), sizes) - sources
-        ops[takes, 3] = np.concatenate([_NONE, *(value.coefficients for value in self.values)])
-        return Program(self.d, ops, np.zeros(0), qudits=0, columns=len(self.records))
-
-
-def affine_form(program: Program, watch: Watch = never) -> Form:
+def affine_form(program: Program, watch: Watch = never) -> Program:
     """The form of a program, with its noise left out."""
+    counts = program.counts.tolist()
     limits.require_memory(
-        500 * int(program.counts[Op.RESET] + program.columns),
-        "the exact form of this circuit",
-        "`run --engine points` does without it",
+        500 * int(counts[Op.RESET] + program.columns), "the exact form of this circuit", _ADVICE
     )
-    walk = _Symbolic(PhiR(program.qudits, program.d))
-    walk.run(program, watch)
-    return walk.form
+    gained = int(sum(counts[Op.MEASURE : Op.PRODUCT + 1]) + counts[Op.FEED])  # at most, by r
+    ops = _in_c(program, min(gained + 1, 4 * program.qudits + 34), watch)  # `tidy` keeps r below that
+    if ops is None:
+        walk = _Symbolic(PhiR(program.qudits, program.d))
+        walk.run(program, watch)
+        ops = walk.ops()
+    return Program(program.d, ops, np.zeros(0), qudits=0, columns=program.columns)
+
+
+class _PartlyRandom(Exception):
+    """The compiled walk has met what it cannot leave open."""
+
+
+def _give_up(at: int) -> int:
+    raise _PartlyRandom
+
+
+def _in_c(program: Program, room: int, watch: Watch) -> Array | None:
+    if not kernels.backend().walks:
+        return None
+    tableau = PhiR(program.qudits, program.d, room)
+    assert tableau.table.walker
+    try:
+        return tableau.table.walker.form(program, tableau.weights_if_composite, _give_up, watch)
+    except _PartlyRandom:
+        return None
+    except MemoryError:
+        raise CircuitError("the exact form of this circuit does not fit in memory", _ADVICE) from None
 
 
 class _Symbolic(Walk):
     def __init__(self, tableau: PhiR) -> None:
         super().__init__(tableau)
-        self.form = Form(tableau.d, [], [])
+        self.values: list[Array] = []  # the ops of each
         self.meaning = np.array([ONE])  # the value that each column of r stands for
         self.crowded = 32  # the width at which r is next tidied
 
-    def add(self, value: Value) -> int:
-        self.form.values.append(value)
-        if len(self.form.values) % 2**14 == 0:
-            limits.require_memory(
-                2**28, "going on with the exact form", "`run --engine points` does without it"
-            )
-        return len(self.form.values) - 1
+    def ops(self) -> Array:
+        return np.concatenate([np.zeros((0, 5), np.uint32), *self.values])
 
-    def combination(self, constant: int, coefficients: Array) -> Value:
-        """A constant, plus multiples of what the columns of r after the first stand for."""
-        used = np.flatnonzero(coefficients)
-        return Value(constant % self.d, self.meaning[used + 1], coefficients[used].astype(np.int64))
+    def add(self, first: Op, constant: int, coefficients: Array, is_record: bool) -> int:
+        """Numbers a new value, which has multiples of what the columns of r after the first stand for."""
+        number, used = len(self.values), np.flatnonzero(coefficients)
+        ops = np.zeros((len(used) + 2, 5), np.uint32)
+        ops[0, 0], ops[0, 3] = first, constant % self.d
+        ops[1:-1, 0], ops[1:-1, 1], ops[1:-1, 3] = (
+            Op.TAKE,
+            number - self.meaning[used + 1],
+            coefficients[used],
+        )
+        ops[-1, 0], ops[-1, 3] = Op.RECORD, not is_record
+        self.values.append(ops)
+        if len(self.values) % 2**14 == 0:
+            limits.require_memory(2**28, "going on with the exact form", _ADVICE)
+        return number
 
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
         self.tidy()
         outcome, step = self.tableau.measure(f)
+        offset = plus[ONE] % self.d if plus else 0  # only constants reach a record
+        is_draw = step == 1 and not offset and not np.count_nonzero(outcome[:-1])
         if step < self.d:
-            self.meaning = np.concatenate([self.meaning, [self.add(DRAW)]])
+            self.meaning = np.append(self.meaning, self.add(Op.DRAW, 0, _NONE, is_draw and plus is not None))
         if plus is None:
             return outcome, Sum()
-        offset = plus[ONE] % self.d  # only constants reach a record
-        if step == 1 and not offset and not np.count_nonzero(outcome[:-1]):
-            number = int(self.meaning[-1])
-        else:
-            number = self.add(self.combination(int(outcome[0]) + offset, outcome[1:]))
-        self.form.records.append(number)
-        return outcome, Sum({number: 1})
+        if not is_draw:
+            self.add(Op.CONSTANT, int(outcome[0]) + offset, outcome[1:], True)
+        return outcome, Sum({len(self.values) - 1: 1})
 
     def over_columns(self, total: Sum) -> Array:
         self.tidy()
-        for number in total:
-            if number not in self.meaning:
-                self.tableau.new_column()
+        for number, coefficient in total.items():
+            if coefficient % self.d and number not in self.meaning:
+                self.tableau.new_column({})
                 self.meaning = np.append(self.meaning, number)
         coefficients = np.zeros(len(self.meaning), np.uint64)
         for number, coefficient in total.items():
@@ -118,17 +116,18 @@ class _Symbolic(Walk):
         if tableau.width < self.crowded:
             return
         # r[k] matters only mod d / weight[k], and many digits soon matter to no row.
-        slack = self.d // tableau.weight
+        r, slack = tableau.r, self.d // tableau.weight
         rows = np.flatnonzero(slack > 1)
-        coefficients = tableau.r[rows, 1:] % slack[rows, None].astype(tableau.r.dtype)
+        coefficients = r[rows, 1:] % slack[rows, None]
         used = coefficients.any(axis=0)
-        if used.sum() <= 4 * len(rows):
+        if used.sum() <= 2 * len(rows):
             kept = coefficients[:, used]
             self.meaning = np.append(ONE, self.meaning[1:][used])
         else:  # each row's own sum becomes one new value
-            kept = np.eye(len(rows), dtype=coefficients.dtype)
-            self.meaning = np.array([ONE, *(self.add(self.combination(0, row)) for row in coefficients)])
-        tableau.width = len(self.meaning)
-        tableau.r[:, 1:] = 0
-        tableau.r[rows, 1:] = kept
+            kept = np.eye(len(rows), dtype=np.uint64)
+            self.meaning = np.array([ONE, *(self.add(Op.CONSTANT, 0, row, False) for row in coefficients)])
+        r = r[:, : len(self.meaning)]
+        r[:, 1:] = 0
+        r[rows, 1:] = kept
+        tableau.r = r
         self.crowded = 2 * tableau.width + 32

@@ -10,8 +10,8 @@ from wigsim.core.errors import CircuitError
 from wigsim.core.program import Program
 from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
-from wigsim.engine.tableau.walk import ONE, Sum, Walk
-from wigsim.kernels.interface import Parts
+from wigsim.engine.tableau.walk import ONE, Sum, Walk, observable
+from wigsim.kernels.interface import Parts, Questions
 from wigsim.kernels.numpy.point_loop import Points
 
 
@@ -42,10 +42,34 @@ class Shot(Walk):
         self.faults: Points | None = None
         self.drew = False  # did an outcome depend on the generator?
 
-    def steps(self, program: Program, watch: Watch = never) -> Iterator[int]:
+    def _begin(self, program: Program) -> None:
         # A point that starts at 0 and meets only the noise is the displacement that the noise causes.
         self.faults = Points(program, Parts.NOISE, 1, self.random) if self.random and program.noisy else None
+
+    def steps(self, program: Program, watch: Watch = never) -> Iterator[int]:
+        self._begin(program)
         return super().steps(program, watch)
+
+    def values(self, program: Program) -> Array:
+        """Runs the program, in C if it can, and gives no more than the values of its records."""
+        if self.forced or not (walker := self.tableau.table.walker):
+            self.run(program)
+            return np.array([record.value for record in self.records], np.uint32)
+
+        def collapse(at: int) -> int:
+            return int(self.measure(observable(program.ops, at), None)[0][0])
+
+        self._begin(program)
+        draw = (lambda _: self._draw(self.d)) if self.random else None
+        questions = Questions(draw, self.noise if self.faults else None, collapse)
+        return walker.shot(program, self.tableau.weights_if_composite, questions)
+
+    def _draw(self, choices: int) -> int:
+        """By rejection from raw words, which takes a fraction of the time of `Generator.integers`."""
+        while self.random and choices > 1:
+            if (word := int(self.random.bit_generator.random_raw())) >= 2**64 % choices:
+                return word % choices
+        return 0
 
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
         d, number = self.d, len(self.records)
@@ -56,7 +80,7 @@ class Shot(Walk):
             _require_possible(self.forced[number], first, step, d, self.names[number], bool(self.faults))
             digit = (self.forced[number] - first) % d // step
         else:
-            digit = int(self.random.integers(d // step)) if self.random and step < d else 0
+            digit = self._draw(d // step)
             self.drew |= step < d
         if step < d:
             self.tableau.settle(digit)

@@ -17,19 +17,17 @@ constant, and each further one is the coefficient of some digit that differs fro
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wigsim import kernels
-from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.echelon import bezout
 from wigsim.core.pauli import weyl_modulus
-from wigsim.core.primes import prime_factors
+from wigsim.core.primes import is_prime, prime_factors
 from wigsim.engine.tableau.composite import Change, change_of_rows
-from wigsim.kernels.interface import LANES, lane_type
 
 # The Weyl operator with X^x Z^z on each (qudit, z, x). It measures f = Σ z q - x p.
 Observable = Sequence[Sequence[int]]
@@ -47,75 +45,65 @@ class Outcome(NamedTuple):
 
 
 class PhiR:
-    def __init__(self, n: int, d: int) -> None:
+    """`table` is (Φ | r), a column at a time: Φ[k][c] is `table[c, k]`. r has `room` to grow in."""
+
+    def __init__(self, n: int, d: int, room: int = 2) -> None:
         self.n, self.d, self.modulus = n, d, weyl_modulus(d)
         self.width = 1  # the columns of r
-        self._store = self._allocate(2 * n + 4 + n // 8)
+        self.table = kernels.backend().table(n, self.modulus, 2 * n + room)
         for k in range(2 * n):  # a large tableau gets its pages here, and a loop lets Ctrl-C in
-            self._store[k, k] = 1
-        self.weight = np.repeat(np.array([d, 1], np.uint64), n)
-        self._kernels = kernels.backend()
+            self.table[k, k] = 1
+        self.weight = np.array([d, 1], np.uint64).repeat(n)
 
-    def _allocate(self, columns: int) -> Array:
-        """Zeroed columns, each padded to whole rows of lanes and starting on a cache line."""
-        dtype = lane_type(self.modulus)
-        height = (2 * self.n // LANES + 1) | 1  # odd, or a row of Φ would crowd into a few cache sets
-        size = columns * height * LANES * dtype.itemsize
-        advice = "`run --engine points` at an odd d, and `detect` at any, need no tableau"
-        limits.require_memory(size, f"a tableau of {self.n:,} qudits", advice)
-        memory = np.zeros(size + 64, np.uint8)
-        start = -memory.ctypes.data % 64
-        return memory[start : start + size].view(dtype).reshape(columns, -1)
+    @property
+    def weights_if_composite(self) -> Array | None:
+        """For a prime d they never change."""
+        return None if is_prime(self.d) else self.weight
 
     def copy(self) -> "PhiR":
         twin = copy.copy(self)
-        twin._store, twin.weight = self._copied(len(self._store)), self.weight.copy()
+        twin.table, twin.weight = self.table.copy(len(self.table)), self.weight.copy()
         return twin
 
-    def _copied(self, columns: int) -> Array:
-        store = self._allocate(columns)
-        for start in range(0, len(self._store), 1024):
-            part = self._store[start : start + 1024]
-            store[start : start + len(part)] = part
-        return store
+    @property
+    def _all(self) -> slice:
+        return slice(2 * self.n + self.width)
 
     @property
-    def _table(self) -> Array:
-        """(Φ | r), a column at a time, as the kernels take it."""
-        return self._store[: 2 * self.n + self.width]
-
-    @property
-    def phi(self) -> Array:
-        return self._store[: 2 * self.n, : 2 * self.n].T
+    def _r(self) -> slice:
+        return slice(2 * self.n, 2 * self.n + self.width)
 
     @property
     def r(self) -> Array:
-        return self._table[2 * self.n :, : 2 * self.n].T
+        return self.table[self._r, :].T
+
+    @r.setter
+    def r(self, r: Array) -> None:
+        self.width = r.shape[1]
+        self.table[self._r, :] = r.T
 
     # Unitary propagation. Numbers are below 2^32, so the product of two fits the uint64 used here.
 
-    def apply(self, gates: Array) -> None:
+    def apply(self, gates: Array | bytes) -> None:
         """For each gate x -> Mx + α in these rows of ops: Φ -> ΦM⁻¹, and r -> r + Φα."""
-        self._kernels.move(self._table, self.modulus, gates, self.n)
+        self.table.move(gates)
 
     def shift(self, qudit: int, p: int, q: int, times: Array) -> None:
         """The Pauli gate α = (p, q), to a power that is given over the columns of r."""
-        phi_alpha = self.bracket([(qudit, p, q)])
-        self._add_outer(self._table[2 * self.n :], phi_alpha, times % np.uint64(self.d))
+        self.table.add_outer(self._r, self.bracket([(qudit, p, q)]), times % np.uint64(self.d))
 
     # Measurement.
 
     def bracket(self, f: Observable) -> Array:
         """[Φ[k], f] for each row k. For f = q_i it is column i of Φ, as in the paper."""
         if len(f) == 1 and f[0][1] == 1 and not f[0][2]:
-            column: Array = self._store[f[0][0], : 2 * self.n].astype(np.uint64)
-            return column
+            return self.table[f[0][0], :]
         m = np.uint64(self.modulus)
         total = np.zeros(2 * self.n, np.uint64)
         for qudit, z, x in f:
             for c, power in (qudit, z), (self.n + qudit, x):
                 if power:
-                    total += self._store[c, : 2 * self.n].astype(np.uint64) * np.uint64(power)
+                    total += self.table[c, :] * np.uint64(power)
                     total -= total // m * m
         return total
 
@@ -127,7 +115,7 @@ class PhiR:
     def value(self, bracket: Array) -> Array:
         """Lemma 1: a determined f is Σ w[k] Φ[k], so its outcome is Σ w[k] r[k]."""
         w = self._coordinates(bracket)
-        value = self._dot(self._table[2 * self.n :], w)
+        value = self.table.dot(self._r, w)
         value[0] += np.uint64(self._sign(w, 1))
         return value % np.uint64(self.d)
 
@@ -149,18 +137,18 @@ class PhiR:
 
     def _measure_random(self, f: Observable, bracket: Array, j: int) -> Outcome:
         """The paper's Case 1."""
-        n, m, table = self.n, self.modulus, self._table
+        n, m, table, columns = self.n, self.modulus, self.table, self._all
         inverse = pow(int(bracket[n + j]), -1, m)
         # Take from every row the multiple of row n+j that clears its bracket.
         multiples = bracket * np.uint64(m - inverse)
         multiples -= multiples // np.uint64(m) * np.uint64(m)
         # Row j becomes the old row n+j, divided by its bracket. The paper omits that division.
-        table[:, j], multiples[j] = 0, inverse
-        self._add_outer(table, multiples, table[:, n + j])
+        table[columns, j], multiples[j] = 0, inverse
+        table.add_outer(columns, multiples, table[columns, n + j])
         # Row n+j, which that has cleared, becomes the equation f = outcome.
         for qudit, z, x in f:
             table[qudit, n + j], table[n + qudit, n + j] = -x % m, z
-        self.new_column()[n + j] = 1
+        self.new_column({n + j: 1})
         value = np.zeros(self.width, np.uint64)
         value[-1] = 1
         return Outcome(value, 1)
@@ -170,9 +158,8 @@ class PhiR:
         d, m = np.uint64(self.d), np.uint64(self.modulus)
         # The new digit moves r within the old state, in a direction that changes f by one step.
         slack = d // self.weight
-        column = self.new_column()
-        for k, y in bezout(self._coordinates(bracket) * slack % d, self.d)[1].items():
-            column[k] = y * int(slack[k]) % self.d
+        factors = bezout(self._coordinates(bracket) * slack % d, self.d)[1]
+        self.new_column({k: y * int(slack[k]) % self.d for k, y in factors.items()})
         # Then f is fixed: at once if one change of rows will do, and else a prime factor at a time.
         while (order := self.d // self.step(bracket)) > 1:
             w = self._coordinates(bracket)
@@ -186,7 +173,7 @@ class PhiR:
         return bracket
 
     def _carry_out(self, change: Change, order: int) -> None:
-        n, m, weight, table = self.n, np.uint64(self.modulus), self.weight, self._table
+        n, m, weight, table = self.n, np.uint64(self.modulus), self.weight, self.table
         a, partner, j = change.a, (change.a + n) % (2 * n), change.a % n
         self._combine(a, change.t, int(weight[a]))
         if change.shear is not None:
@@ -197,21 +184,21 @@ class PhiR:
         weight[a] //= np.uint64(order)
         weight[partner] *= np.uint64(order)
         if weight[j] < weight[n + j]:  # keep the stronger equation in the lower half
-            table[:, j], table[:, n + j] = table[:, n + j].copy(), (m - table[:, j].astype(np.uint64)) % m
+            table[:, j], table[:, n + j] = table[:, n + j], (m - table[:, j]) % m
             weight[[j, n + j]] = weight[[n + j, j]]
 
     def _combine(self, a: int, t: Array, weight: int) -> None:
         """Row a becomes Σ t[k] Φ[k], where t[a] is 1. Its equation of this weight stays true."""
-        n, m, table = self.n, np.uint64(self.modulus), self._table
+        n, m, table, columns = self.n, np.uint64(self.modulus), self.table, self._all
         partner = (a + n) % (2 * n)
-        row = self._dot(table, t)
+        row = table.dot(columns, t)
         row[2 * n] = (int(row[2 * n]) + self._sign(t, weight)) % self.modulus
         # Multiples of a's partner keep the other rows' brackets with the new row at zero.
         multiples = self._coordinates(t)
         multiples = (m - multiples) % m if a < n else multiples
         multiples[partner] = 0
-        self._add_outer(table, multiples, table[:, partner])
-        table[:, a] = row
+        table.add_outer(columns, multiples, table[columns, partner])
+        table[columns, a] = row
 
     def _coordinates(self, bracket: Array) -> Array:
         """The w with f = Σ w[k] Φ[k]: w[n+j] is [Φ[j], f], and w[j] is -[Φ[n+j], f]."""
@@ -227,27 +214,17 @@ class PhiR:
 
     # The columns of r.
 
-    def new_column(self) -> Array:
-        if len(self._table) == len(self._store):
-            self._store = self._copied(len(self._store) + self.width)
+    def new_column(self, digits: Mapping[int, int]) -> None:
+        """With these digits in their rows, and 0 in the others."""
+        if (c := 2 * self.n + self.width) == len(self.table):
+            self.table = self.table.copy(c + self.width + self.n // 8)
         self.width += 1
-        column: Array = self._table[-1]
-        column[:] = 0
-        return column
+        self.table[c, :] = 0
+        for k, digit in digits.items():
+            self.table[c, k] = digit
 
     def settle(self, digit: int) -> None:
         """Gives the last column's digit a value, which moves that column into the constant."""
-        last = self.r[:, -1].astype(np.uint64)
-        self.r[:, 0] = (last * np.uint64(digit) + self.r[:, 0]) % np.uint64(self.modulus)
         self.width -= 1
-
-    def _lanes(self, vector: Array) -> Array:
-        padded = np.zeros(self._store.shape[1], self._store.dtype)
-        padded[: len(vector)] = vector
-        return padded
-
-    def _add_outer(self, columns: Array, vector: Array, row: Array) -> None:
-        self._kernels.add_outer(columns, self.modulus, self._lanes(vector), row.astype(columns.dtype))
-
-    def _dot(self, columns: Array, vector: Array) -> Array:
-        return self._kernels.dot(columns, self.modulus, self._lanes(vector))
+        first, last = 2 * self.n, self.table[2 * self.n + self.width, :]
+        self.table.add_outer(slice(first, first + 1), last, np.array([digit], np.uint64))

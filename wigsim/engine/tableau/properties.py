@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim import kernels
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.echelon import dense_echelon
 from wigsim.core.errors import CircuitError
-from wigsim.core.pauli import Weyl, factorise, multiply
+from wigsim.core.pauli import Weyl, factorise, multiply, weyl_modulus
 from wigsim.engine.tableau.phi_r import PhiR
 
 
@@ -26,7 +27,7 @@ def phi_and_r(tableau: PhiR) -> tuple[Array, Array]:
     """Φ and r mod d. For even d, r takes the signs that Φ mod 2d held: at d=2 it is then CHP's."""
     n, d = tableau.n, tableau.d
     limits.require_memory(40 * 4 * n * n, f"Φ on {n:,} qudits", "ask for entropy or expectation values alone")
-    carry, phi = np.divmod(tableau.phi.astype(np.int64), d)
+    carry, phi = np.divmod(tableau.table[: 2 * n, :].T.astype(np.int64), d)
     # W(x, z) is W(x mod d, z mod d) times (-1)^(x (z div d) + z (x div d)), and x is -Φ_p.
     flips = (phi[:, :n] * carry[:, n:] + phi[:, n:] * carry[:, :n]).sum(axis=1)
     if d == 2:  # the sign of x: CHP's row (1, 1) is Y = W(1, 1), and W(-1, 1) is -Y
@@ -43,10 +44,11 @@ def equations(tableau: PhiR) -> Array:
 def stabilizers(tableau: PhiR, sites: Sequence[int]) -> Iterator[Stabilizer]:
     """Generators of the stabilizer group. Qudit i is written as `sites[i]`."""
     n, d, m = tableau.n, tableau.d, tableau.modulus
+    r = tableau.r
     for k in equations(tableau).tolist():
         weight = int(tableau.weight[k])
-        row = tableau.phi[k].astype(np.int64) * weight % m
-        outcome = weight * int(tableau.r[k, 0])
+        row = tableau.table[: 2 * n, k].astype(np.int64) * weight % m
+        outcome = weight * int(r[k, 0])
         leading = row[np.flatnonzero(row % d)[0]] * (-1 if (row[:n] % d).any() else 1) % d
         if 2 * leading > d:  # X0*X1 reads better than its inverse
             row, outcome = -row % m, -outcome
@@ -81,24 +83,47 @@ def expectation(tableau: PhiR, pauli: Weyl) -> complex:
 
 def _directions(tableau: PhiR, qudits: Sequence[int], weight: Array) -> Array:
     """How a point can move within the state, on the coordinates p, q, p, q, ... of these qudits."""
-    d, n, chosen = tableau.d, tableau.n, np.array(qudits, np.intp)
-    rows = np.flatnonzero(weight < d)
+    d, n, rows = tableau.d, tableau.n, np.flatnonzero(weight < tableau.d)
     limits.require_memory(
-        96 * len(rows) * len(chosen), f"a subsystem of {len(chosen):,} qudits", "choose fewer"
+        96 * len(rows) * len(qudits), f"a subsystem of {len(qudits):,} qudits", "choose fewer"
     )
-    part = tableau.phi[np.ix_(rows, np.stack([n + chosen, chosen], axis=1).ravel())].astype(np.int64)
-    part[:, 0::2] *= -1  # a row of Φ is the direction (p, q) = (-Φ_q, Φ_p)
-    return np.asarray(part % d * weight[rows, None].astype(np.int64) % d)
+    part = np.empty((2 * len(qudits), len(rows)), np.uint64)
+    for at, qudit in enumerate(qudits):  # a row of Φ is the direction (p, q) = (-Φ_q, Φ_p)
+        part[2 * at] = np.uint64(tableau.modulus) - tableau.table[n + qudit, :][rows]
+        part[2 * at + 1] = tableau.table[qudit, :][rows]
+    part *= weight[rows]
+    return np.asarray(part - part // np.uint64(d) * np.uint64(d)).T
 
 
 def entropy(tableau: PhiR, qudits: Sequence[int]) -> float:
     """In dits. The reduced state covers d^(|A| + S) points, and A has the entropy of its complement."""
     d = tableau.d
     side = min(list(qudits), sorted(set(range(tableau.n)) - set(qudits)), key=len)
-    pivots = dense_echelon(_directions(tableau, side, tableau.weight), d)
-    rank = math.prod(d // int(pivot.entries[0]) for pivot in pivots) // d ** len(side)
+    rank = _span_size(_directions(tableau, side, tableau.weight), d) // d ** len(side)
     dits = math.log(rank, d)
     return float(round(dits)) if d ** round(dits) == rank else dits
+
+
+def _span_size(vectors: Array, d: int) -> int:
+    """The kernels eliminate with each vector that has an invertible digit. For prime d, none is then left."""
+    m, count = weyl_modulus(d), len(vectors)
+    table = kernels.backend().table(vectors.shape[1] // 2, m, count)
+    table[:, :] = vectors
+    pivots, others = 0, []
+    for c in range(count):
+        vector = table[c, :]
+        digits = vector % np.uint64(d) if m > d else vector
+        found = digits.nonzero()[0]
+        if len(found) and math.gcd(int(digits[found[0]]), d) > 1:
+            others.append(c)
+            found = np.flatnonzero(np.gcd(digits, np.uint64(d)) == 1)
+        if len(found):
+            k, rest = int(found[0]), slice(others[0] if others else c, count)
+            factors = table[rest, k] * np.uint64(m - pow(int(vector[k]), -1, m)) % np.uint64(m)
+            table.add_outer(rest, vector, factors)
+            pivots += 1
+    left = dense_echelon(np.array([table[c, :] for c in others]) % np.uint64(d), d) if others else []
+    return int(d**pivots * math.prod(d // int(row.entries[0]) for row in left))
 
 
 def require_wigner(d: int, qudits: int) -> None:

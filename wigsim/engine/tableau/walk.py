@@ -1,4 +1,7 @@
-"""Takes a tableau through a program, op by op. What becomes of a random outcome is up to a subclass."""
+"""Takes a tableau through a program, op by op. What becomes of a random outcome is up to a subclass.
+
+Its twin is `kernels/c/walk.h`, which runs in its place wherever nothing is shown on the way.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter, deque
@@ -42,13 +45,12 @@ class Walk(ABC):
         slots: dict[int, Sum] = {}
         acc = Sum()
         leaps = _gates_after(ops, _WORK // (tableau.n + 128))
-        for at, (code, a, b, k, n) in program.unrolled(leaps):
+        for at, (code, a, b, k, _) in program.unrolled(leaps):
             watch()
             if code <= Op.SHIFT:
                 tableau.apply(ops[at : at + 1 + leaps[at]])
             elif code in (Op.MEASURE, Op.RESET, Op.PRODUCT, Op.RECORD):
-                f = [(a, 1, 0)] if code <= Op.RESET else ops[at + 1 : at + 1 + n, 1:4].tolist()
-                outcome, record = self.measure(f, None if code == Op.RESET else acc)
+                outcome, record = self.measure(observable(ops, at), None if code == Op.RESET else acc)
                 if code != Op.RESET:
                     recent.append(record)
                     acc = Sum()
@@ -73,6 +75,12 @@ class Walk(ABC):
 
     def run(self, program: Program, watch: Watch = never) -> None:
         deque(self.steps(program, watch), maxlen=0)
+
+
+def observable(ops: Array, at: int) -> Observable:
+    """What the op in this row measures."""
+    code, a, _, _, n = ops[at].tolist()
+    return [(a, 1, 0)] if code <= Op.RESET else ops[at + 1 : at + 1 + n, 1:4].tolist()
 
 
 def _gates_after(ops: Array, most: int) -> Array:

@@ -197,8 +197,7 @@ static status run_back(tracer *t) {
 
 status trace_back(tracing *work) {
     const program *code = &work->program;
-    size_t kept = 1, state = 2 * code->qudits + code->slots;
-    while (kept < code->lookback) kept *= 2;
+    const size_t kept = ring_size(code), state = 2 * code->qudits + code->slots;
     sum *sums = calloc(state + kept, sizeof(sum));
     tracer t = {.work = work, .d = code->d, .recent_mask = kept - 1, .columns = code->columns,
                 .wanted = work->wanted_count, .visits = calloc(code->length + 1, sizeof(uint32_t)), .patience = PATIENCE};

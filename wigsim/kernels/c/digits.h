@@ -61,7 +61,32 @@ INLINE void row_add_constant(row *to, uint32_t k, uint32_t m) {
     EACH_LANE to->at[i] = plus(to->at[i], (lane)k, (lane)m);
 }
 
+INLINE uint32_t lane_get(const row *from, unsigned i) { return from->at[i]; }
+INLINE void lane_set(row *to, unsigned i, uint32_t digit) { to->at[i] = (lane)digit; }
 INLINE void lane_add(row *to, unsigned i, uint32_t k, uint32_t m) { to->at[i] = plus(to->at[i], (lane)k, (lane)m); }
+
+/* A bit for each of 64 lanes that is not 0 mod d. The modulus is d or 2d. */
+INLINE uint64_t nonzero_lanes(const row *from, size_t part, uint32_t d) {
+    uint64_t marks = 0;
+    for (size_t i = 0; i < 64; i++) marks |= (uint64_t)((from->at[64 * part + i] != 0) & (from->at[64 * part + i] != d)) << i;
+    return marks;
+}
+
+/* A sum over LANES products, each below 2^64, as its two 32-bit halves. Narrow lanes need only one. */
+INLINE uint64_t row_dot(const row *a, const row *b, uint64_t m) {
+    if (LANE_BITS == 8) {
+        uint32_t total = 0;
+        EACH_LANE total += (uint32_t)(a->at[i] * b->at[i]);
+        return total;
+    }
+    uint64_t low = 0, high = 0;
+    EACH_LANE {
+        uint64_t product = (uint64_t)a->at[i] * b->at[i];
+        low += product & 0xFFFFFFFF;
+        high += product >> 32;
+    }
+    return ((high % m) << 32) % m + low % m;
+}
 
 /* Lemire's method in every lane: the digit is the high half of word x m, unless the low half is
  * below 2^bits mod m. Those few lanes are drawn again, one by one. */
@@ -78,8 +103,6 @@ INLINE void row_draw(row *restrict to, generator *restrict g, uint32_t m) {
     if (lowest < rejected) EACH_LANE
         if ((word)((uint32_t)words.at[i] * bound) < rejected) to->at[i] = (lane)draw_below(g, m);
 }
-
-INLINE size_t digit_size(uint32_t d) { return d <= 1u << 8 ? 1 : d <= 1u << 16 ? 2 : 4; }
 
 /* Writes lanes first..first+shots-1 of `count` rows as shots, `stride` bytes apart. */
 INLINE void write_shots(const row *rows, size_t count, size_t first, size_t shots, uint8_t *out,

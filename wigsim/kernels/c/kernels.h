@@ -2,7 +2,7 @@
  *
  * A kernel works on rows: LANES digits side by side. The lanes are shots for the point engine and
  * rows of Phi for the tableau. Each of the small .c files defines a `row` and its arithmetic, then
- * includes the bodies that are written once for all of them: moves.h, point_loop.h and columns.h. */
+ * includes the bodies that are written once for all of them: point_loop.h for points, and walk.h for tableaux. */
 #ifndef WIGSIM_KERNELS_H
 #define WIGSIM_KERNELS_H
 
@@ -43,19 +43,21 @@ typedef struct { bool (*call)(void *); void *context; } watch;
 
 enum { WITH_CONSTANTS = 1, WITH_DRAWS = 2, WITH_NOISE = 4 };
 
+/* The shots that are wanted, and where they go. */
+typedef struct {
+    uint64_t key[4], first;
+    size_t shots, stride; /* bytes from one shot to the next */
+    uint8_t *out;         /* digits, in the smallest type that holds one */
+    bool packed;          /* or at d = 2 eight to a byte, the first in the lowest bit */
+    watch watch;
+} order;
+
 typedef struct {
     program program;
     unsigned parts;          /* the WITH_ flags */
     const uint32_t *offsets; /* NULL, or a digit to add to each column */
-    uint64_t key[4];
-    uint64_t first_shot;
-    size_t shots;
-    void *out; /* shots x columns, in the smallest type that holds a digit */
-    watch watch;
+    order order;
 } job;
-
-/* Columns of the matrix (Phi | r), each `height` rows of lanes long. */
-typedef struct { void *data; size_t columns, height; uint32_t modulus; } table;
 
 typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS } status;
 
@@ -82,29 +84,33 @@ INLINE bool any_bit(chunk bits) {
     return any;
 }
 
+/* Compilers know this as one instruction. */
+INLINE uint64_t count_ones(uint64_t x) {
+    x -= x >> 1 & 0x5555555555555555u;
+    x = (x & 0x3333333333333333u) + (x >> 2 & 0x3333333333333333u);
+    return ((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0Fu) * 0x0101010101010101u >> 56;
+}
+
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAVE_AVX2 1
-#define FOR_AVX2 __attribute__((target("avx2,bmi2")))
+#define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #else
 #define HAVE_AVX2 0
 #define FOR_AVX2
 #endif
 
+/* Defines `body`_plain and `body`_avx2. */
+#define FOR_EACH_SET(body, parameters, arguments)                    \
+    static status body##_plain parameters { return body arguments; } \
+    FOR_AVX2 static status body##_avx2 parameters { return body arguments; }
+
 /* Defines the array `name`, of `body` compiled for each instruction set. */
-#define ENTRY(name, body, parameters, arguments)                          \
-    static status body##_plain parameters { return body arguments; }      \
-    FOR_AVX2 static status body##_avx2 parameters { return body arguments; } \
+#define ENTRY(name, body, parameters, arguments) \
+    FOR_EACH_SET(body, parameters, arguments)    \
     status (*const name[INSTRUCTION_SETS]) parameters = {body##_plain, body##_avx2};
 
 typedef status (*const sample_kernel[INSTRUCTION_SETS])(const job *);
-typedef status (*const move_kernel[INSTRUCTION_SETS])(const table *, const program *);
-typedef status (*const outer_kernel[INSTRUCTION_SETS])(const table *, const void *, const void *);
-typedef status (*const dot_kernel[INSTRUCTION_SETS])(const table *, const void *, uint64_t *);
-
-extern sample_kernel sample_bits, sample_trits, sample_u8, sample_u16, sample_u32, reference_qubits;
-extern move_kernel move_u8, move_u16, move_u32;
-extern outer_kernel add_outer_u8, add_outer_u16, add_outer_u32;
-extern dot_kernel dot_u8, dot_u16, dot_u32;
+extern sample_kernel sample_bits, sample_trits, sample_fours, sample_u8, sample_u16, sample_u32;
 
 /* NULL if a kernel can run the program without leaving its arrays, and otherwise what is wrong. */
 const char *check_program(const program *, uint64_t modulus);
@@ -125,6 +131,24 @@ INLINE const op *follow_loop(loops *open, const op *o) {
         open->depth--;
     }
     return o;
+}
+
+INLINE size_t digit_size(uint32_t d) { return d <= 1u << 8 ? 1 : d <= 1u << 16 ? 2 : 4; }
+
+/* The lanes first..first+shots-1 of a block, which are wanted, and where the first of them goes. */
+typedef struct { uint64_t number; size_t first, shots; uint8_t *out; } block_part;
+
+INLINE block_part part_at(const order *wanted, size_t done) {
+    const uint64_t shot = wanted->first + done;
+    const size_t first = shot % LANES, left = wanted->shots - done;
+    return (block_part){shot / LANES, first, left < LANES - first ? left : LANES - first, wanted->out + done * wanted->stride};
+}
+
+/* The latest records are kept in a ring, whose size is a power of two. */
+INLINE size_t ring_size(const program *code) {
+    size_t size = 1;
+    while (size < code->lookback) size *= 2;
+    return size;
 }
 
 /* Zeroed memory on a cache line. Free `*block`, and not the result. */

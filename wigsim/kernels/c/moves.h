@@ -16,6 +16,12 @@ INLINE void row_clear(row *r) {
     for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) ((chunk *)r)[i] = (chunk){0};
 }
 
+INLINE bool row_is_zero(const row *r) {
+    chunk any = {0};
+    for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) any |= ((const chunk *)r)[i];
+    return !any_bit(any);
+}
+
 INLINE void row_scale(row *r, uint32_t k, uint32_t m) {
     row old;
     row_copy(&old, r);
@@ -61,19 +67,6 @@ INLINE void move_rows(uint32_t code, const op *o, row *p, row *q, size_t stride,
         row_swap(p + a, p + b);
         row_swap(q + a, q + b);
         break;
-    }
-}
-
-/* Phi -> Phi M^-1 and r -> r + Phi alpha, on columns that are `height` rows of lanes long. */
-INLINE void move_columns(const op *o, row *columns, size_t qudits, size_t height, uint32_t m) {
-    row *phi_p = columns, *phi_q = phi_p + qudits * height, *r = phi_q + qudits * height;
-    for (size_t i = 0; i < height; i++) {
-        if (o->code == SHIFT) {
-            row_add(r + i, phi_p + o->a * height + i, o->b, m);
-            row_add(r + i, phi_q + o->a * height + i, o->k, m);
-        } else {
-            move_rows(o->code, o, phi_q + i, phi_p + i, height, m, true);
-        }
     }
 }
 

@@ -23,13 +23,9 @@ INLINE void store(row *to, int i, digits value) { EACH_PLANE to->bits[plane][i] 
 /* to += k from */
 INLINE void row_add(row *restrict to, const row *restrict from, uint32_t k, uint32_t m) {
     (void)m;
-    if (k == 1) {
-        EACH_CHUNK store(to, i, sum(load(to, i), load(from, i)));
-    } else if (k == FIXED - 1) {
-        EACH_CHUNK store(to, i, sum(load(to, i), negative(load(from, i))));
-    } else if (k == 2) {
-        EACH_CHUNK store(to, i, sum(load(to, i), sum(load(from, i), load(from, i))));
-    }
+    if (k == 1) EACH_CHUNK store(to, i, sum(load(to, i), load(from, i)));
+    else if (k == FIXED - 1) EACH_CHUNK store(to, i, sum(load(to, i), negative(load(from, i))));
+    else for (; FIXED > 3 && k; k--) EACH_CHUNK store(to, i, sum(load(to, i), load(from, i)));
 }
 
 /* (a, b) = (b, -a) */
@@ -55,14 +51,35 @@ INLINE uint32_t lane_get(const row *from, unsigned lane) {
     return digit;
 }
 
-INLINE void lane_add(row *to, unsigned lane, uint32_t k, uint32_t m) {
-    uint32_t old = lane_get(to, lane), total = old + k;
-    uint32_t change = old ^ (total < FIXED ? total : total - FIXED);
-    (void)m;
-    EACH_PLANE to->words[plane][lane / 64] ^= (uint64_t)(change >> plane & 1) << lane % 64;
+INLINE void lane_flip(row *to, unsigned lane, uint32_t bits) {
+    EACH_PLANE to->words[plane][lane / 64] ^= (uint64_t)(bits >> plane & 1) << lane % 64;
 }
 
-INLINE size_t digit_size(uint32_t d) { return (void)d, 1; }
+INLINE void lane_set(row *to, unsigned lane, uint32_t digit) { lane_flip(to, lane, lane_get(to, lane) ^ digit); }
+
+INLINE void lane_add(row *to, unsigned lane, uint32_t k, uint32_t m) {
+    uint32_t old = lane_get(to, lane), total = old + k;
+    (void)m;
+    lane_flip(to, lane, PLANES == 1 ? k : old ^ (total < FIXED ? total : total - FIXED));
+}
+
+/* A bit for each of 64 lanes that is not 0 mod d. In a tableau, an even modulus is 2d. */
+INLINE uint64_t nonzero_lanes(const row *from, size_t word, uint32_t d) {
+    uint64_t marks = 0;
+    (void)d;
+    for (int plane = 0; plane < PLANES - (FIXED % 2 == 0); plane++) marks |= from->words[plane][word];
+    return marks;
+}
+
+/* The sum of the lanes' products, up to a multiple of m. */
+INLINE uint64_t row_dot(const row *a, const row *b, uint32_t m) {
+    uint64_t total = 0;
+    (void)m;
+    EACH_PLANE for (int other = 0; other < PLANES && (1 << (plane + other)) % FIXED; other++)
+        for (int i = 0; i < LANES / 64; i++)
+            total += count_ones(a->words[plane][i] & b->words[other][i]) << (plane + other);
+    return total;
+}
 
 /* Writes lanes first..first+shots-1 of `count` rows as shots, `stride` bytes apart. The rows are
  * transposed while they are still packed, eight shots to a byte. */

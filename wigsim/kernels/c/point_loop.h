@@ -12,8 +12,7 @@ typedef struct {
     const chance *chances;
     row *p, *q, *slots, *recent, *stage;
     size_t recent_mask, records, staged, written;
-    size_t first_lane, shots; /* the part of this block that was asked for */
-    uint8_t *out;
+    block_part part;
     uint64_t fired[LANES / 64]; /* in the present chain of FAULTs */
     int64_t patience;
     bool summing, overflowed;
@@ -26,7 +25,7 @@ INLINE void flush(machine *s, uint32_t d) {
     } else {
         for (size_t i = 0; s->work->offsets && i < s->staged; i++)
             if (s->work->offsets[s->written + i]) row_add_constant(s->stage + i, s->work->offsets[s->written + i], d);
-        write_shots(s->stage, s->staged, s->first_lane, s->shots, s->out + s->written * size, columns * size, d);
+        write_shots(s->stage, s->staged, s->part.first, s->part.shots, s->part.out + s->written * size, columns * size, d);
         s->written += s->staged;
     }
     s->staged = 0;
@@ -131,7 +130,7 @@ INLINE void strike(machine *s, const op *site, unsigned lane, uint32_t d) {
 INLINE bool must_stop(machine *s) {
     if (--s->patience > 0) return false;
     s->patience = PATIENCE;
-    return s->work->watch.call(s->work->watch.context);
+    return s->work->order.watch.call(s->work->order.watch.context);
 }
 
 /* Visits only the faults among the trials of `sites` rows of noise. They are drawn at the probability of
@@ -220,15 +219,12 @@ INLINE status run_block(machine *s) {
 
 INLINE status run_blocks(machine *s) {
     const job *work = s->work;
-    for (size_t done = 0; done < work->shots; done += s->shots) {
-        uint64_t shot = work->first_shot + done;
-        s->first_lane = shot % LANES;
-        s->shots = work->shots - done < LANES - s->first_lane ? work->shots - done : LANES - s->first_lane;
-        s->out = (uint8_t *)work->out + done * work->program.columns * digit_size(work->program.d);
+    for (size_t done = 0; done < work->order.shots; done += s->part.shots) {
+        s->part = part_at(&work->order, done);
         s->records = s->written = 0;
         memset(s->fired, 0, sizeof s->fired);
         clear_sum(s);
-        seed_block(&s->random, work->key, shot / LANES);
+        seed_block(&s->random, work->order.key, s->part.number);
         if (work->parts & WITH_NOISE) renew_wait(&s->random);
         s->patience -= LANES; /* what a block costs, however few its ops */
         status result = must_stop(s) ? STOPPED : run_block(s);
@@ -239,8 +235,7 @@ INLINE status run_blocks(machine *s) {
 
 INLINE status sample(const job *work) {
     const program *code = &work->program;
-    size_t kept = 1, state = 2 * code->qudits + code->slots;
-    while (kept < code->lookback) kept *= 2;
+    const size_t kept = ring_size(code), state = 2 * code->qudits + code->slots;
     void *block;
     row *rows = allocate(state + kept + STAGED, sizeof(row), &block);
     chance *chances = calloc(code->probability_count + 1, sizeof(chance));

@@ -1,4 +1,4 @@
-/* Points at d = 3: one plane marks the lanes that hold 1, and the other those that hold 2. */
+/* Points and tableaux at d = 3: one plane marks the lanes that hold 1, and the other those that hold 2. */
 #include "kernels.h"
 
 #define PLANES 2
@@ -31,4 +31,7 @@ INLINE void row_draw(row *restrict to, generator *restrict g, uint32_t m) {
 }
 
 #include "point_loop.h"
+#include "walk.h"
+
 ENTRY(sample_trits, sample, (const job *work), (work))
+TABLE_ENTRY(table_trits)

@@ -6,6 +6,7 @@ typedef uint32_t wide;
 typedef uint32_t word;
 #include "digits.h"
 #include "point_loop.h"
-#include "columns.h"
+#include "walk.h"
 
-DIGIT_ENTRIES(u16)
+ENTRY(sample_u16, sample, (const job *work), (work))
+TABLE_ENTRY(table_u16)

@@ -6,6 +6,7 @@ typedef uint64_t wide;
 typedef uint32_t word;
 #include "digits.h"
 #include "point_loop.h"
-#include "columns.h"
+#include "walk.h"
 
-DIGIT_ENTRIES(u32)
+ENTRY(sample_u32, sample, (const job *work), (work))
+TABLE_ENTRY(table_u32)

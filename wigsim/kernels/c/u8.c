@@ -6,6 +6,7 @@ typedef uint16_t wide;
 typedef uint16_t word;
 #include "digits.h"
 #include "point_loop.h"
-#include "columns.h"
+#include "walk.h"
 
-DIGIT_ENTRIES(u8)
+ENTRY(sample_u8, sample, (const job *work), (work))
+TABLE_ENTRY(table_u8)

@@ -3,18 +3,17 @@
 import numpy as np
 
 from wigsim.core.arrays import Array
-from wigsim.core.program import Op, Program
+from wigsim.core.program import Program
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Effects, Job, Scan, lane_type, rows_kept
+from wigsim.kernels.interface import Effects, Job, Scan, Table, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic, backward
 from wigsim.kernels.numpy.point_loop import Points
 from wigsim.kernels.numpy.scan import scan
-
-_PART = 2**18  # entries of a table that are worked on at once
+from wigsim.kernels.numpy.table import LaneTable
 
 
 class NumPy:
-    name = "NumPy"
+    name, walks = "NumPy", False
 
     def scan(self, text: bytes) -> Scan:
         return scan(text)
@@ -47,35 +46,5 @@ class NumPy:
     def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
         return backward.effects(program, wanted, budget, watch)
 
-    def move(self, table: Array, modulus: int, gates: Array, qudits: int) -> None:
-        phi_p, phi_q, r = table[:qudits], table[qudits : 2 * qudits], table[2 * qudits]
-        for code, a, b, k, _ in gates.tolist():
-            if code == Op.SHIFT:
-                arithmetic.add(r, phi_p[a], b, modulus)
-                arithmetic.add(r, phi_q[a], k, modulus)
-            else:
-                arithmetic.move(code, a, b, k, phi_q, phi_p, modulus, mirrored=True)
-
-    def add_outer(self, table: Array, modulus: int, vector: Array, factors: Array) -> None:
-        changed = np.flatnonzero(factors)
-        distinct, which = np.unique(factors[changed], return_inverse=True)
-        multiples = np.outer(distinct.astype(np.uint64), vector) % np.uint64(modulus)
-        multiples = multiples.astype(table.dtype)
-        step = max(1, _PART // len(vector))
-        for start in range(0, len(changed), step):
-            columns = changed[start : start + step]
-            part = table[columns]
-            arithmetic.add(part, multiples[which[start : start + step]], 1, modulus)
-            table[columns] = part
-
-    def dot(self, table: Array, modulus: int, vector: Array) -> Array:
-        m = np.uint64(modulus)
-        rows = np.flatnonzero(vector)
-        total = np.zeros(len(table), np.uint64)
-        step = max(1, _PART // len(table))
-        for start in range(0, len(rows), step):
-            products = table[:, rows[start : start + step]] * vector[rows[start : start + step]].astype(
-                np.uint64
-            )
-            total += (products % m if table.itemsize == 4 else products).sum(axis=1) % m
-        return total % m
+    def table(self, n: int, modulus: int, columns: int) -> Table:
+        return LaneTable(n, modulus, columns)
