@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,10 +15,12 @@ from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
 from wigsim.core.errors import CircuitError, CircuitWarning, Place
 from wigsim.core.model import Model, column_name
+from wigsim.core.program import Program
 from wigsim.core.watch import never
 from wigsim.engine import points
-from wigsim.engine.choice import checked_engine, chosen_sampler
-from wigsim.engine.sampler import Sampler
+from wigsim.engine.choice import MODEL_BYTES, checked_engine, chosen_sampler, faults_pay, may_have_model
+from wigsim.engine.sampler import RecordSampler, Sampler
+from wigsim.kernels.interface import Faults
 
 if TYPE_CHECKING:
     from wigsim.engine.tableau.distribution import Distribution
@@ -25,20 +29,40 @@ if TYPE_CHECKING:
 _NAMED = 5  # random detectors that get a warning of their own
 
 
-def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> Sampler:
+def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> RecordSampler:
     return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
 
 
 def detector_sampler(circuit: Circuit | Model, seed: int | None, engine: str) -> Sampler:
-    """A detector is a difference from the noiseless shot. Both engines carry that on points."""
+    """A detector is a difference from the noiseless shot, which needs no tableau on either engine."""
     checked_engine(engine)
+    seed = checked_seed(seed)
     if not isinstance(circuit, Circuit):
         from wigsim.engine.mechanisms import for_model
 
-        return for_model(circuit, checked_seed(seed))
-    sampler, random = points.for_detectors(lower(circuit, Goal.DETECTORS).program, checked_seed(seed))
+        return for_model(circuit, seed)
+    program = lower(circuit, Goal.DETECTORS).program
+    sampler, random = points.for_detectors(program, seed)
     warn_of_random(circuit, random)
-    return sampler
+    if random:
+        return sampler
+    return replace(sampler, faults=cache(partial(_quicker_faults, circuit, program, seed)))
+
+
+def _quicker_faults(circuit: Circuit, program: Program, seed: int) -> Faults | None:
+    """The circuit's error model, if it is small, and quicker to sample than the program."""
+    if not may_have_model(program):
+        return None
+    from wigsim.engine.mechanisms import faults_of
+    from wigsim.qec.channels import trace
+
+    compiled, columns = lower(circuit, Goal.DETECTORS, traced=True), np.arange(program.columns)
+    try:
+        model, random = trace(circuit, compiled, columns, circuit.detectors, free=MODEL_BYTES)
+    except CircuitError:  # it is too large
+        return None
+    faults = faults_of(model, seed)
+    return faults if faults_pay(program, faults) and not len(random) else None
 
 
 def warn_of_random(circuit: Circuit, random: Sequence[int]) -> None:

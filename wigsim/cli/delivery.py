@@ -1,7 +1,8 @@
 """What `run` and `detect` share: from a source of shots to each format."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Source)
+E = TypeVar("E", bound=Sampler)
 
 FORMATS = ("histogram", "csv", "counts", "json", "npy", "01", "b8")
 FORMAT_HELP = f"{', '.join(FORMATS)}. Default: by the extension of -o; histogram on a terminal; else csv."
@@ -54,8 +56,8 @@ class Request:
     def known_shots(self) -> int | None:
         return self.shots if self.records is None else None
 
-    def sampled(self, sampler: Sampler) -> Sampled:
-        return Sampled(Batches(sampler, self.first_shot, self.shots, self.threads))
+    def sampled(self, sampler: E) -> Sampled[E]:
+        return Sampled(sampler, Batches(sampler, self.first_shot, self.shots, self.threads))
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,14 @@ class _Shots:
         def task(block: Array) -> tuple[int, list[Array], T]:
             return len(block), [file.encode(some.of(block)) for some, file, _ in self.files], function(block)
 
-        with closing(self.source.map(task)) as results:
+        return self._written(self.source.map(task))
+
+    def pack(self, batches: Batches) -> None:
+        """Fills the only file, which is b8 of every column, with bits as the kernels pack them."""
+        deque(self._written(batches.map(lambda block: (len(block), [block], None), packed=True)), maxlen=0)
+
+    def _written(self, results: Generator[tuple[int, list[Array], T], None, None]) -> Iterator[T]:
+        with closing(results):
             for size, encoded, result in results:
                 self.count += size
                 self.progress.advance(size)
@@ -150,7 +159,9 @@ def deliver(
                 stream(main, file, kind, None)
             if second:
                 stream(chosen.among(last) or everything.among(last), second, second_kind, request.observables)
-            if streamed or summary:
+            if kind == "b8" and main is everything and not summary and isinstance(source, Sampled):
+                shots.pack(source.batches)
+            elif streamed or summary:
                 for digest in shots.map(lambda block: summary and summary.digest(chosen.of(block))):
                     if summary:
                         summary.add(digest)

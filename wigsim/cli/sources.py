@@ -5,18 +5,20 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 from wigsim.cli.streams import notice, standard
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.engine.batches import Batches
+from wigsim.engine.sampler import Sampler
 from wigsim.output import words
 
 if TYPE_CHECKING:
     from wigsim.api.measured import Conversion
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Sampler)
 
 
 class Source(Protocol):
@@ -32,20 +34,20 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Sampled:
+class Sampled(Generic[S]):
+    sampler: S
     batches: Batches
 
     @property
     def seed(self) -> int:
-        return self.batches.sampler.seed
+        return self.sampler.seed
 
     def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
         return self.batches.map(function)
 
     def describe(self, shots: int) -> str:
         start = f" from shot {self.batches.first:,}" if self.batches.first else ""
-        engine = self.batches.sampler.engine
-        return f"{words.count(shots, 'shot')}{start} · seed {self.seed} · {engine} engine"
+        return f"{words.count(shots, 'shot')}{start} · seed {self.seed} · {self.sampler.engine} engine"
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Op(IntEnum):
     MEASURE = 7  # record q_a; with k = 1, then reset the qudit
     RESET = 8
     PRODUCT = 9  # record the sum of b q_a - k p_a over the next n rows
-    FACTOR = 10  # X^k Z^b on qudit a, as a part of PRODUCT or FAULT; in a FAULT, n is a `Times`
+    FACTOR = 10  # X^k Z^b on qudit a, as a part of PRODUCT or FAULT
 
     # Classical sums. The last four use acc and clear it.
     CONSTANT = 11  # acc += k
@@ -66,14 +66,6 @@ class Channel(IntEnum):
     Y = 1
     Z = 2
     ANY = 3
-
-
-class Times(IntEnum):
-    """How often a FAULT applies one of its factors. Each but the first is a uniform draw."""
-
-    SAME = 0  # as the factor before it, and the first one once
-    ANY = 1
-    NONZERO = 2
 
 
 def _codes(*ops: Op) -> NDArray[np.bool_]:

@@ -13,6 +13,7 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import digit_type
 from wigsim.core.watch import Watch
 from wigsim.engine.sampler import Sampler
+from wigsim.kernels.interface import Job
 
 T = TypeVar("T")
 
@@ -33,22 +34,28 @@ class Batches:
         if threads is not None and non_negative("threads", threads) == 0:
             raise ValueError("threads must be at least 1, not 0")
 
-        programs = [job.program for job in sampler.jobs]
-        self.shot_bytes = sampler.program.columns * digit_type(sampler.program.d).itemsize
-        block = max(map(sampler.backend.block_shots, programs))
-        ops = sum(int(program.counts.sum()) for program in programs)
+        last = sampler.jobs_for(self.first + self.shots - 1)  # which are made here, before any thread starts
+        jobs = {*sampler.jobs, *last}
+        self.shot_bytes = sampler.columns * digit_type(sampler.d).itemsize
+        self._block = max(map(sampler.backend.block_shots, jobs))
+        self._most = _BATCH_OPS // int(sum(job.steps for job in last) + 1)
         # A kernel checks its program once a batch, so a long program gets larger batches.
-        size = max(_BATCH_BYTES, 4 * sum(program.ops.nbytes for program in programs))
-        wanted = min(size // (self.shot_bytes + 1), _BATCH_OPS // (ops + 1))
-        self.size = max(1, min(max(wanted // block, 1) * block, _MOST_BYTES // (self.shot_bytes + 1)))
+        self._bytes = max(
+            _BATCH_BYTES, 4 * sum(job.program.ops.nbytes for job in last if isinstance(job, Job))
+        )
+        self.size = self._batch_size(self.shot_bytes)
 
         # A thread holds its scratch, two batches, and the text that a writer makes of them.
-        each = max(map(sampler.backend.scratch_bytes, programs))
+        each = max(map(sampler.backend.scratch_bytes, jobs))
         each += 8 * min(self.size, self.shots) * self.shot_bytes
         limits.require_memory(each, "one block of shots", "use fewer qudits or records in one circuit")
         self.threads = min(threads or _processors(), _MOST_THREADS, self.shots // self.size + 1)
         if self.threads * each > _MOST_BYTES:
             self.threads = max(1, min(self.threads, limits.available_memory() // each))
+
+    def _batch_size(self, shot_bytes: int) -> int:
+        blocks = max(1, min(self._bytes // (shot_bytes + 1), self._most) // self._block)
+        return max(1, min(blocks * self._block, _MOST_BYTES // (shot_bytes + 1)))
 
     def _ranges(self, size: int) -> Iterator[tuple[int, int]]:
         start, end = self.first, self.first + self.shots
@@ -73,15 +80,15 @@ class Batches:
         deque(self._in_order(fill, self.size * together), maxlen=0)
         return out
 
-    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
-        """`function` of each batch. It too runs on the threads."""
+    def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
+        """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
 
         def compute(start: int, stop: int, watch: Watch) -> T:
-            out = self.sampler.empty(stop - start)
-            self.sampler.fill(start, out, watch)
+            out = self.sampler.empty(stop - start, packed)
+            self.sampler.fill(start, out, watch, packed)
             return function(out)
 
-        return self._in_order(compute, self.size)
+        return self._in_order(compute, self._batch_size(self.shot_bytes // 8) if packed else self.size)
 
     def _in_order(self, task: Callable[[int, int, Watch], T], size: int) -> Generator[T, None, None]:
         abandoned = threading.Event()

@@ -1,15 +1,16 @@
 """Chooses the engine for a program, and has it do the work that all shots share."""
 
 from wigsim import kernels
-from wigsim.core.program import Op, Program
+from wigsim.core.program import NOISE, Op, Program
 from wigsim.engine import points
-from wigsim.engine.sampler import Sampler, key
-from wigsim.kernels.interface import Job, Parts, lane_type
+from wigsim.engine.sampler import RecordSampler, key
+from wigsim.kernels.interface import Faults, Job, Parts, lane_type
 
 ENGINES = ("auto", "tableau", "points")
+MODEL_BYTES, _MODEL_SITES = 2**28, 2**18  # the most for a model that is found only to be sampled
 
 
-def chosen_sampler(program: Program, seed: int, engine: str) -> Sampler:
+def chosen_sampler(program: Program, seed: int, engine: str) -> RecordSampler:
     if checked_engine(engine) == "points" or (engine == "auto" and not tableau_pays(program)):
         return points.for_records(program, seed)
     from wigsim.engine.tableau.form import affine_form
@@ -18,7 +19,7 @@ def chosen_sampler(program: Program, seed: int, engine: str) -> Sampler:
     backend, form = kernels.backend(), affine_form(program)
     jobs = [Job(form, Parts.CONSTANTS | Parts.DRAWS, key(seed, "form"))]
     jobs += [Job(program, Parts.NOISE, key(seed, "noise"))] * program.noisy
-    return Sampler(program, "tableau", seed, backend, tuple(jobs), form)
+    return RecordSampler("tableau", seed, backend, tuple(jobs), program=program, form=form)
 
 
 def tableau_seconds(program: Program) -> float:
@@ -35,6 +36,15 @@ def tableau_pays(program: Program) -> bool:
     """Is the affine form worth its cost? It is allowed that of 20,000 shots on points, as it may save any."""
     an_op = 2.5e-7 if program.d <= 3 else 6e-7 * lane_type(program.d).itemsize
     return not program.noisy and tableau_seconds(program) <= 2e-3 + an_op * float(program.counts.sum())
+
+
+def may_have_model(program: Program) -> bool:
+    """Is it worth tracing? A model holds every pass of a loop, and points hold only one."""
+    return bool(program.counts[NOISE].sum() <= _MODEL_SITES and program.counts.sum() <= 16 * _MODEL_SITES)
+
+
+def faults_pay(program: Program, faults: Faults) -> bool:
+    return True
 
 
 def checked_engine(engine: str) -> str:

@@ -11,16 +11,16 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import Program, digit_type
 from wigsim.core.watch import never
 from wigsim.engine.css import needs_reference
-from wigsim.engine.sampler import Sampler, key
+from wigsim.engine.sampler import RecordSampler, Sampler, key
 from wigsim.kernels.interface import Backend, Job, Parts
 
 
-def for_records(program: Program, seed: int) -> Sampler:
+def for_records(program: Program, seed: int) -> RecordSampler:
     if needs_reference(program):
         job = Job(program, Parts.DRAWS | Parts.NOISE, key(seed, "points"), reference_shot(program))
     else:
         job = Job(program, Parts.CONSTANTS | Parts.DRAWS | Parts.NOISE, key(seed, "points"))
-    return Sampler(program, "points", seed, kernels.backend(), (job,))
+    return RecordSampler("points", seed, kernels.backend(), (job,), program=program)
 
 
 def for_detectors(program: Program, seed: int) -> tuple[Sampler, list[int]]:
@@ -28,15 +28,16 @@ def for_detectors(program: Program, seed: int) -> tuple[Sampler, list[int]]:
     backend = kernels.backend()
     random = _random_columns(program, backend)
     parts = Parts.NOISE | Parts.DRAWS if random else Parts.NOISE
-    return Sampler(program, "points", seed, backend, (Job(program, parts, key(seed, "detectors")),)), random
+    return Sampler("points", seed, backend, (Job(program, parts, key(seed, "detectors")),)), random
 
 
 def _random_columns(program: Program, backend: Backend) -> list[int]:
     """Those that are not 0 in some noiseless shot. A random one hides with probability at most 2^-64."""
-    size = backend.scratch_bytes(program) + 64 * program.columns * digit_type(program.d).itemsize
+    job = Job(program, Parts.DRAWS, key(0, "probe"))
+    size = backend.scratch_bytes(job) + 64 * program.columns * digit_type(program.d).itemsize
     limits.require_memory(size, "one block of shots", "use fewer qudits or detectors in one circuit")
     out = np.empty((64, program.columns), digit_type(program.d))
-    backend.sample(Job(program, Parts.DRAWS, key(0, "probe")), 0, out, never)
+    backend.sample(job, 0, out, never)
     return list(np.flatnonzero(out.max(axis=0)).tolist())
 
 

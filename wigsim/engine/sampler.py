@@ -1,41 +1,72 @@
-"""What either engine makes of a program: jobs for the kernels, from which any shot can be had."""
+"""What an engine makes of a program: jobs for the kernels, from which any shot can be had."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program, digit_type
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Backend, Job, lane_type
+from wigsim.kernels.interface import Backend, Faults, Job, lane_type
+
+HANDOVER = 2**15  # shots on points that take about as long as finding the circuit's error model
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Shot k is the sum mod d of what the jobs give for k."""
+    """Shot k is the sum mod d of what the jobs give for k.
 
-    program: Program
+    From shot `HANDOVER` on it comes from `faults()`, unless that is None. It is not called for earlier shots.
+    """
+
     engine: str
     seed: int
     backend: Backend
-    jobs: tuple[Job, ...]
+    jobs: tuple[Job | Faults, ...]
+    faults: Callable[[], Faults | None] = lambda: None
+
+    @property
+    def d(self) -> int:
+        return self.jobs[0].d
+
+    @property
+    def columns(self) -> int:
+        return self.jobs[0].columns
+
+    def jobs_for(self, shot: int) -> tuple[Job | Faults, ...]:
+        return (faults,) if shot >= HANDOVER and (faults := self.faults()) else self.jobs
+
+    def empty(self, shots: int, packed: bool = False) -> Array:
+        return np.empty((shots, -(-self.columns // 8) if packed else self.columns), digit_type(self.d))
+
+    def fill(self, first_shot: int, out: Array, watch: Watch, packed: bool = False) -> None:
+        early = max(0, HANDOVER - first_shot)
+        for start, part in (first_shot, out[:early]), (first_shot + early, out[early:]):
+            if len(part):
+                first, *others = self.jobs_for(start)
+                self.backend.sample(first, start, part, watch, packed)
+                for job in others:
+                    self.backend.sample(job, start, more := np.empty_like(part), watch, packed)
+                    _add(part, more, self.d)
+
+
+@dataclass(frozen=True)
+class RecordSampler(Sampler):
+    _: KW_ONLY
+    program: Program
     form: Program | None = None  # of the tableau engine
 
-    def empty(self, shots: int) -> Array:
-        return np.empty((shots, self.program.columns), digit_type(self.program.d))
 
-    def fill(self, first_shot: int, out: Array, watch: Watch) -> None:
-        first, *others = self.jobs
-        self.backend.sample(first, first_shot, out, watch)
-        for job in others:
-            from wigsim.kernels.numpy.arithmetic import add
+def _add(to: Array, more: Array, d: int) -> None:
+    from wigsim.kernels.numpy.arithmetic import add
 
-            d = self.program.d
-            total = out.astype(lane_type(d))
-            self.backend.sample(job, first_shot, out, watch)
-            add(total, out, 1, d)
-            out[:] = total
+    if d == 2:  # whether they are packed or not
+        to ^= more
+    else:
+        add(total := to.astype(lane_type(d)), more, 1, d)
+        to[:] = total
 
 
 def key(seed: int, purpose: str) -> bytes:

@@ -13,6 +13,7 @@ from wigsim.kernels import _native
 from wigsim.kernels.interface import (
     LANES,
     Effects,
+    Faults,
     Job,
     Question,
     Questions,
@@ -39,16 +40,24 @@ class Compiled:
     def scan(self, text: bytes) -> Scan:
         return Scan.of(*_native.scan(text, never))
 
-    def block_shots(self, program: Program) -> int:
+    def block_shots(self, job: Job | Faults) -> int:
         return LANES
 
-    def scratch_bytes(self, program: Program) -> int:
-        return rows_kept(program) * _row_bytes(program.d, _POINT_PLANES)
+    def scratch_bytes(self, job: Job | Faults) -> int:
+        if isinstance(job, Faults):
+            return 4 * job.columns
+        return rows_kept(job.program) * _row_bytes(job.d, _POINT_PLANES)
 
-    def sample(self, job: Job, first_shot: int, out: Array, watch: Watch) -> None:
-        offsets = b"" if job.offsets is None else job.offsets
-        order = job.key, first_shot, len(out), out, False
-        _native.sample(self._set, *_fields(job.program), job.parts, offsets, *order, watch)
+    def sample(
+        self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
+    ) -> None:
+        order = job.key, first_shot, len(out), out, packed, watch
+        if isinstance(job, Faults):
+            arrays = job.chances, job.band_bounds, job.case_bounds, job.cuts, job.term_bounds, job.terms
+            _native.scatter(self._set, job.d, job.columns, *arrays, *order)
+        else:
+            offsets = b"" if job.offsets is None else job.offsets
+            _native.sample(self._set, *_fields(job.program), job.parts, offsets, *order)
 
     def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
         return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), budget, watch))

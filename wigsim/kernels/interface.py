@@ -33,6 +33,52 @@ class Job:
     key: bytes  # 32 of them
     offsets: Array | None = None  # uint32: a digit to add to each column
 
+    @property
+    def d(self) -> int:
+        return self.program.d
+
+    @property
+    def columns(self) -> int:
+        return self.program.columns
+
+    @property
+    def steps(self) -> float:
+        """A measure of the work in one shot."""
+        return float(self.program.counts.sum())
+
+
+class Draws(IntFlag):
+    """Marks on the column of a term that draws a new multiple, for itself and the terms after it."""
+
+    ANY = 2**31
+    NONZERO = 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """An error model, laid out to be sampled. Shot k depends on nothing but this and k.
+
+    The mechanisms come in bands, and each fires with the chance of its band. Then a uniform number from 0 to
+    1 chooses the first of its cases whose cut is higher, if there is one. Each term of that case adds a
+    multiple of its value to its column. The multiple is 1 until a term `Draws` another.
+    """
+
+    d: int
+    columns: int
+    key: bytes
+    chances: Array  # of each band; none is 0
+    band_bounds: Array  # this, the other bounds and the terms are uint32
+    case_bounds: Array  # for each mechanism
+    cuts: Array
+    term_bounds: Array  # for each case
+    terms: Array  # for each: its column, and its value
+    firings: float  # in a shot, on average
+    additions: float  # of terms, likewise
+
+    @property
+    def steps(self) -> float:
+        return 256 * (self.firings + self.additions)  # each takes as long as an op does for a block
+
 
 class Distinct(NamedTuple):
     """Strings, numbered as they first appear. `owners` and `lines` tell where that was."""
@@ -167,14 +213,16 @@ class Backend(Protocol):
     def scan(self, text: bytes) -> Scan:
         """Cuts up UTF-8 that ends in a newline."""
 
-    def block_shots(self, program: Program) -> int:
-        """How many shots are drawn together. It depends on the program alone."""
+    def block_shots(self, job: Job | Faults) -> int:
+        """How many shots are drawn together: a power of 2 that depends on the job alone."""
 
-    def scratch_bytes(self, program: Program) -> int:
+    def scratch_bytes(self, job: Job | Faults) -> int:
         """The memory that one call of `sample` needs."""
 
-    def sample(self, job: Job, first_shot: int, out: Array, watch: Watch) -> None:
-        """Fills `out`, of shape (shots, columns)."""
+    def sample(
+        self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
+    ) -> None:
+        """Fills `out`, of shape (shots, columns). `packed` bits are 8 to a byte, the lowest first."""
 
     def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
         """The backward pass, for columns that ascend. Past `budget` bytes it raises MemoryError."""

@@ -27,10 +27,13 @@ class Traced(NamedTuple):
 
 
 def trace(
-    circuit: Circuit, compiled: Compiled, wanted: Array, detectors: int, watch: Watch = never
+    circuit: Circuit, compiled: Compiled, wanted: Array, detectors: int, watch: Watch = never, free: int = 0
 ) -> Traced:
-    """The model of these ascending columns of a traced program, of which the first few are `detectors`."""
-    free = limits.available_memory()
+    """The model of these ascending columns of a traced program, of which the first few are `detectors`.
+
+    It may take `free` bytes, or by default all that are available.
+    """
+    free = free or limits.available_memory()
     try:
         effects = kernels.backend().effects(compiled.program, wanted, free // _COPIES, watch)
     except MemoryError:

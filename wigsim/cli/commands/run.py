@@ -16,7 +16,7 @@ from wigsim.cli.sources import Sampled
 from wigsim.core.errors import CircuitError
 from wigsim.core.watch import deadline
 from wigsim.engine.choice import tableau_seconds
-from wigsim.engine.sampler import Sampler
+from wigsim.engine.sampler import RecordSampler
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -48,14 +48,16 @@ def run(**given: Any) -> None:
     request = Request(**given)
     circuit = paths.load(request.file, request.d, request.dialect, measured=True)
 
-    def prepare() -> Sampled:
+    def prepare() -> Sampled[RecordSampler]:
         return request.sampled(record_sampler(circuit, request.seed, request.engine))
 
     everything = Columns(range(circuit.records), circuit.column_names)
     deliver(request, circuit.d, everything, prepare, partial(_Outcomes, circuit))
 
 
-def _exact(circuit: Circuit, sampler: Sampler, columns: list[int] | None) -> "Distribution | Weighted | str":
+def _exact(
+    circuit: Circuit, sampler: RecordSampler, columns: list[int] | None
+) -> "Distribution | Weighted | str":
     """Or why there is none. Of the time that it takes, only the tableau's share can be told beforehand."""
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.engine.tableau.form import affine_form
@@ -76,16 +78,14 @@ def _exact(circuit: Circuit, sampler: Sampler, columns: list[int] | None) -> "Di
 
 
 class _Outcomes:
-    def __init__(self, circuit: Circuit, source: Sampled, columns: Columns) -> None:
+    def __init__(self, circuit: Circuit, source: Sampled[RecordSampler], columns: Columns) -> None:
         from wigsim.output.counting import Sketch
 
-        sampler = source.batches.sampler
-        program = sampler.program
-        self.sketch = Sketch(program.d, len(columns))
+        self.sketch = Sketch(circuit.d, len(columns))
         self.digest, self.add = self.sketch.digest, self.sketch.add
         self.names = list(islice(columns.names(), Sketch.COLUMNS))
         chosen = columns.numbers if isinstance(columns.numbers, list) else None
-        self.exact = _exact(circuit, sampler, chosen)
+        self.exact = _exact(circuit, source.sampler, chosen)
 
     def _histogram(self) -> "Histogram":
         from wigsim.output.terminal.histogram import Histogram

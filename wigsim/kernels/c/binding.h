@@ -83,6 +83,7 @@ static inline bool ask_python(void *context) {
 static inline PyObject *none_unless_failed(status result) {
     if (result == NO_MEMORY) PyErr_NoMemory();
     require(result != WRONG_COLUMNS, "the program does not fill its columns");
+    require(result != BAD_INDEX, "the model has an index that is out of range");
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 

@@ -1,4 +1,4 @@
-/* The tableau's inner loops, on columns of (Phi | r). Their twins are in kernels/numpy/table.py. */
+/* The tableau's inner loops, on columns of (Phi | r). Their twins are in kernels/numpy/lane_table.py. */
 #include "moves.h"
 #include "table.h"
 

@@ -104,17 +104,17 @@ INLINE void row_draw(row *restrict to, generator *restrict g, uint32_t m) {
         if ((word)((uint32_t)words.at[i] * bound) < rejected) to->at[i] = (lane)draw_below(g, m);
 }
 
-/* Writes lanes first..first+shots-1 of `count` rows as shots, `stride` bytes apart. */
-INLINE void write_shots(const row *rows, size_t count, size_t first, size_t shots, uint8_t *out,
-                        size_t stride, uint32_t d) {
+/* Writes the wanted lanes of `count` rows as shots, `stride` bytes apart. */
+INLINE void write_shots(const row *rows, size_t count, block_part part, size_t stride, uint32_t d) {
+    uint8_t *out = part.out;
     if (LANE_BITS == 8) {
-        transpose((const uint8_t *)rows + first, sizeof(row), count, shots, out, stride);
+        transpose((const uint8_t *)rows + part.first, sizeof(row), count, part.shots, out, stride);
         return;
     }
     size_t size = digit_size(d);
-    for (size_t shot = 0; shot < shots; shot++, out += stride)
+    for (size_t shot = 0; shot < part.shots; shot++, out += stride)
         for (size_t i = 0; i < count; i++) {
-            lane digit = rows[i].at[first + shot];
+            lane digit = rows[i].at[part.first + shot];
             if (size == 1) out[i] = (uint8_t)digit;
             else if (size == 2) ((uint16_t *)out)[i] = (uint16_t)digit;
             else ((uint32_t *)out)[i] = digit;

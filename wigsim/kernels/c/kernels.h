@@ -24,7 +24,6 @@ typedef enum {
     REPEAT, END, MARK
 } op_code;
 enum { CHANNEL_X, CHANNEL_Y, CHANNEL_Z, CHANNEL_ANY };
-enum { TIMES_SAME, TIMES_ANY, TIMES_NONZERO };
 
 typedef struct { uint32_t code, a, b, k, n; } op;
 
@@ -49,6 +48,7 @@ typedef struct {
     size_t shots, stride; /* bytes from one shot to the next */
     uint8_t *out;         /* digits, in the smallest type that holds one */
     bool packed;          /* or at d = 2 eight to a byte, the first in the lowest bit */
+    int set;              /* of instructions */
     watch watch;
 } order;
 
@@ -59,7 +59,19 @@ typedef struct {
     order order;
 } job;
 
-typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS } status;
+typedef struct { uint32_t column, value; } fault_term;
+
+/* An error model, as `Faults` in kernels/interface.py. */
+typedef struct {
+    const double *chances, *cuts;
+    const uint32_t *band_bounds, *case_bounds, *term_bounds;
+    const fault_term *terms;
+    size_t bands, cases, term_count, columns;
+    uint32_t d;
+    order order;
+} fault_job;
+
+typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS, BAD_INDEX } status;
 
 /* Every entry point is compiled once for each instruction set, and chosen at run time. */
 enum { PLAIN, AVX2, INSTRUCTION_SETS };
@@ -68,10 +80,12 @@ enum { PLAIN, AVX2, INSTRUCTION_SETS };
  * registers that the instruction set has. No result depends on its size. */
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
+#define NOT_INLINE __attribute__((noinline))
 #pragma GCC diagnostic ignored "-Wpsabi" /* chunks are passed only to functions that are inlined */
 typedef uint64_t chunk __attribute__((vector_size(32), aligned(1), may_alias));
 #else
 #define INLINE static inline
+#define NOT_INLINE
 typedef uint64_t chunk;
 #endif
 #define CHUNKS ((int)(LANES / 8 / sizeof(chunk))) /* that hold one bit for each lane */
@@ -99,18 +113,21 @@ INLINE uint64_t count_ones(uint64_t x) {
 #define FOR_AVX2
 #endif
 
-/* Defines `body`_plain and `body`_avx2. */
-#define FOR_EACH_SET(body, parameters, arguments)                    \
-    static status body##_plain parameters { return body arguments; } \
-    FOR_AVX2 static status body##_avx2 parameters { return body arguments; }
+/* Defines `body`_plain and `body`_avx2. A part of a kernel that is kept apart so has the registers to itself,
+ * and is compiled only once for each set. */
+#define APART(type, body, parameters, arguments)                              \
+    NOT_INLINE static type body##_plain parameters { return body arguments; } \
+    NOT_INLINE FOR_AVX2 static type body##_avx2 parameters { return body arguments; }
+#define CALL(set, body) (set == AVX2 ? body##_avx2 : body##_plain)
 
 /* Defines the array `name`, of `body` compiled for each instruction set. */
 #define ENTRY(name, body, parameters, arguments) \
-    FOR_EACH_SET(body, parameters, arguments)    \
+    APART(status, body, parameters, arguments)   \
     status (*const name[INSTRUCTION_SETS]) parameters = {body##_plain, body##_avx2};
 
 typedef status (*const sample_kernel[INSTRUCTION_SETS])(const job *);
 extern sample_kernel sample_bits, sample_trits, sample_fours, sample_u8, sample_u16, sample_u32;
+extern status (*const sample_faults[INSTRUCTION_SETS])(const fault_job *);
 
 /* NULL if a kernel can run the program without leaving its arrays, and otherwise what is wrong. */
 const char *check_program(const program *, uint64_t modulus);

@@ -46,7 +46,7 @@ static PyObject *sample(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "i" PROGRAM_FORMAT "Iy*" ORDER_FORMAT "O", &set, PROGRAM_FIELDS(given, work.program),
                           &work.parts, &offsets, ORDER_FIELDS(asked, work.order), &w.callback))
         return NULL;
-    work.order.watch = (watch){ask_python, &w};
+    work.order.watch = (watch){ask_python, &w}, work.order.set = set;
     if (known_set(set) && valid_fields(&work.program, &given) && valid_offsets(&work, &offsets) &&
         valid_order(&work.order, &asked, work.program.columns, work.program.d)) {
         sample_kernel *in_planes[] = {&sample_bits, &sample_trits, &sample_fours};
@@ -57,6 +57,53 @@ static PyObject *sample(PyObject *self, PyObject *args) {
         PyEval_RestoreThread(w.thread);
     }
     release_fields(&given), PyBuffer_Release(&offsets), PyBuffer_Release(&asked.key), PyBuffer_Release(&asked.out);
+    return none_unless_failed(result);
+}
+
+enum { CHANCES, BAND_BOUNDS, CASE_BOUNDS, CUTS, TERM_BOUNDS, TERMS, FAULT_ARRAYS };
+
+/* The kernel itself checks the indices of cases and terms. */
+static bool valid_faults(fault_job *work, const Py_buffer *given, long long d) {
+    const char *problem = "the model's arrays do not fit together";
+    const size_t bounds = (size_t)given[CASE_BOUNDS].len / sizeof(uint32_t);
+    work->bands = (size_t)given[CHANCES].len / sizeof(double), work->cases = (size_t)given[CUTS].len / sizeof(double);
+    work->term_count = (size_t)given[TERMS].len / sizeof(fault_term);
+    if (!require(d >= 2 && d <= INT32_MAX, "d is out of range") ||
+        !holds(given + CHANCES, work->bands, sizeof(double), problem) ||
+        !holds(given + BAND_BOUNDS, work->bands + 1, sizeof(uint32_t), problem) ||
+        !holds(given + CASE_BOUNDS, bounds, sizeof(uint32_t), problem) ||
+        !holds(given + CUTS, work->cases, sizeof(double), problem) ||
+        !holds(given + TERM_BOUNDS, work->cases + 1, sizeof(uint32_t), problem) ||
+        !holds(given + TERMS, 2 * work->term_count, sizeof(uint32_t), problem))
+        return false;
+    work->chances = given[CHANCES].buf, work->band_bounds = given[BAND_BOUNDS].buf;
+    work->case_bounds = given[CASE_BOUNDS].buf, work->cuts = given[CUTS].buf;
+    work->term_bounds = given[TERM_BOUNDS].buf, work->terms = given[TERMS].buf, work->d = (uint32_t)d;
+    for (size_t i = 0; i < work->bands; i++)
+        if (!require(work->band_bounds[i + 1] < bounds && work->chances[i] > 0 && work->chances[i] <= 1, problem))
+            return false;
+    return true;
+}
+
+static PyObject *scatter(PyObject *self, PyObject *args) {
+    status result = DONE;
+    fault_job work = {0};
+    watcher w;
+    Py_buffer given[FAULT_ARRAYS];
+    order_fields asked;
+    long long d;
+    (void)self;
+    if (!PyArg_ParseTuple(args, "iLny*y*y*y*y*y*" ORDER_FORMAT "O", &work.order.set, &d, &work.columns, given, given + 1,
+                          given + 2, given + 3, given + 4, given + 5, ORDER_FIELDS(asked, work.order), &w.callback))
+        return NULL;
+    work.order.watch = (watch){ask_python, &w};
+    if (known_set(work.order.set) && valid_faults(&work, given, d) && valid_order(&work.order, &asked, work.columns, work.d)) {
+        w.thread = PyEval_SaveThread();
+        result = sample_faults[work.order.set](&work);
+        PyEval_RestoreThread(w.thread);
+    }
+    for (int i = 0; i < FAULT_ARRAYS; i++) PyBuffer_Release(given + i);
+    PyBuffer_Release(&asked.key), PyBuffer_Release(&asked.out);
     return none_unless_failed(result);
 }
 
@@ -115,6 +162,7 @@ static PyMethodDef methods[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those that this machine can run, slowest first."},
     {"scan", scan_bytes, METH_VARARGS, "Cut a circuit's text into shapes and values."},
     {"sample", sample, METH_VARARGS, "Run a program on points."},
+    {"scatter", scatter, METH_VARARGS, "Sample an error model."},
     {"effects", effects, METH_VARARGS, "What each fault of a program does to its columns."},
     {"copy", table_copy, METH_VARARGS, "Read or write a part of a tableau."},
     {"move", table_move, METH_VARARGS, "Apply gates to a tableau."},

@@ -81,29 +81,62 @@ INLINE uint64_t row_dot(const row *a, const row *b, uint32_t m) {
     return total;
 }
 
-/* Writes lanes first..first+shots-1 of `count` rows as shots, `stride` bytes apart. The rows are
- * transposed while they are still packed, eight shots to a byte. */
-INLINE void write_shots(const row *rows, size_t count, size_t first, size_t shots, uint8_t *out,
-                        size_t stride, uint32_t d) {
-    enum { PART = 512, STEP = 32 };
-    const union { uint16_t number; uint8_t big_endian_flip; } order = {0x0700};
-    uint8_t packed[sizeof(row)][PART];
+INLINE void unpack(const uint8_t *from, size_t by, uint8_t *to) {
+    chunk bits;
+    memcpy(&bits, from, sizeof bits);
+    bits = bits >> by & 0x0101010101010101u * ((1 << PLANES) - 1);
+    memcpy(to, &bits, sizeof bits);
+}
+
+/* Writes the wanted lanes of `count` rows as shots, `stride` bytes apart, and spoils the rows. They are
+ * transposed while they are still packed. Two planes are first woven, so that each byte holds whole digits:
+ * those of the even lanes in the first plane, and of the odd ones in the second. */
+INLINE void write_shots(row *rows, size_t count, block_part part, size_t stride, uint32_t d) {
+    enum { STRIP = 512, STEP = sizeof(chunk) };
+    const uint64_t even = 0x5555555555555555u;
+    const union { uint16_t number; uint8_t big_endian_flip; } bytes = {0x0700};
+    _Alignas(64) uint8_t packed[sizeof(row)][STRIP];
     (void)d;
-    for (size_t done = 0; done < count; done += PART) {
-        size_t part = count - done < PART ? count - done : PART;
-        transpose((const uint8_t *)(rows + done), sizeof(row), part, sizeof(row), packed[0], PART);
-        for (size_t shot = 0; shot < shots; shot++) {
-            size_t byte = (first + shot) / 8 ^ order.big_endian_flip;
-            const uint8_t mask = (uint8_t)(1 << (first + shot) % 8);
-            const uint8_t *low = packed[byte], *high = packed[(PLANES - 1) * LANES / 8 + byte];
-            uint8_t *restrict to = out + shot * stride + done;
-#define UNPACK(i) to[i] = (uint8_t)((low[i] & mask ? 1 : 0) | (high[i] & mask ? 2 * (PLANES - 1) : 0))
-            if (part < STEP) {
-                for (size_t i = 0; i < part; i++) UNPACK(i);
-            } else { /* in whole vectors, the last of which overlaps the one before it */
-                for (size_t i = 0; i < part / STEP * STEP; i++) UNPACK(i);
-                for (size_t i = 0; i < STEP; i++) UNPACK(part - STEP + i);
+    for (size_t done = 0; done < count; done += STRIP) {
+        const size_t width = count - done < STRIP ? count - done : STRIP;
+        for (row *r = rows + done; PLANES == 2 && r < rows + done + width; r++) EACH_CHUNK {
+            chunk low = r->bits[0][i], high = r->bits[PLANES - 1][i];
+            r->bits[0][i] = (low & even) | (high & even) << 1;
+            r->bits[PLANES - 1][i] = (low >> 1 & even) | (high & ~even);
+        }
+        transpose((const uint8_t *)(rows + done), sizeof(row), width, sizeof(row), packed[0], STRIP);
+        for (size_t shot = 0; shot < part.shots; shot++) {
+            const size_t lane = part.first + shot, by = lane % 8 / PLANES * PLANES;
+            const uint8_t *from = packed[lane % PLANES * LANES / 8 + (lane / 8 ^ bytes.big_endian_flip)];
+            uint8_t *restrict to = part.out + shot * stride + done;
+            if (width < STEP) {
+                for (size_t i = 0; i < width; i++) to[i] = from[i] >> by & ((1 << PLANES) - 1);
+            } else { /* in whole chunks, the last of which overlaps the one before it */
+                for (size_t i = 0; i + STEP < width; i += STEP) unpack(from + i, by, to + i);
+                unpack(from + width - STEP, by, to + width - STEP);
             }
+        }
+    }
+}
+
+/* The same for one plane, with eight columns to a byte. Each word of 64 rows is a square of bits, which is
+ * transposed by exchanging its off-diagonal halves, then those of its quarters, and so on. */
+INLINE void write_bits(const row *rows, size_t count, block_part part, size_t stride) {
+    for (size_t done = 0; done < count; done += 64) {
+        const size_t width = count - done < 64 ? count - done : 64, size = (width + 7) / 8;
+        row square[64];
+        for (size_t j = 0; j < 64; j++) EACH_CHUNK square[j].bits[0][i] = j < width ? rows[done + j].bits[0][i] : (chunk){0};
+        uint64_t low = 0xFFFFFFFF;
+        for (size_t by = 32; by; by /= 2, low ^= low << by)
+            for (size_t j = 0; j < 64; j = (j + by + 1) & ~by) EACH_CHUNK {
+                chunk *a = &square[j].bits[0][i], *b = &square[j + by].bits[0][i], change = (*a >> by ^ *b) & low;
+                *a ^= change << by, *b ^= change;
+            }
+        uint8_t *to = part.out + done / 8;
+        for (size_t lane = part.first; lane < part.first + part.shots; lane++, to += stride) {
+            const uint64_t bits = square[lane % 64].words[0][lane / 64];
+            if (size == 8) for (size_t byte = 0; byte < 8; byte++) to[byte] = (uint8_t)(bits >> 8 * byte);
+            else for (size_t byte = 0; byte < size; byte++) to[byte] = (uint8_t)(bits >> 8 * byte);
         }
     }
 }

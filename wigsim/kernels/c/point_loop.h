@@ -3,6 +3,7 @@
 #include "moves.h"
 
 #define STAGED (131072 / sizeof(row)) /* columns that are gathered, in cache, before they are written */
+#define STRETCH 4096 /* ops that run without a look at the watch */
 #define PATIENCE ((int64_t)((1 << 26) / sizeof(row))) /* ops and faults between calls of the watch */
 
 typedef struct {
@@ -15,21 +16,28 @@ typedef struct {
     block_part part;
     uint64_t fired[LANES / 64]; /* in the present chain of FAULTs */
     int64_t patience;
-    bool summing, overflowed;
+    int set; /* of instructions */
+    bool summing;
 } machine;
 
-INLINE void flush(machine *s, uint32_t d) {
-    size_t size = digit_size(d), columns = s->work->program.columns;
-    if (s->written + s->staged > columns) {
-        s->overflowed = true;
-    } else {
-        for (size_t i = 0; s->work->offsets && i < s->staged; i++)
-            if (s->work->offsets[s->written + i]) row_add_constant(s->stage + i, s->work->offsets[s->written + i], d);
-        write_shots(s->stage, s->staged, s->part.first, s->part.shots, s->part.out + s->written * size, columns * size, d);
-        s->written += s->staged;
-    }
+/* Writes the staged columns. False if they are too many. */
+INLINE bool flush(machine *s) {
+    const uint32_t d = MODULUS(s->work->program.d);
+    const order *wanted = &s->work->order;
+    block_part part = s->part;
+    if (s->written + s->staged > s->work->program.columns) return false;
+    part.out += wanted->packed ? s->written / 8 : s->written * digit_size(d);
+    for (size_t i = 0; s->work->offsets && i < s->staged; i++)
+        if (s->work->offsets[s->written + i]) row_add_constant(s->stage + i, s->work->offsets[s->written + i], d);
+#if PLANES == 1
+    if (wanted->packed) write_bits(s->stage, s->staged, part, wanted->stride);
+#endif
+    if (!wanted->packed) write_shots(s->stage, s->staged, part, wanted->stride, d);
+    s->written += s->staged;
     s->staged = 0;
+    return true;
 }
+APART(bool, flush, (machine *s), (s))
 
 INLINE void clear_sum(machine *s) {
     row_clear(&s->acc);
@@ -62,6 +70,8 @@ INLINE void record(machine *s, const row *value, bool is_column) {
     if (s->summing) clear_sum(s);
 }
 
+INLINE uint32_t draw_power(generator *g, uint32_t d) { return d == 2 ? 1 : 1 + draw_below(g, d - 1); }
+
 /* Fills two or four `digits` with a uniform vector that is not zero. */
 INLINE void draw_nonzero(generator *g, uint32_t *digits, int count, uint32_t d) {
     if (d < 1 << 8) { /* then d^4 fits 32 bits, and one draw will do */
@@ -79,142 +89,185 @@ INLINE void case_as_shift(unsigned part, uint32_t *shift) {
     shift[1] = (part ^ part >> 1) & 1;
 }
 
+/* Adds to p and q of a qudit, in one lane. */
+INLINE void displace(machine *s, uint32_t qudit, unsigned lane, const uint32_t shift[2], uint32_t d) {
+    lane_add(s->p + qudit, lane, shift[0], d);
+    lane_add(s->q + qudit, lane, shift[1], d);
+}
+
 /* One fault of a noise op. `site` is the op's row that it falls on. */
-INLINE void strike(machine *s, const op *site, unsigned lane, uint32_t d) {
+INLINE void strike(machine *s, uint32_t code, const op *site, unsigned lane, uint32_t d) {
     generator *g = &s->random;
-    uint32_t shift[4] = {0}; /* of p and q, on qudit a and then on qudit b */
-    if (site->code == FAULT) {
-        uint64_t *fired = &s->fired[lane / 64], bit = (uint64_t)1 << lane % 64;
-        if (*fired & bit) return;
-        *fired |= bit;
-        uint64_t times = 1;
-        for (const op *factor = site + 1; factor <= site + site->n; factor++, s->patience--) {
-            if (factor->n) times = factor->n == TIMES_ANY ? draw_below(g, d) : 1 + draw_below(g, d - 1);
-            if (factor->b) lane_add(s->p + factor->a, lane, (uint32_t)(times * factor->b % d), d);
-            if (factor->k) lane_add(s->q + factor->a, lane, (uint32_t)(times * factor->k % d), d);
-        }
-        return;
-    }
-    if (site->code == MISREAD) {
-        lane_add(&s->acc, lane, 1 + draw_below(g, d - 1), d), s->summing = true;
-        return;
-    }
-    if (site->code == ERASE) {
-        shift[0] = draw_below(g, d);
-        shift[1] = draw_below(g, d);
-        lane_add(&s->acc, lane, 1, d), s->summing = true;
-    } else if (site->code == CASES1) {
-        case_as_shift(draw_part(g, s->work->program.probabilities + site->k + 1, 3), shift);
-        if (site->b) lane_add(&s->acc, lane, 1, d), s->summing = true;
-    } else if (site->code == NOISE2 || site->code == CASES2) {
-        if (site->code == NOISE2) {
+    uint32_t shift[4]; /* of p and q, on qudit a and then on qudit b */
+    if (code == NOISE1 && site->b == CHANNEL_ANY) {
+        draw_nonzero(g, shift, 2, d);
+        displace(s, site->a, lane, shift, d);
+    } else if (code == NOISE1) {
+        uint32_t power = draw_power(g, d);
+        if (site->b != CHANNEL_X) lane_add(s->p + site->a, lane, power, d);
+        if (site->b != CHANNEL_Z) lane_add(s->q + site->a, lane, power, d);
+    } else if (code == NOISE2 || code == CASES2) {
+        if (code == NOISE2) {
             draw_nonzero(g, shift, 4, d);
         } else {
             unsigned part = draw_part(g, s->work->program.probabilities + site->k + 1, 15);
             case_as_shift(part / 4, shift);
             case_as_shift(part % 4, shift + 2);
         }
-        lane_add(s->p + site->b, lane, shift[2], d);
-        lane_add(s->q + site->b, lane, shift[3], d);
-    } else if (site->b == CHANNEL_ANY) {
-        draw_nonzero(g, shift, 2, d);
+        displace(s, site->a, lane, shift, d);
+        displace(s, site->b, lane, shift + 2, d);
+    } else if (code == FAULT) {
+        uint64_t *fired = &s->fired[lane / 64], bit = (uint64_t)1 << lane % 64;
+        if (*fired & bit) return;
+        *fired |= bit;
+        for (const op *factor = site + 1; factor <= site + site->n; factor++, s->patience--)
+            displace(s, factor->a, lane, (uint32_t[]){reduced(factor->b, d), reduced(factor->k, d)}, d);
+    } else if (code == MISREAD) {
+        lane_add(&s->acc, lane, draw_power(g, d), d), s->summing = true;
     } else {
-        uint32_t power = 1 + draw_below(g, d - 1);
-        shift[0] = site->b == CHANNEL_X ? 0 : power;
-        shift[1] = site->b == CHANNEL_Z ? 0 : power;
+        if (code == ERASE) shift[0] = draw_below(g, d), shift[1] = draw_below(g, d);
+        else case_as_shift(draw_part(g, s->work->program.probabilities + site->k + 1, 3), shift);
+        if (code == ERASE || site->b) lane_add(&s->acc, lane, 1, d), s->summing = true;
+        displace(s, site->a, lane, shift, d);
     }
-    lane_add(s->p + site->a, lane, shift[0], d);
-    lane_add(s->q + site->a, lane, shift[1], d);
 }
 
-INLINE bool must_stop(machine *s) {
-    if (--s->patience > 0) return false;
+INLINE bool must_stop(machine *s, size_t work) {
+    if ((s->patience -= (int64_t)work) > 0) return false;
     s->patience = PATIENCE;
     return s->work->order.watch.call(s->work->order.watch.context);
 }
 
-/* Visits only the faults among the trials of `sites` rows of noise. They are drawn at the probability of
- * the first row, which is the highest, and thinned to each row's own. False if it was stopped. */
-INLINE bool add_noise(machine *s, const op *o, size_t sites, uint32_t d) {
-    const chance *c = s->chances + o->k;
+/* Visits only the faults among the trials of the op's rows. They are drawn at the probability of the first
+ * row, which is the highest, and thinned to each row's own. */
+INLINE status add_noise(machine *s, const op *o) {
+    const uint32_t d = MODULUS(s->work->program.d), code = o->code;
     const double *rates = s->work->program.probabilities, highest = rates[o->k];
-    uint64_t trials = (uint64_t)sites * LANES;
-    if (o->code == FAULT && !o->b) memset(s->fired, 0, sizeof s->fired);
-    for (uint64_t at = 0; (at = next_fault(&s->random, c, at, trials)) < trials; at++) {
-        const op *site = o + at / LANES;
-        if (rates[site->k] == highest || draw_fraction(&s->random) * highest < rates[site->k])
-            strike(s, site, at % LANES, d);
-        if (must_stop(s)) return false;
+    trials left = {s->chances[o->k], 0, (uint64_t)(code <= CASES2 ? o->n : 1) * LANES};
+    if (code == FAULT && !o->b) memset(s->fired, 0, sizeof s->fired);
+    while (left.next < left.end) {
+        uint64_t faults[WAITS];
+        const size_t count = next_faults(&s->random, &left, faults);
+        for (size_t i = 0; i < count; i++) {
+            const op *site = o + faults[i] / LANES;
+            if (site->k == o->k || draw_fraction(&s->random) * highest < rates[site->k])
+                strike(s, code, site, faults[i] % LANES, d);
+        }
+        if (must_stop(s, count)) return STOPPED;
     }
-    return true;
+    return DONE;
+}
+APART(status, add_noise, (machine *s, const op *o), (s, o))
+
+/* Ops of one code mostly come together. A loop of their own spares them the switch, and its indirect jump. */
+#define EACH_ALIKE(kind) for (; o < stop && o->code == kind; o++)
+
+/* Runs the ops from `o` on, up to the first that is no gate, or `stop`. */
+INLINE const op *run_gates(machine *s, const op *o, const op *stop) {
+    const uint32_t d = MODULUS(s->work->program.d);
+    const bool constants = s->work->parts & WITH_CONSTANTS;
+    row *const p = s->p, *const q = s->q;
+    while (o < stop && o->code <= SHIFT) {
+        EACH_ALIKE(SUM) move_rows(SUM, o, p, q, 1, d, false);
+        EACH_ALIKE(FOURIER) move_rows(FOURIER, o, p, q, 1, d, false);
+        EACH_ALIKE(CZ) move_rows(CZ, o, p, q, 1, d, false);
+        EACH_ALIKE(SWAP) move_rows(SWAP, o, p, q, 1, d, false);
+        EACH_ALIKE(SCALE) move_rows(SCALE, o, p, q, 1, d, false);
+        while (o < stop && (o->code == SHEAR || o->code == SHIFT)) { /* which alternate in S */
+            if (o->code == SHEAR) move_rows(SHEAR, o, p, q, 1, d, false);
+            if (o->code == SHIFT && constants && o->b) row_add_constant(p + o->a, reduced(o->b, d), d);
+            if (o->code == SHIFT && constants && o->k) row_add_constant(q + o->a, reduced(o->k, d), d);
+            o++;
+        }
+    }
+    return o;
+}
+APART(const op *, run_gates, (machine *s, const op *o, const op *stop), (s, o, stop))
+
+INLINE row *draw(machine *s, row *to) { return row_draw(to, &s->random, MODULUS(s->work->program.d)), to; }
+APART(row *, draw, (machine *s, row *to), (s, to))
+
+/* The same for measurements and resets, of which at most as many as the stage has room for. */
+INLINE const op *run_measurements(machine *s, const op *o, const op *stop) {
+    const uint32_t d = MODULUS(s->work->program.d);
+    const bool draws = s->work->parts & WITH_DRAWS;
+    if ((size_t)(stop - o) > STAGED - s->staged) stop = o + (STAGED - s->staged);
+    for (; o < stop && (o->code == MEASURE || o->code == RESET); o++) {
+        row *q = s->q + o->a;
+        if (o->code == MEASURE) {
+            if (s->summing) add_to_sum(s, q, 1, d);
+            record(s, s->summing ? &s->acc : q, true);
+        }
+        if (o->code == RESET || o->k) row_clear(q);
+        if (draws) row_draw(s->p + o->a, &s->random, d);
+    }
+    return o;
+}
+APART(const op *, run_measurements, (machine *s, const op *o, const op *stop), (s, o, stop))
+
+/* Takes one of the ops on sums and products, and gives the next. */
+INLINE const op *run_other(machine *s, const op *o, uint32_t d) {
+    const unsigned parts = s->work->parts;
+    row spin;
+    if (o->code == TAKE || o->code == RECALL) {
+        add_to_sum(s, o->code == TAKE ? recent(s, o->a) : s->slots + o->a, o->k, d);
+    } else if (o->code == DETECT) {
+        row_copy(s->stage + s->staged++, &s->acc), clear_sum(s);
+    } else if (o->code == RECORD) {
+        record(s, &s->acc, !o->k);
+    } else if (o->code == CONSTANT) {
+        if (parts & WITH_CONSTANTS && o->k) row_add_constant(&s->acc, reduced(o->k, d), d), s->summing = true;
+    } else if (o->code == PRODUCT) {
+        for (size_t i = 1; i <= o->n; i++) read_factor(s, o + i, d);
+        record(s, &s->acc, true);
+        if (parts & WITH_DRAWS) CALL(s->set, draw)(s, &spin);
+        for (size_t i = 1; parts & WITH_DRAWS && i <= o->n; i++) apply_factor(s, o + i, &spin, d);
+        o += o->n;
+    } else if (o->code == DRAW) {
+        add_to_sum(s, CALL(s->set, draw)(s, &spin), 1, d);
+    } else if (o->code == PEEK) {
+        read_factor(s, o, d);
+    } else if (o->code == KEEP) {
+        row_copy(s->slots + o->a, recent(s, 1));
+    } else if (o->code == FEED) {
+        apply_factor(s, o, &s->acc, d), clear_sum(s);
+    } else if (o->code == ACCUMULATE) {
+        row_add(s->slots + o->a, &s->acc, 1, d), clear_sum(s);
+    }
+    return o + 1;
 }
 
 INLINE status run_block(machine *s) {
     const program *code = &s->work->program;
     const uint32_t d = MODULUS(code->d);
     const unsigned parts = s->work->parts;
-    row *const p = s->p, *const q = s->q, spin;
     loops open;
     open.depth = 0;
 
-    memset(p, 0, (2 * code->qudits + code->slots) * sizeof(row)); /* q and the slots follow p */
+    memset(s->p, 0, (2 * code->qudits + code->slots) * sizeof(row)); /* q and the slots follow p */
     for (size_t i = 0; parts & WITH_DRAWS && i < code->qudits; i++) {
-        row_draw(p + i, &s->random, d);
-        if (must_stop(s)) return STOPPED;
+        CALL(s->set, draw)(s, s->p + i);
+        if (must_stop(s, 1)) return STOPPED;
     }
-    for (const op *o = code->ops, *end = o + code->length; o < end; o++) {
-        if (must_stop(s)) return STOPPED;
-        switch (o->code) {
-        /* A case of its own for each gate lets the compiler drop the second switch. */
-        case FOURIER: move_rows(FOURIER, o, p, q, 1, d, false); continue;
-        case SHEAR: move_rows(SHEAR, o, p, q, 1, d, false); continue;
-        case SUM: move_rows(SUM, o, p, q, 1, d, false); continue;
-        case SCALE: case CZ: case SWAP: move_rows(o->code, o, p, q, 1, d, false); continue;
-        case SHIFT:
-            if (parts & WITH_CONSTANTS && o->b) row_add_constant(p + o->a, reduced(o->b, d), d);
-            if (parts & WITH_CONSTANTS && o->k) row_add_constant(q + o->a, reduced(o->k, d), d);
-            continue;
-        case MEASURE: case RESET:
-            if (o->code == MEASURE) {
-                if (s->summing) add_to_sum(s, q + o->a, 1, d);
-                record(s, s->summing ? &s->acc : q + o->a, true);
-            }
-            if (o->code == RESET || o->k) row_clear(q + o->a);
-            if (parts & WITH_DRAWS) row_draw(p + o->a, &s->random, d);
-            break;
-        case PRODUCT:
-            for (size_t i = 1; i <= o->n; i++) read_factor(s, o + i, d);
-            record(s, &s->acc, true);
-            if (parts & WITH_DRAWS) row_draw(&spin, &s->random, d);
-            for (size_t i = 1; parts & WITH_DRAWS && i <= o->n; i++) apply_factor(s, o + i, &spin, d);
-            s->patience -= o->n;
-            o += o->n;
-            break;
-        case CONSTANT:
-            if (parts & WITH_CONSTANTS) row_add_constant(&s->acc, reduced(o->k, d), d), s->summing = true;
-            continue;
-        case TAKE: add_to_sum(s, recent(s, o->a), o->k, d); continue;
-        case RECALL: add_to_sum(s, s->slots + o->a, o->k, d); continue;
-        case PEEK: read_factor(s, o, d); continue;
-        case DRAW: row_draw(&spin, &s->random, d); add_to_sum(s, &spin, 1, d); continue;
-        case KEEP: row_copy(s->slots + o->a, recent(s, 1)); continue;
-        case FEED: apply_factor(s, o, &s->acc, d); clear_sum(s); continue;
-        case ACCUMULATE: row_add(s->slots + o->a, &s->acc, 1, d); clear_sum(s); continue;
-        case RECORD: record(s, &s->acc, !o->k); break;
-        case DETECT: row_copy(s->stage + s->staged++, &s->acc); clear_sum(s); break;
-        case NOISE1: case NOISE2: case CASES1: case CASES2: case MISREAD: case ERASE: case FAULT: {
-            size_t sites = o->code <= CASES2 ? o->n : 1;
-            if (parts & WITH_NOISE && !add_noise(s, o, sites, d)) return STOPPED;
-            o += o->code == FAULT ? o->n : sites - 1;
-            continue;
+    for (const op *o = code->ops, *end = o + code->length; o < end;) {
+        const op *from = o, *stop = end - o > STRETCH ? o + STRETCH : end;
+        if (o->code <= SHIFT) {
+            o = CALL(s->set, run_gates)(s, o, stop);
+        } else if (o->code <= RESET) {
+            o = CALL(s->set, run_measurements)(s, o, stop);
+        } else if (o->code < NOISE1) {
+            do o = run_other(s, o, d);
+            while (o < stop && o->code > RESET && o->code < NOISE1 && s->staged < STAGED);
+        } else if (o->code <= FAULT) {
+            if (parts & WITH_NOISE && CALL(s->set, add_noise)(s, o) != DONE) return STOPPED;
+            from = o += o->code <= CASES2 ? o->n : o->code == FAULT ? o->n + 1 : 1;
+        } else {
+            from = o = (o->code == MARK ? o : follow_loop(&open, o)) + 1;
         }
-        case REPEAT: case END: o = follow_loop(&open, o); continue;
-        default: continue;
-        }
-        if (s->staged == STAGED) flush(s, d); /* reached only by the ops that can add a column */
+        if (s->staged == STAGED && !CALL(s->set, flush)(s)) return WRONG_COLUMNS;
+        if (must_stop(s, (size_t)(o - from) + 1)) return STOPPED;
     }
-    flush(s, d);
-    return s->overflowed || s->written != code->columns ? WRONG_COLUMNS : DONE;
+    return CALL(s->set, flush)(s) && s->written == code->columns ? DONE : WRONG_COLUMNS;
 }
 
 INLINE status run_blocks(machine *s) {
@@ -225,9 +278,7 @@ INLINE status run_blocks(machine *s) {
         memset(s->fired, 0, sizeof s->fired);
         clear_sum(s);
         seed_block(&s->random, work->order.key, s->part.number);
-        if (work->parts & WITH_NOISE) renew_wait(&s->random);
-        s->patience -= LANES; /* what a block costs, however few its ops */
-        status result = must_stop(s) ? STOPPED : run_block(s);
+        status result = must_stop(s, LANES) ? STOPPED : run_block(s); /* a block costs that, however few its ops */
         if (result != DONE) return result;
     }
     return DONE;
@@ -245,7 +296,7 @@ INLINE status sample(const job *work) {
             chances[i] = chance_of(code->probabilities[i]);
         machine s = {.work = work, .chances = chances, .p = rows, .q = rows + code->qudits,
                      .slots = rows + 2 * code->qudits, .recent = rows + state, .stage = rows + state + kept,
-                     .recent_mask = kept - 1, .patience = PATIENCE};
+                     .recent_mask = kept - 1, .patience = PATIENCE, .set = work->order.set};
         result = run_blocks(&s);
     }
     free(chances);

@@ -1,16 +1,15 @@
 /* Random numbers: xoshiro256++ (Blackman and Vigna), seeded for each block of shots by SplitMix64.
- * Four streams in step fill rows, whatever the vector width, and a fifth serves single draws. */
+ * Four streams in step fill rows and waits, whatever the vector width, and a fifth serves single draws. */
 #include <math.h>
 
 #define STREAMS (LANES / 64)
-#define WAITS 32
+#define WAITS 64
 
 typedef struct {
     union { uint64_t words[STREAMS]; chunk chunks[CHUNKS]; } wide[4];
     uint64_t single[4];
     double waits[WAITS]; /* exponential, of mean 1 */
-    int waits_left;
-    double wait; /* the hazard that is left before the next fault */
+    size_t waits_used;   /* the next holds the hazard that is left before the next fault */
 } generator;
 
 INLINE uint64_t split_mix(uint64_t x) {
@@ -27,7 +26,7 @@ INLINE void seed_block(generator *g, const uint64_t key[4], uint64_t block) {
         g->single[word] = split_mix(key[word] ^ split_mix(counter++));
         for (int i = 0; i < STREAMS; i++) g->wide[word].words[i] = split_mix(key[word] ^ split_mix(counter++));
     }
-    g->waits_left = 0;
+    g->waits_used = WAITS;
 }
 
 #define ROTATED(x, by) ((x) << (by) | (x) >> (64 - (by)))
@@ -55,19 +54,33 @@ INLINE uint32_t draw_below(generator *g, uint32_t bound) {
     }
 }
 
-/* Logarithms are taken several at a time, so that no fault has to wait for its own. */
-static void draw_waits(generator *g) {
-    for (int i = 0; i < WAITS; i++) {
-        /* Near 0, u is spaced by 2^-63, so that a tiny p is not rounded to 2^-53. */
-        double u = ((double)(int64_t)(draw_word(g) >> 1) + 0.5) * 0x1p-63;
-        g->waits[i] = u < 0x1p-10 ? -log1p(-u) : -log(1 - u);
-    }
-    g->waits_left = WAITS;
+INLINE double as_double(uint64_t bits) { return (union { uint64_t bits; double number; }){bits}.number; }
+INLINE uint64_t as_bits(double number) { return (union { double number; uint64_t bits; }){number}.bits; }
+
+/* For n < 2^52. AVX2 has no instruction for the cast. */
+INLINE double whole(uint64_t n) { return as_double(as_bits(0x1p52) | n) - 0x1p52; }
+
+/* -log(1 - u), for u = (word + 1/2) / 2^64, to a few units in the last place. Near 0, u keeps all of its bits, so
+ * a tiny p is not rounded away. Unlike the library's, this has no branch, and is the same on every machine. */
+INLINE double wait_of(uint64_t word) {
+    const uint64_t root = as_bits(0.70710678118654752), fraction = ((uint64_t)1 << 52) - 1;
+    double high = whole(word >> 12) * 0x1p-52, low = (whole(word & 0xFFF) + 0.5) * 0x1p-64;
+    double rest = (1 - high) - low, lost = ((1 - rest) - high) - low; /* 1 - u = rest + lost */
+    uint64_t bits = as_bits(rest) + (as_bits(1) - root);              /* rest = 2^e m, with 1/2 <= m^2 < 2 */
+    double e = whole(bits >> 52) - 1023, m = as_double((bits & fraction) + root);
+    /* log m = 2 (s + s^3/3 + s^5/5 + ...), and z < 0.03 */
+    double s = (m - 1) / (m + 1), z = s * s, y = z * z;
+    double even = 2. + y * (2. / 5 + y * (2. / 9 + y * (2. / 13 + y * (2. / 17))));
+    double odd = 2. / 3 + y * (2. / 7 + y * (2. / 11 + y * (2. / 15 + y * (2. / 19))));
+    return -(e * 0.69314718055994531 + s * (even + z * odd)) - lost;
 }
 
-INLINE void renew_wait(generator *g) {
-    if (!g->waits_left) draw_waits(g);
-    g->wait = g->waits[--g->waits_left];
+/* They are taken many at a time, in vectors. */
+INLINE void draw_waits(generator *g) {
+    union { chunk chunks[WAITS / STREAMS][CHUNKS]; uint64_t at[WAITS]; } words;
+    for (int part = 0; part < WAITS / STREAMS; part++) EACH_CHUNK words.chunks[part][i] = draw_chunk(g, i);
+    for (int i = 0; i < WAITS; i++) g->waits[i] = wait_of(words.at[i]);
+    g->waits_used = 0;
 }
 
 /* A trial of probability p has the hazard -log(1 - p), and `mean_gap` is 1 / hazard. */
@@ -78,18 +91,32 @@ INLINE chance chance_of(double p) {
     return (chance){hazard, 1 / hazard};
 }
 
-/* The first of the independent trials from..end-1 that fails, or `end`. The wait has no memory, so what
- * is left of it serves the next channel, whatever its probability: only a fault costs a draw. */
-INLINE uint64_t next_fault(generator *g, const chance *c, uint64_t from, uint64_t end) {
-    if (c->mean_gap == 0) return from; /* p is 1 */
-    double gap = g->wait * c->mean_gap, trials = (double)(int64_t)(end - from);
-    if (gap < trials) {
-        renew_wait(g);
-        return from + (uint64_t)(int64_t)gap;
+/* Independent trials with one chance, of which next..end-1 are still to come. There are fewer than 2^52. */
+typedef struct { chance chance; uint64_t next, end; } trials;
+
+/* Lists some more of those that fail, and gives their number, which is at most WAITS. A wait has no memory,
+ * so what is left of the last serves the next channel, whatever its probability: only a fault costs a draw. */
+INLINE size_t next_faults(generator *restrict g, trials *restrict t, uint64_t *restrict found) {
+    size_t count = 0;
+    uint64_t next = t->next;
+    if (t->chance.mean_gap == 0) { /* p is 1 */
+        while (count < WAITS && next < t->end) found[count++] = next++;
+        return t->next = next, count;
     }
-    double left = g->wait - trials * c->hazard;
-    g->wait = left > 0 ? left : 0;
-    return end;
+    if (g->waits_used == WAITS) draw_waits(g);
+    double *wait = g->waits + g->waits_used;
+    for (; wait < g->waits + WAITS; wait++) {
+        const double gap = *wait * t->chance.mean_gap, left = (double)(int64_t)(t->end - next);
+        if (!(gap < left)) {
+            const double rest = *wait - left * t->chance.hazard;
+            *wait = rest > 0 ? rest : 0, next = t->end;
+            break;
+        }
+        next += (uint64_t)(int64_t)gap;
+        found[count++] = next++;
+    }
+    g->waits_used += count, t->next = next;
+    return count;
 }
 
 /* Uniform on [0, 1). */

@@ -40,11 +40,11 @@ typedef const table_kernels table_kernel[INSTRUCTION_SETS];
 extern table_kernel table_trits, table_fours, table_eights, table_u8, table_u16, table_u32;
 
 #define TABLE_ENTRY(name)                                                                     \
-    FOR_EACH_SET(copy, (const table *t, const strip *part), (t, part))                        \
-    FOR_EACH_SET(move, (const table *t, const program *gates), (t, gates))                    \
-    FOR_EACH_SET(add_outer, (const table *t, const uint64_t *v, const uint64_t *k), (t, v, k)) \
-    FOR_EACH_SET(dot, (const table *t, const uint64_t *v, uint64_t *out), (t, v, out))        \
-    FOR_EACH_SET(walk, (const table *t, walking *work), (t, work))                            \
+    APART(status, copy, (const table *t, const strip *part), (t, part))                        \
+    APART(status, move, (const table *t, const program *gates), (t, gates))                    \
+    APART(status, add_outer, (const table *t, const uint64_t *v, const uint64_t *k), (t, v, k))\
+    APART(status, dot, (const table *t, const uint64_t *v, uint64_t *out), (t, v, out))        \
+    APART(status, walk, (const table *t, walking *work), (t, work))                            \
     table_kernel name = {{sizeof(row), copy_plain, move_plain, add_outer_plain, dot_plain, walk_plain}, \
                          {sizeof(row), copy_avx2, move_avx2, add_outer_avx2, dot_avx2, walk_avx2}};
 

@@ -12,22 +12,31 @@ INLINE digits sum(digits a, digits b) {
 
 INLINE digits negative(digits a) { return (digits){{a.bits[1], a.bits[0]}}; }
 
-/* Every lane starts as 3, and gets two random bits for as long as it is. Asking whether any still
- * is would mostly be in vain, and mispredicted, before the sixth round. */
+/* Lemire's method in base 9 takes four trits from 16 random bits. The low half of word x 81 decides, and
+ * 2^16 mod 81 = 7 of its values are rejected: one row in 150 is then drawn again. */
 INLINE void row_draw(row *restrict to, generator *restrict g, uint32_t m) {
-    chunk low[CHUNKS], high[CHUNKS], unsettled = ~(chunk){0};
+    enum { WORDS = LANES / 4, REJECTED = 65536 % 81 };
+    const uint64_t nibbles = 0x1111111111111111u, even = 5 * nibbles;
+    union { chunk chunks[4][CHUNKS]; uint16_t at[WORDS]; } words, rest, first, second, rejected;
     (void)m;
-    EACH_CHUNK low[i] = high[i] = unsettled;
-    for (int round = 0; round < 6 || any_bit(unsettled); round++) {
-        unsettled = (chunk){0};
-        EACH_CHUNK {
-            chunk again = low[i] & high[i];
-            low[i] ^= again & draw_chunk(g, i);
-            high[i] ^= again & draw_chunk(g, i);
-            unsettled |= low[i] & high[i];
-        }
+    for (chunk again = ~(chunk){0}; any_bit(again);) {
+        for (int part = 0; part < 4; part++) EACH_CHUNK words.chunks[part][i] = draw_chunk(g, i);
+        for (int i = 0; i < WORDS; i++) rest.at[i] = (uint16_t)(words.at[i] * 9u);
+        for (int i = 0; i < WORDS; i++) rejected.at[i] = (uint16_t)(rest.at[i] * 9u) < REJECTED ? 0xFFFF : 0;
+        again = (chunk){0};
+        for (int part = 0; part < 4; part++) EACH_CHUNK again |= rejected.chunks[part][i];
     }
-    EACH_CHUNK store(to, i, (digits){{low[i], high[i]}});
+    for (int i = 0; i < WORDS; i++) first.at[i] = (uint16_t)((uint32_t)words.at[i] * 9 >> 16);
+    for (int i = 0; i < WORDS; i++) second.at[i] = (uint16_t)((uint32_t)rest.at[i] * 9 >> 16);
+    EACH_CHUNK {
+        chunk trits[2]; /* of two bits each: t + t / 3 spells a nibble t < 9 in trits */
+        for (int part = 0; part < 2; part++) {
+            chunk t = first.chunks[part][i] | second.chunks[part][i] << 4 | first.chunks[2 + part][i] << 8 |
+                      second.chunks[2 + part][i] << 12;
+            trits[part] = t + ((t + 5 * nibbles) >> 3 & nibbles) + ((t + 2 * nibbles) >> 3 & nibbles);
+        }
+        store(to, i, (digits){{(trits[0] & even) | (trits[1] & even) << 1, (trits[0] >> 1 & even) | (trits[1] & ~even)}});
+    }
 }
 
 #include "point_loop.h"

@@ -5,11 +5,12 @@ import numpy as np
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Effects, Job, Scan, Table, lane_type, rows_kept
+from wigsim.kernels.interface import Effects, Faults, Job, Scan, Table, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic, backward
+from wigsim.kernels.numpy.fault_loop import scatter
+from wigsim.kernels.numpy.lane_table import LaneTable
 from wigsim.kernels.numpy.point_loop import Points
 from wigsim.kernels.numpy.scan import scan
-from wigsim.kernels.numpy.table import LaneTable
 
 
 class NumPy:
@@ -18,29 +19,31 @@ class NumPy:
     def scan(self, text: bytes) -> Scan:
         return scan(text)
 
-    def block_shots(self, program: Program) -> int:
+    def block_shots(self, job: Job | Faults) -> int:
         """Wide blocks hide the cost of a NumPy call, while the block and its output fit about 64 MB."""
-        digits = rows_kept(program) + program.columns
-        return max(1, min(2**13, 2**26 // (digits * lane_type(program.d).itemsize)))
+        return 1 << min(13, max(1, 2**26 // _shot_bytes(job)).bit_length() - 1)
 
-    def scratch_bytes(self, program: Program) -> int:
-        digits = rows_kept(program) + program.columns
-        return self.block_shots(program) * digits * lane_type(program.d).itemsize + 200 * len(program.ops)
+    def scratch_bytes(self, job: Job | Faults) -> int:
+        ops = 0 if isinstance(job, Faults) else len(job.program.ops)
+        return self.block_shots(job) * _shot_bytes(job) + 200 * ops
 
-    def sample(self, job: Job, first_shot: int, out: Array, watch: Watch) -> None:
-        program, lanes = job.program, self.block_shots(job.program)
-        done = 0
+    def sample(
+        self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
+    ) -> None:
+        lanes, done = self.block_shots(job), 0
         while done < len(out):
             block, first = divmod(first_shot + done, lanes)
             shots = min(lanes - first, len(out) - done)
             seed = np.random.SeedSequence(int.from_bytes(job.key), spawn_key=(block,), pool_size=8)
-            columns = np.empty((program.columns, shots), lane_type(program.d))
-            points = Points(program, job.parts, lanes, np.random.Generator(np.random.PCG64(seed)))
-            points.run(columns, slice(first, first + shots), watch)
-            if job.offsets is not None:
-                arithmetic.add(columns, job.offsets.astype(columns.dtype)[:, None], 1, program.d)
-            for start in range(0, program.columns, 64):  # in strips, so that the transpose stays in cache
-                out[done : done + shots, start : start + 64] = columns[start : start + 64].T
+            random, wanted = np.random.Generator(np.random.PCG64(seed)), slice(first, first + shots)
+            part = out[done : done + shots]
+            digits = np.empty((shots, job.columns), np.uint8) if packed else part
+            if isinstance(job, Faults):
+                scatter(job, lanes, random, digits, wanted, watch)
+            else:
+                _run(job, Points(job.program, job.parts, lanes, random), digits, wanted, watch)
+            if packed:
+                part[:] = np.packbits(digits, axis=1, bitorder="little")
             done += shots
 
     def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
@@ -48,3 +51,18 @@ class NumPy:
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         return LaneTable(n, modulus, columns)
+
+
+def _shot_bytes(job: Job | Faults) -> int:
+    if isinstance(job, Faults):
+        return 4 * job.columns + int(100 * (job.firings + job.additions)) + 1
+    return (rows_kept(job.program) + job.columns) * lane_type(job.d).itemsize
+
+
+def _run(job: Job, points: Points, out: Array, wanted: slice, watch: Watch) -> None:
+    columns = np.empty(out.shape[::-1], lane_type(job.d))
+    points.run(columns, wanted, watch)
+    if job.offsets is not None:
+        arithmetic.add(columns, job.offsets.astype(columns.dtype)[:, None], 1, job.d)
+    for start in range(0, job.columns, 64):  # in strips, so that the transpose stays in cache
+        out[:, start : start + 64] = columns[start : start + 64].T

@@ -5,10 +5,11 @@ from collections import deque
 import numpy as np
 
 from wigsim.core.arrays import Array
-from wigsim.core.program import IN_RUNS, NOISE, Channel, Op, Program, Times
+from wigsim.core.program import IN_RUNS, NOISE, Channel, Op, Program
 from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Parts, lane_type
 from wigsim.kernels.numpy.arithmetic import add, move
+from wigsim.kernels.numpy.fault_loop import failures
 
 _NOISE = NOISE.tolist()
 _CASES = np.array([[0, 0, 1, 1], [0, 1, 1, 0]])  # what I, X, Y and Z add to p, and to q
@@ -111,16 +112,14 @@ class Points:
             for start in range(at, at + n, step):
                 self.add_run(code, ops[start : min(start + step, at + n)])
             return
-        lanes = self.faults(self.lanes, self.program.probabilities[k])
+        lanes = failures(self.random, self.lanes, self.program.probabilities[k])
         hit = np.zeros(self.lanes, self.type)
         if code == Op.FAULT:
             if not b:
                 self.fired[:] = False
             lanes = lanes[~self.fired[lanes]]
             hit[lanes], self.fired[lanes] = 1, True
-            for qudit, z, x, times in ops[at + 1 : at + 1 + n, 1:].tolist():
-                if times:
-                    hit[lanes] = self.digits(len(lanes), low=int(times == Times.NONZERO))
+            for qudit, z, x in ops[at + 1 : at + 1 + n, 1:4].tolist():
                 self.apply_factor(qudit, z, x, hit)
         elif code == Op.ERASE:
             hit[lanes] = 1
@@ -134,7 +133,7 @@ class Points:
         """Faults are drawn at the highest of the sites' probabilities, and thinned to each one's own."""
         chances = self.program.probabilities[sites[:, 3]]
         highest = chances.max()
-        site, lanes = np.divmod(self.faults(len(sites) * self.lanes, highest), self.lanes)
+        site, lanes = np.divmod(failures(self.random, len(sites) * self.lanes, highest), self.lanes)
         if chances.min() < highest:
             kept = self.random.random(len(site)) < chances[site] / highest
             site, lanes = site[kept], lanes[kept]
@@ -146,19 +145,6 @@ class Points:
         elif code == Op.CASES1 and sites[:, 2].any():
             heralds = np.bincount(lanes[hit[:, 2] == 1], minlength=self.lanes) % self.d
             add(self.acc, heralds.astype(self.type), 1, self.d)
-
-    def faults(self, trials: int, probability: float) -> Array:
-        """Which of some independent trials fail. The gaps between them are geometric."""
-        if probability in (0, 1):
-            return np.arange(trials * int(probability))
-        found, last = [], -1.0
-        while last < trials:
-            gaps = self.random.standard_exponential(int(1.1 * probability * trials) + 8)
-            with np.errstate(over="ignore"):
-                places = last + np.cumsum(np.floor(gaps / -np.log1p(-probability)) + 1)
-            found.append(places[places < trials].astype(np.intp))
-            last = places[-1]
-        return np.concatenate(found)
 
     def uniform(self, code: int, sites: Array) -> Array:
         """For a fault on each site, the shifts of p and q: on qudit a, and then on qudit b."""
