@@ -5,11 +5,10 @@ import numpy as np
 from wigsim import kernels
 from wigsim.core import limits
 from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
-from wigsim.core.model import ROUNDING, Lead, Model
+from wigsim.core.model import ROUNDING, Model
+from wigsim.core.sparse import Vectors
 from wigsim.engine.sampler import Sampler, key
-from wigsim.kernels.interface import LANES, Draws, Faults
-
-_DRAWS = np.array([{Lead.ANY: Draws.ANY, Lead.NONZERO: Draws.NONZERO}.get(k, 0) for k in Lead], np.uint32)
+from wigsim.kernels.interface import BAND, CASE, ENDS_VECTOR, LANES, PIECE, RANK, Faults
 
 
 def for_model(model: Model, seed: int) -> Sampler:
@@ -20,36 +19,43 @@ def faults_of(model: Model, seed: int) -> Faults:
     vectors, counts = model.vectors, sizes_of(model.case_bounds)
     size = 40 * len(vectors.columns) + 120 * len(model.chances)
     limits.require_memory(size, "sampling the model", "use a model with fewer mechanisms")
-    terms = np.empty((len(vectors.columns), 2), np.uint32)
-    draws = np.full(len(vectors), Draws.ANY.value, np.uint32)
-    draws[model.vector_bounds[:-1]] = _DRAWS[model.leads]
-    terms[:, 0], terms[:, 1] = vectors.columns, vectors.values
-    terms[vectors.bounds[:-1], 0] |= draws
     term_bounds = vectors.bounds[model.vector_bounds]
     sizes = sizes_of(term_bounds)
 
-    cuts, firsts, lasts = _running_sums(model), model.case_bounds[:-1], model.case_bounds[1:] - 1
+    cuts, firsts = _running_sums(model), model.case_bounds[:-1]
     cuts[cuts > 1 - ROUNDING] = 1
-    chances, bands = _bands(cuts[lasts])
-    cuts /= chances[bands].repeat(counts)
+    is_plain = model.uniform[firsts] & (sizes[firsts] <= PIECE)
+    bands, places = _bands(cuts[model.case_bounds[1:] - 1], sizes[firsts] * is_plain)
+    cuts /= bands["chance"][places].repeat(counts)
 
     # Where neighbours are alike, the processor can foresee the kernel's branches.
-    order = np.lexsort((sizes[firsts], cuts[firsts] < 1, bands))
-    cases = spans(firsts[order], counts[order])
-    members = np.bincount(bands, minlength=len(chances))
+    order = np.lexsort(((sizes[firsts] - 1) // PIECE, model.leads[firsts], cuts[firsts] < 1, places))
+    numbers, case_bounds = spans(firsts[order], counts[order]), bounds_of(counts[order]).astype(np.uint32)
+    cases = np.zeros(len(numbers) + 1, CASE)
+    cases["cut"][:-1], cases["lead"][:-1] = cuts[numbers], model.leads[numbers]
+    cases["first"] = bounds_of(sizes[numbers])
+    bands["first_term"] = cases["first"][case_bounds[bands["first"]]]
+    terms = np.append(spans(term_bounds[numbers], sizes[numbers]), np.zeros(PIECE * bool(len(numbers)), int))
     return Faults(
         model.d,
         model.detectors + model.observables,
         key(seed, "model"),
-        chances,
-        bounds_of(members).astype(np.uint32),
-        bounds_of(counts[order]).astype(np.uint32),
-        cuts[cases],
-        bounds_of(sizes[cases]).astype(np.uint32),
-        terms.take(spans(term_bounds[cases], sizes[cases]), axis=0),
-        firings=float((chances * members).sum()),
+        bands,
+        case_bounds,
+        cases,
+        _marked(vectors, term_bounds)[terms],
+        vectors.values.astype(np.uint32)[terms],
+        firings=float(bands["chance"][places].sum()),
         additions=float((model.chances * sizes).sum()),
     )
+
+
+def _marked(vectors: Vectors, term_bounds: Array) -> Array:
+    places = np.arange(len(vectors.columns))
+    pieces = places - (places - term_bounds[:-1].repeat(sizes_of(term_bounds))) % PIECE
+    marked: Array = (vectors.columns + RANK * (vectors.owners - vectors.owners[pieces])).astype(np.uint32)
+    marked[vectors.bounds[1:] - 1] += ENDS_VECTOR
+    return marked
 
 
 def _running_sums(model: Model) -> Array:
@@ -62,14 +68,20 @@ def _running_sums(model: Model) -> Array:
     return sums
 
 
-def _bands(totals: Array) -> tuple[Array, Array]:
-    """The chance of each band, and the band of each mechanism.
+def _bands(totals: Array, sizes: Array) -> tuple[Array, Array]:
+    """The bands for mechanisms of these chances and sizes, and the band of each.
 
-    A probability has a band of its own if it fires in most blocks. The rest share one for each power of 2.
+    A kind of mechanism has a band of its own if it fires in most blocks. The rest share one for each power
+    of 2, whose chance is the highest among them.
     """
-    distinct, numbers, counts = np.unique(totals, return_inverse=True, return_counts=True)
-    rare = np.flatnonzero(distinct * counts * LANES < 1)
-    powers = np.frexp(distinct[rare])[1]
-    distinct[rare] = distinct[rare[powers.searchsorted(powers, "right") - 1]]
-    chances, bands = np.unique(distinct, return_inverse=True)
-    return chances, bands[numbers]
+    chances, numbers = np.unique(totals, return_inverse=True)
+    kinds = numbers * (PIECE + 1) + sizes
+    is_rare = totals * np.bincount(kinds)[kinds] * LANES < 1
+    rare = np.unique(numbers[is_rare])
+    powers = np.frexp(chances[rare])[1]
+    kinds[is_rare] = rare[powers.searchsorted(np.frexp(totals[is_rare])[1], "right") - 1] * (PIECE + 1)
+    kinds, places, members = np.unique(kinds, return_inverse=True, return_counts=True)
+    bands, bounds = np.zeros(len(kinds), BAND), bounds_of(members)
+    bands["chance"], bands["size"] = chances[kinds // (PIECE + 1)], kinds % (PIECE + 1)
+    bands["first"], bands["end"] = bounds[:-1], bounds[1:]
+    return bands, places

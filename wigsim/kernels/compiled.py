@@ -53,7 +53,7 @@ class Compiled:
     ) -> None:
         order = job.key, first_shot, len(out), out, packed, watch
         if isinstance(job, Faults):
-            arrays = job.chances, job.band_bounds, job.case_bounds, job.cuts, job.term_bounds, job.terms
+            arrays = job.bands, job.case_bounds, job.cases, job.marked, job.values
             _native.scatter(self._set, job.d, job.columns, *arrays, *order)
         else:
             offsets = b"" if job.offsets is None else job.offsets

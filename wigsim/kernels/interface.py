@@ -47,11 +47,13 @@ class Job:
         return float(self.program.counts.sum())
 
 
-class Draws(IntFlag):
-    """Marks on the column of a term that draws a new multiple, for itself and the terms after it."""
-
-    ANY = 2**31
-    NONZERO = 2**30
+# A band has the mechanisms from `first` to `end`. Unless `size` is 0, each is one uniform case of that many
+# terms, whose cut is 1.
+BAND = np.dtype(
+    [("chance", np.float64), *((name, np.uint32) for name in ("first", "end", "size", "first_term"))]
+)
+CASE = np.dtype([("cut", np.float64), ("first", np.uint32), ("lead", np.uint32)])
+PIECE, RANK, ENDS_VECTOR = 8, 2**29, 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +61,18 @@ class Faults:
     """An error model, laid out to be sampled. Shot k depends on nothing but this and k.
 
     The mechanisms come in bands, and each fires with the chance of its band. Then a uniform number from 0 to
-    1 chooses the first of its cases whose cut is higher, if there is one. Each term of that case adds a
-    multiple of its value to its column. The multiple is 1 until a term `Draws` another.
+    1 chooses the first of its cases whose cut is higher, if there is one. That adds a multiple of each of its
+    vectors, as in a `Model`. The terms of a case are taken a `PIECE` at a time.
     """
 
     d: int
     columns: int
     key: bytes
-    chances: Array  # of each band; none is 0
-    band_bounds: Array  # this, the other bounds and the terms are uint32
-    case_bounds: Array  # for each mechanism
-    cuts: Array
-    term_bounds: Array  # for each case
-    terms: Array  # for each: its column, and its value
+    bands: Array  # of `BAND`
+    case_bounds: Array  # for each mechanism; uint32, like the terms
+    cases: Array  # of `CASE`, each with its first term; one more says where the terms end
+    marked: Array  # a term's column + ENDS_VECTOR if it does + RANK for each that does before it in its piece
+    values: Array  # of the terms. Both arrays have a piece to spare
     firings: float  # in a shot, on average
     additions: float  # of terms, likewise
 

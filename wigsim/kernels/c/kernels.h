@@ -59,14 +59,17 @@ typedef struct {
     order order;
 } job;
 
-typedef struct { uint32_t column, value; } fault_term;
+#define PIECE 8 /* terms of a case that are taken together */
+enum { LEAD_ANY, LEAD_FIXED, LEAD_NONZERO };
+typedef struct { double cut; uint32_t first, lead; } fault_case;
+typedef struct { double chance; uint32_t first, end, size, first_term; } fault_band;
 
 /* An error model, as `Faults` in kernels/interface.py. */
 typedef struct {
-    const double *chances, *cuts;
-    const uint32_t *band_bounds, *case_bounds, *term_bounds;
-    const fault_term *terms;
-    size_t bands, cases, term_count, columns;
+    const fault_band *bands;
+    const fault_case *cases;
+    const uint32_t *case_bounds, *marked, *values;
+    size_t band_count, case_count, term_count, columns;
     uint32_t d;
     order order;
 } fault_job;
@@ -81,11 +84,13 @@ enum { PLAIN, AVX2, INSTRUCTION_SETS };
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define NOT_INLINE __attribute__((noinline))
+#define RARELY(condition) __builtin_expect(condition, 0)
 #pragma GCC diagnostic ignored "-Wpsabi" /* chunks are passed only to functions that are inlined */
 typedef uint64_t chunk __attribute__((vector_size(32), aligned(1), may_alias));
 #else
 #define INLINE static inline
 #define NOT_INLINE
+#define RARELY(condition) (condition)
 typedef uint64_t chunk;
 #endif
 #define CHUNKS ((int)(LANES / 8 / sizeof(chunk))) /* that hold one bit for each lane */
@@ -114,10 +119,10 @@ INLINE uint64_t count_ones(uint64_t x) {
 #endif
 
 /* Defines `body`_plain and `body`_avx2. A part of a kernel that is kept apart so has the registers to itself,
- * and is compiled only once for each set. */
-#define APART(type, body, parameters, arguments)                              \
-    NOT_INLINE static type body##_plain parameters { return body arguments; } \
-    NOT_INLINE FOR_AVX2 static type body##_avx2 parameters { return body arguments; }
+ * and is compiled only once for each set. The arguments may name `this_set`. */
+#define APART(type, body, parameters, arguments)                                                         \
+    NOT_INLINE static type body##_plain parameters { enum { this_set = PLAIN }; return body arguments; } \
+    NOT_INLINE FOR_AVX2 static type body##_avx2 parameters { enum { this_set = AVX2 }; return body arguments; }
 #define CALL(set, body) (set == AVX2 ? body##_avx2 : body##_plain)
 
 /* Defines the array `name`, of `body` compiled for each instruction set. */

@@ -60,28 +60,31 @@ static PyObject *sample(PyObject *self, PyObject *args) {
     return none_unless_failed(result);
 }
 
-enum { CHANCES, BAND_BOUNDS, CASE_BOUNDS, CUTS, TERM_BOUNDS, TERMS, FAULT_ARRAYS };
+enum { BANDS, CASE_BOUNDS, CASES, MARKED, VALUES, FAULT_ARRAYS };
 
-/* The kernel itself checks the indices of cases and terms. */
+/* The kernel itself checks the indices that it finds in all but the bands. */
 static bool valid_faults(fault_job *work, const Py_buffer *given, long long d) {
     const char *problem = "the model's arrays do not fit together";
     const size_t bounds = (size_t)given[CASE_BOUNDS].len / sizeof(uint32_t);
-    work->bands = (size_t)given[CHANCES].len / sizeof(double), work->cases = (size_t)given[CUTS].len / sizeof(double);
-    work->term_count = (size_t)given[TERMS].len / sizeof(fault_term);
+    work->band_count = (size_t)given[BANDS].len / sizeof(fault_band);
+    work->case_count = (size_t)given[CASES].len / sizeof(fault_case) - 1;
+    work->term_count = (size_t)given[MARKED].len / sizeof(uint32_t);
     if (!require(d >= 2 && d <= INT32_MAX, "d is out of range") ||
-        !holds(given + CHANCES, work->bands, sizeof(double), problem) ||
-        !holds(given + BAND_BOUNDS, work->bands + 1, sizeof(uint32_t), problem) ||
+        !require(work->case_count != SIZE_MAX && (work->columns || !work->band_count), problem) ||
+        !holds(given + BANDS, work->band_count * sizeof(fault_band) / sizeof(double), sizeof(double), problem) ||
+        !holds(given + CASES, (work->case_count + 1) * sizeof(fault_case) / sizeof(double), sizeof(double), problem) ||
         !holds(given + CASE_BOUNDS, bounds, sizeof(uint32_t), problem) ||
-        !holds(given + CUTS, work->cases, sizeof(double), problem) ||
-        !holds(given + TERM_BOUNDS, work->cases + 1, sizeof(uint32_t), problem) ||
-        !holds(given + TERMS, 2 * work->term_count, sizeof(uint32_t), problem))
+        !holds(given + MARKED, work->term_count, sizeof(uint32_t), problem) ||
+        !holds(given + VALUES, work->term_count, sizeof(uint32_t), problem))
         return false;
-    work->chances = given[CHANCES].buf, work->band_bounds = given[BAND_BOUNDS].buf;
-    work->case_bounds = given[CASE_BOUNDS].buf, work->cuts = given[CUTS].buf;
-    work->term_bounds = given[TERM_BOUNDS].buf, work->terms = given[TERMS].buf, work->d = (uint32_t)d;
-    for (size_t i = 0; i < work->bands; i++)
-        if (!require(work->band_bounds[i + 1] < bounds && work->chances[i] > 0 && work->chances[i] <= 1, problem))
+    work->bands = given[BANDS].buf, work->case_bounds = given[CASE_BOUNDS].buf, work->cases = given[CASES].buf;
+    work->marked = given[MARKED].buf, work->values = given[VALUES].buf, work->d = (uint32_t)d;
+    for (const fault_band *band = work->bands; band < work->bands + work->band_count; band++) {
+        const uint64_t last_term = band->first_term + (uint64_t)band->size * (band->end - band->first) + PIECE;
+        if (!require(band->chance > 0 && band->chance <= 1 && band->first < band->end && band->end < bounds, problem) ||
+            !require(band->size <= PIECE && last_term <= work->term_count, problem))
             return false;
+    }
     return true;
 }
 
@@ -93,8 +96,8 @@ static PyObject *scatter(PyObject *self, PyObject *args) {
     order_fields asked;
     long long d;
     (void)self;
-    if (!PyArg_ParseTuple(args, "iLny*y*y*y*y*y*" ORDER_FORMAT "O", &work.order.set, &d, &work.columns, given, given + 1,
-                          given + 2, given + 3, given + 4, given + 5, ORDER_FIELDS(asked, work.order), &w.callback))
+    if (!PyArg_ParseTuple(args, "iLny*y*y*y*y*" ORDER_FORMAT "O", &work.order.set, &d, &work.columns, given, given + 1,
+                          given + 2, given + 3, given + 4, ORDER_FIELDS(asked, work.order), &w.callback))
         return NULL;
     work.order.watch = (watch){ask_python, &w};
     if (known_set(work.order.set) && valid_faults(&work, given, d) && valid_order(&work.order, &asked, work.columns, work.d)) {

@@ -1,12 +1,11 @@
 """Samples an error model in NumPy. The twin of c/faults.c."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from wigsim.core.arrays import Array, spans
+from wigsim.core.model import Lead
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Draws, Faults
+from wigsim.kernels.interface import ENDS_VECTOR, Faults
 
 
 def failures(random: "np.random.Generator", trials: int, probability: float) -> Array:
@@ -28,18 +27,19 @@ def scatter(
 ) -> None:
     """Draws a block of shots, and writes the `wanted` lanes to the rows of `out`."""
     out[:] = 0
-    for chance, (first, end) in zip(job.chances.tolist(), pairwise(job.band_bounds.tolist()), strict=True):
+    for chance, first, end, _, _ in job.bands.tolist():
         watch()
         mechanisms, shots = np.divmod(failures(random, (end - first) * lanes, chance), lanes)
         cases, fired = _cases(job, first + mechanisms, random.random(len(shots)))
-        starts = job.term_bounds[cases[fired]].astype(np.intp)
-        sizes = job.term_bounds[cases[fired] + 1] - starts
-        columns, values = job.terms[spans(starts, sizes)].astype(np.int64).T
-        amounts = _multiples(columns, sizes, job.d, random) * values % job.d
+        starts = job.cases["first"][cases].astype(np.intp)
+        sizes = job.cases["first"][cases + 1] - starts
+        terms = spans(starts, sizes)
+        marked, leads = job.marked[terms].astype(np.int64), job.cases["lead"][cases]
+        amounts = _multiples(marked, sizes, leads, job.d, random) * job.values[terms] % job.d
 
         shots = shots[fired].repeat(sizes)
         kept = (wanted.start <= shots) & (shots < wanted.stop)
-        places = (shots[kept] - wanted.start) * job.columns + columns[kept] % Draws.NONZERO.value
+        places = (shots[kept] - wanted.start) * job.columns + marked[kept] % ENDS_VECTOR
         places, which = np.unique(places, return_inverse=True)
         totals = out.take(places).astype(np.int64)
         np.add.at(totals, which, amounts[kept])
@@ -47,21 +47,22 @@ def scatter(
 
 
 def _cases(job: Faults, mechanisms: Array, fractions: Array) -> tuple[Array, Array]:
-    """By bisection, the first case of each whose cut is above its fraction, and whether there is one."""
+    """By bisection, the first case of each with a cut above its fraction, and which of them have one."""
     low, ends = job.case_bounds[mechanisms].astype(np.intp), job.case_bounds[mechanisms + 1].astype(np.intp)
     high = ends.copy()
     while (left := np.flatnonzero(low < high)).size:
         middle = (low[left] + high[left]) // 2
-        is_above = job.cuts[middle] > fractions[left]
+        is_above = job.cases["cut"][middle] > fractions[left]
         high[left[is_above]], low[left[~is_above]] = middle[is_above], middle[~is_above] + 1
-    return low, low < ends
+    return low[low < ends], low < ends
 
 
-def _multiples(columns: Array, sizes: Array, d: int, random: "np.random.Generator") -> Array:
+def _multiples(marked: Array, sizes: Array, leads: Array, d: int, random: "np.random.Generator") -> Array:
     """For the terms of some cases, which have these `sizes`."""
-    draws = columns >= Draws.NONZERO.value
-    begins = draws.copy()
-    begins[sizes.cumsum() - sizes] = True
-    multiples = np.ones(len(columns), np.int64)
-    multiples[draws] = random.integers((columns[draws] < Draws.ANY.value).astype(np.int64), d)
-    return multiples.take(np.flatnonzero(begins)[begins.cumsum() - 1])
+    ends = marked // ENDS_VECTOR % 2
+    vectors = ends.cumsum() - ends
+    multiples, firsts = random.integers(0, d, ends.sum()), vectors[sizes.cumsum() - sizes]
+    multiples[firsts[leads == Lead.FIXED.value]] = 1
+    nonzero = firsts[leads == Lead.NONZERO.value]
+    multiples[nonzero] = random.integers(1, d, len(nonzero))
+    return multiples.take(vectors)
