@@ -2,10 +2,14 @@
 
 import os
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import TypeVar
+
+import numpy as np
 
 from wigsim.core import limits
 from wigsim.core.arguments import non_negative
@@ -18,6 +22,7 @@ from wigsim.kernels.interface import Job
 T = TypeVar("T")
 
 _BATCH_BYTES = 2**21  # stays in cache while it is encoded
+_SHARED_BYTES = 2**23  # with threads: to hand a batch over takes as long as sampling a megabyte
 _BATCH_OPS = 2**31  # ops times shots: a few hundredths of a second, so that progress is seen
 _MOST_BYTES = 2**28  # past this, a block is computed again for each part of its shots
 _MOST_THREADS = 256
@@ -39,17 +44,17 @@ class Batches:
         self.shot_bytes = sampler.columns * digit_type(sampler.d).itemsize
         self._block = max(map(sampler.backend.block_shots, jobs))
         self._most = _BATCH_OPS // int(sum(job.steps for job in last) + 1)
+        threads = min(threads or _processors(), _MOST_THREADS)
         # A kernel checks its program once a batch, so a long program gets larger batches.
-        self._bytes = max(
-            _BATCH_BYTES, 4 * sum(job.program.ops.nbytes for job in last if isinstance(job, Job))
-        )
+        checked = sum(job.program.ops.nbytes for job in last if isinstance(job, Job))
+        self._bytes = max(_BATCH_BYTES if threads == 1 else _SHARED_BYTES, 4 * checked)
         self.size = self._batch_size(self.shot_bytes)
 
         # A thread holds its scratch, two batches, and the text that a writer makes of them.
         each = max(map(sampler.backend.scratch_bytes, jobs))
         each += 8 * min(self.size, self.shots) * self.shot_bytes
         limits.require_memory(each, "one block of shots", "use fewer qudits or records in one circuit")
-        self.threads = min(threads or _processors(), _MOST_THREADS, self.shots // self.size + 1)
+        self.threads = min(threads, self.shots // self.size + 1)
         if self.threads * each > _MOST_BYTES:
             self.threads = max(1, min(self.threads, limits.available_memory() // each))
 
@@ -82,13 +87,27 @@ class Batches:
 
     def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
         """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
+        size = self._batch_size(self.shot_bytes // 8) if packed else self.size
+        spare: SimpleQueue[Array] = SimpleQueue()
+
+        def empty(shots: int) -> Array:
+            """New pages cost more than quiet shots do. So memory comes back, once nothing refers to it."""
+            if shots < size or not self.shot_bytes:
+                return self.sampler.empty(shots, packed)
+            try:
+                memory = spare.get_nowait()
+            except Empty:
+                memory = self.sampler.empty(size, packed)
+            lent = np.frombuffer(memory.data, memory.dtype)  # the base of every view of it
+            weakref.finalize(lent, spare.put, memory)
+            return lent.reshape(memory.shape)
 
         def compute(start: int, stop: int, watch: Watch) -> T:
-            out = self.sampler.empty(stop - start, packed)
+            out = empty(stop - start)
             self.sampler.fill(start, out, watch, packed)
             return function(out)
 
-        return self._in_order(compute, self._batch_size(self.shot_bytes // 8) if packed else self.size)
+        return self._in_order(compute, size)
 
     def _in_order(self, task: Callable[[int, int, Watch], T], size: int) -> Generator[T, None, None]:
         abandoned = threading.Event()

@@ -65,4 +65,4 @@ def _multiples(marked: Array, sizes: Array, leads: Array, d: int, random: "np.ra
     multiples[firsts[leads == Lead.FIXED.value]] = 1
     nonzero = firsts[leads == Lead.NONZERO.value]
     multiples[nonzero] = random.integers(1, d, len(nonzero))
-    return multiples.take(vectors)
+    return np.asarray(multiples[vectors])
