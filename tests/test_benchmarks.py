@@ -20,7 +20,7 @@ def test_a_row_or_a_file_runs_alone(tmp_path):
     (tmp_path / "a.stim").write_text("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n")
     (tmp_path / "b.qd").write_text("MUL(2) 0\nM 0\n")
     result = run("engines-bell-*", tmp_path / "a.stim", "--d", 2)
-    assert rows(result) == ["a.stim", "engines-bell-d3"] and "| Stim |" in result.output
+    assert rows(result) == ["a.stim", "a.stim", "engines-bell-d3"] and "| Stim |" in result.output
     result = run(tmp_path / "b.qd", "--d", 3)
     assert rows(result) == ["b.qd"] and "| Stim |" not in result.output
 

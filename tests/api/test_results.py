@@ -27,7 +27,8 @@ def ghz(n):
 @pytest.mark.parametrize("n", [63, 64, 65, 1025])
 def test_ghz_outcomes_are_all_equal(n, d, engine, backend):
     circuit = wigsim.parse(ghz(n), d)
-    block = record_sampler(circuit, 1, engine).backend.block_shots(lower(circuit).program)
+    sampler = record_sampler(circuit, 1, engine)
+    block = sampler.backend.block_shots(sampler.jobs[0])
     for shots in [block + 1] if backend == "numpy" and n > 100 else [1, block - 1, block, block + 1]:
         out = wigsim.sample(circuit, shots, 1, engine=engine)
         assert out.shape == (shots, n)

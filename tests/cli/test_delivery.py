@@ -119,7 +119,8 @@ def test_an_outcome_that_came_once_is_not_among_the_commonest(
 
 @pytest.mark.parametrize("text", ["REPEAT 300 {\nH 0\nR 0\n}\nM 0", "H 0\nREPEAT 25 {\nM 0\n}"])
 def test_the_exact_column_is_given_up_after_a_second(text, cli, monkeypatch):
-    """On a clock that gains a fiftieth of a second each time that it is read."""
+    """On a clock that gains 0.02 s each time that it is read, which NumPy does for each op."""
+    monkeypatch.setenv("WIGSIM_BACKEND", "numpy")
     line = "run - -d 3 --format histogram --engine points"
     assert "take a while" not in cli(line, stdin=text).out
     clock = itertools.count()

@@ -22,7 +22,7 @@ from wigsim.kernels.interface import Job
 T = TypeVar("T")
 
 _BATCH_BYTES = 2**21  # stays in cache while it is encoded
-_SHARED_BYTES = 2**23  # with threads: to hand a batch over takes as long as sampling a megabyte
+_SHARED_BYTES, _SHARED_SHOTS = 2**23, 2**13  # more, if there are threads to hand each batch between
 _BATCH_OPS = 2**31  # ops times shots: a few hundredths of a second, so that progress is seen
 _MOST_BYTES = 2**28  # past this, a block is computed again for each part of its shots
 _MOST_THREADS = 256
@@ -47,7 +47,8 @@ class Batches:
         threads = min(threads or _processors(), _MOST_THREADS)
         # A kernel checks its program once a batch, so a long program gets larger batches.
         checked = sum(job.program.ops.nbytes for job in last if isinstance(job, Job))
-        self._bytes = max(_BATCH_BYTES if threads == 1 else _SHARED_BYTES, 4 * checked)
+        shared = min(_SHARED_BYTES, _SHARED_SHOTS * self.shot_bytes) if threads > 1 else 0
+        self._bytes = max(_BATCH_BYTES, shared, 4 * checked)
         self.size = self._batch_size(self.shot_bytes)
 
         # A thread holds its scratch, two batches, and the text that a writer makes of them.
