@@ -46,7 +46,8 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'wigsim' has no attribute {name!r}")
-        return getattr(import_module(f"wigsim.{_HOMES.get(name, 'api.results')}"), name)
+        found = globals()[name] = getattr(import_module(f"wigsim.{_HOMES.get(name, 'api.results')}"), name)
+        return found
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

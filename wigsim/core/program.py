@@ -97,12 +97,13 @@ class Program:
 
     @property
     def noisy(self) -> bool:
-        return bool(self.probabilities.any())
+        return bool(np.count_nonzero(self.probabilities))
 
     @cached_property
     def lookback(self) -> int:
         """How many of the latest records must be kept."""
-        return int(self.ops[:, 1].max(where=self.ops[:, 0] == Op.TAKE.value, initial=1))
+        reaches = self.ops[:, 1][self.ops[:, 0] == Op.TAKE.value]
+        return int(reaches.max()) if len(reaches) else 1
 
     @cached_property
     def counts(self) -> NDArray[np.float64]:
@@ -120,6 +121,11 @@ class Program:
             times.append(passes[-1])
         each = np.repeat(times, np.diff(edges + 1, prepend=0, append=len(codes)))
         return np.bincount(codes, each, len(Op)).astype(np.float64)
+
+    @property
+    def steps(self) -> float:
+        """How many ops run in a shot."""
+        return float(sum(self.counts.tolist()))
 
     def unrolled(self, leaps: Array | None = None) -> Iterator[tuple[int, list[int]]]:
         """The row number and the row of each op, as they run. Rows that belong to an op are passed over.
@@ -148,7 +154,7 @@ class Program:
 
 def loop_edges(codes: Array) -> Array:
     """The rows of REPEAT and END. Here and elsewhere, NumPy is slow to take an enum, and gets its value."""
-    return np.flatnonzero((codes == Op.REPEAT.value) | (codes == Op.END.value))
+    return ((codes == Op.REPEAT.value) | (codes == Op.END.value)).nonzero()[0]
 
 
 def digit_type(d: int) -> np.dtype[Any]:

@@ -24,29 +24,29 @@ def chosen_sampler(program: Program, seed: int, engine: str) -> RecordSampler:
 
 def tableau_seconds(program: Program) -> float:
     """A rough cost of the affine form. It depends on the circuit alone, as the choice of engine must."""
-    counts, entries = program.counts, 2 * program.qudits * lane_type(program.d).itemsize
-    measurements = counts[Op.MEASURE : Op.PRODUCT + 1].sum()
+    counts, entries = program.counts.tolist(), 2 * program.qudits * lane_type(program.d).itemsize
+    measurements = sum(counts[Op.MEASURE : Op.PRODUCT + 1])
     calls = counts[Op.FEED] + counts[Op.END] + counts[Op.RECORD]
-    gates = counts[: Op.SHIFT + 1].sum()
+    gates = sum(counts[: Op.SHIFT + 1])
     on_phi = 5e-10 * entries**2 + 1e-10 * gates * (entries + 256) + 2e-11 * measurements * entries**2
-    return float(on_phi + 4e-5 * measurements + 1e-5 * calls)
+    return float(on_phi * (0.3 if program.d <= 3 else 1) + 4e-5 * measurements + 1e-5 * calls)
 
 
 def tableau_pays(program: Program) -> bool:
     """Is the affine form worth its cost? It is allowed that of 20,000 shots on points, as it may save any."""
     an_op = 2.5e-7 if program.d <= 3 else 6e-7 * lane_type(program.d).itemsize
-    return not program.noisy and tableau_seconds(program) <= 2e-3 + an_op * float(program.counts.sum())
+    return not program.noisy and tableau_seconds(program) <= 2e-3 + an_op * program.steps
 
 
 def may_have_model(program: Program) -> bool:
     """Is it worth tracing? A model holds every pass of a loop, and points hold only one."""
-    return bool(program.counts[NOISE].sum() <= _MODEL_SITES and program.counts.sum() <= 16 * _MODEL_SITES)
+    return bool(program.counts[NOISE].sum() <= _MODEL_SITES and program.steps <= 16 * _MODEL_SITES)
 
 
 def faults_pay(program: Program, faults: Faults) -> bool:
     """Is a shot quicker from the model than on points? These are the kernels' nanoseconds."""
     an_op = 0.009 if program.d <= 4 else 0.024 * lane_type(program.d).itemsize ** 2
-    on_points = an_op * program.counts.sum() + (6 if program.d == 2 else 12) * faults.firings
+    on_points = an_op * program.steps + (6 if program.d == 2 else 12) * faults.firings
     return bool(6 * faults.firings + 1.6 * faults.additions < on_points)
 
 

@@ -117,7 +117,7 @@ class _Table:
         return self._walk(program, weights, False, sys.maxsize, *questions, never)
 
     def form(self, program: Program, weights: Array | None, collapse: Question, watch: Watch) -> Array:
-        most = 20 * len(self) * float(program.counts.sum())  # bytes, if each op read every column
+        most = 20 * len(self) * program.steps  # bytes, if each op read every column
         budget = limits.allowance(_FORM_COPIES * most) // _FORM_COPIES
         return self._walk(program, weights, True, budget, None, None, collapse, watch).reshape(-1, 5)
 

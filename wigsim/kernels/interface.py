@@ -44,7 +44,7 @@ class Job:
     @property
     def steps(self) -> float:
         """A measure of the work in one shot."""
-        return float(self.program.counts.sum())
+        return self.program.steps
 
 
 # A band has the mechanisms from `first` to `end`. Unless `size` is 0, each is one uniform case of that many

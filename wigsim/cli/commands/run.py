@@ -64,7 +64,7 @@ def _exact(
 
     program, watch = sampler.program, deadline(_SECONDS)
     with suppress(TimeoutError, CircuitError):
-        if program.noisy and program.counts.sum() <= _NOISY_OPS:
+        if program.noisy and program.steps <= _NOISY_OPS:
             from wigsim.qec.joint import TooMany, noisy_distribution
 
             try:
