@@ -14,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import models, races, reading, stepping, studies
+from benchmarks import models, races, reading, stepping, streaming, studies
 from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import CircuitError, kernels
@@ -39,8 +39,11 @@ def tables(folder: Path) -> list[Table]:
         models.records(folder),
         studies.back_ends(),
         studies.engines(),
+        streaming.paths(),
+        streaming.threads(folder),
         studies.growth(folder),
         studies.floor(),
+        streaming.floor(folder),
     ]
 
 

@@ -17,6 +17,13 @@ from wigsim.language import shapes
 
 Pair = tuple[Call, Call]
 
+# What is streamed, by which command, at which p, and the goal.
+STREAMS = {
+    "detectors": ("detectors", "detect", 0.001, 3),
+    "quiet": ("detectors", "detect", 0.0001, 5),
+    "records": ("measurements", "run", 0.001, 2),
+}
+
 _STIM_STREAM = """
 import os, sys, stim
 circuit, shots = stim.Circuit.from_file(sys.argv[2]), int(sys.argv[3])
@@ -169,11 +176,7 @@ def streamed(folder: Path) -> Table:
 
     rows = [
         race(f"streamed-{name}-d{d}", f"{what}, p={p}, d={d}", "Stim", goal, partial(both, command, p, d))
-        for name, what, command, p, goal in [
-            ("detectors", "detectors", "detect", 0.001, 3),
-            ("quiet", "detectors", "detect", 0.0001, 5),
-            ("records", "measurements", "run", 0.001, 2),
-        ]
+        for name, (what, command, p, goal) in STREAMS.items()
         for d in (2, 3)
     ]
     return Table("streamed", ("surface 11, 10^7 shots", *RACE[1:]), rows)

@@ -1,0 +1,80 @@
+"""Streamed detectors beside themselves: the two paths, two threads, and the floor."""
+
+import sys
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import wigsim
+from benchmarks.circuits import surface
+from benchmarks.races import STREAMS, our_stream, saved
+from benchmarks.rows import Cells, Row, Table, seconds
+from benchmarks.timing import least_seconds, process
+from wigsim.api.preparing import circuit_model, detector_sampler
+from wigsim.engine.batches import Batches
+
+_ZEROS = """
+import sys, click, lark, numpy
+block = numpy.empty(2**21, numpy.uint8)
+for _ in range(int(sys.argv[1]) // len(block)):
+    block.fill(0)
+    sys.stdout.buffer.write(block.data)
+"""
+_CASES = [(name, d) for name in STREAMS for d in (2, 3)]
+
+
+def paths() -> Table:
+    def run(text: str, d: int, path: str) -> None:
+        circuit = wigsim.parse(text, d)
+        sampler = detector_sampler(circuit_model(circuit) if path == "model" else circuit, 1, "auto")
+        if path == "points":
+            sampler = replace(sampler, faults=lambda: None)
+        deque(Batches(sampler, 0, 3 * 10**5, 1).map(len, packed=d == 2), maxlen=0)
+
+    def measure(p: float, d: int) -> Cells:
+        text = surface(11, 11, p, d)
+        calls = (partial(run, text, d, path) for path in ("points", "model", "chosen"))
+        *times, chosen = least_seconds(*calls, budget=2)
+        taken = "the model" if detector_sampler(wigsim.parse(text, d), 1, "auto").faults() else "points"
+        return (
+            f"p={p:.5f}".rstrip("0") + f", d={d}",
+            *map(seconds, times),
+            taken,
+            f"{chosen / min(times):.1f}",
+        )
+
+    rows = [Row(f"paths-{k}-d{d}", partial(measure, 1 / 10**k, d)) for d in (2, 3) for k in range(5, 0, -1)]
+    heading = "surface 11, 300,000 shots", "points", "the model", "`detect` ends on", "against the better"
+    return Table("paths", heading, rows)
+
+
+def threads(folder: Path) -> Table:
+    def measure(name: str, d: int) -> Cells:
+        what, command, p, _ = STREAMS[name]
+        stream = partial(our_stream, command, saved(folder, "a.qd", surface(11, 11, p, d)), d)
+
+        def halves() -> None:
+            with ThreadPoolExecutor(2) as pool:
+                list(pool.map(lambda call: call(), [stream(10**7 // 2)] * 2))
+
+        one, two, apart = least_seconds(stream(10**7), stream(10**7, 2), halves, budget=12)
+        return f"{what}, p={p}, d={d}", seconds(one), seconds(two), f"{one / two:.2f}", f"{one / apart:.2f}"
+
+    rows = [Row(f"threads-{name}-d{d}", partial(measure, name, d)) for name, d in _CASES]
+    return Table("threads", ("surface 11, 10^7 shots", "one thread", "two", "gain", "of two processes"), rows)
+
+
+def floor(folder: Path) -> Table:
+    def measure(name: str, d: int) -> Cells:
+        what, command, p, _ = STREAMS[name]
+        circuit = wigsim.parse(text := surface(11, 11, p, d), d)
+        columns = circuit.records if command == "run" else circuit.detectors + circuit.observables
+        size = 10**7 * (-(-columns // 8) if d == 2 else columns)
+        ours = our_stream(command, saved(folder, "a.qd", text), d, 10**7)
+        times = least_seconds(ours, process(sys.executable, "-c", _ZEROS, str(size)))
+        return f"{what}, p={p}, d={d}", *map(seconds, times), f"{times[0] / times[1]:.1f}"
+
+    rows = [Row(f"floor-{name}-d{d}", partial(measure, name, d)) for name, d in _CASES]
+    return Table("streamed_floor", ("surface 11, 10^7 shots", "wigsim", "writing zeros", "ratio"), rows)
