@@ -68,7 +68,8 @@ INLINE void lane_add(row *to, unsigned i, uint32_t k, uint32_t m) { to->at[i] = 
 /* A bit for each of 64 lanes that is not 0 mod d. The modulus is d or 2d. */
 INLINE uint64_t nonzero_lanes(const row *from, size_t part, uint32_t d) {
     uint64_t marks = 0;
-    for (size_t i = 0; i < 64; i++) marks |= (uint64_t)((from->at[64 * part + i] != 0) & (from->at[64 * part + i] != d)) << i;
+    for (size_t i = 0; i < 64; i++)
+        marks |= (uint64_t)((from->at[64 * part + i] != 0) & (from->at[64 * part + i] != d)) << i;
     return marks;
 }
 

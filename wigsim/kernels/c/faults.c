@@ -125,7 +125,8 @@ INLINE bool take_mechanism(scatterer *s, cursor *at, size_t mechanism, uint8_t *
     if (c == work->cases + end) return true;
     const size_t stop = c[1].first;
     if (stop + PIECE > work->term_count) return false;
-    if (c->lead != LEAD_ANY) s->multiples.at[at->used] = c->lead == LEAD_FIXED ? 1 : 1 + draw_below(&s->random, work->d - 1);
+    if (c->lead != LEAD_ANY)
+        s->multiples.at[at->used] = c->lead == LEAD_FIXED ? 1 : 1 + draw_below(&s->random, work->d - 1);
     for (size_t term = c->first; term < stop; term += PIECE)
         take_piece(s, at, term, stop - term < PIECE ? stop - term : PIECE, shot);
     return true;
@@ -137,7 +138,8 @@ INLINE bool strike_as(scatterer *s, const fault_band *band, const uint64_t *fire
     const size_t size = band->size, origin = band->first_term - size * band->first;
     cursor at = {work->marked, work->values, (uint32_t)work->columns - 1, s->multiples_used, s->hits, kind, set};
     if (size) {
-        for (size_t i = 0; i < count; i++) take_piece(s, &at, origin + fired[i] / LANES * size, size, s->shots[fired[i] % LANES]);
+        for (size_t i = 0; i < count; i++)
+            take_piece(s, &at, origin + fired[i] / LANES * size, size, s->shots[fired[i] % LANES]);
     } else {
         for (size_t i = 0; i < count; i++)
             if (!take_mechanism(s, &at, fired[i] / LANES, s->shots[fired[i] % LANES])) return false;
@@ -151,7 +153,8 @@ INLINE bool strike(scatterer *s, const fault_band *band, const uint64_t *fired, 
     if (digit_size(s->work->d) == 1) return strike_as(s, band, fired, count, BYTES, set);
     return strike_as(s, band, fired, count, WORDS, set);
 }
-APART(bool, strike, (scatterer *s, const fault_band *band, const uint64_t *fired, size_t count), (s, band, fired, count, this_set))
+APART(bool, strike, (scatterer *s, const fault_band *band, const uint64_t *fired, size_t count),
+      (s, band, fired, count, this_set))
 
 INLINE bool must_stop(scatterer *s, size_t work) {
     if ((s->patience -= (int64_t)work) > 0) return false;
@@ -173,7 +176,8 @@ INLINE status scatter_blocks(const fault_job *work, const chance *chances, uint8
         if (must_stop(&s, LANES + part.shots * wanted->stride / 16)) return STOPPED;
         for (size_t i = 0; i < work->band_count; i++) {
             const fault_band *band = work->bands + i;
-            for (trials left = {chances[i], (uint64_t)band->first * LANES, (uint64_t)band->end * LANES}; left.next < left.end;) {
+            trials left = {chances[i], (uint64_t)band->first * LANES, (uint64_t)band->end * LANES};
+            while (left.next < left.end) {
                 uint64_t fired[WAITS];
                 const size_t count = next_faults(&s.random, &left, fired);
                 if (count && !CALL(set, strike)(&s, band, fired, count)) return BAD_INDEX;

@@ -163,7 +163,8 @@ typedef struct { uint64_t number; size_t first, shots; uint8_t *out; } block_par
 INLINE block_part part_at(const order *wanted, size_t done) {
     const uint64_t shot = wanted->first + done;
     const size_t first = shot % LANES, left = wanted->shots - done;
-    return (block_part){shot / LANES, first, left < LANES - first ? left : LANES - first, wanted->out + done * wanted->stride};
+    const size_t shots = left < LANES - first ? left : LANES - first;
+    return (block_part){shot / LANES, first, shots, wanted->out + done * wanted->stride};
 }
 
 /* The latest records are kept in a ring, whose size is a power of two. */

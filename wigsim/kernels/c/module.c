@@ -20,7 +20,8 @@ static bool valid_order(order *wanted, const order_fields *given, size_t columns
         !holds(&given->out, wanted->shots * width, size, "out must be shots x columns digits"))
         return false;
     memcpy(wanted->key, given->key.buf, sizeof wanted->key);
-    wanted->first = given->first, wanted->out = given->out.buf, wanted->stride = width * size, wanted->packed = given->packed;
+    wanted->first = given->first, wanted->out = given->out.buf;
+    wanted->stride = width * size, wanted->packed = given->packed;
     return true;
 }
 
@@ -100,7 +101,8 @@ static PyObject *scatter(PyObject *self, PyObject *args) {
                           given + 2, given + 3, given + 4, ORDER_FIELDS(asked, work.order), &w.callback))
         return NULL;
     work.order.watch = (watch){ask_python, &w};
-    if (known_set(work.order.set) && valid_faults(&work, given, d) && valid_order(&work.order, &asked, work.columns, work.d)) {
+    if (known_set(work.order.set) && valid_faults(&work, given, d) &&
+        valid_order(&work.order, &asked, work.columns, work.d)) {
         w.thread = PyEval_SaveThread();
         result = sample_faults[work.order.set](&work);
         PyEval_RestoreThread(w.thread);
@@ -139,7 +141,8 @@ static PyObject *effects(PyObject *self, PyObject *args) {
     program_fields given;
     Py_buffer wanted;
     (void)self;
-    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nO", PROGRAM_FIELDS(given, work.program), &wanted, &work.budget, &w.callback))
+    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nO", PROGRAM_FIELDS(given, work.program), &wanted, &work.budget,
+                          &w.callback))
         return NULL;
     work.wanted = wanted.buf;
     work.wanted_count = (size_t)wanted.len / sizeof(uint32_t);
