@@ -154,7 +154,7 @@ class Program:
 
 def loop_edges(codes: Array) -> Array:
     """The rows of REPEAT and END. Here and elsewhere, NumPy is slow to take an enum, and gets its value."""
-    return ((codes == Op.REPEAT.value) | (codes == Op.END.value)).nonzero()[0]
+    return np.flatnonzero((codes == Op.REPEAT.value) | (codes == Op.END.value))
 
 
 def digit_type(d: int) -> np.dtype[Any]:

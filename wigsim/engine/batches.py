@@ -1,12 +1,10 @@
 """Splits a range of shots into batches, and runs them on threads, in order and in bounded memory."""
 
 import os
-import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from itertools import islice
-from queue import Empty, SimpleQueue
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -17,12 +15,13 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import digit_type
 from wigsim.core.watch import Watch
 from wigsim.engine.sampler import Sampler
+from wigsim.engine.workers import in_order
 from wigsim.kernels.interface import Job
 
 T = TypeVar("T")
 
 _BATCH_BYTES = 2**21  # stays in cache while it is encoded
-_SHARED_BYTES, _SHARED_SHOTS = 2**23, 2**13  # more, if there are threads to hand each batch between
+_SHARED_BYTES, _SHARED_SHOTS = 2**22, 2**12  # more, if there are threads to hand each batch between
 _BATCH_OPS = 2**31  # ops times shots: a few hundredths of a second, so that progress is seen
 _MOST_BYTES = 2**28  # past this, a block is computed again for each part of its shots
 _MOST_THREADS = 256
@@ -89,18 +88,18 @@ class Batches:
     def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
         """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
         size = self._batch_size(self.shot_bytes // 8) if packed else self.size
-        spare: SimpleQueue[Array] = SimpleQueue()
+        spare: deque[Array] = deque()
 
         def empty(shots: int) -> Array:
             """New pages cost more than quiet shots do. So memory comes back, once nothing refers to it."""
             if shots < size or not self.shot_bytes:
                 return self.sampler.empty(shots, packed)
             try:
-                memory = spare.get_nowait()
-            except Empty:
+                memory = spare.pop()
+            except IndexError:
                 memory = self.sampler.empty(size, packed)
             lent = np.frombuffer(memory.data, memory.dtype)  # the base of every view of it
-            weakref.finalize(lent, spare.put, memory)
+            weakref.finalize(lent, spare.append, memory)
             return lent.reshape(memory.shape)
 
         def compute(start: int, stop: int, watch: Watch) -> T:
@@ -111,28 +110,7 @@ class Batches:
         return self._in_order(compute, size)
 
     def _in_order(self, task: Callable[[int, int, Watch], T], size: int) -> Generator[T, None, None]:
-        abandoned = threading.Event()
-
-        def watch() -> None:
-            if abandoned.is_set():
-                raise InterruptedError("nobody is waiting for these shots")
-
-        if self.threads == 1:
-            yield from (task(*shots, watch) for shots in self._ranges(size))
-            return
-        from concurrent.futures import ThreadPoolExecutor
-
-        pool = ThreadPoolExecutor(self.threads)
-        try:
-            futures = (pool.submit(task, *shots, watch) for shots in self._ranges(size))
-            pending = deque(islice(futures, self.threads + 1))
-            while pending:
-                result = pending.popleft().result()
-                pending.extend(islice(futures, 1))
-                yield result
-        finally:
-            abandoned.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+        return in_order((partial(task, *shots) for shots in self._ranges(size)), self.threads)
 
 
 def _processors() -> int:
