@@ -46,7 +46,7 @@ def may_have_model(program: Program) -> bool:
 def faults_pay(program: Program, faults: Faults) -> bool:
     """Is a shot quicker from the model than on points? These are the kernels' nanoseconds."""
     an_op = 0.009 if program.d <= 4 else 0.024 * lane_type(program.d).itemsize ** 2
-    on_points = an_op * program.steps + (6 if program.d == 2 else 12) * faults.firings
+    on_points = an_op * program.steps + (6 if program.d == 2 else 11) * faults.firings
     return bool(6 * faults.firings + 1.6 * faults.additions < on_points)
 
 
