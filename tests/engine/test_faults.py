@@ -22,7 +22,7 @@ compiled = pytest.mark.skipif(len(kernels.available()) == 1, reason="the kernels
 @pytest.fixture
 def always(monkeypatch):
     """Takes the model however much it costs."""
-    monkeypatch.setattr(preparing, "faults_pay", lambda program, faults: True)
+    monkeypatch.setattr(preparing, "model_pays", lambda program, model: True)
 
 
 def sampler_of(circuit, seed=1):
@@ -134,7 +134,7 @@ def test_every_instruction_set_gives_the_same_shots(d, always, monkeypatch):
 
 def test_the_model_is_not_traced_for_early_shots(monkeypatch):
     circuit = wigsim.gen("surface", d=3, distance=3, rounds=3, noise=0.001)
-    monkeypatch.setattr("wigsim.qec.channels.trace", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("wigsim.qec.channels.trace_within", lambda *_, **__: 1 / 0)
     wigsim.detect(circuit, HANDOVER)
     with pytest.raises(ZeroDivisionError):
         wigsim.detect(circuit, HANDOVER + 1)
@@ -150,8 +150,24 @@ def test_points_keep_what_is_noisy_long_dense_or_random(monkeypatch):
     with pytest.warns(UserWarning, match="random even without noise"):
         circuit = wigsim.parse("H 0\nX_ERROR(0.001) 0\nM 0\nDETECTOR rec[-1]", 3)
         assert_frequencies(wigsim.detect(circuit, 900, 1, HANDOVER)[0], {(k,): 1 / 3 for k in range(3)})
-    monkeypatch.setattr(preparing, "MODEL_BYTES", 2**12)
+    monkeypatch.setattr("wigsim.engine.choice._MODEL_BYTES", 2**12)
     assert not surface(5, 0.0001).faults()
+
+
+def test_a_trace_that_would_take_long_is_given_up(backend, always):
+    """Qudit 0 reaches every later detector, and hands all of those on in each pass."""
+    text = "X_ERROR(0.01) 0\nREPEAT {} {{\nCNOT 0 1\nMR 1\nDETECTOR rec[-1]\nCNOT 2 0\nCNOT 2 0\n}}"
+    assert sampler_of(wigsim.parse(text.format(30), 2)).faults()
+    assert not sampler_of(wigsim.parse(text.format(5000), 2)).faults()
+
+
+def test_a_lack_of_memory_does_not_change_the_shots(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(type(kernels.backend()), "effects", fail)
+    with pytest.raises(MemoryError):
+        wigsim.detect(wigsim.gen("surface", d=3, distance=3, noise=0.001), 1, first_shot=HANDOVER)
 
 
 @pytest.mark.parametrize("columns", [1, 7, 8, 9, 63, 64, 65, 255, 257, 4095, 4097, 9001])

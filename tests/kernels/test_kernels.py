@@ -13,7 +13,7 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.core.program import Op, Program
-from wigsim.kernels.interface import Job, Parts
+from wigsim.kernels.interface import Budget, Job, Parts
 
 from support import circuits
 from support.statistics import assert_frequencies
@@ -99,7 +99,9 @@ def test_random_programs_are_run_or_refused(monkeypatch):
         columns = int(rng.integers(2))
         program = Program(3, rows.astype(np.uint32), np.ones(16), 2, columns, 1, bool(rng.integers(2)))
         with suppress(ValueError):
-            kernels.backend().effects(program, rng.integers(0, 2, rng.integers(3)), 2**20, lambda: None)
+            kernels.backend().effects(
+                program, rng.integers(0, 2, rng.integers(3)), Budget(2**20), lambda: None
+            )
         try:
             run(rows, columns)
             ran += 1

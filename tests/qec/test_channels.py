@@ -12,6 +12,7 @@ from wigsim import kernels
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
 from wigsim.engine.tableau.form import affine_form
+from wigsim.kernels.interface import Budget
 
 from support import circuits, models
 from support.dense import Dense
@@ -135,7 +136,9 @@ def test_the_twins_of_the_backward_pass_agree(monkeypatch):
         found = []
         for name in {"numpy", kernels.available()[-1]}:
             monkeypatch.setenv("WIGSIM_BACKEND", name)
-            effects = kernels.backend().effects(program, np.arange(program.columns)[::2], 2**30, lambda: None)
+            effects = kernels.backend().effects(
+                program, np.arange(program.columns)[::2], Budget(2**30), lambda: None
+            )
             found.append([*(field.tolist() for field in effects[:4]), list(effects.vectors)])
         assert found[0] == found[-1]
 

@@ -18,7 +18,7 @@ from wigsim.core.model import Model, column_name
 from wigsim.core.program import Program
 from wigsim.core.watch import never
 from wigsim.engine import points
-from wigsim.engine.choice import MODEL_BYTES, checked_engine, chosen_sampler, faults_pay, may_have_model
+from wigsim.engine.choice import checked_engine, chosen_sampler, model_budget, model_pays
 from wigsim.engine.sampler import RecordSampler, Sampler
 from wigsim.kernels.interface import Faults
 
@@ -51,18 +51,13 @@ def detector_sampler(circuit: Circuit | Model, seed: int | None, engine: str) ->
 
 def _quicker_faults(circuit: Circuit, program: Program, seed: int) -> Faults | None:
     """The circuit's error model, if it is small, and quicker to sample than the program."""
-    if not may_have_model(program):
+    if not (budget := model_budget(program)):
         return None
     from wigsim.engine.mechanisms import faults_of
-    from wigsim.qec.channels import trace
+    from wigsim.qec.channels import trace_within
 
-    compiled, columns = lower(circuit, Goal.DETECTORS, traced=True), np.arange(program.columns)
-    try:
-        model, random = trace(circuit, compiled, columns, circuit.detectors, free=MODEL_BYTES)
-    except CircuitError:  # it is too large
-        return None
-    faults = faults_of(model, seed)
-    return faults if faults_pay(program, faults) and not len(random) else None
+    model = trace_within(circuit, lower(circuit, Goal.DETECTORS, traced=True), budget)
+    return faults_of(model, seed) if model and model_pays(program, model) else None
 
 
 def warn_of_random(circuit: Circuit, random: Sequence[int]) -> None:

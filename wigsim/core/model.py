@@ -121,6 +121,12 @@ class Model:
         return uniform
 
     @cached_property
+    def activity(self) -> tuple[float, float]:
+        """How many cases a shot takes, and how many terms those have, on average."""
+        terms = sizes_of(self.vectors.bounds[self.vector_bounds])
+        return float(self.chances.sum()), float((self.chances * terms).sum())
+
+    @cached_property
     def lines(self) -> Array:
         """For each case, its line in the source."""
         return self.origins.lines(self.marks[self.vector_bounds[:-1]])

@@ -88,7 +88,7 @@ class Batches:
     def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
         """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
         size = self._batch_size(self.shot_bytes // 8) if packed else self.size
-        spare: deque[Array] = deque()
+        spare: deque[Array] = deque(maxlen=self.threads + 3)
 
         def empty(shots: int) -> Array:
             """New pages cost more than quiet shots do. So memory comes back, once nothing refers to it."""

@@ -1,13 +1,14 @@
-"""Chooses the engine for a program, and has it do the work that all shots share."""
+"""Chooses how a program is sampled, and has the engine do the work that all shots share."""
 
 from wigsim import kernels
+from wigsim.core.model import Model
 from wigsim.core.program import NOISE, Op, Program
 from wigsim.engine import points
 from wigsim.engine.sampler import RecordSampler, key
-from wigsim.kernels.interface import Faults, Job, Parts, lane_type
+from wigsim.kernels.interface import Budget, Job, Parts, lane_type
 
 ENGINES = ("auto", "tableau", "points")
-MODEL_BYTES, _MODEL_SITES = 2**28, 2**18  # the most for a model that is found only to be sampled
+_MODEL_BYTES, _MODEL_SITES = 2**24, 2**18
 
 
 def chosen_sampler(program: Program, seed: int, engine: str) -> RecordSampler:
@@ -38,16 +39,21 @@ def tableau_pays(program: Program) -> bool:
     return not program.noisy and tableau_seconds(program) <= 2e-3 + an_op * program.steps
 
 
-def may_have_model(program: Program) -> bool:
-    """Is it worth tracing? A model holds every pass of a loop, and points hold only one."""
-    return bool(program.counts[NOISE].sum() <= _MODEL_SITES and program.steps <= 16 * _MODEL_SITES)
+def model_budget(program: Program) -> Budget | None:
+    """For a model that is traced only to be sampled: a few times the work of the shots before `HANDOVER`.
+
+    A model holds every pass of a loop, where points hold only one. So a long circuit gets none.
+    """
+    if program.counts[NOISE].sum() > _MODEL_SITES or program.steps > 16 * _MODEL_SITES:
+        return None
+    return Budget(_MODEL_BYTES, int(256 * program.steps))
 
 
-def faults_pay(program: Program, faults: Faults) -> bool:
+def model_pays(program: Program, model: Model) -> bool:
     """Is a shot quicker from the model than on points? These are the kernels' nanoseconds."""
     an_op = 0.009 if program.d <= 4 else 0.024 * lane_type(program.d).itemsize ** 2
-    on_points = an_op * program.steps + (6 if program.d == 2 else 11) * faults.firings
-    return bool(6 * faults.firings + 1.6 * faults.additions < on_points)
+    faults, terms = model.activity
+    return bool(6 * faults + 1.6 * terms < an_op * program.steps + (6 if program.d == 2 else 11) * faults)
 
 
 def checked_engine(engine: str) -> str:

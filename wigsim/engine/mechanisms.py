@@ -18,7 +18,7 @@ def for_model(model: Model, seed: int) -> Sampler:
 def faults_of(model: Model, seed: int) -> Faults:
     vectors, counts = model.vectors, sizes_of(model.case_bounds)
     size = 40 * len(vectors.columns) + 120 * len(model.chances)
-    limits.require_memory(size, "sampling the model", "use a model with fewer mechanisms")
+    limits.require_memory(size, "sampling the error model", "use fewer rounds or mechanisms")
     term_bounds = vectors.bounds[model.vector_bounds]
     sizes = sizes_of(term_bounds)
 
@@ -45,8 +45,7 @@ def faults_of(model: Model, seed: int) -> Faults:
         cases,
         _marked(vectors, term_bounds)[terms],
         vectors.values.astype(np.uint32)[terms],
-        firings=float(bands["chance"][places].sum()),
-        additions=float((model.chances * sizes).sum()),
+        sum(model.activity),
     )
 
 

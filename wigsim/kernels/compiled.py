@@ -12,6 +12,7 @@ from wigsim.core.watch import Watch, never
 from wigsim.kernels import _native
 from wigsim.kernels.interface import (
     LANES,
+    Budget,
     Effects,
     Faults,
     Job,
@@ -59,8 +60,8 @@ class Compiled:
             offsets = b"" if job.offsets is None else job.offsets
             _native.sample(self._set, *_fields(job.program), job.parts, offsets, *order)
 
-    def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
-        return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), budget, watch))
+    def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
+        return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), *budget, watch))
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         return _Table(self._set, n, modulus, columns)

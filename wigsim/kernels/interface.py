@@ -1,5 +1,6 @@
 """The one narrow interface behind which the hot loops sit, in C and in NumPy."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag
@@ -73,12 +74,11 @@ class Faults:
     cases: Array  # of `CASE`, each with its first term; one more says where the terms end
     marked: Array  # a term's column + ENDS_VECTOR if it does + RANK for each that does before it in its piece
     values: Array  # of the terms. Both arrays have a piece to spare
-    firings: float  # in a shot, on average
-    additions: float  # of terms, likewise
+    activity: float  # the cases that a shot takes and their terms, on average
 
     @property
     def steps(self) -> float:
-        return 256 * (self.firings + self.additions)  # each takes as long as an op does for a block
+        return 256 * self.activity  # each takes as long as an op does for a block
 
 
 class Distinct(NamedTuple):
@@ -129,6 +129,13 @@ class Shift(IntFlag):
     Z_B = 8
     OUTCOME = 16
     RANDOM = 32  # no fault, but a uniform draw of the start or of a measurement
+
+
+class Budget(NamedTuple):
+    """For the backward pass. Whether it is exceeded depends on the program and the back end alone."""
+
+    bytes: int
+    terms: int = sys.maxsize  # that are visited while sums are added
 
 
 class Effects(NamedTuple):
@@ -225,8 +232,8 @@ class Backend(Protocol):
     ) -> None:
         """Fills `out`, of shape (shots, columns). `packed` bits are 8 to a byte, the lowest first."""
 
-    def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
-        """The backward pass, for columns that ascend. Past `budget` bytes it raises MemoryError."""
+    def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
+        """The backward pass, for columns that ascend. Past the budget it raises OverflowError."""
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         """One that is all 0."""

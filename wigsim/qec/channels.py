@@ -14,7 +14,7 @@ from wigsim.core.model import ROUNDING, Draft, Lead, Model
 from wigsim.core.program import Channel, Op
 from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch, never
-from wigsim.kernels.interface import Effects, Shift
+from wigsim.kernels.interface import Budget, Effects, Shift
 from wigsim.qec.origins import CircuitOrigins
 
 _COPIES = 8  # a model takes up to this many times the bytes of the backward pass while it is built
@@ -27,26 +27,36 @@ class Traced(NamedTuple):
 
 
 def trace(
-    circuit: Circuit, compiled: Compiled, wanted: Array, detectors: int, watch: Watch = never, free: int = 0
+    circuit: Circuit, compiled: Compiled, wanted: Array, detectors: int, watch: Watch = never
 ) -> Traced:
-    """The model of these ascending columns of a traced program, of which the first few are `detectors`.
-
-    It may take `free` bytes, or by default all that are available.
-    """
-    free = free or limits.available_memory()
+    """The model of these ascending columns of a traced program, of which the first few are `detectors`."""
+    free = limits.available_memory()
     try:
-        effects = kernels.backend().effects(compiled.program, wanted, free // _COPIES, watch)
-    except MemoryError:
+        effects = kernels.backend().effects(compiled.program, wanted, Budget(free // _COPIES), watch)
+    except (MemoryError, OverflowError):
         raise CircuitError(
             f"the error model of {circuit.source} does not fit the available {limits.in_units(free)}",
             "a model holds every pass of a loop: use fewer rounds",
         ) from None
+    return _traced(circuit, compiled, effects, detectors, len(wanted))
+
+
+def trace_within(circuit: Circuit, compiled: Compiled, budget: Budget) -> Model | None:
+    """The model of all detectors and observables, unless it is over the budget or some are random."""
+    program = compiled.program
+    try:
+        effects = kernels.backend().effects(program, np.arange(program.columns), budget, never)
+    except OverflowError:
+        return None
+    model, random = _traced(circuit, compiled, effects, circuit.detectors, program.columns)
+    return None if len(random) else model
+
+
+def _traced(circuit: Circuit, compiled: Compiled, effects: Effects, detectors: int, columns: int) -> Traced:
     is_random = effects.shifts == Shift.RANDOM.value
     faults = effects.take(np.flatnonzero(~is_random)) if is_random.any() else effects
     origins = CircuitOrigins(circuit, compiled, faults.rows, faults.shifts, faults.later, faults.records)
-    model = Model.of(
-        circuit.d, detectors, len(wanted) - detectors, origins, _draft(circuit, compiled, faults)
-    )
+    model = Model.of(circuit.d, detectors, columns - detectors, origins, _draft(circuit, compiled, faults))
     return Traced(model, effects.vectors.take(np.flatnonzero(is_random)))
 
 

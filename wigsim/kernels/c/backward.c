@@ -14,16 +14,18 @@ typedef struct {
     tracing *work;
     uint32_t d;
     sum *p, *q, *slots, *recent, acc, effect, spare;
-    size_t recent_mask, columns, wanted, held;
+    size_t recent_mask, columns, wanted, held, added;
     uint32_t records; /* that are made from here on */
     uint32_t *visits; /* to each row of noise */
     int64_t patience;
     bool failed, overrun;
 } tracer;
 
+static bool over_budget(const tracer *t) { return t->held > t->work->most_bytes || t->added > t->work->most_terms; }
+
 static bool room_for(tracer *t, buffer *b, size_t more) {
     size_t before = b->room;
-    t->failed = t->failed || t->held > t->work->budget || !reserve(b, more);
+    t->failed = t->failed || over_budget(t) || !reserve(b, more);
     t->held += b->room - before;
     return !t->failed;
 }
@@ -52,7 +54,7 @@ static void add(tracer *t, sum *to, const sum *from, uint64_t k) {
     }
     while (i < count) *out++ = a[i++];
     t->spare.size = (size_t)((char *)out - t->spare.data);
-    t->patience -= (int64_t)(count + others);
+    t->patience -= (int64_t)(count + others), t->added += count + others;
     exchange(to, &t->spare);
 }
 
@@ -192,7 +194,8 @@ static status run_back(tracer *t) {
         else depth--;
     }
     for (size_t i = code->qudits; i--;) emit(t, NULL, RANDOM, t->p + i);
-    return t->failed ? NO_MEMORY : t->overrun || t->columns || t->wanted ? WRONG_COLUMNS : DONE;
+    if (t->failed) return over_budget(t) ? OVER_BUDGET : NO_MEMORY;
+    return t->overrun || t->columns || t->wanted ? WRONG_COLUMNS : DONE;
 }
 
 status trace_back(tracing *work) {

@@ -9,7 +9,7 @@ typedef struct {
     program program;
     const uint32_t *wanted; /* the columns to follow, ascending */
     size_t wanted_count;
-    size_t budget; /* bytes; past it, the status is NO_MEMORY */
+    size_t most_bytes, most_terms; /* that are held, and that are added; past either, it is OVER_BUDGET */
     watch watch;
     buffer events, terms; /* the result, from last to first; the caller frees it whatever the status */
 } tracing;

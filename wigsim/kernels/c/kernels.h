@@ -74,7 +74,7 @@ typedef struct {
     order order;
 } fault_job;
 
-typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS, BAD_INDEX } status;
+typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS, BAD_INDEX, OVER_BUDGET } status;
 
 /* Every entry point is compiled once for each instruction set, and chosen at run time. */
 enum { PLAIN, AVX2, INSTRUCTION_SETS };

@@ -141,8 +141,8 @@ static PyObject *effects(PyObject *self, PyObject *args) {
     program_fields given;
     Py_buffer wanted;
     (void)self;
-    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nO", PROGRAM_FIELDS(given, work.program), &wanted, &work.budget,
-                          &w.callback))
+    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nnO", PROGRAM_FIELDS(given, work.program), &wanted, &work.most_bytes,
+                          &work.most_terms, &w.callback))
         return NULL;
     work.wanted = wanted.buf;
     work.wanted_count = (size_t)wanted.len / sizeof(uint32_t);

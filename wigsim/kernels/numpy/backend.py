@@ -5,7 +5,7 @@ import numpy as np
 from wigsim.core.arrays import Array
 from wigsim.core.program import Program
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Effects, Faults, Job, Scan, Table, lane_type, rows_kept
+from wigsim.kernels.interface import Budget, Effects, Faults, Job, Scan, Table, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic, backward
 from wigsim.kernels.numpy.fault_loop import scatter
 from wigsim.kernels.numpy.lane_table import LaneTable
@@ -46,7 +46,7 @@ class NumPy:
                 part[:] = np.packbits(digits, axis=1, bitorder="little")
             done += shots
 
-    def effects(self, program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
+    def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         return backward.effects(program, wanted, budget, watch)
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
@@ -55,7 +55,7 @@ class NumPy:
 
 def _shot_bytes(job: Job | Faults) -> int:
     if isinstance(job, Faults):
-        return 4 * job.columns + int(100 * (job.firings + job.additions)) + 1
+        return 4 * job.columns + int(100 * job.activity) + 1
     return (rows_kept(job.program) + job.columns) * lane_type(job.d).itemsize
 
 

@@ -12,13 +12,13 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import NOISE, Channel, Op, Program
 from wigsim.core.sparse import Sum, add_to, combination
 from wigsim.core.watch import Watch
-from wigsim.kernels.interface import Effects, Shift
+from wigsim.kernels.interface import Budget, Effects, Shift
 
 _AXES = {Channel.X: [Shift.X_A], Channel.Y: [Shift.X_A | Shift.Z_A], Channel.Z: [Shift.Z_A]}
 _TERM_BYTES = 64  # in a dict
 
 
-def effects(program: Program, wanted: Array, budget: int, watch: Watch) -> Effects:
+def effects(program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
     tracer = _Tracer(program, wanted, budget)
     for at in _backwards(tracer.rows):
         watch()
@@ -58,7 +58,7 @@ def _shifts(code: int, b: int) -> list[int]:
 
 
 class _Tracer:
-    def __init__(self, program: Program, wanted: Array, budget: int) -> None:
+    def __init__(self, program: Program, wanted: Array, budget: Budget) -> None:
         self.program, self.d, self.budget = program, program.d, budget
         self.rows: list[list[int]] = program.ops.tolist()
         self.p, self.q, self.slots, self.recent = (defaultdict[int, Sum](dict) for _ in range(4))
@@ -66,7 +66,7 @@ class _Tracer:
         self.wanted: list[int] = wanted.tolist()
         self.columns = program.columns
         self.records = 0  # that are made from here on
-        self.held = 0
+        self.held = self.added = 0
         self.visits: Counter[int] = Counter()
         self.events, self.terms = array("I"), array("I")
 
@@ -74,6 +74,9 @@ class _Tracer:
         self.held -= len(to)
         add_to(to, other, k, self.d)
         self.held += len(to)
+        self.added += len(other)
+        if self.added > self.budget.terms:
+            raise OverflowError
 
     def drop(self, sums: dict[int, Sum], key: int) -> Sum:
         self.held -= len(sums[key])
@@ -85,8 +88,8 @@ class _Tracer:
                 [at or 0, shift, 0 if at is None else self.visits[at], self.records, len(effect)]
             )
             self.terms.extend(number for term in sorted(effect.items(), reverse=True) for number in term)
-        if 8 * (len(self.events) + len(self.terms)) + _TERM_BYTES * self.held > self.budget:
-            raise MemoryError
+        if 8 * (len(self.events) + len(self.terms)) + _TERM_BYTES * self.held > self.budget.bytes:
+            raise OverflowError
 
     def effect_of(self, factors: list[list[int]]) -> Sum:
         pairs = (pair for _, a, b, k, _ in factors for pair in ((b, self.p[a]), (k, self.q[a])))
