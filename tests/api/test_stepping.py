@@ -1,5 +1,8 @@
 """What `wigsim.Tableau` promises of its calls."""
 
+import pickle
+import tracemalloc
+
 import pytest
 
 import wigsim
@@ -64,3 +67,24 @@ def test_a_gate_applied_to_many_targets_is_that_line_of_a_circuit(d):
         stepped.apply(gate, *targets)
         run.run(wigsim.parse(f"{gate} {' '.join(map(str, targets))}", d))
         assert (stepped.phi == run.phi).all() and (stepped.r == run.r).all()
+
+
+@pytest.mark.parametrize("d", [2, 3, 5])
+def test_a_state_that_is_unpickled_into_read_only_memory_can_be_read(d):
+    state, buffers = wigsim.Tableau(3, d), []
+    state.run(wigsim.parse("H 0\nCNOT 0 1\nX 2", d))
+    data = pickle.dumps(state, 5, buffer_callback=buffers.append)
+    twin = pickle.loads(data, buffers=[bytes(buffer.raw()) for buffer in buffers])
+    assert [twin.entropy([qudit]) for qudit in range(3)] == [1, 1, 0]
+    assert twin.stabilizers() == state.stabilizers() and twin.expectation("Z0*Z1^-1") == 1
+
+
+def test_calls_with_many_targets_leave_little_behind():
+    state = wigsim.Tableau(300, 3)
+    state.apply("H", *range(300))
+    tracemalloc.start()
+    for count in range(240, 300):
+        state.apply("H", *range(count))
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 10**6

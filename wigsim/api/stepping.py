@@ -37,7 +37,6 @@ class _Call(NamedTuple):
     pack: Callable[..., bytes]
 
 
-@lru_cache(maxsize=256)
 def _call(gate: str, power: int, d: int, count: int) -> _Call | None:
     """The compiler is made for many instructions at once, so a gate is compiled once for all its calls."""
     try:
@@ -52,6 +51,10 @@ def _call(gate: str, power: int, d: int, count: int) -> _Call | None:
     fields = operator.itemgetter(*places) if places else lambda _: ()
     pairs, pack = range(0, count * (found.gate.arity == 2), 2), struct.Struct(f"{len(places)}I").pack
     return _Call(program, bool((codes <= Op.SHIFT.value).all()), pairs, numbers.tolist(), fields, pack)
+
+
+_NARROW = 64  # targets. A call holds about 230 bytes for each, so few wider ones are kept.
+_narrow_call, _wide_call = lru_cache(maxsize=256)(_call), lru_cache(maxsize=8)(_call)
 
 
 @lru_cache(maxsize=2**12)
@@ -84,7 +87,7 @@ class Tableau:
     def apply(self, gate: str, *targets: int, power: int = 1) -> None:
         """Applies a gate, a reset or a channel, named as in a circuit: "H", "MUL(2)", "X_ERROR(0.1)"."""
         state, qudits, power = self._state, list(map(self._qudit, targets)), operator.index(power)
-        call = _call(gate, power, state.d, len(qudits))
+        call = (_narrow_call if len(qudits) <= _NARROW else _wide_call)(gate, power, state.d, len(qudits))
         for at in call.pairs if call else ():
             if qudits[at] == qudits[at + 1]:
                 call = None
@@ -103,11 +106,11 @@ class Tableau:
         state, qudit = self._state, self._qudit(qudit)
         if outcome is None:
             return int(Shot(state, self._random).values(_measurement(qudit, state.d))[0])
-        f = [(qudit, 1, 0)]
+        f, outcome = [(qudit, 1, 0)], operator.index(outcome)
         # That an outcome is impossible shows only once the tableau has changed.
         if 1 < state.step(state.bracket(f)) < state.d or not 0 <= outcome < state.d:
             state = state.copy()
-        shot = Shot(state, self._random, [operator.index(outcome)], [f"qudit {qudit}"])
+        shot = Shot(state, self._random, [outcome], [f"qudit {qudit}"])
         shot.measure(f, Sum())
         self._state = state
         return shot.records[0].value

@@ -75,6 +75,10 @@ class _Table:
         half = max(1, -(-n // LANES))
         self._data = zeroed_table(n, columns, 2 * half * _row_bytes(modulus, _TABLE_PLANES))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may bring read-only memory, as joblib's do, and the extension takes none."""
+        vars(self).update(state, _data=np.require(state["_data"], requirements=["ALIGNED", "WRITEABLE"]))
+
     @property
     def walker(self) -> Walker:
         return self

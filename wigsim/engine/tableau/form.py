@@ -19,6 +19,7 @@ from wigsim.engine.tableau.walk import ONE, Sum, Walk
 
 _ADVICE = "`run --engine points` does without it"
 _NONE = np.zeros(0, np.uint64)
+_SPARE = 32  # r is tidied at twice its last tidy width, plus this, as in c/walk.h
 
 
 def affine_form(program: Program, watch: Watch = never) -> Program:
@@ -28,7 +29,8 @@ def affine_form(program: Program, watch: Watch = never) -> Program:
         500 * int(counts[Op.RESET] + program.columns), "the exact form of this circuit", _ADVICE
     )
     gained = int(sum(counts[Op.MEASURE : Op.PRODUCT + 1]) + counts[Op.FEED])  # at most, by r
-    ops = _in_c(program, min(gained + 1, 4 * program.qudits + 34), watch)  # `tidy` keeps r below that
+    most = 2 * (2 * program.qudits + 1) + _SPARE  # `tidy` keeps r below that
+    ops = _in_c(program, min(gained + 1, most), watch)
     if ops is None:
         walk = _Symbolic(PhiR(program.qudits, program.d))
         walk.run(program, watch)
@@ -62,7 +64,7 @@ class _Symbolic(Walk):
         super().__init__(tableau)
         self.values: list[Array] = []  # the ops of each
         self.meaning = np.array([ONE])  # the value that each column of r stands for
-        self.crowded = 32  # the width at which r is next tidied
+        self.crowded = _SPARE  # the width at which r is next tidied
 
     def ops(self) -> Array:
         return np.concatenate([np.zeros((0, 5), np.uint32), *self.values])
@@ -130,4 +132,4 @@ class _Symbolic(Walk):
         r[:, 1:] = 0
         r[rows, 1:] = kept
         tableau.r = r
-        self.crowded = 2 * tableau.width + 32
+        self.crowded = 2 * tableau.width + _SPARE

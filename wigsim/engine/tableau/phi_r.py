@@ -32,6 +32,8 @@ from wigsim.engine.tableau.composite import Change, change_of_rows
 # The Weyl operator with X^x Z^z on each (qudit, z, x). It measures f = Σ z q - x p.
 Observable = Sequence[Sequence[int]]
 
+_UNIT = np.eye(32, dtype=np.uint64)
+
 
 class Outcome(NamedTuple):
     """A measurement's result, as coefficients of the columns of r.
@@ -51,8 +53,9 @@ class PhiR:
         self.n, self.d, self.modulus = n, d, weyl_modulus(d)
         self.width = 1  # the columns of r
         self.table = kernels.backend().table(n, self.modulus, 2 * n + room)
-        for k in range(2 * n):  # a large tableau gets its pages here, and a loop lets Ctrl-C in
-            self.table[k, k] = 1
+        for k in range(0, 2 * n, len(_UNIT)):  # a large tableau gets its pages here, so let Ctrl-C in
+            size = min(len(_UNIT), 2 * n - k)
+            self.table[k : k + size, k : k + size] = _UNIT[:size, :size]
         self.weight = np.array([d, 1], np.uint64).repeat(n)
 
     @property
