@@ -57,10 +57,18 @@ INLINE void lane_flip(row *to, unsigned lane, uint32_t bits) {
 
 INLINE void lane_set(row *to, unsigned lane, uint32_t digit) { lane_flip(to, lane, lane_get(to, lane) ^ digit); }
 
+/* With several planes, a sum of whole chunks takes fewer steps than gathering the lane's bits. */
 INLINE void lane_add(row *to, unsigned lane, uint32_t k, uint32_t m) {
-    uint32_t old = lane_get(to, lane), total = old + k;
+    static const union { uint64_t words[4]; chunk bits[CHUNKS]; }
+        first_of_word[] = {{{1, 0, 0, 0}}, {{0, 1, 0, 0}}, {{0, 0, 1, 0}}, {{0, 0, 0, 1}}},
+        all[] = {{{0}}, {{UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX}}};
+    const int i = (int)(lane / (LANES / CHUNKS) % CHUNKS);
+    const chunk one = first_of_word[lane / 64].bits[i] << lane % 64;
+    digits amount;
     (void)m;
-    lane_flip(to, lane, PLANES == 1 ? k : old ^ (total < FIXED ? total : total - FIXED));
+    EACH_PLANE amount.bits[plane] = one & all[k >> plane & 1].bits[0];
+    if (PLANES == 1) lane_flip(to, lane, k);
+    else store(to, i, sum(load(to, i), amount));
 }
 
 /* A bit for each of 64 lanes that is not 0 mod d. In a tableau, an even modulus is 2d. */
@@ -81,11 +89,16 @@ INLINE uint64_t row_dot(const row *a, const row *b, uint32_t m) {
     return total;
 }
 
-INLINE void unpack(const uint8_t *from, size_t by, uint8_t *to) {
+#define EACH_DIGIT for (int digit = 0; digit < 8 / PLANES; digit++) /* of a byte */
+
+/* Spreads the chunk at `at` over the shots that have a digit in each of its bytes. */
+INLINE void unpack(const uint8_t *from, uint8_t *const *to, size_t at) {
     chunk bits;
-    memcpy(&bits, from, sizeof bits);
-    bits = bits >> by & 0x0101010101010101u * ((1 << PLANES) - 1);
-    memcpy(to, &bits, sizeof bits);
+    memcpy(&bits, from + at, sizeof bits);
+    EACH_DIGIT {
+        const chunk alone = bits >> digit * PLANES & 0x0101010101010101u * ((1 << PLANES) - 1);
+        memcpy(to[digit] + at, &alone, sizeof alone);
+    }
 }
 
 /* Writes the wanted lanes of `count` rows as shots, `stride` bytes apart, and spoils the rows. They are
@@ -95,7 +108,7 @@ INLINE void write_shots(row *rows, size_t count, block_part part, size_t stride,
     enum { STRIP = 512, STEP = sizeof(chunk) };
     const uint64_t even = 0x5555555555555555u;
     const union { uint16_t number; uint8_t big_endian_flip; } bytes = {0x0700};
-    _Alignas(64) uint8_t packed[sizeof(row)][STRIP];
+    _Alignas(64) uint8_t packed[sizeof(row)][STRIP], unwanted[STRIP];
     (void)d;
     for (size_t done = 0; done < count; done += STRIP) {
         const size_t width = count - done < STRIP ? count - done : STRIP;
@@ -105,15 +118,18 @@ INLINE void write_shots(row *rows, size_t count, block_part part, size_t stride,
             r->bits[PLANES - 1][i] = (low >> 1 & even) | (high & ~even);
         }
         transpose((const uint8_t *)(rows + done), sizeof(row), width, sizeof(row), packed[0], STRIP);
-        for (size_t shot = 0; shot < part.shots; shot++) {
-            const size_t lane = part.first + shot, by = lane % 8 / PLANES * PLANES;
-            const uint8_t *from = packed[lane % PLANES * LANES / 8 + (lane / 8 ^ bytes.big_endian_flip)];
-            uint8_t *restrict to = part.out + shot * stride + done;
+        for (size_t byte = part.first / 8; 8 * byte < part.first + part.shots; byte++) EACH_PLANE {
+            const uint8_t *from = packed[plane * LANES / 8 + (byte ^ bytes.big_endian_flip)];
+            uint8_t *to[8 / PLANES];
+            EACH_DIGIT {
+                const size_t shot = 8 * byte + digit * PLANES + plane - part.first;
+                to[digit] = shot < part.shots ? part.out + shot * stride + done : unwanted;
+            }
             if (width < STEP) {
-                for (size_t i = 0; i < width; i++) to[i] = from[i] >> by & ((1 << PLANES) - 1);
+                EACH_DIGIT for (size_t i = 0; i < width; i++) to[digit][i] = from[i] >> digit * PLANES & ((1 << PLANES) - 1);
             } else { /* in whole chunks, the last of which overlaps the one before it */
-                for (size_t i = 0; i + STEP < width; i += STEP) unpack(from + i, by, to + i);
-                unpack(from + width - STEP, by, to + width - STEP);
+                for (size_t i = 0; i + STEP < width; i += STEP) unpack(from, to, i);
+                unpack(from, to, width - STEP);
             }
         }
     }

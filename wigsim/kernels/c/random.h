@@ -60,26 +60,32 @@ INLINE uint64_t as_bits(double number) { return (union { double number; uint64_t
 /* For n < 2^52. AVX2 has no instruction for the cast. */
 INLINE double whole(uint64_t n) { return as_double(as_bits(0x1p52) | n) - 0x1p52; }
 
-/* -log(1 - u), for u = (word + 1/2) / 2^64, to a few units in the last place. Near 0, u keeps all of its bits, so
- * a tiny p is not rounded away. Unlike the library's, this has no branch, and is the same on every machine. */
-INLINE double wait_of(uint64_t word) {
+/* A wait is -log(1 - u), for u = (word + 1/2) / 2^64, to a few units in the last place. Near 0, u keeps all of its
+ * bits, so a tiny p is not rounded away. Unlike the library's, this logarithm has no branch, and is the same on every
+ * machine. It is taken in vectors, and in three short loops: in a long one, each step would wait for the last. */
+INLINE void waits_of(const uint64_t *words, double *waits) {
     const uint64_t root = as_bits(0.70710678118654752), fraction = ((uint64_t)1 << 52) - 1;
-    double high = whole(word >> 12) * 0x1p-52, low = (whole(word & 0xFFF) + 0.5) * 0x1p-64;
-    double rest = (1 - high) - low, lost = ((1 - rest) - high) - low; /* 1 - u = rest + lost */
-    uint64_t bits = as_bits(rest) + (as_bits(1) - root);              /* rest = 2^e m, with 1/2 <= m^2 < 2 */
-    double e = whole(bits >> 52) - 1023, m = as_double((bits & fraction) + root);
-    /* log m = 2 (s + s^3/3 + s^5/5 + ...), and z < 0.03 */
-    double s = (m - 1) / (m + 1), z = s * s, y = z * z;
-    double even = 2. + y * (2. / 5 + y * (2. / 9 + y * (2. / 13 + y * (2. / 17))));
-    double odd = 2. / 3 + y * (2. / 7 + y * (2. / 11 + y * (2. / 15 + y * (2. / 19))));
-    return -(e * 0.69314718055994531 + s * (even + z * odd)) - lost;
+    double m[WAITS], s[WAITS], outer[WAITS];
+    for (int i = 0; i < WAITS; i++) {
+        double high = whole(words[i] >> 12) * 0x1p-52, low = (whole(words[i] & 0xFFF) + 0.5) * 0x1p-64;
+        double rest = (1 - high) - low, lost = ((1 - rest) - high) - low; /* 1 - u = rest + lost */
+        uint64_t bits = as_bits(rest) + (as_bits(1) - root);              /* rest = 2^e m, with 1/2 <= m^2 < 2 */
+        m[i] = as_double((bits & fraction) + root);
+        outer[i] = (1023 - whole(bits >> 52)) * 0.69314718055994531 - lost;
+    }
+    for (int i = 0; i < WAITS; i++) s[i] = (m[i] - 1) / (m[i] + 1);
+    for (int i = 0; i < WAITS; i++) { /* log m = 2 (s + s^3/3 + s^5/5 + ...), and z < 0.03 */
+        double z = s[i] * s[i], y = z * z, x = y * y;
+        double early = (2. + z * (2. / 3)) + y * (2. / 5 + z * (2. / 7));
+        double later = (2. / 9 + z * (2. / 11)) + y * (2. / 13 + z * (2. / 15));
+        waits[i] = outer[i] - s[i] * ((early + x * later) + x * x * (2. / 17 + z * (2. / 19)));
+    }
 }
 
-/* They are taken many at a time, in vectors. */
 INLINE void draw_waits(generator *g) {
     union { chunk chunks[WAITS / STREAMS][CHUNKS]; uint64_t at[WAITS]; } words;
     for (int part = 0; part < WAITS / STREAMS; part++) EACH_CHUNK words.chunks[part][i] = draw_chunk(g, i);
-    for (int i = 0; i < WAITS; i++) g->waits[i] = wait_of(words.at[i]);
+    waits_of(words.at, g->waits);
     g->waits_used = 0;
 }
 
