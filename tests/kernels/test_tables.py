@@ -9,7 +9,6 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.compiler.lowering import lower
-from wigsim.core.primes import is_prime
 from wigsim.core.program import Op, Program
 from wigsim.engine.tableau.form import _Symbolic, affine_form
 from wigsim.engine.tableau.one_shot import Shot, generator
@@ -83,12 +82,12 @@ def test_the_walk_in_c_gives_the_shot_and_the_state_of_the_one_in_python(n, d, m
 
 
 @compiled
-@pytest.mark.parametrize(("n", "d"), [(n, d) for n, d in SIZES if is_prime(d)])
+@pytest.mark.parametrize(("n", "d"), [*SIZES, (20, 4), (20, 6), (20, 36)])
 def test_the_walk_in_c_gives_the_form_of_the_one_in_python(n, d, monkeypatch):
-    hops = (
-        "RX 1\nCNOT 1 0\nM 0\nCZ^2 rec[-1] 2\nRX 0\nCNOT 0 1\nM 1\nCNOT rec[-2] 0"  # r fills, and is tidied
-    )
-    for program in monitored(n, d), lower(wigsim.parse(f"REPEAT 90 {{\n{hops}\n}}\nMX 2\nM 0", d)).program:
+    # r fills, and is tidied. At an even composite d, qudit 3 then has an equation in each half.
+    hops = "RX 1\nCNOT 1 0\nM 0\nCZ^2 rec[-1] 2\nRX 0\nCNOT 0 1\nM 1\nCNOT rec[-2] 0"
+    text = f"RX 3\nCNOT^2 3 4\nM 4\nREPEAT 90 {{\n{hops}\nCZ rec[-1] 3\nCX rec[-2] 3\n}}\nMX 2 3\nM 0 3"
+    for program in monitored(n, d), lower(wigsim.parse(text, d)).program:
         plain = _Symbolic(PhiR(program.qudits, d))
         plain.run(program)
         for name in kernels.available()[1:]:

@@ -182,7 +182,10 @@ class Walker(Protocol):
         """The records, as uint32. r has one column."""
 
     def form(self, program: Program, weights: Array | None, collapse: Question, watch: Watch) -> Array:
-        """The ops of the affine form. The table must have room for every column that r gains."""
+        """The ops of the affine form. The table must have room for every column that r gains.
+
+        Here `collapse` acts on all of those, puts its new digit in the last, and answers 0.
+        """
 
 
 class Table(Protocol):

@@ -12,10 +12,11 @@ from wigsim import kernels
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
+from wigsim.core.primes import is_prime
 from wigsim.core.program import Op, Program
 from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
-from wigsim.engine.tableau.walk import ONE, Sum, Walk
+from wigsim.engine.tableau.walk import ONE, Sum, Walk, observable
 
 _ADVICE = "`run --engine points` does without it"
 _NONE = np.zeros(0, np.uint64)
@@ -28,33 +29,29 @@ def affine_form(program: Program, watch: Watch = never) -> Program:
     limits.require_memory(
         500 * int(counts[Op.RESET] + program.columns), "the exact form of this circuit", _ADVICE
     )
-    gained = int(sum(counts[Op.MEASURE : Op.PRODUCT + 1]) + counts[Op.FEED])  # at most, by r
-    most = 2 * (2 * program.qudits + 1) + _SPARE  # `tidy` keeps r below that
-    ops = _in_c(program, min(gained + 1, most), watch)
-    if ops is None:
+    if kernels.backend().walks:
+        ops = _in_c(program, watch)
+    else:
         walk = _Symbolic(PhiR(program.qudits, program.d))
         walk.run(program, watch)
         ops = walk.ops()
     return Program(program.d, ops, np.zeros(0), qudits=0, columns=program.columns)
 
 
-class _PartlyRandom(Exception):
-    """The compiled walk has met what it cannot leave open."""
-
-
-def _give_up(at: int) -> int:
-    raise _PartlyRandom
-
-
-def _in_c(program: Program, room: int, watch: Watch) -> Array | None:
-    if not kernels.backend().walks:
-        return None
+def _in_c(program: Program, watch: Watch) -> Array:
+    counts, equations = program.counts.tolist(), program.qudits * (1 if is_prime(program.d) else 2)
+    gained = int(sum(counts[Op.MEASURE : Op.PRODUCT + 1]) + counts[Op.FEED])  # at most, by r
+    room = min(gained + 1, 2 * (2 * equations + 1) + _SPARE)  # `tidy` keeps r within that
     tableau = PhiR(program.qudits, program.d, room)
+
+    def collapse(at: int) -> int:
+        tableau.width = room - 1
+        tableau.measure(observable(program.ops, at))
+        return 0
+
     assert tableau.table.walker
     try:
-        return tableau.table.walker.form(program, tableau.weights_if_composite, _give_up, watch)
-    except _PartlyRandom:
-        return None
+        return tableau.table.walker.form(program, tableau.weights_if_composite, collapse, watch)
     except MemoryError:
         raise CircuitError("the exact form of this circuit does not fit in memory", _ADVICE) from None
 

@@ -20,7 +20,7 @@ typedef struct {
     const uint64_t *weights; /* of the rows; NULL if d is prime */
     question draw;           /* the digit of a random outcome; without it, that is 0 */
     question noise;          /* takes a noise op, and gives what it adds to the next record; or none fires */
-    question collapse;       /* takes a partly random measurement, and gives its outcome */
+    question collapse;       /* takes a partly random measurement, and gives its outcome; see collapse_open */
     watch watch;
     bool symbolic; /* are random outcomes left open, each in a column of r? */
     size_t budget; /* bytes of the result; past it, the status is NO_MEMORY */

@@ -62,27 +62,64 @@ INLINE size_t new_column(walker *w, uint32_t value) {
     return w->width++;
 }
 
-/* Drops the columns that matter to no equation. If too many are left, each equation gets one value. */
+/* r[k] matters only mod this. */
+INLINE uint32_t slack(const walker *w, size_t k) {
+    const uint64_t *weights = w->work->weights;
+    return !weights ? (k < w->t.n ? 1 : w->d) : weights[k] - 1 < w->d ? w->d / (uint32_t)weights[k] : 1;
+}
+
+/* Does a column of r matter to some equation? For a composite d, this clears the part that does not. */
+INLINE bool matters(const walker *w, row *r) {
+    const table *t = &w->t;
+    if (!w->work->weights) return next_nonzero(t, r + t->half, 0, w->d) < t->n;
+    uint32_t any = 0;
+    for (size_t k = 0; k < 2 * t->n; k++) {
+        const uint32_t digit = get(r, lane_of(t, k)) % slack(w, k);
+        set(r, lane_of(t, k), digit), any |= digit;
+    }
+    return any;
+}
+
+/* Drops the columns that do not matter. If too many are left, each equation gets one value. */
 INLINE void tidy(walker *w) {
     const table *t = &w->t;
     if (w->width < w->crowded) return;
-    size_t kept = 1;
+    size_t kept = 1, equations = 0;
     for (size_t c = 1; c < w->width; c++)
-        if (next_nonzero(t, r_column(w, c) + t->half, 0, w->d) < t->n) {
+        if (matters(w, r_column(w, c))) {
             memmove(r_column(w, kept), r_column(w, c), height(t) * sizeof(row));
             w->meaning[kept++] = w->meaning[c];
         }
     w->width = kept;
-    if (kept - 1 > 2 * t->n) {
-        const uint32_t first = w->values;
-        for (size_t j = 0; j < t->n; j++) {
-            for (size_t c = 1; c < w->width; c++) w->outcome[c] = get(r_column(w, c) + t->half, j) % w->d;
+    for (size_t k = 0; k < 2 * t->n; k++) equations += slack(w, k) > 1;
+    if (kept - 1 > 2 * equations) {
+        uint32_t value = w->values;
+        for (size_t k = 0; k < 2 * t->n; k++) {
+            if (slack(w, k) == 1) continue;
+            for (size_t c = 1; c < w->width; c++) w->outcome[c] = get(r_column(w, c), lane_of(t, k)) % w->d;
             add_value(w, CONSTANT, 0, w->outcome, false);
         }
         w->width = 1;
-        for (size_t j = 0; j < t->n; j++) set(r_column(w, new_column(w, first + (uint32_t)j)) + t->half, j, 1);
+        for (size_t k = 0; k < 2 * t->n; k++)
+            if (slack(w, k) > 1) set(r_column(w, new_column(w, value++)), lane_of(t, k), 1);
     }
     w->crowded = 2 * w->width + 32;
+}
+
+/* A partly random measurement in a symbolic walk. Python leaves its new digit in the table's last column, and f
+ * is then determined. True if the outcome is that digit alone. */
+INLINE bool collapse_open(walker *w, const op *o, observable f, bool draw_is_record) {
+    const table *t = &w->t;
+    const size_t c = new_column(w, w->values);
+    if (w->result == DONE) ask(w, w->work->collapse, o);
+    if (w->result != DONE) return false;
+    memmove(r_column(w, c), column(t, t->columns - 1), height(t) * sizeof(row));
+    find_bracket(t, f, w->bracket);
+    find_value(t, w->bracket, w->width, w->d, w->outcome);
+    bool is_draw = w->outcome[c] == 1;
+    for (size_t other = 0; other < c; other++) is_draw &= !w->outcome[other];
+    add_value(w, DRAW, 0, NULL, is_draw && draw_is_record);
+    return is_draw;
 }
 
 /* Measures f for the op `o`, and leaves its outcome. True if that is a new value of the form. */
@@ -93,8 +130,9 @@ INLINE bool measure(walker *w, const op *o, observable f, bool draw_is_record) {
     const size_t j = find_pivot(t, w->bracket, weights, w->d);
     w->effort -= (int64_t)(height(t) * ((size_t)(f.end - f.first) + w->width + (j < t->n ? 2 * t->n : 0)));
     if (j == t->n) {
-        if (is_partly_random(t, w->bracket, weights, w->d)) w->outcome[0] = ask(w, w->work->collapse, o);
-        else find_value(t, w->bracket, w->width, w->d, w->outcome);
+        if (!is_partly_random(t, w->bracket, weights, w->d)) find_value(t, w->bracket, w->width, w->d, w->outcome);
+        else if (w->work->symbolic) return collapse_open(w, o, f, draw_is_record);
+        else w->outcome[0] = ask(w, w->work->collapse, o);
         return false;
     }
     const uint32_t digit = ask(w, w->work->draw, o);
