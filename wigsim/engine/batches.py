@@ -1,8 +1,9 @@
 """Splits a range of shots into batches, and runs them on threads, in order and in bounded memory."""
 
 import os
+import threading
 import weakref
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import TypeVar
@@ -21,7 +22,6 @@ from wigsim.kernels.interface import Job
 T = TypeVar("T")
 
 _BATCH_BYTES = 2**21  # stays in cache while it is encoded
-_SHARED_BYTES, _SHARED_SHOTS = 2**22, 2**12  # more, if there are threads to hand each batch between
 _BATCH_OPS = 2**31  # ops times shots: a few hundredths of a second, so that progress is seen
 _MOST_BYTES = 2**28  # past this, a block is computed again for each part of its shots
 _MOST_THREADS = 256
@@ -46,8 +46,7 @@ class Batches:
         threads = min(threads or _processors(), _MOST_THREADS)
         # A kernel checks its program once a batch, so a long program gets larger batches.
         checked = sum(job.program.ops.nbytes for job in last if isinstance(job, Job))
-        shared = min(_SHARED_BYTES, _SHARED_SHOTS * self.shot_bytes) if threads > 1 else 0
-        self._bytes = max(_BATCH_BYTES, shared, 4 * checked)
+        self._bytes = max(_BATCH_BYTES, 4 * checked)
         self.size = self._batch_size(self.shot_bytes)
 
         # A thread holds its scratch, two batches, and the text that a writer makes of them.
@@ -88,12 +87,13 @@ class Batches:
     def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
         """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
         size = self._batch_size(self.shot_bytes // 8) if packed else self.size
-        spare: deque[Array] = deque(maxlen=self.threads + 3)
+        spares: dict[int, deque[Array]] = defaultdict(lambda: deque(maxlen=3))
 
         def empty(shots: int) -> Array:
             """New pages cost more than quiet shots do. So memory comes back, once nothing refers to it."""
             if shots < size or not self.shot_bytes:
                 return self.sampler.empty(shots, packed)
+            spare = spares[threading.get_ident()]  # another thread's would be in another core's cache
             try:
                 memory = spare.pop()
             except IndexError:
