@@ -39,10 +39,14 @@ def race(
     def measure() -> Cells:
         ours, theirs = least_seconds(*contestants(), runs=31, budget=15)
         aim = f"{goal:.2g}" + " (missed)" * (theirs / ours < goal) if goal else ""
-        return work, seconds(ours), peer, seconds(theirs), f"{theirs / ours:.3g}", aim
+        return work, seconds(ours), peer, seconds(theirs), _rounded(theirs / ours), aim
 
     return Row(name, measure)
 
 
 def seconds(time: float) -> str:
     return f"{time * 1000:.3g} ms" if time < 0.9995 else f"{time:.3g} s"
+
+
+def _rounded(ratio: float) -> str:
+    return f"{ratio:.3g}" if ratio < 999.5 else f"{ratio:.0f}"
