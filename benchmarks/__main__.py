@@ -59,7 +59,7 @@ def draw(parts: dict[str, list[Cells]], path: Path) -> None:
         colours = ["#1f6f8b" if ratio >= 1 else "#d1495b" for ratio in ratios]
         bars = axes.barh(names, [ratio - 1 for ratio in ratios], left=1, color=colours)
         axes.bar_label(bars, [row[5] for row in rows], padding=3, fontsize=8)
-        axes.set(xscale="log", xlim=(0.5, 2500), ylim=(len(rows) - 0.4, -0.6))
+        axes.set(xscale="log", xlim=(0.2, 2500), ylim=(len(rows) - 0.4, -0.6))
         axes.set_title(title, loc="left", fontsize=9)
         axes.set_xticks([1, 10, 100, 1000], ["1", "10", "100", "1,000"])
         axes.axvline(1, color="black", linewidth=0.8)
