@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.arrays import Array, spans, sums
+from wigsim.core.arrays import spans, sums
 from wigsim.core.model import Model
 from wigsim.core.sparse import Span, Vectors
+from wigsim.qec.edges import only_as_two_halves
 from wigsim.qec.flips import Flips
 from wigsim.qec.lines import Shares
 
@@ -36,7 +37,8 @@ def split(model: Model, flips: Flips) -> Iterator[tuple[float, list[Columns]]]:
     vectors, lines = shares.vectors, [tuple(vector) for vector in shares.vectors]
     chances = flips.chances.tolist() + [0.0] * (len(lines) - len(flips.chances))
     sizes = sums(vectors.columns < detectors, vectors.bounds)
-    is_edge = (sizes > 0) & (sizes <= 2) & ~_only_as_two_halves(shares, sizes, detectors)
+    halved = only_as_two_halves(vectors, sizes, shares.lines, shares.mechanisms, detectors)
+    is_edge = (sizes > 0) & (sizes <= 2) & ~halved
     edges = defaultdict[int, list[_Edge]](list)  # by their first detector
     for line, size in zip(np.flatnonzero(is_edge).tolist(), sizes[is_edge].tolist(), strict=True):
         columns, cost = lines[line], -math.log(chances[line] or sys.float_info.min)
@@ -66,21 +68,6 @@ def _with_bases(model: Model, flips: Flips) -> Shares:
     firsts, which = both.distinct()
     lines, mechanisms = np.append(lines, which[len(vectors) :]), np.append(mechanisms, [k for k, _ in found])
     return Shares(both.take(firsts), lines, mechanisms, np.append(chances, np.zeros(len(found))))
-
-
-def _only_as_two_halves(shares: Shares, sizes: Array, detectors: int) -> Array:
-    """The flips of two detectors whose every mechanism can also flip each of the two alone.
-
-    Such is a Y at the corner of a surface code. As an edge, it would join the X graph to the Z graph.
-    """
-    vectors, lines, mechanisms, _ = shares
-    starts, base = vectors.bounds[lines], mechanisms * detectors
-    singles, pairs = sizes[lines] == 1, sizes[lines] == 2
-    known = base[singles] + vectors.columns[starts[singles]]
-    halves = [np.isin(base[pairs] + vectors.columns[starts[pairs] + k], known) for k in (0, 1)]
-    is_whole = np.bincount(lines[pairs][~(halves[0] & halves[1])], minlength=len(sizes)) > 0
-    found: Array = (sizes == 2) & ~is_whole
-    return found
 
 
 def _cover(edges: dict[int, list[_Edge]], ends: frozenset[int], observables: frozenset[int]) -> list[Columns]:
