@@ -1,0 +1,45 @@
+"""The decoders, by name. Each module here has `check(model)`, which may raise `Unfit`, and `build(model)`."""
+
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+
+from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
+from wigsim.core.model import Model
+from wigsim.core.watch import Watch
+from wigsim.kernels.graphs import Guesses
+from wigsim.qec.decoders.method import Method, Unfit
+
+MODULES = ("clusters", "belief", "exact", "matching")
+NAMES = ("auto", *MODULES, "none")
+_AUTOMATIC = MODULES[:2]
+
+
+def built(name: str, model: Model) -> tuple[str, Method]:
+    """A decoder that uses the model, and its name, which for `auto` is that of its choice."""
+    refusals = {}
+    for choice in _AUTOMATIC if name == "auto" else [name]:
+        try:
+            return choice, import_module(f"{__name__}.{choice}").build(model)
+        except Unfit as refusal:
+            refusals[choice] = refusal
+    able = [f"`{other}`" for other in MODULES if other not in refusals and _can_take(other, model)]
+    advice = f"{' or '.join(able)} can" if able else "only `none`, or a decoder of your own, can"
+    problem = "; ".join(f"`{choice}` cannot decode this: {why.problem}" for choice, why in refusals.items())
+    raise CircuitError(f"the decoder {problem}", f"the decoder {advice}", next(iter(refusals.values())).place)
+
+
+def _can_take(name: str, model: Model) -> bool:
+    with suppress(Unfit):
+        import_module(f"{__name__}.{name}").check(model)
+        return True
+    return False
+
+
+def none(d: int, observables: int) -> Method:
+    return Method(partial(_zeros, d, observables), 1)
+
+
+def _zeros(d: int, observables: int, detectors: Array, watch: Watch) -> Guesses:
+    return Guesses.zeros(len(detectors), observables, d)
