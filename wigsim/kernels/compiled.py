@@ -1,7 +1,7 @@
 """The compiled back end: a thin face over the extension, which checks what it is handed."""
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from wigsim.kernels.interface import (
     rows_kept,
     zeroed_table,
 )
+
+if TYPE_CHECKING:
+    from wigsim.kernels.graphs import Graph, Guesses, Network
 
 _POINT_PLANES, _TABLE_PLANES = {2: 1, 3: 2, 4: 2}, {3: 2, 4: 2, 8: 3}  # bits a digit, where not a whole lane
 _FORM_COPIES = 4  # a form takes up to this many times its bytes while it is made
@@ -62,6 +65,16 @@ class Compiled:
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), *budget, watch))
+
+    def decode(self, layout: "Graph | Network", detectors: Array, watch: Watch) -> "Guesses":
+        from wigsim.kernels.graphs import Graph, Guesses, Lists
+
+        found = Guesses.zeros(len(detectors), layout.observables, layout.d)
+        fields = list(vars(layout).values())
+        arrays = [a for f in fields[4:] for a in ((f.bounds, f.pairs) if isinstance(f, Lists) else [f])]
+        call = _native.clusters if isinstance(layout, Graph) else _native.belief
+        call(self._set, *fields[:4], (*found[::-1], np.ascontiguousarray(detectors), *arrays), watch)
+        return found
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         return _Table(self._set, n, modulus, columns)

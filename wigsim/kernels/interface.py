@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from wigsim.core.arrays import Array, bounds_of
 from wigsim.core.program import Program
 from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
+
+if TYPE_CHECKING:
+    from wigsim.kernels.graphs import Graph, Guesses, Network
 
 LANES = 256  # the digits that a C kernel holds side by side
 
@@ -237,6 +240,9 @@ class Backend(Protocol):
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         """The backward pass, for columns that ascend. Past the budget it raises OverflowError."""
+
+    def decode(self, layout: "Graph | Network", detectors: Array, watch: Watch) -> "Guesses":
+        """For digits of shape (shots, detectors)."""
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         """One that is all 0."""

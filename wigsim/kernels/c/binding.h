@@ -1,4 +1,4 @@
-/* What the two files of the extension share: checks of what Python hands them, and the way back to it. */
+/* What the files of the extension share: checks of what Python hands them, and the way back to it. */
 #ifndef WIGSIM_BINDING_H
 #define WIGSIM_BINDING_H
 
@@ -103,5 +103,8 @@ static inline PyObject *as_list(status result, const buffer *const *parts, int c
 /* In table_calls.c. */
 PyObject *table_copy(PyObject *, PyObject *), *table_move(PyObject *, PyObject *), *table_walk(PyObject *, PyObject *);
 PyObject *table_add_outer(PyObject *, PyObject *), *table_dot(PyObject *, PyObject *);
+
+/* In decoder_calls.c. */
+PyObject *call_clusters(PyObject *, PyObject *), *call_belief(PyObject *, PyObject *);
 
 #endif

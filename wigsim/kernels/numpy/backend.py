@@ -1,5 +1,7 @@
 """The NumPy back end, which runs everything where there is no C compiler."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from wigsim.core.arrays import Array
@@ -11,6 +13,9 @@ from wigsim.kernels.numpy.fault_loop import scatter
 from wigsim.kernels.numpy.lane_table import LaneTable
 from wigsim.kernels.numpy.point_loop import Points
 from wigsim.kernels.numpy.scan import scan
+
+if TYPE_CHECKING:
+    from wigsim.kernels.graphs import Graph, Guesses, Network
 
 
 class NumPy:
@@ -48,6 +53,25 @@ class NumPy:
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         return backward.effects(program, wanted, budget, watch)
+
+    def decode(self, layout: "Graph | Network", detectors: Array, watch: Watch) -> "Guesses":
+        from wigsim.kernels.graphs import Graph, Guesses
+        from wigsim.kernels.numpy.belief_loop import eliminate, line_scores
+        from wigsim.kernels.numpy.cluster_loop import grow_clusters
+
+        predictions, impossible = found = Guesses.zeros(len(detectors), layout.observables, layout.d)
+        busy = np.flatnonzero(detectors.any(axis=1)).tolist()
+        if isinstance(layout, Graph):
+            for shot in busy:
+                predictions[shot], impossible[shot] = grow_clusters(layout, detectors[shot], watch)
+            return found
+        size = 1 + 2**22 // (layout.d * len(layout.pins) + layout.d**2 * 64)
+        for shots in (busy[at : at + size] for at in range(0, len(busy), size)):
+            for shot, scores in zip(
+                shots, line_scores(layout, detectors[shots], watch).T.copy(), strict=True
+            ):
+                predictions[shot], impossible[shot] = eliminate(layout, scores, detectors[shot], watch)
+        return found
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         return LaneTable(n, modulus, columns)
