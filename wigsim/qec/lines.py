@@ -69,7 +69,7 @@ def _directions(model: Model) -> Iterator[tuple[Array, Array, Vectors]]:
     advice = "a channel with k vectors has about d^(k-1) lines; the .qdem format holds it as one"
     limits.require_memory(int(_TERM_BYTES * size), "the model's lines", advice)
     for rank, led in sorted(set(zip(ranks.tolist(), has_lead.tolist(), strict=True))):
-        table = _multiples(d, rank, led)
+        table = multiples(d, rank, led)
         group = np.flatnonzero((ranks == rank) & (has_lead == led))
         parts = bounds_of(terms[group])[:-1] // max(_PART // len(table), 1)
         for cases in np.split(group, np.flatnonzero(np.diff(parts)) + 1):
@@ -78,18 +78,18 @@ def _directions(model: Model) -> Iterator[tuple[Array, Array, Vectors]]:
                 with np.errstate(divide="ignore"):
                     exact = -np.expm1(np.log1p(-chances) * share) if rank > 1 else chances
                 chances = np.where(model.uniform[cases], exact, chances * share) * ((d - 1) / d)
-            sums = _combined(model.vectors.take(spans(model.vector_bounds[cases], ranks[cases])), table, d)
+            sums = combined(model.vectors.take(spans(model.vector_bounds[cases], ranks[cases])), table, d)
             yield cases.repeat(len(table)), (chances * share if led else chances).repeat(len(table)), sums
 
 
-def _multiples(d: int, rank: int, led: bool) -> Array:
+def multiples(d: int, rank: int, led: bool) -> Array:
     """One row for each direction: its first entry that is not 0 is 1. With a lead, that is the very first."""
     numbers = np.concatenate([d**k + np.arange(d**k) for k in range(rank - 1 if led else 0, rank)])
     table: Array = numbers[:, None] // d ** np.arange(rank) % d
     return table[:, ::-1]
 
 
-def _combined(vectors: Vectors, table: Array, d: int) -> Vectors:
+def combined(vectors: Vectors, table: Array, d: int) -> Vectors:
     """For each group of as many vectors as the table has columns, the combination that each row gives."""
     groups, places = np.divmod(vectors.owners, table.shape[1])
     rows, terms = np.nonzero(table[:, places])
