@@ -1,0 +1,101 @@
+"""PyMatching, for qubits. `clusters` finds the shots that cannot happen, which PyMatching would refuse."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wigsim.core.arrays import Array, sizes_of
+from wigsim.core.errors import CircuitError
+from wigsim.core.model import Model, column_name
+from wigsim.core.watch import Watch
+from wigsim.kernels.graphs import NEVER, Guesses
+from wigsim.qec.decoders import clusters
+from wigsim.qec.decoders.method import Method, Unfit
+from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.flips import flips
+from wigsim.qec.splitting import split
+
+
+def check(model: Model) -> None:
+    if model.d != 2:
+        raise Unfit(f"it is for qubits, and d is {model.d}")
+    clusters.check(model)
+
+
+def build(model: Model) -> Method:
+    check(model)
+    try:
+        from pymatching import Matching
+    except ImportError as error:
+        advice = "install it with: pip install 'wigsim[matching]'"
+        raise CircuitError(f"the decoder `matching` needs PyMatching ({error})", advice) from None
+    prior = prior_of(model)
+    fallback = clusters.Clusters(prior)
+    if len(prior.flags):
+        return Method(prior.around(_Heralded(Matching, fallback).guess), 5000 * model.detectors, False)
+    with tempfile.TemporaryDirectory() as folder:  # its other way to take correlations needs Stim
+        with open(path := Path(folder, "model.dem"), "w") as file:
+            file.writelines(_lines(replace(prior.model, chances=prior.chances)))
+        matcher = Matching.from_detector_error_model_file(str(path), enable_correlations=True)
+    return Method(prior.around(_Correlated(matcher, fallback).guess), 100 * model.detectors, False)
+
+
+def _lines(model: Model) -> Iterator[str]:
+    """Of edges with the same ends PyMatching keeps the first, so the likeliest come first."""
+    detectors = model.detectors
+    for chance, parts in sorted(split(model, flips(model, approximate=True)), reverse=True):
+        if len(parts[0]) > 2 and parts[0][2] < detectors:
+            raise Unfit("a fault has no edges that cover each of its detectors once")
+        targets = " ^ ".join(" ".join(column_name(column, detectors) for column in part) for part in parts)
+        yield f"error({min(chance, 0.5)!r}) {targets}\n"
+    yield f"detector D{detectors - 1}\n" * bool(detectors)
+    yield f"logical_observable L{model.observables - 1}\n" * bool(model.observables)
+
+
+class _Correlated:
+    def __init__(self, matcher: Any, fallback: clusters.Clusters) -> None:
+        self.matcher, self.fallback = matcher, fallback
+
+    def guess(self, detectors: Array, watch: Watch) -> Guesses:
+        with suppress(ValueError):
+            return Guesses(self._matched(detectors), np.zeros(len(detectors), bool))
+        found = self.fallback.guess(detectors, watch)
+        found.predictions[~found.impossible] = self._matched(detectors[~found.impossible])
+        return found
+
+    def _matched(self, detectors: Array) -> Array:
+        predictions: Array = self.matcher.decode_batch(detectors, enable_correlations=True)
+        return predictions
+
+
+class _Heralded:
+    """PyMatching cannot change a weight, so each shot gets a graph of its own, without correlations."""
+
+    def __init__(self, kind: Any, fallback: clusters.Clusters) -> None:
+        from scipy.sparse import csc_matrix  # which PyMatching needs too
+
+        self.kind, self.fallback, graph = kind, fallback, fallback.graph
+        count, nodes = len(graph.edges), np.arange(graph.detectors).repeat(sizes_of(graph.around.bounds))
+        ones = np.ones(len(nodes), np.uint8)
+        self.checks = csc_matrix((ones, (nodes, graph.around.pairs[:, 0])), (graph.detectors, count))
+        columns, values = graph.flips.pairs.T
+        self.flips = csc_matrix((values, columns, graph.flips.bounds), (graph.observables, count))
+
+    def guess(self, detectors: Array, watch: Watch) -> Guesses:
+        graph, found = self.fallback.graph, self.fallback.guess(detectors, watch)
+        defects = detectors * graph.grows
+        for shot in np.flatnonzero(~found.impossible & defects.any(axis=1)).tolist():
+            watch()
+            weights = graph.weights.astype(float)
+            for herald in np.flatnonzero(detectors[shot]).tolist():
+                for edge, weight in graph.cues[herald]:
+                    weights[edge] = min(weights[edge], weight)
+            live = np.flatnonzero(weights != NEVER)
+            matcher = self.kind.from_check_matrix(self.checks[:, live], weights[live])
+            found.predictions[shot] = self.flips[:, live] @ matcher.decode(defects[shot]) % 2
+        return found
