@@ -11,6 +11,7 @@ __version__ = "0.2.0.dev0"
 __all__ = [
     "CircuitError",
     "Tableau",
+    "decoder",
     "detect",
     "detect_records",
     "distribution",
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from wigsim.api.error_models import error_model, load_error_model
     from wigsim.api.loading import gen, load, parse
     from wigsim.api.measured import detect_records
+    from wigsim.api.predictions import decoder
     from wigsim.api.results import detect, distribution, sample, sample_blocks
     from wigsim.api.stepping import Tableau
     from wigsim.core.errors import CircuitError
@@ -35,6 +37,7 @@ else:
     _HOMES = {
         "CircuitError": "core.errors",
         "Tableau": "api.stepping",
+        "decoder": "api.predictions",
         "detect_records": "api.measured",
         "error_model": "api.error_models",
         "gen": "api.loading",

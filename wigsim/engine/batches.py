@@ -30,20 +30,21 @@ _MOST_THREADS = 256
 class Batches:
     """The shots from `first_shot` on, in batches that end on the edges of blocks."""
 
-    def __init__(self, sampler: Sampler, first_shot: int, shots: int, threads: int | None) -> None:
-        self.sampler = sampler
+    def __init__(
+        self, sampler: Sampler, first_shot: int, shots: int, threads: int | None, largest: int = limits.SHOTS
+    ) -> None:
+        """A batch has at most `largest` shots."""
+        self.sampler, self._largest = sampler, largest
         self.first, self.shots = non_negative("first_shot", first_shot), non_negative("shots", shots)
         if self.first + self.shots > limits.SHOTS:
             raise ValueError(f"first_shot + shots must be at most 2^62, not {self.first + self.shots}")
-        if threads is not None and non_negative("threads", threads) == 0:
-            raise ValueError("threads must be at least 1, not 0")
+        threads = checked_threads(threads)
 
         last = sampler.jobs_for(self.first + self.shots - 1)  # which are made here, before any thread starts
         jobs = {*sampler.jobs, *last}
         self.shot_bytes = sampler.columns * digit_type(sampler.d).itemsize
         self._block = max(map(sampler.backend.block_shots, jobs))
         self._most = _BATCH_OPS // int(sum(job.steps for job in last) + 1)
-        threads = min(threads or _processors(), _MOST_THREADS)
         # A kernel checks its program once a batch, so a long program gets larger batches.
         checked = sum(job.program.ops.nbytes for job in last if isinstance(job, Job))
         self._bytes = max(_BATCH_BYTES, 4 * checked)
@@ -58,8 +59,8 @@ class Batches:
             self.threads = max(1, min(self.threads, limits.available_memory() // each))
 
     def _batch_size(self, shot_bytes: int) -> int:
-        blocks = max(1, min(self._bytes // (shot_bytes + 1), self._most) // self._block)
-        return max(1, min(blocks * self._block, _MOST_BYTES // (shot_bytes + 1)))
+        blocks = max(1, min(self._bytes // (shot_bytes + 1), self._most, self._largest) // self._block)
+        return max(1, min(blocks * self._block, _MOST_BYTES // (shot_bytes + 1), self._largest))
 
     def _ranges(self, size: int) -> Iterator[tuple[int, int]]:
         start, end = self.first, self.first + self.shots
@@ -86,6 +87,12 @@ class Batches:
 
     def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
         """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
+        return self.watched(lambda block, _: function(block), packed)
+
+    def watched(
+        self, function: Callable[[Array, Watch], T], packed: bool = False
+    ) -> Generator[T, None, None]:
+        """The same for a function that takes long, and so must be told when to stop."""
         size = self._batch_size(self.shot_bytes // 8) if packed else self.size
         spares: dict[int, deque[Array]] = defaultdict(lambda: deque(maxlen=3))
 
@@ -105,12 +112,18 @@ class Batches:
         def compute(start: int, stop: int, watch: Watch) -> T:
             out = empty(stop - start)
             self.sampler.fill(start, out, watch, packed)
-            return function(out)
+            return function(out, watch)
 
         return self._in_order(compute, size)
 
     def _in_order(self, task: Callable[[int, int, Watch], T], size: int) -> Generator[T, None, None]:
         return in_order((partial(task, *shots) for shots in self._ranges(size)), self.threads)
+
+
+def checked_threads(threads: int | None) -> int:
+    if threads is not None and non_negative("threads", threads) == 0:
+        raise ValueError("threads must be at least 1, not 0")
+    return min(threads or _processors(), _MOST_THREADS)
 
 
 def _processors() -> int:

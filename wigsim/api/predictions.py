@@ -1,0 +1,161 @@
+"""`wigsim.decoder`: from detectors to predictions of the observables."""
+
+import re
+import threading
+from collections.abc import Callable, Generator
+from contextlib import nullcontext
+from functools import partial, reduce
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from wigsim.api.error_models import ErrorModel
+from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError, shorten
+from wigsim.core.model import Model
+from wigsim.core.program import digit_type
+from wigsim.core.watch import Watch
+from wigsim.engine.batches import checked_threads
+from wigsim.engine.workers import in_order
+from wigsim.kernels.graphs import Guesses
+from wigsim.language.heads import did_you_mean
+from wigsim.qec import decoders
+from wigsim.qec.decoders.method import Method
+
+_OWN = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")
+_BATCH_NANOSECONDS = 3e7  # so that progress is seen, and threads share the work
+_BATCH_BYTES = 2**22
+
+
+class Batched:
+    """A method, on as many threads as it allows."""
+
+    def __init__(self, name: str, method: Method, d: int, detectors: int, observables: int) -> None:
+        self.name, self.method, self.d, self.detectors, self.observables = (
+            name,
+            method,
+            d,
+            detectors,
+            observables,
+        )
+        most = min(
+            _BATCH_NANOSECONDS / (method.nanoseconds + 1), _BATCH_BYTES / (detectors + observables + 1)
+        )
+        self.size = max(16, int(most))
+        self._turn = nullcontext() if method.is_thread_safe else threading.Lock()
+
+    def threads(self, wanted: int | None) -> int:
+        threads = checked_threads(wanted)
+        return threads if self.method.is_thread_safe else 1
+
+    def guess(self, detectors: Array, watch: Watch) -> Guesses:
+        with self._turn:
+            return self.method.guess(detectors, watch)
+
+    def guesses(self, detectors: Array, threads: int | None) -> Generator[Guesses, None, None]:
+        """For one part of the shots after another."""
+        threads = min(self.threads(threads), len(detectors) // self.size + 1)
+        parts = (detectors[at : at + self.size] for at in range(0, len(detectors), self.size))
+        return in_order((partial(self.guess, part) for part in parts), threads)
+
+
+class Decoder:
+    """From `wigsim.decoder`. It can be shared by threads, and pickled for another process."""
+
+    def __init__(self, model: ErrorModel, name: str) -> None:
+        self._model, sizes = model, (model.d, model.detectors, model.observables)
+        self._batched = batched(name, lambda: model._model, *sizes)
+
+    def decode(self, detectors: Any, threads: int | None = None) -> Array:
+        """For digits of shape (shots, detectors), the predictions, of shape (shots, observables).
+
+        A shot that the model cannot produce gets a best guess.
+        """
+        model = self._model
+        digits = _digits(detectors, "detectors", model.d, model.detectors)
+        predictions, done = np.empty((len(digits), model.observables), digits.dtype), 0
+        for part, _ in self._batched.guesses(digits, threads):
+            predictions[done : done + len(part)] = part
+            done += len(part)
+        return predictions
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Decoder, (self._model, self._batched.name)
+
+    def __repr__(self) -> str:
+        return f"<wigsim decoder {self._batched.name} for {repr(self._model).removeprefix('<wigsim ')}"
+
+
+def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
+    """The decoder "auto", "clusters", "belief", "exact", "matching", "none" or "package.module:name"."""
+    if not isinstance(model, ErrorModel):
+        kind = type(model).__name__
+        raise TypeError(f"model must come from wigsim.error_model or load_error_model, not be a {kind}")
+    return Decoder(model, checked_name(name))
+
+
+def checked_name(name: str) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"a decoder's name must be a str, not {type(name).__name__}")
+    if name not in decoders.NAMES and not _OWN.fullmatch(name):
+        problem = f"there is no decoder {shorten(name)!r}{did_you_mean(name.lower(), decoders.NAMES) or '.'}"
+        raise ValueError(
+            f"{problem} There are {', '.join(decoders.NAMES)}, and your own, as package.module:name"
+        )
+    return name
+
+
+def batched(name: str, model: Callable[[], Model], d: int, detectors: int, observables: int) -> Batched:
+    """`model` is called only if the decoder needs one."""
+    if name == "none":
+        method = decoders.none(d, observables)
+    elif name in decoders.NAMES:
+        name, method = decoders.built(name, model())
+    else:
+        method = Method(_Own(name, ErrorModel(model())).guess, 30 * detectors, is_thread_safe=False)
+    return Batched(name, method, d, detectors, observables)
+
+
+class _Own:
+    """The user's decoder. What it raises is theirs to read, and so is passed on as it is."""
+
+    def __init__(self, name: str, model: ErrorModel) -> None:
+        self.name, self.model = name, model
+        module, _, path = name.partition(":")
+        try:
+            maker: Any = reduce(getattr, path.split("."), import_module(module))
+        except (ImportError, AttributeError) as error:
+            advice = "package.module:name needs a module that Python can import, with that name in it"
+            raise CircuitError(f"cannot load the decoder {name}: {error}", advice) from error
+        self.own: Any = maker(model) if callable(maker) else None
+        if not callable(getattr(self.own, "decode", None)):
+            advice = f"{path}(model) must return an object with a method decode(detectors)"
+            raise CircuitError(f"{name} makes no decoder", advice)
+
+    def guess(self, detectors: Array, watch: Watch) -> Guesses:
+        answer, model = self.own.decode(detectors.copy()), self.model
+        try:
+            predictions = _digits(answer, "predictions", model.d, model.observables, len(detectors))
+        except ValueError as error:
+            raise CircuitError(f"the decoder {self.name} gave a wrong answer: {error}") from None
+        return Guesses(predictions, np.zeros(len(detectors), bool))
+
+
+def _digits(given: Any, name: str, d: int, width: int, shots: int | None = None) -> Array:
+    """The array, in the type of a digit."""
+    array = np.asarray(given)
+    if array.ndim != 2 or array.shape[1] != width or shots not in (None, len(array)):
+        raise ValueError(f"{name} must have the shape ({shots or 'shots'}, {width}), not {array.shape}")
+    if array.dtype.kind not in "biuf" or np.ma.is_masked(given):
+        raise ValueError(
+            f"{name} must be whole numbers, not {'masked' if np.ma.is_masked(given) else array.dtype}"
+        )
+    if array.dtype == digit_type(d) and array.max(initial=0) < d:
+        return array
+    with np.errstate(invalid="ignore", over="ignore"):
+        digits = array.astype(digit_type(d))
+    if (is_wrong := (digits != array) | (digits > d - 1)).any():
+        row, column = np.unravel_index(is_wrong.argmax(), array.shape)
+        raise ValueError(f"{name} must be from 0 to {d - 1}, and [{row}, {column}] is {array[row, column]}")
+    return digits
