@@ -4,6 +4,7 @@ import io
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -23,6 +24,7 @@ _STRIPE = 2**25  # bytes of rows that are gathered at a time, from an array that
 def read_npy(start: bytes, rest: Iterable[bytes], wanted: Wanted) -> Iterator[Array]:
     file = io.BytesIO(start)
     shape, by_columns, dtype = _npy_header(file, wanted)
+    wanted = wanted.fitted(shape[-1]) if shape else wanted
     check_shape(shape, wanted)
     done, read = 0, _by_columns if by_columns else _by_rows
     for block in read(chain([file.read()], rest), shape[0], dtype, wanted):
@@ -114,6 +116,8 @@ def _whole_rows(parts: Iterable[bytes], size: int, cell_bits: int, wanted: Wante
 
 def read_01(blocks: Iterable[Block], wanted: Wanted) -> Iterator[Array]:
     for block in blocks:
+        if wanted.optional and (words := block.data.split(maxsplit=1)):
+            wanted = replace(wanted.fitted(len(fold(decoded(words[0])))), optional=0)
         bits = _bits(block.data, wanted.width)
         if bits is None:
             bits = _bits(b"".join(_checked_lines(block, wanted)), wanted.width)

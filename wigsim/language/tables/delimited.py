@@ -14,7 +14,7 @@ from wigsim.core.program import digit_type
 from wigsim.language.tables.cells import BadCell, digit
 from wigsim.language.tables.intake import Block, decoded
 from wigsim.language.tables.plain import Plain
-from wigsim.language.tables.plan import Line, Plan, is_filled, padded, plan_of, trimmed
+from wigsim.language.tables.plan import Line, Plan, is_filled, padded, plan_of, present, trimmed
 from wigsim.language.tables.wanted import Wanted, fold
 
 _HEAD_LINES, _HEAD_BYTES = 200, 2**22  # in which the header is looked for
@@ -24,6 +24,7 @@ _COPY_AGAIN = "copy the file again, or delete that row"
 
 def read_csv(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
     lines, head = _head(blocks)
+    wanted = present(lines, wanted) if wanted.optional and lines else wanted
     plan = plan_of(lines, wanted)
     blocks = chain(_from_row(plan.row, head), blocks)
     plain, rows = Plain(plan, wanted.d), _Rows(plan, wanted)

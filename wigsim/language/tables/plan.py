@@ -59,7 +59,23 @@ def plan_of(lines: list[Line], wanted: Wanted) -> Plan:
     """From the first lines that are filled."""
     if not lines:
         raise wanted.error(1, 1, "the table is empty", "it needs a header or a shot")
-    return _by_name(lines, wanted) or _by_place(lines, wanted)
+    header = _header(lines, wanted)
+    return _by_name(lines, *header, wanted) if header else _by_place(lines, wanted)
+
+
+def present(lines: list[Line], wanted: Wanted) -> Wanted:
+    """Without the optional columns, if the header names none of them, or else the shots are narrower."""
+    short = wanted.fitted(wanted.width - wanted.optional)
+    if header := _header(lines, wanted):
+        named = set(map(fold, _names(lines[header[0]].text, header[1])))
+        return wanted if named & (wanted.folded - short.folded) else short
+    at, delimiter = _first_shot(lines, wanted)
+    rows = _rows(lines[at:], delimiter)
+    width = len(rows[0])
+    if width == short.width + 1 and (not rows[0][0].strip() or _is_index(rows, wanted.d)):
+        is_sure = width < wanted.width or not rows[0][0].strip() or (number(rows[-1][0]) or 0) >= wanted.d
+        width -= is_sure  # else a first column that rises may still be digits
+    return wanted.fitted(width)
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -74,8 +90,11 @@ def _names(text: str, delimiter: str) -> list[str]:
     return _split(text.removeprefix("# ") if text[:2] == "# " else re.sub(r"^#(?=\w)", "", text), delimiter)
 
 
-def _by_name(lines: list[Line], wanted: Wanted) -> Plan | None:
-    """The header has the most wanted names. Of several, it is the first above numbers, or the shortest."""
+def _header(lines: list[Line], wanted: Wanted) -> tuple[int, str] | None:
+    """Which line it is, and its delimiter.
+
+    It has the most wanted names. Of several, it is the first above numbers, or the shortest.
+    """
     best, at, delimiter = (0, 0), 0, ","
     for k, line in enumerate(lines):
         below = lines[k + 1].text if k + 1 < len(lines) else ""
@@ -89,8 +108,10 @@ def _by_name(lines: list[Line], wanted: Wanted) -> Plan | None:
             is_above_numbers = 0 < found <= sum(number(cell) is not None for cell in _split(below, mark))
             if found and (score := (found, 0 if is_above_numbers else -len(cells))) > best:
                 best, at, delimiter = score, k, mark
-    if not best[0]:
-        return None
+    return (at, delimiter) if best[0] else None
+
+
+def _by_name(lines: list[Line], at: int, delimiter: str, wanted: Wanted) -> Plan:
     header, row = _names(lines[at].text, delimiter), lines[at].row
     if len(header) == 1 and all(_ONE_NUMBER.fullmatch(line.text) for line in lines[at + 1 :]):
         delimiter = ";"  # a single column shows none, and its commas are decimal

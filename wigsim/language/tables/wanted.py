@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from wigsim.core.errors import CircuitError, Place, shorten
@@ -14,16 +14,28 @@ _NO_NAME = re.compile(r"(Unnamed: [0-9.]+)?")  # pandas calls an index so, when 
 
 @dataclass(frozen=True, eq=False)
 class Wanted:
-    """Digits mod `d` in the columns `names`, from the table `source`. What is doubtful goes to `notice`."""
+    """Digits mod `d` in the columns `names`, from the table `source`. What is doubtful goes to `notice`.
+
+    The last few columns may be `optional`: the table has all of those, or none.
+    """
 
     source: str
     names: Sequence[str]
     d: int
     notice: Callable[[str], None]
+    optional: int = 0
 
     @property
     def width(self) -> int:
         return len(self.names)
+
+    def fitted(self, width: int) -> "Wanted":
+        """For a table that has so many columns."""
+        return (
+            replace(self, names=self.names[:width], optional=0)
+            if width == self.width - self.optional
+            else self
+        )
 
     @cached_property
     def folded(self) -> frozenset[str]:
