@@ -15,6 +15,7 @@ FUNCTIONS = {
     "parse": "text d=None dialect='qd'",
     "sample": SHOTS,
     "sample_blocks": SHOTS,
+    "decoder": "model name='auto'",
     "detect": SHOTS,
     "detect_records": "circuit records",
     "distribution": "circuit columns=None",
@@ -38,6 +39,8 @@ SAMPLING = f"{CIRCUIT} --format --shots --seed --first-shot --engine --threads -
 OPTIONS = {
     "run": SAMPLING,
     "detect": f"{SAMPLING} --records --observables",
+    "decode": f"{CIRCUIT} --format --decoder --shots --max-errors --seed --threads --model "
+    "--records --events --observables",
     "dem": f"{CIRCUIT} --format --approximate",
     "distance": f"{CIRCUIT} --format",
     "probs": f"{CIRCUIT} --format --outcome --columns --decimal",
@@ -62,6 +65,9 @@ def test_the_python_surface_is_pinned():
     assert {name: parameters(getattr(state, name)) for name in METHODS} == METHODS
     model = wigsim.error_model(wigsim.gen("repetition", 3))
     assert {name for name in dir(model) if name[0] != "_"} == {"d", "detectors", "observables", "matrices"}
+    decoder = wigsim.decoder(model)
+    assert [name for name in dir(decoder) if name[0] != "_"] == ["decode"]
+    assert parameters(decoder.decode) == "detectors threads=None"
 
 
 def test_the_commands_and_their_options_are_pinned():

@@ -210,7 +210,7 @@ def _format(request: Request, d: int, terminal: bool) -> str:
     kind = paths.choose_format(request.kind, request.path, FORMATS, FORMATS[0] if terminal else "csv", True)
     if kind in pictures.FIGURES:
         pictures.figures()  # if matplotlib is missing, say so before the work
-    _check_format(kind, d, terminal, "-o")
+    paths.check_shot_format(kind, d, terminal, "-o")
     if request.first_shot + request.shots > limits.SHOTS:
         raise click.UsageError("--first-shot and --shots may add up to 2^62 at most")
     return kind
@@ -224,17 +224,8 @@ def _second_format(request: Request, main: str, d: int, terminal: bool) -> str:
                 f"--observables has a row for each shot: use .csv, .npy, .01 or .b8, not .{kind}"
             )
         kind = main if main in shot_formats.ENCODERS else "csv"
-    _check_format(kind, d, terminal, "--observables")
+    paths.check_shot_format(kind, d, terminal, "--observables")
     return kind
-
-
-def _check_format(kind: str, d: int, terminal: bool, option: str) -> None:
-    if kind in ("01", "b8") and d != 2:
-        raise click.UsageError(f"the format {kind} is for qubits only, and d is {d}; csv and npy hold any d")
-    if kind in ("npy", "b8") and terminal:
-        raise click.UsageError(
-            f"the format {kind} is binary: pass {option} shots.{kind}, or redirect the output"
-        )
 
 
 def _count(shots: _Shots, columns: Columns, d: int, kind: str, file: BinaryIO) -> None:

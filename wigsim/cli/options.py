@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli import completion
@@ -87,6 +88,10 @@ def output() -> Callable[[F], F]:
     return click.option("-o", "--output", "path", metavar="PATH", help=help, shell_complete=completion.files)
 
 
+def path(name: str, help: str, metavar: str = "PATH") -> Callable[[F], F]:
+    return click.option(name, metavar=metavar, help=help, shell_complete=completion.files)
+
+
 def formats(names: Sequence[str], help: str) -> Callable[[F], F]:
     choice = click.Choice(names, case_sensitive=False)
     return _all(click.option("--format", "kind", type=choice, metavar="FORMAT", help=help), output())
@@ -123,8 +128,42 @@ def shots() -> Callable[[F], F]:
             default="auto",
             help="Default: auto, which chooses from the circuit.",
         ),
-        click.option("--threads", type=Count(1), help="Default: one for each processor."),
+        threads(),
     )
+
+
+def threads() -> Callable[[F], F]:
+    return click.option("--threads", type=Count(1), help="Default: one for each processor.")
+
+
+def decoder() -> Callable[[F], F]:
+    from wigsim.api.predictions import checked_name
+    from wigsim.qec.decoders import NAMES
+
+    def checked(context: click.Context, _: click.Parameter, name: str) -> str:
+        try:
+            return checked_name(name)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return click.option(
+        "--decoder",
+        metavar="NAME",
+        default="auto",
+        callback=checked,
+        shell_complete=lambda _, __, start: [name for name in NAMES if name.startswith(start)],
+        help=f"{', '.join(NAMES[1:])}, or package.module:name. Default: auto (clusters, else belief).",
+    )
+
+
+def refuse_sampling(source: str, names: Iterable[str]) -> None:
+    """These options make no sense beside that source of shots."""
+    context = click.get_current_context()
+    for name in names:
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} is for sampling, and {source} samples nothing"
+            )
 
 
 def chosen_columns(wanted: str, names: Callable[[], Iterable[str]]) -> dict[str, int]:

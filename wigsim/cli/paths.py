@@ -105,11 +105,22 @@ def choose_format(
     return extensions.get(suffix, default)
 
 
-def keep_apart(records: str | None, path: str | None, observables: str | None) -> None:
-    """Refuses outputs that would overwrite the records or each other. `output` guards the circuit."""
+def check_shot_format(kind: str, d: int, terminal: bool, option: str) -> None:
+    if kind in ("01", "b8") and d != 2:
+        raise click.UsageError(f"the format {kind} is for qubits only, and d is {d}; csv and npy hold any d")
+    if kind in ("npy", "b8") and terminal:
+        raise click.UsageError(
+            f"the format {kind} is binary: pass {option} shots.{kind}, or redirect the output"
+        )
+
+
+def keep_apart(
+    records: str | None, path: str | None, observables: str | None, name: str = "the records"
+) -> None:
+    """Refuses outputs that would overwrite that input or each other. `output` guards the circuit."""
     outputs = [_identity(each, "stdout") for each in (path or "-", observables) if each is not None]
     if records is not None and (read := _identity(records, "stdin")) and read in outputs:
-        raise click.UsageError("the output would overwrite the records; choose another path")
+        raise click.UsageError(f"the output would overwrite {name}; choose another path")
     if observables == (path or "-") == "-" or (outputs[0] and outputs[0] in outputs[1:]):
         raise click.UsageError("the detectors and the observables would go to one place; choose two paths")
 

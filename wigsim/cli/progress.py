@@ -23,7 +23,8 @@ class Progress:
             self._bar = progress.Progress(
                 console=screen, transient=True, redirect_stdout=False, disable=is_dumb
             )
-            self._task = self._bar.add_task("shots" if total is None else f"{total:,} shots", total=total)
+            self._title = "shots" if total is None else f"{total:,} shots"
+            self._task = self._bar.add_task(self._title, total=total)
         self._timer = threading.Timer(_LONG, self._appear)
 
     def __enter__(self) -> "Progress":
@@ -39,9 +40,9 @@ class Progress:
         if self._bar is not None and self._bar.live.is_started:
             self._bar.stop()
 
-    def advance(self, shots: int) -> None:
+    def advance(self, shots: int, news: str = "") -> None:
         if self._bar is not None:
-            self._bar.advance(self._task, shots)
+            self._bar.update(self._task, advance=shots, description=self._title + f" · {news}" * bool(news))
 
     def report(self, doing: str, share: float | None = None) -> None:
         """For work that is not counted in shots. Without a `share` that is done, the bar only pulses."""

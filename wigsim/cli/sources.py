@@ -1,4 +1,4 @@
-"""Where the shots of `run` and `detect` come from: a sampler, or a table of measured records."""
+"""Where the shots of a command come from: a sampler, or a table of measured records."""
 
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -7,9 +7,13 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
+import click
+
+from wigsim.circuit.circuit import Circuit
 from wigsim.cli.streams import notice, standard
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
+from wigsim.core.model import Model
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Sampler
 from wigsim.output import words
@@ -66,20 +70,31 @@ class Recorded:
         return f"{words.count(shots, 'shot')} · measured records"
 
 
-def table(path: str, names: Sequence[str], d: int) -> Iterator[Array]:
+def recorded(circuit: Circuit | Model, path: str) -> Recorded:
+    from wigsim.api.measured import conversion_for
+
+    if isinstance(circuit, Model):
+        raise click.UsageError(f"{circuit.source} is an error model, which has no records; give its circuit")
+    if not circuit.records:
+        raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
+    return Recorded(table(path, circuit.columns, circuit.d), conversion_for(circuit))
+
+
+def table(path: str, names: Sequence[str], d: int, optional: int = 0) -> Iterator[Array]:
     """The digits in these columns of a file, or of standard input, a block at a time.
 
-    The first is read at once, so that a wrong file is refused before anything is written.
+    The last few may be `optional`. The first block is read at once, so that a wrong file is refused before
+    anything is written.
     """
-    blocks = _blocks(path, names, d)
+    blocks = _blocks(path, names, d, optional)
     return chain(list(islice(blocks, 1)), blocks)
 
 
-def _blocks(path: str, names: Sequence[str], d: int) -> Iterator[Array]:
+def _blocks(path: str, names: Sequence[str], d: int, optional: int) -> Iterator[Array]:
     from wigsim.language.tables.formats import read_table
     from wigsim.language.tables.wanted import Wanted
 
-    wanted, is_empty = Wanted("<stdin>" if path == "-" else path, names, d, notice), True
+    wanted, is_empty = Wanted("<stdin>" if path == "-" else path, names, d, notice, optional), True
     if path != "-" and os.path.isdir(path):
         raise CircuitError(f"{path} is a folder, not a table of shots", "name a file inside it")
     with nullcontext(standard("stdin").buffer) if path == "-" else open(path, "rb") as file:

@@ -7,8 +7,9 @@ import locale
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from wigsim.core.errors import printable
@@ -64,6 +65,15 @@ def notice(text: str, located: bool = False) -> None:
     lines = map(printable, text.split("\n"))
     if sys.stderr is not None:
         print("wigsim: " * (not located) + "\n".join(lines), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def warnings_as_notices() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for warning in caught:
+        notice(f"warning: {warning.message}")
 
 
 def console(stream: Any) -> "Console":

@@ -1,20 +1,18 @@
 """`wigsim detect`."""
 
-import warnings
 from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
-from click.core import ParameterSource
 
 from wigsim.api.preparing import detector_sampler
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli import completion, options, paths, pictures
+from wigsim.cli import options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Columns, Request, deliver
-from wigsim.cli.sources import Recorded, Source, table
-from wigsim.cli.streams import notice
+from wigsim.cli.sources import Source, recorded
+from wigsim.cli.streams import notice, warnings_as_notices
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model, column_name
 
@@ -27,23 +25,13 @@ if TYPE_CHECKING:
 @options.shots()
 @options.formats(FORMATS, FORMAT_HELP)
 @options.columns("D0-D99,L0")
-@click.option(
-    "--records",
-    metavar="PATH",
-    help="Measured records (csv, npy, 01, b8), in place of sampling.",
-    shell_complete=completion.files,
-)
-@click.option(
-    "--observables",
-    metavar="PATH",
-    help="Move the observables to a file of their own.",
-    shell_complete=completion.files,
-)
+@options.path("--records", "Measured records (csv, npy, 01, b8), in place of sampling.")
+@options.path("--observables", "Move the observables to a file of their own.")
 def detect(**given: Any) -> None:
     """Sample a noisy circuit's detectors and observables.
 
     Each column, D0, D1, ..., L0, ..., is a sum of records less its noiseless value. The histogram
-    shows rates with confidence intervals. Nothing is decoded. FILE may be an error model too.
+    shows rates with confidence intervals. `decode` decodes them. FILE may be an error model too.
 
     \b
     Examples:
@@ -54,20 +42,13 @@ def detect(**given: Any) -> None:
     """
     request = Request(**given)
     if request.records is not None:
-        _refuse_sampling_options()
+        options.refuse_sampling("--records", ("shots", "seed", "first_shot", "engine"))
     if request.file == request.records == "-":
         raise click.UsageError("the circuit and the records cannot both come from standard input")
     circuit = paths.load_either(request.file, request.d, request.dialect)
     if not (columns := range(circuit.detectors + circuit.observables)):
         advice = "declare some with DETECTOR or OBSERVABLE_INCLUDE; `wigsim run` samples the records"
         raise CircuitError(f"{circuit.source} has no detectors and no observables", advice)
-    if request.records is not None:
-        if isinstance(circuit, Model):
-            raise click.UsageError(
-                f"{circuit.source} is an error model, which has no records; give its circuit"
-            )
-        if not circuit.records:
-            raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
     if request.observables is not None and not circuit.observables:
         notice(f"{circuit.source} has no observables, so the shots in {request.observables} are empty")
     name = partial(column_name, detectors=circuit.detectors)
@@ -75,28 +56,11 @@ def detect(**given: Any) -> None:
     deliver(request, circuit.d, everything, prepare, partial(_Events, circuit), circuit.observables)
 
 
-def _refuse_sampling_options() -> None:
-    context = click.get_current_context()
-    for name in "shots", "seed", "first_shot", "engine":
-        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
-            raise click.UsageError(
-                f"--{name.replace('_', '-')} is for sampling, and --records samples nothing"
-            )
-
-
 def _source(request: Request, circuit: Circuit | Model) -> Source:
-    source: Source
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        if request.records is None or isinstance(circuit, Model):
-            source = request.sampled(detector_sampler(circuit, request.seed, request.engine))
-        else:
-            from wigsim.api.measured import conversion_for
-
-            source = Recorded(table(request.records, circuit.columns, circuit.d), conversion_for(circuit))
-    for warning in caught:
-        notice(f"warning: {warning.message}")
-    return source
+    with warnings_as_notices():
+        if request.records is not None:
+            return recorded(circuit, request.records)
+        return request.sampled(detector_sampler(circuit, request.seed, request.engine))
 
 
 class _Events:

@@ -1,6 +1,7 @@
-"""The summary of `wigsim detect`: how often detectors fired and observables flipped."""
+"""The summaries of `detect` and `decode`: rates of detection, of flips and of logical errors."""
 
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.bar import Bar
@@ -12,7 +13,11 @@ from wigsim.core.arrays import Array
 from wigsim.output import words
 from wigsim.qec.statistics import interval
 
+if TYPE_CHECKING:
+    from wigsim.qec.tally import Tally
+
 _SHOWN = 6
+_LISTED = 24  # observables of a decoded run
 
 
 class Rates:
@@ -57,6 +62,32 @@ def view(rates: Rates, width: int) -> Iterator[RenderableType]:
             f"{words.count(len(observables) - _SHOWN, 'more observable')}; --columns picks some.", "dim"
         )
     yield Text("Nothing was decoded: a flip rate here is raw, and no logical error rate.")
+
+
+def logical(tally: "Tally", footer: str, width: int) -> Iterator[RenderableType]:
+    if tally.rate is None:
+        yield Text("No shots were decoded.")
+    else:
+        yield Text.assemble(
+            ("Logical error rate ", "bold"),
+            (_rate(tally.rate), "bold cyan"),
+            f": {words.count(tally.errors, 'error')} in {words.count(tally.shots, 'shot')}.\n"
+            f"The 95% interval is {' to '.join(map(_rate, tally.interval))}.\n",
+        )
+        rates = Rates(np.ones(len(tally.observables), bool), "L{}".format)
+        rates.add((tally.shots, 0, tally.observables))
+        worst = np.sort(np.argsort(-rates.events, kind="stable")[:_LISTED])
+        yield from _table(rates, worst, "observable", "errors", width)
+        if others := len(rates.events) - len(worst):
+            yield Text(
+                f"{words.count(others, 'more observable')} had no more errors; --format json has all.", "dim"
+            )
+    if tally.impossible:
+        yield Text(
+            f"The model cannot produce {words.count(tally.impossible, 'shot')}; each counts as an error.",
+            "bold red",
+        )
+    yield Text(footer, "dim")
 
 
 def _table(rates: Rates, columns: Array, title: str, verb: str, width: int) -> Iterator[RenderableType]:

@@ -1,0 +1,203 @@
+"""`wigsim decode`."""
+
+import json
+import os
+import sys
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import click
+
+from wigsim.circuit.circuit import Circuit
+from wigsim.cli import options, paths, trials
+from wigsim.cli.progress import Progress
+from wigsim.cli.streams import is_terminal, notice, show, show_in
+from wigsim.core import limits
+from wigsim.core.errors import CircuitError
+from wigsim.core.model import Model
+from wigsim.output import words
+from wigsim.output.files.shot_file import ShotFile, shot_file
+
+if TYPE_CHECKING:
+    from wigsim.api.predictions import Batched
+    from wigsim.qec.tally import Tally
+
+_FORMATS = ("summary", "json", "csv", "npy")
+
+
+@dataclass(frozen=True)
+class _Request:
+    file: str
+    d: int | None
+    dialect: str | None
+    decoder: str
+    shots: int
+    max_errors: int | None
+    seed: int | None
+    threads: int | None
+    model: str | None
+    records: str | None
+    events: str | None
+    observables: str | None
+    kind: str | None
+    path: str | None
+
+    @property
+    def tables(self) -> list[str]:
+        """The files of shots that are read."""
+        named = self.records, self.events, None if self.observables in trials.PLACES else self.observables
+        return [path for path in named if path is not None]
+
+
+@click.command()
+@options.circuit()
+@options.decoder()
+@click.option(
+    "--shots", type=options.Count(0, limits.SHOTS), default=10000, help="Also as 1e6. Default: 10000."
+)
+@click.option("--max-errors", type=options.Count(1), help="Stop at the shot that makes this many errors.")
+@options.seed()
+@options.threads()
+@options.path("--model", "Decode with the model of this circuit or file.")
+@options.path("--records", "Measured records (csv, npy, 01, b8), in place of sampling.")
+@options.path("--events", "The detectors of measured shots, in place of sampling.")
+@options.path(
+    "--observables", "Those of --events: a file, `appended` or `none`. Default: by its columns.", "WHERE"
+)
+@options.formats(
+    _FORMATS, "summary, json, or predictions as csv or npy. Default: by -o; summary on a terminal; else json."
+)
+def decode(**given: Any) -> None:
+    """Decode a noisy circuit's shots, and count the logical errors.
+
+    A shot is an error if the prediction of any observable is wrong. FILE may be an error model too.
+
+    \b
+    Examples:
+      wigsim gen surface --d 3 --distance 5 --noise 0.004 | wigsim decode - --shots 1e6
+      wigsim decode surface.qd --decoder belief --shots 1e8 --max-errors 100
+      wigsim decode surface.qd --records lab.csv
+      wigsim decode surface.qdem --events events.npy -o predictions.csv
+    """
+    request = _Request(**given)
+    _check_options(request)
+    kind = paths.choose_format(request.kind, request.path, _FORMATS, "", drawn=False)
+    source = paths.load_either(request.file, request.d, request.dialect)
+    if not source.observables:
+        raise CircuitError(f"{source.source} has no observables", "declare one with OBSERVABLE_INCLUDE")
+    believed = source if request.model is None else _other(request.model, request.d, source)
+
+    with paths.output(request.path, request.file) as out:
+        with Progress(None if request.tables else request.shots, bar=True) as progress, ExitStack() as stack:
+            shots = _shots(request, source)
+            kind = _format(request, kind, shots.has_truth, out)
+            paths.check_shot_format(kind, source.d, out.isatty(), "-o")
+            if kind == "csv" and out.isatty():
+                progress.close()
+            decoder, file = _decoder(request.decoder, believed), None
+            if kind in _FORMATS[2:]:
+                known = None if request.tables or request.max_errors else request.shots
+                names = (f"L{k}" for k in range(source.observables))
+                file = stack.enter_context(shot_file(out, kind, source.d, names, source.observables, known))
+            tally = _count(shots.decoded(decoder, request.threads), decoder, request, file, progress)
+        footer = f"d={source.d} · decoder {decoder.name} · {shots.describe(tally.shots)}"
+        if kind == "json":
+            out.write(_json(tally, decoder, shots.seed))
+        elif kind == "summary":
+            show_in(_view(tally, footer), out)
+        on_stderr = file and shots.has_truth and is_terminal(sys.stderr) and not out.isatty()
+    if on_stderr:
+        show(_view(tally, footer), sys.stderr)
+    elif tally.impossible and (kind != "summary" or not is_terminal(sys.stdout) or request.path):
+        outcome = "each counts as an error" if shots.has_truth else "each has a best guess"
+        notice(
+            f"the model cannot produce {words.count(tally.impossible, 'shot')} of {tally.shots:,}; {outcome}"
+        )
+
+
+def _check_options(request: _Request) -> None:
+    if request.records is not None and request.events is not None:
+        raise click.UsageError("--records and --events are two sources of shots; choose one")
+    if request.observables is not None and request.events is None:
+        raise click.UsageError("--observables says where those of --events are, and so needs --events")
+    if request.tables:
+        options.refuse_sampling("--records" if request.events is None else "--events", ("shots", "seed"))
+    if [request.file, request.model, *request.tables].count("-") > 1:
+        raise click.UsageError("only one file can come from standard input")
+    for path in *request.tables, request.model:
+        paths.keep_apart(path, request.path, None, path or "")
+
+
+def _other(path: str, d: int | None, source: Circuit | Model) -> Circuit | Model:
+    other = paths.load_either(path, d, None)
+    sizes = [
+        f"d={one.d}, {words.count(one.detectors, 'detector')}, {words.count(one.observables, 'observable')}"
+        for one in (other, source)
+    ]
+    if sizes[0] != sizes[1]:
+        advice = "--model needs the same detectors and observables, in the same order"
+        raise CircuitError(f"{other.source} has {sizes[0]}, and {source.source} has {sizes[1]}", advice)
+    return other
+
+
+def _shots(request: _Request, source: Circuit | Model) -> trials.Trials:
+    if request.records is not None:
+        return trials.from_records(source, request.records)
+    if request.events is not None:
+        return trials.from_events(source, request.events, request.observables)
+    return trials.Drawn(source, request.shots, request.seed)
+
+
+def _format(request: _Request, kind: str, has_truth: bool, out: BinaryIO) -> str:
+    if not has_truth and (kind in _FORMATS[:2] or request.max_errors):
+        raise click.UsageError(
+            "the events have no observables, so there are no errors to count: "
+            "pass --observables PATH, or take the predictions, as csv or npy"
+        )
+    return kind or ("csv" if not has_truth else "summary" if out.isatty() else "json")
+
+
+def _decoder(name: str, believed: Circuit | Model) -> "Batched":
+    from wigsim.api.predictions import batched
+
+    if ":" in name and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that no file there stands in for an installed package
+    return batched(
+        name, lambda: paths.model_of(believed), believed.d, believed.detectors, believed.observables
+    )
+
+
+def _count(
+    parts: Generator[trials.Trial, None, None],
+    decoder: "Batched",
+    request: _Request,
+    file: ShotFile | None,
+    progress: Progress,
+) -> "Tally":
+    from wigsim.qec.tally import Tally
+
+    total, most = Tally.empty(decoder.observables), request.max_errors
+    with closing(parts):
+        for guesses, truth in parts:
+            tally = Tally.of(guesses, truth, most and most - total.errors)
+            total += tally
+            progress.advance(tally.shots, "" if truth is None else words.count(total.errors, "error"))
+            if file:
+                file.write(tally.shots, file.encode(guesses.predictions[: tally.shots]).data)
+            if total.errors == most:
+                break
+    return total
+
+
+def _json(tally: "Tally", decoder: "Batched", seed: int | None) -> bytes:
+    facts = {"d": decoder.d, "decoder": decoder.name, "seed": seed, "shots": tally.shots, "discards": 0}
+    rates = {"errors": tally.errors, "rate": tally.rate, "interval": tally.interval}
+    return f"{json.dumps(facts | rates | {'observables': tally.observables.tolist()})}\n".encode()
+
+
+def _view(tally: "Tally", footer: str) -> Any:
+    from wigsim.output.terminal import rates
+
+    return lambda width: rates.logical(tally, footer, width)

@@ -1,0 +1,116 @@
+"""The shots that `decode` takes: detectors, each with its true observables if those are known."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Protocol
+
+import click
+import numpy as np
+
+from wigsim.api.preparing import detector_sampler
+from wigsim.circuit.circuit import Circuit
+from wigsim.cli.sources import recorded, table
+from wigsim.cli.streams import warnings_as_notices
+from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
+from wigsim.core.model import Model, column_name
+from wigsim.core.names import extension
+from wigsim.core.watch import Watch
+from wigsim.engine.batches import Batches
+from wigsim.kernels.graphs import Guesses
+from wigsim.output import words
+
+if TYPE_CHECKING:
+    from wigsim.api.predictions import Batched
+
+PLACES = ("appended", "none")  # of the observables, other than a file
+
+Trial = tuple[Guesses, Array | None]
+
+
+class Trials(Protocol):
+    @property
+    def seed(self) -> int | None: ...
+    @property
+    def has_truth(self) -> bool: ...
+    def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]: ...
+    def describe(self, shots: int) -> str:
+        """For a footer."""
+
+
+class Drawn:
+    """The shots that `detect` gives for the seed. A thread decodes those that it samples."""
+
+    has_truth = True
+
+    def __init__(self, source: Circuit | Model, shots: int, seed: int | None) -> None:
+        with warnings_as_notices():
+            self.sampler = detector_sampler(source, seed, "auto")
+        self.shots, self.seed = shots, self.sampler.seed
+
+    def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]:
+        def trial(block: Array, watch: Watch) -> Trial:
+            return decoder.guess(block[:, : decoder.detectors], watch), block[:, decoder.detectors :]
+
+        return Batches(self.sampler, 0, self.shots, decoder.threads(threads), decoder.size).watched(trial)
+
+    def describe(self, shots: int) -> str:
+        return f"{words.count(shots, 'shot')} · seed {self.seed}"
+
+
+@dataclass(frozen=True)
+class _Read:
+    blocks: Iterator[Array]  # the detectors, and then any observables
+    has_truth: bool
+    kind: str
+    seed = None
+
+    def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]:
+        for block in self.blocks:
+            with closing(decoder.guesses(block[:, : decoder.detectors], threads)) as parts:
+                for guesses in parts:
+                    truth, block = np.split(block, [len(guesses.predictions)])
+                    yield guesses, truth[:, decoder.detectors :] if self.has_truth else None
+
+    def describe(self, shots: int) -> str:
+        return f"{words.count(shots, 'shot')} · measured {self.kind}"
+
+
+def from_records(source: Circuit | Model, path: str) -> Trials:
+    with warnings_as_notices():
+        return _Read(recorded(source, path).map(lambda block: block), True, "records")
+
+
+def from_events(source: Circuit | Model, path: str, observables: str | None) -> Trials:
+    count = source.detectors
+    if not count:
+        raise CircuitError(f"{source.source} has no detectors, so it has no events to read")
+    if observables is None and extension(path) == "b8":
+        raise click.UsageError(
+            "b8 cannot show whether it holds the observables: pass --observables appended, none or PATH"
+        )
+    names = [column_name(column, count) for column in range(count + source.observables)]
+    if observables is None:
+        blocks = table(path, names, source.d, optional=source.observables)
+        first = list(islice(blocks, 1))
+        return _Read(chain(first, blocks), not first or first[0].shape[1] > count, "events")
+    blocks = table(path, names if observables == "appended" else names[:count], source.d)
+    if observables not in PLACES:
+        blocks = _side_by_side(blocks, table(observables, names[count:], source.d), path, observables)
+    return _Read(blocks, observables != "none", "events")
+
+
+def _side_by_side(left: Iterator[Array], right: Iterator[Array], *paths: str) -> Iterator[Array]:
+    done, one, other = 0, next(left, None), next(right, None)
+    while one is not None and other is not None:
+        size = min(len(one), len(other))
+        yield np.hstack([one[:size], other[:size]])
+        done += size
+        one = one[size:] if size < len(one) else next(left, None)
+        other = other[size:] if size < len(other) else next(right, None)
+    if one is not None or other is not None:
+        short, long = ("<stdin>" if path == "-" else path for path in paths[:: 1 if one is None else -1])
+        problem = f"{short} ends after {words.count(done, 'shot')}, and {long} goes on"
+        raise CircuitError(problem, "the events and the observables need a row for each shot")
