@@ -1,0 +1,68 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import wigsim
+
+from support.decoding import code, cosets, errors, five_qudits, guesses, random_model, repetition, syndromes
+from support.models import with_detectors
+
+
+def failure(model, name):
+    """The exact logical error rate of a decoder."""
+    truth = cosets(model)
+    predictions = wigsim.decoder(model, name).decode(list(truth)).tolist()
+    return 1 - sum(ps.get(tuple(k), 0) for ps, k in zip(truth.values(), predictions, strict=True))
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 6])
+def test_it_picks_the_likeliest_observables_and_knows_what_cannot_happen(d):
+    models = [wigsim.error_model(wigsim.parse(with_detectors(d, seed)[0], d)) for seed in range(6)]
+    for model in models + [random_model(d, seed, ends=3, detectors=3, count=4) for seed in range(10)]:
+        truth, every = cosets(model), syndromes(model)
+        predictions, impossible = guesses(model, "exact", every)
+        for syndrome, prediction, cannot in zip(every, predictions.tolist(), impossible, strict=True):
+            chances = truth.get(syndrome, {(): 0})
+            if cannot:
+                assert max(chances.values()) < 1e-14  # which is the rounding of the brute force
+            else:
+                assert chances[tuple(prediction)] == pytest.approx(max(chances.values()))
+
+
+@pytest.mark.parametrize(("d", "n", "p"), [(2, 5, 0.1), (2, 7, 0.3), (3, 3, 0.2), (3, 5, 0.3), (4, 4, 0.1)])
+def test_it_gives_the_closed_form_for_a_repetition_code(d, n, p):
+    """The commonest shift is taken for none, and a tie among k shifts is right once in k."""
+    success = 0
+    for counts in itertools.product(range(n + 1), repeat=d):
+        if sum(counts) == n and counts[0] == max(counts):
+            ways = math.factorial(n) // math.prod(map(math.factorial, counts))
+            success += (
+                ways * (1 - p) ** counts[0] * (p / (d - 1)) ** (n - counts[0]) / counts.count(counts[0])
+            )
+    assert failure(repetition(d, n, [f"X_ERROR({p})"]), "exact") == pytest.approx(1 - success)
+
+
+def test_rare_errors_are_not_lost_in_rounding():
+    model, rng = repetition(3, 11, ["X_ERROR(0.0001)"]), np.random.default_rng(0)
+    shifts = rng.permuted(np.pad(rng.integers(1, 3, (500, 5)), ((0, 0), (0, 6))), axis=1)
+    assert not errors(model, "exact", (shifts[:, :-1] - shifts[:, 1:]) % 3, shifts[:, :1]).any()
+
+
+@pytest.mark.parametrize("d", [2, 3, 4])
+def test_no_other_decoder_beats_it_and_none_is_far_behind(d):
+    others = {2: ["belief", "matching"], 3: ["belief"], 4: []}[d]
+    model = code("repetition", d, 3, 0.03, rounds=1 + (d < 4))
+    best = failure(model, "exact")
+    assert best < failure(model, "none") / 2
+    for name in "clusters", *others:
+        assert best - 1e-12 <= failure(model, name) < 1.25 * best
+    if d < 4:
+        model = five_qudits(d, "DEPOLARIZE1(0.1)")
+        assert failure(model, "exact") - 1e-12 <= failure(model, "belief") < 1.1 * failure(model, "exact")
+
+
+def test_a_large_model_is_refused_with_a_remedy():
+    with pytest.raises(wigsim.CircuitError, match=r"(?s)more than 2,097,152 .*`clusters` or `belief` can"):
+        wigsim.decoder(code("surface", 3, 3, 0.01), "exact")

@@ -1,0 +1,92 @@
+"""Models to decode, and the truth about small ones by brute force."""
+
+import itertools
+import random
+from collections import defaultdict
+
+import numpy as np
+
+import wigsim
+from wigsim.api.error_models import ErrorModel
+from wigsim.core.watch import never
+from wigsim.language import models, text
+
+from support.models import distribution, mechanisms
+
+
+def model_of(d, detectors, observables, lines):
+    written = f"DIMENSION {d}\nDETECTORS {detectors}\nOBSERVABLES {observables}\n{lines}\n"
+    return ErrorModel(models.read(text.clean(written, "m.qdem"), "qdem"))
+
+
+def code(kind, d, distance, noise, **more):
+    return wigsim.error_model(wigsim.gen(kind, d, distance=distance, noise=noise, **more))
+
+
+def guesses(model, name, detectors):
+    """The predictions, and which shots the decoder holds to be impossible."""
+    dtype = wigsim.detect(model, 0)[0].dtype
+    return wigsim.decoder(model, name)._batched.guess(np.array(detectors, dtype), never)
+
+
+def errors(model, name, detectors, observables):
+    return (wigsim.decoder(model, name).decode(detectors) != observables).any(axis=1)
+
+
+def random_model(d, seed, ends=2, detectors=4, count=6):
+    """Mechanisms of one vector each, with any coefficients, and with few ways to a boundary."""
+    rng, lines = random.Random(f"{d} {seed} {ends}"), []
+    for _ in range(rng.randint(1, count)):
+        touched = rng.sample(range(detectors), rng.choice([1, *[2] * 4, *[ends] * 4]))
+        terms = [f"D{k}={rng.randrange(1, d)}" for k in touched]
+        terms += [f"L{k}={rng.randrange(1, d)}" for k in range(2) if rng.random() < 0.5]
+        lines.append(f"ERROR({rng.choice([0.01, 0.1, rng.random() / 2])}) {' '.join(terms)}")
+    return model_of(d, detectors, 2, "\n".join(lines))
+
+
+def cosets(model):
+    """For each syndrome that can happen, the chance of each value of the observables with it."""
+    found = defaultdict(dict)
+    for outcome, p in distribution(str(model)).items():
+        if p > 0:
+            found[outcome[: model.detectors]][outcome[model.detectors :]] = p
+    return dict(found)
+
+
+def syndromes(model):
+    return list(itertools.product(range(model.d), repeat=model.detectors))
+
+
+def single_faults(model):
+    """Every effect of every mechanism, as rows of detectors and observables."""
+    return np.array(sorted({effect for effects in mechanisms(str(model)) for effect in effects}))
+
+
+def with_checks(d, checks, logical, noise):
+    """Perfect checks before and after some noise on the data. Checks are products, as in MPP."""
+    count, minus = len(checks) + 1, "-" * (d > 2)
+    measure = f"MPP {' '.join([logical, *checks])}"
+    lines = [measure, noise, measure]
+    between = sum(
+        len(line.partition(")")[2].split()) for line in noise.splitlines() if line.startswith("HERALDED")
+    )
+    sums = [f"rec[{k - count}] {minus}rec[{k - 2 * count - between}]" for k in range(count)]
+    lines += [f"OBSERVABLE_INCLUDE(0) {sums[0]}", *(f"DETECTOR {terms}" for terms in sums[1:])]
+    lines += [f"DETECTOR rec[{k - between - count}]" for k in range(between)]
+    return wigsim.error_model(wigsim.parse("\n".join(lines), d))
+
+
+def five_qudits(d, noise):
+    checks = [f"X{k}*Z{(k + 1) % 5}*Z{(k + 2) % 5}^-1*X{(k + 3) % 5}^-1" for k in range(4)]
+    return with_checks(d, checks, "Z0*Z1*Z2*Z3*Z4", f"{noise} 0 1 2 3 4")
+
+
+def hamming(d):
+    """The inner qudits of Steane's code, of which one is in three checks."""
+    columns = [" ".join(f"D{k}=1" for k in range(3) if n >> k & 1) + " L0=1" for n in (3, 5, 6, 7)]
+    return model_of(d, 3, 1, "\n".join(f"ERROR(0.01) {column}" for column in columns))
+
+
+def repetition(d, n, noise):
+    checks = [f"Z{k}*Z{k + 1}^-1" for k in range(n - 1)]
+    return with_checks(d, checks, "Z0", "\n".join(f"{line} {' '.join(map(str, range(n)))}" for line in noise))
