@@ -62,7 +62,7 @@ class Graph:
     grows: Array  # for each detector, as uint8: whether its defect starts a cluster
     edges: Array  # of `EDGE`
     weights: Array  # uint16
-    around: Lists  # for each detector: (edge, its other end)
+    around: Lists  # for each detector: (edge, its other end), first those of which it is u
     flips: Lists  # for each edge: (observable, value)
     cues: Lists  # for each detector, and then each edge: (edge, weight)
 

@@ -102,7 +102,8 @@ INLINE void visit(messages *m, const block *b, size_t pass, uint32_t d) {
     const reals mean = total * (1.0 / (double)count), zero = elements[0];
     tell_mechanisms(m, b, &mean, &zero);
 
-    const reals scale = 1 / (mixed.quiet * zero + mixed.fired * mean), each = mixed.fired * (1.0 / (double)count) * scale;
+    const reals scale = 1 / (mixed.quiet * zero + mixed.fired * mean);
+    const reals each = mixed.fired * (1.0 / (double)count) * scale;
     for (size_t x = 0; x < count; x++) {
         elements[x] = x ? elements[x] * each : zero * (each + mixed.quiet * scale);
         for (size_t i = 0; i < degree; i++) said[i * d + digits[x * degree + i]] += elements[x];
@@ -175,7 +176,8 @@ INLINE status decode_all(messages *m, solver *s) {
         for (size_t lane = count; lane < WIDTH; lane++) chosen[lane] = chosen[0];
         status result = d == 2 ? believe(m, chosen, 2) : d == 3 ? believe(m, chosen, 3) : believe(m, chosen, d);
         for (size_t lane = 0; result == DONE && lane < count; lane++) {
-            for (size_t line = 0; line < m->net->line_count; line++) s->scores[line] = ranked(LANE(m->scores[line], lane), line);
+            for (size_t line = 0; line < m->net->line_count; line++)
+                s->scores[line] = ranked(LANE(m->scores[line], lane), line);
             result = eliminate(s, shots, chosen[lane]);
         }
         if (result != DONE) return result;
@@ -195,7 +197,8 @@ INLINE status propagate(const network *net, const batch *shots) {
     }
     messages m = {.net = net, .shots = shots, .pace = {shots->watch, 0}};
     reals *own, *before;
-    reals **parts[] = {&m.sums, &m.copies, &m.odds, &m.evidence, &m.scores, &m.heard, &m.said, &m.elements, &own, &before};
+    reals **parts[] = {&m.sums, &m.copies, &m.odds, &m.evidence, &m.scores,
+                       &m.heard, &m.said, &m.elements, &own, &before};
     const size_t sizes[] = {shots->detectors * d, end->pins * d, net->mechanism_count, end->links, net->line_count,
                             degree * d, degree * d, 1 + lines * d, 2 * links, 2 * links};
     size_t total = 0;

@@ -32,6 +32,7 @@ INLINE uint32_t times_mod(uint32_t a, uint32_t b, uint32_t q) {
     return q <= UINT16_MAX ? a * b % q : (uint32_t)((uint64_t)a * b % q);
 }
 
+INLINE uint32_t reduced(uint32_t a, uint32_t q) { return a < q ? a : a % q; }
 INLINE uint32_t minus_mod(uint32_t a, uint32_t b, uint32_t q) { return a >= b ? a - b : a + q - b; }
 
 INLINE void credit(ledger *book, const answer *to, account from, uint32_t amount) {

@@ -17,6 +17,7 @@ typedef struct {
     ball *balls;
     cluster *clusters;
     uint16_t *weights;
+    uint32_t *defects;
     uint32_t *met, *changed; /* detectors by rank, and edges whose weights must be put back */
     size_t met_count, changed_count, growing;
     buffer alarms; /* a heap */
@@ -56,7 +57,8 @@ INLINE alarm first_alarm(growth *s) {
 INLINE uint64_t event_of(const growth *s, const ball *one, const ball *other, uint32_t number) {
     const uint32_t both = one->rate & other->rate, weight = s->weights[number];
     const int64_t time = (weight - one->start - other->start + both) >> both;
-    const bool never = (weight == NEVER) | !(one->rate | other->rate) | (!s->graph->has_cycles & (one->root == other->root));
+    const bool is_idle = !s->graph->has_cycles & (one->root == other->root);
+    const bool never = (weight == NEVER) | !(one->rate | other->rate) | is_idle;
     return ((uint64_t)(time > s->now ? time : s->now) << EDGE_BITS | number) | -(uint64_t)never;
 }
 
@@ -74,7 +76,7 @@ static void schedule(growth *s, uint32_t node) {
     if (first != NO_EVENT) set_alarm(s, (alarm){first, node});
 }
 
-/* An edge is changed at most twice in a shot: cues may lower it from its first weight, and then it is used. */
+/* An edge is listed once in a shot: cues only lower its weight, and its use is the last change. */
 INLINE void reweigh(growth *s, uint32_t number, uint16_t weight) {
     if (s->weights[number] == s->graph->weights[number]) s->changed[s->changed_count++] = number;
     s->weights[number] = weight;
@@ -90,7 +92,7 @@ INLINE void meet(growth *s, uint32_t node, uint32_t charge) {
     int charged = 0;
     for (size_t i = 0; i < s->graph->modulus_count; i++) {
         ledger *book = s->books + i;
-        book->rows[rank] = (row){.charge = charge < book->q ? charge : charge % book->q};
+        book->rows[rank] = (row){.charge = reduced(charge, book->q)};
         charged += !!book->rows[rank].charge;
     }
     s->met[rank] = node;
@@ -99,29 +101,42 @@ INLINE void meet(growth *s, uint32_t node, uint32_t charge) {
     s->growing += !!charged;
 }
 
-/* Cues the edges from this defect to later ones that would clear both. */
+/* Cues the edges from this defect to later ones that would clear both. Those come first in its list. */
 INLINE void look_around(growth *s, const uint8_t *digits, size_t size, uint32_t node, uint32_t digit) {
     const batch *shots = s->to.shots;
     EACH_PAIR(way, s->graph->around, node) {
-        if (way->value < node || way->value == shots->detectors) continue;
-        const uint32_t other = digit_at(digits, size, way->value);
+        if (way->value < node) break;
+        const uint32_t other = way->value < shots->detectors ? digit_at(digits, size, way->value) : 0;
         const edge *e = s->graph->edges + way->key;
-        if (other && times_mod(digit, e->b, shots->d) == times_mod(other, e->a, shots->d)) cue(s, shots->detectors + way->key);
+        if (other && times_mod(digit, e->b, shots->d) == times_mod(other, e->a, shots->d))
+            cue(s, shots->detectors + way->key);
     }
 }
 
+/* Lists the words that are not 0, and then their digits that are not, without a branch that is hard to foresee. */
+INLINE size_t list_defects(growth *s, const uint8_t *digits, size_t size) {
+    const size_t count = s->to.shots->detectors, step = 8 / size, whole = count - count % step;
+    uint32_t *words = s->met, *defects = s->defects; /* nothing is met yet */
+    size_t busy = 0, found = 0;
+    for (size_t first = 0; first < whole; first += step) {
+        uint64_t word;
+        memcpy(&word, digits + first * size, 8);
+        words[busy] = (uint32_t)first, busy += word != 0;
+    }
+    for (size_t i = 0; i < busy; i++)
+        for (size_t k = 0, node = words[i]; k < step; k++, node++)
+            defects[found] = (uint32_t)node, found += digit_at(digits, size, node) != 0;
+    for (size_t node = whole; node < count; node++)
+        defects[found] = (uint32_t)node, found += digit_at(digits, size, node) != 0;
+    return found;
+}
+
 INLINE void find_defects(growth *s, const uint8_t *digits, size_t size) {
-    const size_t count = s->to.shots->detectors, step = 8 / size;
-    for (size_t first = 0; first < count; first += step) {
-        uint64_t word = 1;
-        if (first + step <= count) memcpy(&word, digits + first * size, 8);
-        for (size_t node = first; word && node < first + step && node < count; node++) {
-            const uint32_t digit = digit_at(digits, size, node);
-            if (!digit) continue;
-            cue(s, node);
-            look_around(s, digits, size, (uint32_t)node, digit);
-            if (s->graph->grows[node]) meet(s, (uint32_t)node, digit);
-        }
+    for (size_t i = 0, count = list_defects(s, digits, size); i < count; i++) {
+        const uint32_t node = s->defects[i], digit = digit_at(digits, size, node);
+        cue(s, node);
+        look_around(s, digits, size, node, digit);
+        if (s->graph->grows[node]) meet(s, node, digit);
     }
 }
 
@@ -156,7 +171,7 @@ static void join(growth *s, uint32_t number) {
     const bool merges = small != large, large_grew = balls[large].rate, small_grew = balls[small].rate;
     if (merges) whole->size += s->clusters[small].size, whole->charged += s->clusters[small].charged;
     for (ledger *book = s->books; book < s->books + s->graph->modulus_count; book++) {
-        const edge ranked = {balls[e.u].rank, balls[e.v].rank, e.a < book->q ? e.a : e.a % book->q, e.b < book->q ? e.b : e.b % book->q};
+        const edge ranked = {balls[e.u].rank, balls[e.v].rank, reduced(e.a, book->q), reduced(e.b, book->q)};
         s->failed |= absorb(book, &s->to, number, ranked, &whole->charged) != DONE;
     }
 
@@ -223,11 +238,12 @@ status grow_clusters(const graph *g, const batch *shots) {
         .balls = malloc(nodes * sizeof(ball)),
         .clusters = malloc(nodes * sizeof(cluster)),
         .weights = malloc((g->edge_count + 1) * sizeof(uint16_t)),
+        .defects = malloc(nodes * sizeof(uint32_t)),
         .met = malloc(nodes * sizeof(uint32_t)),
-        .changed = malloc((2 * g->edge_count + 1) * sizeof(uint32_t)),
+        .changed = malloc((g->edge_count + 1) * sizeof(uint32_t)),
         .pace = {shots->watch, 0},
     };
-    bool ready = s.balls && s.clusters && s.weights && s.met && s.changed;
+    bool ready = s.balls && s.clusters && s.weights && s.defects && s.met && s.changed;
     for (size_t i = 0; i < g->modulus_count; i++) {
         const uint32_t q = g->moduli[i], rest = shots->d / q;
         s.books[i] = (ledger){q, (uint64_t)rest * inverse_mod(rest % q, q), calloc(nodes, sizeof(row)), {0}};
@@ -240,6 +256,7 @@ status grow_clusters(const graph *g, const batch *shots) {
         result = decode_all(&s);
     }
     for (size_t i = 0; i < g->modulus_count; i++) free(s.books[i].rows), free(s.books[i].tape.data);
-    free(s.balls), free(s.clusters), free(s.weights), free(s.met), free(s.changed), free(s.alarms.data);
+    free(s.balls), free(s.clusters), free(s.weights), free(s.defects), free(s.met), free(s.changed);
+    free(s.alarms.data);
     return result;
 }

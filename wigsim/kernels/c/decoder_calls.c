@@ -24,7 +24,9 @@ static void *take(arrays *given, size_t *count, size_t size, int flags) {
     return given->valid ? view->buf : NULL;
 }
 
-static const void *take_exactly(arrays *given, size_t count, size_t size) { return take(given, &count, size, PyBUF_SIMPLE); }
+static const void *take_exactly(arrays *given, size_t count, size_t size) {
+    return take(given, &count, size, PyBUF_SIMPLE);
+}
 
 static const uint32_t *take_indices(arrays *given, size_t count, size_t limit) {
     const uint32_t *indices = take_exactly(given, count, sizeof(uint32_t));
@@ -94,6 +96,12 @@ static void take_graph(arrays *given, graph *g, const batch *shots) {
     expect(given, fits);
     size_t cues = detectors + g->edge_count;
     g->around = take_lists(given, &detectors, g->edge_count, detectors + 1);
+    for (uint32_t node = 0; given->valid && node < detectors; node++)
+        EACH_PAIR(way, g->around, node) {
+            const edge *e = g->edges + way->key;
+            fits &= (e->u == node || e->v == node) && (e->u ^ e->v ^ node) == way->value;
+        }
+    expect(given, fits);
     g->flips = take_lists(given, &g->edge_count, shots->observables, shots->d);
     g->cues = take_lists(given, &cues, g->edge_count, HEAVIEST + 1);
 }
@@ -141,7 +149,8 @@ static void take_network(arrays *given, network *net, const batch *shots) {
     if (!given->valid) return;
     const block *end = net->blocks + (net->block_count = starts - 1);
     for (const block *b = net->blocks; b < end; b++) {
-        const uint64_t degree = b[1].pins - b->pins, elements = 1 + (uint64_t)(b[1].members - b->members) * (shots->d - 1);
+        const uint64_t degree = b[1].pins - b->pins;
+        const uint64_t elements = 1 + (uint64_t)(b[1].members - b->members) * (shots->d - 1);
         expect(given, b->pins < b[1].pins && b->links <= b[1].links && b->members <= b[1].members && elements < NONE &&
                           b->digits + degree * elements == b[1].digits);
     }

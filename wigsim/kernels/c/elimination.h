@@ -59,7 +59,8 @@ static void set_charge(solver *s, uint32_t dual, uint32_t charge) {
 }
 
 static void spread_out(solver *s, uint32_t dual, bool on) {
-    EACH_TERM(at, s, s->sites[dual].along, along) s->spread[TERM(s, at)->detector] = on ? (uint8_t)TERM(s, at)->value : 0;
+    EACH_TERM(at, s, s->sites[dual].along, along)
+        s->spread[TERM(s, at)->detector] = on ? (uint8_t)TERM(s, at)->value : 0;
 }
 
 /* The best line on which this dual is not 0, or NONE. */
@@ -72,7 +73,8 @@ static uint32_t best_line(solver *s, uint32_t dual, size_t detectors) {
         EACH_PAIR(line, s->net->touching, TERM(s, at)->detector) {
             if (s->scores[line->key] <= score) continue;
             uint64_t dot = 0;
-            EACH_PAIR(part, s->net->lines, line->key) dot += part->key < detectors ? s->spread[part->key] * part->value : 0;
+            EACH_PAIR(part, s->net->lines, line->key)
+                dot += part->key < detectors ? s->spread[part->key] * part->value : 0;
             if (dot % s->d) best = line->key, score = s->scores[best];
         }
         s->pace->work += 32;
@@ -123,8 +125,8 @@ static bool take_line(solver *s, uint32_t dual, uint32_t line, size_t detectors)
     while (count--) {
         site *other = s->sites + s->listed[count];
         other->listed = false;
-        if (s->listed[count] != dual && other->dot && !add_dual(s, s->listed[count], (d - other->dot) * inverse % d, dual))
-            return false;
+        if (s->listed[count] == dual || !other->dot) continue;
+        if (!add_dual(s, s->listed[count], (d - other->dot) * inverse % d, dual)) return false;
     }
     return true;
 }
@@ -134,7 +136,8 @@ static void substitute(solver *s, const batch *shots, size_t shot) {
     while (s->step_count) {
         const step last = s->steps[--s->step_count];
         uint64_t amount = 0;
-        EACH_TERM(at, s, s->sites[last.dual].along, along) amount += TERM(s, at)->value * s->rest[TERM(s, at)->detector];
+        EACH_TERM(at, s, s->sites[last.dual].along, along)
+            amount += TERM(s, at)->value * s->rest[TERM(s, at)->detector];
         amount = amount * last.inverse % s->d;
         EACH_PAIR(part, s->net->lines, last.line) {
             if (part->key >= shots->detectors) predict(shots, shot, part->key - shots->detectors, amount * part->value);

@@ -72,8 +72,8 @@ def _heralds(model: Model) -> tuple[Array, Array, Array]:
 
     The *sign* of a mechanism is the terms that all of its cases add for sure, and that nothing else in it
     touches. A herald is a detector that is only in signs, or in mechanisms that touch nothing else. A sign of
-    several detectors must have those to itself, and be less than the whole mechanism. And a sign must not be all
-    that shows a sure change of an observable, since it is then needed as a defect.
+    several detectors must have those to itself, and be less than the whole mechanism. And a sign must
+    not be all that shows a sure change of an observable, since it is then needed as a defect.
     """
     vectors, counts = model.vectors, sizes_of(model.case_bounds)
     bounds = vectors.bounds[model.vector_bounds]
