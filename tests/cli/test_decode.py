@@ -53,8 +53,15 @@ def wrong(path, shots, seed, name="auto"):
 def test_it_decodes_the_shots_that_detect_gives(cli, folder, name):
     count = int(wrong("c3.qd", 500, 7, name)[1].sum())
     assert count and facts(cli(f"decode c3.qd --shots 500 --seed 7 --decoder {name}")) == {
-        **{"d": 3, "decoder": name, "seed": 7, "shots": 500, "discards": 0, "errors": count},
-        **{"rate": count / 500, "interval": pytest.approx(interval(count, 500)), "observables": [count]},
+        "d": 3,
+        "decoder": name,
+        "seed": 7,
+        "shots": 500,
+        "discards": 0,
+        "errors": count,
+        "rate": count / 500,
+        "interval": pytest.approx(interval(count, 500)),
+        "observables": [count],
     }
 
 

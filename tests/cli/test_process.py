@@ -131,3 +131,15 @@ def test_memory_does_not_grow_with_the_shots(command, kind, shots, cli, tmp_path
     cli("gen surface -d 3 --distance 5 --noise 0.001 -o", tmp_path / "a.qd")
     line = [*WIGSIM, command, tmp_path / "a.qd", "--format", kind, "--threads", "2", "--shots"]
     assert peak_megabytes(*line, shots) < peak_megabytes(*line, "1e5") + 30
+
+
+@pytest.mark.parametrize("name", ["clusters", "belief"])
+def test_ctrl_c_stops_decoding_and_leaves_no_file(name, tmp_path):
+    assert finish(start("gen", "surface", "-d", 3, "--noise", 0.01, "-o", "a.qd", cwd=tmp_path))[0] == 0
+    options = f"--decoder {name} --shots 1e15 --threads 2 -o p.csv"
+    process = start("decode", "a.qd", *options.split(), cwd=tmp_path)
+    while not any(path.stat().st_size for path in tmp_path.iterdir() if path.name != "a.qd"):
+        assert process.poll() is None
+        time.sleep(0.02)
+    process.send_signal(signal.SIGINT)
+    assert finish(process)[0] == 130 and os.listdir(tmp_path) == ["a.qd"]

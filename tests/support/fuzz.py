@@ -9,11 +9,14 @@ import re
 import sys
 import warnings
 
+import numpy as np
+
 import wigsim
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import circuit_model
 from wigsim.circuit.table import BY_NAME
 from wigsim.compiler.lowering import lower
+from wigsim.core.watch import never
 from wigsim.language import models, text
 from wigsim.output.excerpt import Part
 from wigsim.output.files.dem_text import write_dem
@@ -51,6 +54,9 @@ MODELS = [
     "CASE(0.2) FIXED D1=1 | D0=2\nOR(0.8) NONZERO D2=1\nERROR(1) D0=1 D1=2\n",
     "DIMENSION 4\nDETECTORS 2\nOBSERVABLES 2\nLOGICAL_OBSERVABLE L1 x\nERROR(0.5) D0=2 L1=1 | D1=1\n"
     "CASE(0.5) FIXED D0=1 D1=3\nERROR(1e-3) D0=1 L0=2\n",
+    "DIMENSION 2\nDETECTORS 6\nOBSERVABLES 1\nERROR(0.2) D0=1 L0=1 | D0=1 D1=1\n"
+    "ERROR(0.3) D1=1 D2=1 | D2=1 D3=1\n"
+    "CASE(0.3) FIXED D4=1 | D3=1 D0=1\nCASE(0.1) FIXED D5=1\nOR(0.4) FIXED D5=1 D1=1 D3=1\nERROR(0.6) D3=1\n",
     "error[a](0.1) D0 D1 ^ D2 L0\nrepeat 3 {\nerror(0.7) D0 D1\ndetector(1, 2) D1\n"
     "shift_detectors(0, 1) 1\n}\n"
     "error(0.2) D0 L1\nlogical_observable L2\n",
@@ -141,8 +147,22 @@ def _use(model, seed):
         list(model_summary.view(model, found, 80))
         if model.d < 10:
             assert (len(distance(model, lambda *_: None).faults) == 1) == bool(found.unseen)
+        _decode(public, seed)
     if model.d == 2:
         write_dem(io.BytesIO(), model, flips(model, approximate=True))
+
+
+def _decode(model, seed):
+    """A shot of the model is possible, and one of any digits is at least survived."""
+    shots = wigsim.detect(model, 8, seed)[0].copy()
+    shots[6:] = np.random.default_rng(seed).integers(model.d, size=(2, model.detectors))
+    for name in "clusters", "belief", *["exact"] * (model.d ** (model.detectors + model.observables) < 10**4):
+        try:
+            predictions, impossible = wigsim.decoder(model, name)._batched.guess(shots, never)
+        except wigsim.CircuitError as error:
+            assert "cannot decode this" in str(error)
+        else:
+            assert predictions.max(initial=0) < model.d and not impossible[:6].any()
 
 
 if __name__ == "__main__":
