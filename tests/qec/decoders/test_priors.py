@@ -15,24 +15,26 @@ ALL = [("clusters", 2), ("clusters", 3), ("clusters", 4), ("belief", 2), ("belie
 
 
 def heralds(model):
-    return prior_of(model._model).flags[:, 0].tolist()
+    return prior_of(model._model).flags.tolist()
 
 
-def erased_surface(d, distance, p):
+def erased_surface(d, distance, p, total=False):
     """Erasure of the data between two perfect rounds. The heralds are the first detectors of round two."""
     count = distance**2
     erasure = f"HERALDED_ERASE({p}) {' '.join(map(str, range(count)))}\n"
     erasure += "".join(f"DETECTOR rec[{k - count}]\n" for k in range(count))
+    erasure += f"DETECTOR {' '.join(f'rec[{k - count}]' for k in range(count))}\n" * total
     before, after = str(wigsim.gen("surface", d, distance=distance, rounds=2)).split("REPEAT 1 {\n")
     body, end = after.split("}\n")
     body = re.sub(r"rec\[-(\d+)\]", lambda m: f"rec[-{int(m[1]) + count * (int(m[1]) >= count)}]", body)
     return wigsim.error_model(wigsim.parse(f"{before}{erasure}{body}{end}"))
 
 
+@pytest.mark.parametrize("total", [False, True], ids=["plain", "with the sum of the heralds"])
 @pytest.mark.parametrize(("name", "d"), ALL)
-def test_fewer_erasures_than_the_distance_are_corrected(name, d):
+def test_fewer_erasures_than_the_distance_are_corrected(name, d, total):
     for distance, p, shots in (3, 0.25, 600), (5, 0.17, 600):
-        model = erased_surface(d, distance, p)
+        model = erased_surface(d, distance, p, total)
         detectors, observables = wigsim.detect(model, shots, seed=1)
         erased = detectors[:, heralds(model)].sum(axis=1)
         assert len(heralds(model)) == distance**2 and observables[erased == distance - 1].any()
@@ -81,8 +83,23 @@ def test_a_herald_may_be_shared_doubled_or_falsely_raised(name, backend):
     assert not found.impossible.any()
     model = model_of(3, 4, 1, plain + "CASE(0.01) FIXED D2=1 D3=2 | D0=1 D1=-1 | D1=1")
     found = guesses(model, name, [[1, 0, 0, 0], [1, 0, 1, 2], [1, 0, 1, 1], [1, 0, 0, 2], [1, 0, 1, 0]])
-    assert heralds(model) == [2, 3] and found.predictions[:2].ravel().tolist() == [1, 0]
+    assert heralds(model) == [2] and found.predictions[:2].ravel().tolist() == [1, 0]
     assert found.impossible.tolist() == [False, False, True, True, True]
+
+
+@pytest.mark.parametrize("name", ["clusters", "belief", "matching"])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        "HERALDED_PAULI_CHANNEL_1(0.02, 0.5, 0, 0)",
+        "HERALDED_PAULI_CHANNEL_1(0, 0.2, 0.2, 0)",
+        "PAULI_CHANNEL_1(0.9, 0.01, 0.01)",
+    ],
+)
+def test_a_likely_case_is_expected_where_its_herald_fires(name, noise):
+    model = repetition(2, 3, [noise, "X_ERROR(0.01)"])
+    shots = wigsim.detect(model, 1000, seed=1)
+    assert errors(model, name, *shots).sum() <= errors(model, "exact", *shots).sum() + 5 < 50
 
 
 def test_an_ordinary_detector_is_no_herald():

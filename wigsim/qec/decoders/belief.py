@@ -100,7 +100,7 @@ def network_of(prior: Prior) -> Network:
         detectors,
         prior.model.observables,
         _PASSES,
-        np.isin(np.arange(detectors), prior.flags[:, 0], invert=True).view(np.uint8),
+        np.isin(np.arange(detectors), prior.flags, invert=True).view(np.uint8),
         odds,
         announced,
         np.where(heralds < 0, detectors, heralds).astype(np.uint32),

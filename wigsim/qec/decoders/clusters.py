@@ -53,7 +53,7 @@ def graph_of(prior: Prior) -> Graph:
     owners, others = (np.append(edges[one], edges[other][inner]) for one, other in ("uv", "vu"))
     around = Lists.of(detectors, owners, np.append(numbers, inner), others)
     grows, has_cycles = _explore(d, edges, around, flips.sizes > 0, weights != NEVER)
-    grows[prior.flags[:, 0]] = False
+    grows[prior.flags] = False
 
     cues, targets, lowered = np.hstack(
         [_heralded(prior, found, chances, orders), _hinted(prior, found, chances, orders)]
