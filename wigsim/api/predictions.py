@@ -24,7 +24,7 @@ from wigsim.qec import decoders
 from wigsim.qec.decoders.method import Method
 
 _OWN = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")
-_BATCH_NANOSECONDS = 3e7  # so that progress is seen, and threads share the work
+_BATCH_NANOSECONDS = 1e8  # so that progress is seen, and threads share the work
 _BATCH_BYTES = 2**22
 
 
@@ -32,13 +32,8 @@ class Batched:
     """A method, on as many threads as it allows."""
 
     def __init__(self, name: str, method: Method, d: int, detectors: int, observables: int) -> None:
-        self.name, self.method, self.d, self.detectors, self.observables = (
-            name,
-            method,
-            d,
-            detectors,
-            observables,
-        )
+        self.name, self.method = name, method
+        self.d, self.detectors, self.observables = d, detectors, observables
         most = min(
             _BATCH_NANOSECONDS / (method.nanoseconds + 1), _BATCH_BYTES / (detectors + observables + 1)
         )

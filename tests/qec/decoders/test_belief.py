@@ -25,7 +25,7 @@ COMPILED = pytest.mark.skipif(len(kernels.available()) == 1, reason="needs the c
 
 @pytest.mark.parametrize("d", [2, 3, 5])
 def test_on_a_tree_the_scores_are_the_true_chances(d):
-    """Each line has an observable to itself, so brute force knows when it fired."""
+    """Each line has an observable to itself, so brute force knows when it fired. Three passes count."""
     lines = "ERROR(0.3) D0=1 L0=1 | D1=1 D2=-1 L1=1\nERROR(0.2) D1=1 L2=1\nERROR(0.1) D2=1 L3=1\n"
     model = model_of(d, 3, 5, lines + "ERROR(0.05) D0=1 L4=1\nERROR(0.4) D0=1 L4=1")
     network, truth = network_of(prior_of(model._model)), cosets(model)
@@ -33,7 +33,7 @@ def test_on_a_tree_the_scores_are_the_true_chances(d):
     for line, row in enumerate(scores):
         own = network.lines[line][-1][0] - 3
         expected = [sum(p for k, p in ps.items() if k[own]) / sum(ps.values()) for ps in truth.values()]
-        assert np.allclose(row, expected, 1e-9, 1e-15)
+        assert np.allclose(row / 3, expected, 1e-9, 1e-15)
 
 
 @pytest.mark.parametrize("d", [2, 3, 5, 7, 13])
@@ -45,8 +45,8 @@ def test_the_five_qudit_code_corrects_any_error_on_one_qudit(d, backend):
 
 
 @COMPILED
-@pytest.mark.parametrize("noise", [1e-3, 1e-6, 1e-8])
-@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("noise", [1e-3, 1e-6, 1e-10])
+@pytest.mark.parametrize("d", [2, 3, 5])
 def test_every_single_fault_of_a_surface_code_is_corrected(d, noise):
     faults = single_faults(model := code("surface", d, 3, noise))
     assert not errors(model, "belief", faults[:, :-1], faults[:, -1:]).any()

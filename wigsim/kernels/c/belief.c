@@ -13,6 +13,7 @@ typedef double reals;
 #define WIDTH (sizeof(reals) / sizeof(double))
 #define LANE(x, lane) (((double *)&(x))[lane])
 
+#define SCORED 3    /* the last passes, which all count, since loops may keep a belief swinging */
 #define FLOOR 1e-20 /* no message is surer than this */
 #define TINY 1e-280 /* keeps a sum from being 0 */
 
@@ -108,7 +109,7 @@ INLINE void visit(messages *m, const block *b, size_t pass, uint32_t d) {
         elements[x] = x ? elements[x] * each : zero * (each + mixed.quiet * scale);
         for (size_t i = 0; i < degree; i++) said[i * d + digits[x * degree + i]] += elements[x];
     }
-    for (size_t line = 0; pass == net->passes && line < lines; line++) {
+    for (size_t line = 0; pass + SCORED > net->passes && line < lines; line++) {
         reals *score = m->scores + net->members[b->members + line];
         for (uint32_t k = 1; k < d; k++) *score += elements[line * (d - 1) + k];
     }

@@ -9,11 +9,11 @@ from wigsim.core.sparse import Span
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import Network
 
-_FLOOR, _TINY = 1e-20, 1e-280
+_SCORED, _FLOOR, _TINY = 3, 1e-20, 1e-280
 
 
 def line_scores(net: Network, seen: Array, watch: Watch) -> Array:
-    """For each line and shot, the chance that the line fired, summed over the blocks that have it."""
+    """For each line and shot, the chance that the line fired, summed over its blocks and the last passes."""
     d, shots, digits = net.d, len(seen), np.arange(net.d)
     fired = np.append(seen.T, np.zeros((1, shots)), axis=0)[net.heralds] > 0
     odds = np.where(fired, net.announced[:, None], net.odds[:, None])
@@ -46,7 +46,7 @@ def line_scores(net: Network, seen: Array, watch: Watch) -> Array:
             beliefs = elements * -np.expm1(-total) / len(elements)
             beliefs[0] += zero * np.exp(-total)
             beliefs /= beliefs.sum(axis=0)
-            if turn == net.passes:
+            if turn + _SCORED > net.passes:
                 scores[net.members[members]] += beliefs[1:].reshape(-1, d - 1, shots).sum(axis=1)
             said = (adds.T[:, None] == digits[:, None]) @ beliefs / heard
             copies[pins] = sums[detectors]

@@ -24,10 +24,8 @@ from wigsim.qec.lines import combined, multiples
 from wigsim.qec.patterns import Pattern, Patterns, connected
 
 _LARGEST_D = 127  # a message has d numbers, and takes d^2 steps
-_PASSES = 6
-_ELEMENTS = (
-    256  # in a block of more than two rows. A larger one is cut, which adds loops and changes no chance
-)
+_PASSES, _PASSES_IN_DISPUTE = 6, 9
+_ELEMENTS = 256  # in a block of over two rows. A larger one is cut, which adds loops and changes no chance
 _LINKS = 8  # of a mechanism, so that the product of their messages fits a float
 _ODDS = 1e-60, 1e9
 _JURORS, _SHAKE = 13, (-3.5, 0.7)  # the range of the logarithm of a factor
@@ -57,6 +55,7 @@ class _Jury:
             replace(network, odds=network.odds * factors, announced=network.announced * factors)
             for factors in [0.5, *shakes]
         ]
+        self.networks[2:] = [replace(juror, passes=_PASSES_IN_DISPUTE) for juror in self.networks[2:]]
 
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
         decode = kernels.backend().decode
