@@ -19,6 +19,8 @@ from wigsim.core.sparse import Span, Sum, Vectors, combination
 from wigsim.qec.patterns import Pattern, Patterns, connected
 from wigsim.qec.reach import distinct, seen_by
 
+_FEW = 8  # vectors of a case. If more are all edges, their combinations are not tried as further edges.
+
 
 class NoGraph(Exception):
     """This case can add something that is no sum of edges."""
@@ -84,14 +86,19 @@ def _pieces(pattern: Pattern, d: int) -> Iterator[_Piece]:
     lead, vectors, detectors = pattern
     free = vectors[bool(lead) :]
     span = Span(d, free)
-    rows = span.reduced()
+    rows, leads = span.reduced(), list[Sum]()
+
+    def plain_edges(found: Iterable[Sum]) -> list[Sum]:
+        narrow = (vector for vector in found if vector and _is_edge(vector, detectors))
+        return list(distinct(_plainest(vector, d) for vector in narrow))
+
     if lead and (first := span.rest(vectors[0])):
         options = [vectors[0], first, *(combination([(1, first), (1, row)], d) for row in rows)]
         options += [both for row in rows for both in _cancelling(first, row, d)]
         first = min(options, key=lambda vector: len(seen_by(vector, detectors)))
-        yield _Piece(_plainest(first, d), 1, -1, len(seen_by(first, detectors)) <= 2)
-    narrow = (_plainest(vector, d) for vector in _narrow(free, rows, d) if vector)
-    edges = [edge for edge in distinct(narrow) if len(seen_by(edge, detectors)) <= 2]
+        leads = plain_edges([first, *options])[1:]
+        yield _Piece(_plainest(first, d), 1, -1, _is_edge(first, detectors))
+    edges = plain_edges(_narrow(free, rows, d, detectors))
     yield from (_Piece(edge, 1, -1, True) for edge in edges if min(edge) >= detectors)
     blocks = connected(edges, detectors)
     for number, places in enumerate(blocks):
@@ -100,18 +107,25 @@ def _pieces(pattern: Pattern, d: int) -> Iterator[_Piece]:
         # A fault that is no single edge has one for each row, and those might be any.
         others = max(0, 1 - 1 / block.size - sum(alone)) * min(1, len(block.rows) / len(places))
         yield from (_Piece(edges[k], p + others, number, True) for k, p in zip(places, alone, strict=True))
-    span = Span(d, edges)
-    for number, vector in enumerate(filter(span.rest, free), len(blocks)):
+    if wide := list(filter(Span(d, edges).rest, free)):  # one may be the difference of two leads
+        yield from (_Piece(edge, 1 / span.size, -1, True) for edge in leads)
+    for number, vector in enumerate(wide, len(blocks)):
         yield _Piece(_plainest(vector, d), 1 - 1 / order(vector, d), number, False)
 
 
-def _narrow(free: list[Sum], rows: list[Sum], d: int) -> Iterator[Sum]:
+def _is_edge(vector: Sum, detectors: int) -> bool:
+    return len(seen_by(vector, detectors)) <= 2
+
+
+def _narrow(free: list[Sum], rows: list[Sum], d: int, detectors: int) -> Iterator[Sum]:
     """Combinations among which, at prime d, are enough to span all that are edges.
 
     An edge is 0 in all but two of the rows' first columns, so it is made of at most two rows.
     """
     for vectors in free, rows:
         yield from vectors
+        if len(vectors) > _FEW and all(_is_edge(vector, detectors) for vector in vectors):
+            return
         yield from (both for pair in combinations(vectors, 2) for both in _cancelling(*pair, d))
     for row in rows:  # at composite d, a multiple may lose some detectors
         multiples = (combination([(d // p, row)], d) for p in prime_factors(d))
@@ -120,8 +134,8 @@ def _narrow(free: list[Sum], rows: list[Sum], d: int) -> Iterator[Sum]:
 
 def _cancelling(one: Sum, other: Sum, d: int) -> Iterator[Sum]:
     """`one` less a multiple of `other`, for each column in which that can be 0."""
-    for column in sorted(one.keys() & other.keys()):
-        if 0 not in (rest := Span(d, [{0: other[column], 1: 1}]).rest({0: one[column]})):
+    for a, b in dict.fromkeys((one[column], other[column]) for column in sorted(one.keys() & other.keys())):
+        if 0 not in (rest := Span(d, [{0: b, 1: 1}]).rest({0: a})):
             yield combination([(1, one), (rest.get(1, 0), other)], d)
 
 
@@ -184,6 +198,5 @@ class _Cover:
             if min(span.rest(self.vectors[edge]), default=width) < width:
                 span.add(self.vectors[edge] | {width + len(tried): 1})  # a further column keeps the account
                 tried.append(edge)
-                if min(rest := span.rest(self.vectors[number]), default=0) >= width:
-                    return [tried[column - width] for column in sorted(rest)]
-        return []
+        rest = sorted(span.rest(self.vectors[number]))
+        return [tried[column - width] for column in rest] if rest[0] >= width else []

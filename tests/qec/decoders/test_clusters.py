@@ -3,6 +3,8 @@ import pytest
 
 import wigsim
 from wigsim import kernels
+from wigsim.qec.decoders.clusters import graph_of
+from wigsim.qec.decoders.priors import prior_of
 
 from support.decoding import (
     code,
@@ -62,6 +64,19 @@ def test_a_cycle_whose_coefficients_do_not_cancel_absorbs_charge(backend):
     assert guesses(model_of(5, 3, 1, ring.format(-1)), "clusters", [[3, 0, 0]]).impossible.all()
     found = guesses(model_of(5, 3, 1, ring.format(1)), "clusters", [[3, 0, 0]])  # 4 of each edge
     assert found.predictions.tolist() == [[4]] and not found.impossible.any()
+
+
+def test_a_case_splits_into_the_edges_that_its_lead_makes():
+    model = model_of(2, 3, 1, "CASE(0.1) FIXED D0=1 | D0=1 D1=1 D2=1 L0=1")
+    assert wigsim.decoder(model, "clusters").decode([[1, 0, 0], [0, 1, 1]]).tolist() == [[0], [1]]
+
+
+def test_a_mechanism_of_many_edges_gives_a_graph_of_its_own_size():
+    chain = " | ".join(f"D{k}=1 D{k + 1}=-1 L0={k % 3}" for k in range(200))
+    model = model_of(3, 201, 1, f"ERROR(0.9) {chain}")
+    graph = graph_of(prior_of(model._model))
+    assert len(graph.edges) == 200 >= len(graph.cues.pairs)
+    assert not errors(model, "clusters", *wigsim.detect(model, 10, seed=1)).any()
 
 
 def test_two_light_edges_win_over_a_heavy_one(backend):

@@ -21,6 +21,7 @@ _UNIT = 32  # of weight, for a factor e in the odds
 # Two defects that one edge would clear are a hint, and may mislead. So it counts for less than it would if it
 # were sure, and for no more than a constant: where faults are rare, the fewest of them still win.
 _TRUST, _MOST_OFF = 0.6, 3 * _UNIT
+_PARTNERS = 64  # a case of more edges gives no hints, whose number grows as the square
 
 
 def check(model: Model) -> None:
@@ -118,7 +119,7 @@ def _heralded(prior: Prior, found: Edges, chances: Array, orders: Array) -> Arra
 def _hinted(prior: Prior, found: Edges, chances: Array, orders: Array) -> Array:
     """The same for edges that fire together. If one clears its two defects, the other is likelier."""
     counts = np.bincount(found.cases, minlength=len(prior.chances))
-    partners = counts[found.cases]
+    partners = (counts * (counts <= _PARTNERS))[found.cases]
     one, other = np.arange(len(partners)).repeat(partners), spans(bounds_of(counts)[found.cases], partners)
     kept = (found.blocks[one] != found.blocks[other]) & (prior.chances[found.cases[one]] > 0)
     one, other = one[kept], other[kept]
