@@ -94,6 +94,13 @@ def test_a_missing_extra_is_named(monkeypatch):
         wigsim.decoder(code("repetition", 2, 3, 0.1), "matching")
 
 
+def test_matching_takes_a_fault_whose_edges_overlap_and_one_that_is_all_but_impossible():
+    edges = "ERROR(0.02) D0=1 D1=1 L0=1\nERROR(0.02) D1=1\nERROR(0.02) D1=1 D2=1\n"
+    for more in "ERROR(0.02) D0=1 D1=1 D2=1 L0=1", "ERROR(1e-320) D2=1":
+        decoder = wigsim.decoder(model_of(2, 3, 1, edges + more), "matching")
+        assert decoder.decode([[1, 1, 1], [0, 1, 1], [1, 1, 0]]).tolist() == [[1], [0], [1]]
+
+
 def test_matching_does_as_well_as_pymatching_with_correlations_on_stims_model():
     stim, pymatching = pytest.importorskip("stim"), pytest.importorskip("pymatching")
     circuit = stim.Circuit.generated(

@@ -21,6 +21,10 @@ class Flat(First):
     def decode(self, detectors):
         return np.zeros(len(detectors))
 
+class Dead(First):
+    def decode(self, detectors):
+        raise BrokenPipeError
+
 def nothing(model):
     return None
 """
@@ -177,13 +181,15 @@ def test_a_decoder_of_ones_own_is_found_in_the_current_folder(cli, folder, monke
     ]:
         result = cli(f"decode two.qdem --shots 10 --decoder {name}")
         assert result.code == 1 and message in result.err and not result.out
+    with pytest.raises(RuntimeError, match="mine:Dead failed: BrokenPipeError"):
+        cli("decode two.qdem --decoder mine:Dead")
 
 
 @pytest.mark.parametrize(
     ("line", "stdin", "code", "message"),
     [
         ("c3.qd --decoder beleif", "", 2, "id you mean belief"),
-        ("c3.qd --decoder matching", "", 1, "`clusters` or `belief` or `exact` can"),
+        ("c3.qd --decoder matching", "", 1, "`clusters`, `belief` or `exact` can"),
         ("- --d 3", "M 0\nDETECTOR rec[-1]", 1, "has no observables"),
         ("c3.qd --model c2.qd", "", 1, "c2.qd has d=2, 8 detectors, 1 observable, and c3.qd has d=3"),
         ("c3.qd --model two.qdem", "", 1, "the same detectors"),
@@ -192,6 +198,7 @@ def test_a_decoder_of_ones_own_is_found_in_the_current_folder(cli, folder, monke
         ("c3.qd --observables none", "", 2, "needs --events"),
         ("c3.qd --events - --seed 1", "", 2, "--seed is for sampling"),
         ("c3.qd --records - --shots 5", "", 2, "--shots is for sampling"),
+        ("c3.qd --events=", "", 2, "the path is empty"),
         ("c3.qd --max-errors 0", "", 2, "at least 1"),
         ("two.qdem --records -", "", 2, "has no records"),
         ("c2.qd --events e.b8", "", 2, "b8 cannot show"),

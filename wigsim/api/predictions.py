@@ -113,28 +113,34 @@ def batched(name: str, model: Callable[[], Model], d: int, detectors: int, obser
 
 
 class _Own:
-    """The user's decoder. What it raises is theirs to read, and so is passed on as it is."""
+    """The user's decoder. What it raises is theirs to read, with its traceback."""
 
     def __init__(self, name: str, model: ErrorModel) -> None:
         self.name, self.model = name, model
         module, _, path = name.partition(":")
         try:
-            maker: Any = reduce(getattr, path.split("."), import_module(module))
+            maker: Any = reduce(getattr, path.split("."), self._call(import_module, module))
         except (ImportError, AttributeError) as error:
             advice = "package.module:name needs a module that Python can import, with that name in it"
             raise CircuitError(f"cannot load the decoder {name}: {error}", advice) from error
-        self.own: Any = maker(model) if callable(maker) else None
+        self.own: Any = self._call(maker, model) if callable(maker) else None
         if not callable(getattr(self.own, "decode", None)):
             advice = f"{path}(model) must return an object with a method decode(detectors)"
             raise CircuitError(f"{name} makes no decoder", advice)
 
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
-        answer, model = self.own.decode(detectors.copy()), self.model
+        answer, model = self._call(self.own.decode, detectors.copy()), self.model
         try:
             predictions = _digits(answer, "predictions", model.d, model.observables, len(detectors))
         except ValueError as error:
             raise CircuitError(f"the decoder {self.name} gave a wrong answer: {error}") from None
         return Guesses(predictions, np.zeros(len(detectors), bool))
+
+    def _call(self, function: Callable[[Any], Any], argument: Any) -> Any:
+        try:
+            return function(argument)
+        except OSError as error:  # a command would take it for its own output's, or for a reader that left
+            raise RuntimeError(f"the decoder {self.name} failed: {error!r}") from error
 
 
 def _digits(given: Any, name: str, d: int, width: int, shots: int | None = None) -> Array:

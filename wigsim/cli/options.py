@@ -89,7 +89,13 @@ def output() -> Callable[[F], F]:
 
 
 def path(name: str, help: str, metavar: str = "PATH") -> Callable[[F], F]:
-    return click.option(name, metavar=metavar, help=help, shell_complete=completion.files)
+    return click.option(name, metavar=metavar, help=help, callback=_filled, shell_complete=completion.files)
+
+
+def _filled(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+    if path == "":
+        raise click.BadParameter("the path is empty")
+    return path
 
 
 def formats(names: Sequence[str], help: str) -> Callable[[F], F]:

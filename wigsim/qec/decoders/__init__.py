@@ -25,7 +25,8 @@ def built(name: str, model: Model) -> tuple[str, Method]:
         except Unfit as refusal:
             refusals[choice] = refusal
     able = [f"`{other}`" for other in MODULES if other not in refusals and _can_take(other, model)]
-    advice = f"{' or '.join(able)} can" if able else "only `none`, or a decoder of your own, can"
+    choices = " or ".join(filter(None, [", ".join(able[:-1]), *able[-1:]]))
+    advice = f"{choices} can" if able else "only `none`, or a decoder of your own, can"
     problem = "; ".join(f"`{choice}` cannot decode this: {why.problem}" for choice, why in refusals.items())
     raise CircuitError(f"the decoder {problem}", f"the decoder {advice}", next(iter(refusals.values())).place)
 

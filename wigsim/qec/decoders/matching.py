@@ -1,7 +1,6 @@
 """PyMatching, for qubits. `clusters` finds the shots that cannot happen, which PyMatching would refuse."""
 
 import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +19,8 @@ from wigsim.qec.decoders.priors import prior_of
 from wigsim.qec.flips import flips
 from wigsim.qec.splitting import split
 
+_RAREST = 1e-300  # PyMatching needs the odds against a fault to fit a float
+
 
 def check(model: Model) -> None:
     if model.d != 2:
@@ -36,25 +37,28 @@ def build(model: Model) -> Method:
         raise CircuitError(f"the decoder `matching` needs PyMatching ({error})", advice) from None
     prior = prior_of(model)
     fallback = clusters.Clusters(prior)
-    if len(prior.flags):
-        return Method(prior.around(_Heralded(Matching, fallback).guess), 5000 * model.detectors, False)
+    lines = None if len(prior.flags) else _lines(replace(prior.model, chances=prior.chances))
+    if lines is None:
+        return Method(prior.around(_ShotByShot(Matching, fallback).guess), 5000 * model.detectors, False)
     with tempfile.TemporaryDirectory() as folder:  # its other way to take correlations needs Stim
-        with open(path := Path(folder, "model.dem"), "w") as file:
-            file.writelines(_lines(replace(prior.model, chances=prior.chances)))
+        (path := Path(folder, "model.dem")).write_text("".join(lines))
         matcher = Matching.from_detector_error_model_file(str(path), enable_correlations=True)
     return Method(prior.around(_Correlated(matcher, fallback).guess), 100 * model.detectors, False)
 
 
-def _lines(model: Model) -> Iterator[str]:
-    """Of edges with the same ends PyMatching keeps the first, so the likeliest come first."""
-    detectors = model.detectors
+def _lines(model: Model) -> list[str] | None:
+    """None if a fault has no edges that cover each of its detectors once, as correlations need.
+
+    Of edges with the same ends PyMatching keeps the first, so the likeliest come first.
+    """
+    detectors, lines = model.detectors, []
     for chance, parts in sorted(split(model, flips(model, approximate=True)), reverse=True):
         if len(parts[0]) > 2 and parts[0][2] < detectors:
-            raise Unfit("a fault has no edges that cover each of its detectors once")
+            return None
         targets = " ^ ".join(" ".join(column_name(column, detectors) for column in part) for part in parts)
-        yield f"error({min(chance, 0.5)!r}) {targets}\n"
-    yield f"detector D{detectors - 1}\n" * bool(detectors)
-    yield f"logical_observable L{model.observables - 1}\n" * bool(model.observables)
+        lines.append(f"error({min(max(chance, _RAREST), 0.5)!r}) {targets}\n")
+    lines += [f"detector D{detectors - 1}\n"] * bool(detectors)
+    return lines + [f"logical_observable L{model.observables - 1}\n"] * bool(model.observables)
 
 
 class _Correlated:
@@ -73,7 +77,7 @@ class _Correlated:
         return predictions
 
 
-class _Heralded:
+class _ShotByShot:
     """PyMatching cannot change a weight, so each shot gets a graph of its own, without correlations."""
 
     def __init__(self, kind: Any, fallback: clusters.Clusters) -> None:
