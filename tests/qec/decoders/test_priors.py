@@ -102,6 +102,15 @@ def test_a_likely_case_is_expected_where_its_herald_fires(name, noise):
     assert errors(model, name, *shots).sum() <= errors(model, "exact", *shots).sum() + 5 < 50
 
 
+@pytest.mark.parametrize(("name", "d"), ALL)
+def test_a_herald_implies_the_lead_of_a_lone_case(name, d):
+    model = model_of(d, 3, 1, "CASE(0.01) FIXED D0=1 D1=1 L0=1 | D1=-1 D2=1 L0=1")
+    truth, every = cosets(model), list(itertools.product(range(d), repeat=3))
+    predictions, impossible = guesses(model, name, every)
+    assert impossible.tolist() == [row not in truth for row in every]
+    assert predictions[~impossible].tolist() == [[*k] for row in sorted(truth) for k in truth[row]]
+
+
 def test_an_ordinary_detector_is_no_herald():
     for model in (
         code("surface", 3, 3, 0.01),

@@ -1,8 +1,9 @@
 """Finds the detectors that are heralds, from a model alone.
 
 The *sign* of a mechanism is the terms that all its cases add for sure, and that nothing else in it touches.
-If a detector of the sign is the mechanism's alone, that is its herald, and it implies the rest of the sign.
-A sign of one detector is a herald too, if whatever shares it has the same sign or touches nothing else.
+If a detector of the sign is the mechanism's alone, that is its herald. It implies the rest of the sign, and
+all the lead of a lone case. A sign of one detector is a herald too, if whatever shares it has the same sign
+or touches nothing else.
 
 A mechanism that is one vector and no more is an ordinary fault. And a sign must not be all that shows a sure
 change of an observable, since it is then needed as a defect.
@@ -59,4 +60,6 @@ def heralds_of(model: Model) -> Heralds:
     found = np.flatnonzero(is_herald[columns] & ~is_implied)
     announcers[owners[found]] = columns[found]
     found = found[np.unique(columns[found], return_index=True)[1]]
-    return Heralds(columns[found], (values * is_private)[found], announcers, is_implied[which])
+    is_lone = np.isin(owners, owners[own]) & (counts[owners] == 1) & ~is_sign
+    is_implied = is_implied[which] | (is_lone[which] & is_fixed)
+    return Heralds(columns[found], (values * is_private)[found], announcers, is_implied)
