@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. Let nothing else run meanwhile.
+"""Prints the tables of docs/performance.md and decoding.md. Let nothing else run meanwhile.
 
 Each of NAMES is a table, a row, or a pattern such as 'surface-*', or a circuit file of your own.
 Without any, every table is run.
@@ -14,13 +14,13 @@ from pathlib import Path
 
 import click
 
-from benchmarks import models, races, reading, stepping, streaming, studies
+from benchmarks import decoding, models, races, reading, stepping, streaming, studies
 from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import CircuitError, kernels
 
-_PACKAGES = "numpy", "stim", "sdim", "quickqudits"
-_PAGE = DOCS / "performance.md"
+_PACKAGES = "numpy", "stim", "sdim", "quickqudits", "pymatching", "ldpc"
+PAGES = DOCS / "performance.md", DOCS / "decoding.md"
 
 
 def tables(folder: Path) -> list[Table]:
@@ -37,6 +37,8 @@ def tables(folder: Path) -> list[Table]:
         models.against_stim(),
         models.by_rounds(folder),
         models.records(folder),
+        decoding.speeds(),
+        decoding.rates(),
         studies.back_ends(),
         studies.engines(),
         streaming.paths(),
@@ -92,7 +94,11 @@ def measured(chosen: Table) -> list[Cells]:
 
 def write(results: dict[str, list[Cells]]) -> None:
     parts = {"machine": machine()} | {name: table(rows) for name, rows in results.items()}
-    _PAGE.write_text(fill(_PAGE.read_text("utf-8"), parts), "utf-8")
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        page.write_text(
+            fill(text, {name: parts[name] for name in parts if f"<!-- {name} -->" in text}), "utf-8"
+        )
     titles = {
         "peers": "To an array in memory, or as a process",
         "streamed": "Streamed: surface 11, 10^7 shots",
@@ -104,9 +110,14 @@ def write(results: dict[str, list[Cells]]) -> None:
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1)
 @click.option("--list", "listing", is_flag=True, help="Print the names of the tables and their rows.")
-@click.option("--write", "writing", is_flag=True, help="Put whole tables into docs/performance.md.")
+@click.option("--write", "writing", is_flag=True, help="Put whole tables into the docs.")
 @click.option("--d", type=click.IntRange(2), help="The dimension of the files, in place of their own.")
-def main(names: tuple[str, ...], d: int | None, listing: bool, writing: bool) -> None:
+@click.option(
+    "--decode", "factors", type=float, multiple=True, help="Decode .stim files, at this times the noise."
+)
+def main(
+    names: tuple[str, ...], d: int | None, factors: tuple[float, ...], listing: bool, writing: bool
+) -> None:
     with tempfile.TemporaryDirectory() as folder:
         every = tables(Path(folder))
         if listing:
@@ -121,7 +132,8 @@ def main(names: tuple[str, ...], d: int | None, listing: bool, writing: bool) ->
             raise click.UsageError("--write takes whole tables, and not single rows")
         print(machine(), end="\n\n")
         try:
-            own = reading.files(paths, d), reading.streamed_files(paths, d)
+            own = [reading.files(paths, d), reading.streamed_files(paths, d)]
+            own = [decoding.against_ldpc(paths, factors)] if factors else own
             results = {each.name: measured(each) for each in [*own, *chosen] if each.rows}
         except CircuitError as error:
             raise click.ClickException(str(error)) from None

@@ -4,8 +4,7 @@ import re
 
 from click.testing import CliRunner
 
-from benchmarks.__main__ import main
-from docs.pages import DOCS
+from benchmarks.__main__ import PAGES, main
 
 
 def run(*arguments):
@@ -32,7 +31,7 @@ def test_an_unknown_name_and_a_bad_file_are_refused(tmp_path):
     assert "a.stim:1:1: unknown gate" in run(tmp_path / "a.stim").output
 
 
-def test_the_performance_page_has_every_row():
+def test_the_docs_have_every_row():
     names = [name for line in run("--list").output.splitlines() for name in line.split()[1:]]
-    page = (DOCS / "performance.md").read_text("utf-8")
+    page = "".join(page.read_text("utf-8") for page in PAGES)
     assert len(names) > 50 and [name for name in names if f"| `{name}` |" not in page] == []
