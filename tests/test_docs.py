@@ -19,7 +19,9 @@ def test_a_page_is_up_to_date(page):
     assert build.rebuilt(page) == page.read_text("utf-8"), "run: python -m docs.build"
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/usage.md", "docs/models.md", "docs/records.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", *(f"docs/{page}.md" for page in ("usage", "models", "records", "decoding"))]
+)
 def test_python_examples_print_what_they_say(name, monkeypatch):
     monkeypatch.chdir(build.DOCS.parent)
     text = "\n".join(re.findall(r"(?s)```pycon\n(.*?)```", (build.DOCS.parent / name).read_text("utf-8")))
