@@ -130,18 +130,16 @@ def against_ldpc(paths: Sequence[Path], factors: Sequence[float]) -> Table:
     return Table("ldpc", ("noise", "decoder", "errors", "a shot"), rows)
 
 
-def _bp_osd(model: ErrorModel, one_basis: bool) -> Callable[[Array], Array]:
+def _bp_osd(model: ErrorModel, **options: object) -> Callable[[Array], Array]:
     from ldpc import BpOsdDecoder
 
     checks, flips, chances = model.matrices()
-    rows = _of_one_basis(model) if one_basis else np.arange(model.detectors)
+    rows = _of_one_basis(model)
     columns = sparse.vstack([checks[rows], flips]).tocsc()
     firsts, which = Vectors(columns.indptr, columns.indices, columns.data).distinct()
     chances = (1 - np.exp(np.bincount(which, np.log1p(-2 * chances)))) / 2
     checks, flips = checks[rows][:, firsts].astype(np.uint8), flips[:, firsts]
-    peer = BpOsdDecoder(
-        checks, error_channel=chances.tolist(), max_iter=30, bp_method="product_sum", osd_method="OSD_0"
-    )
+    peer = BpOsdDecoder(checks, error_channel=chances.tolist(), max_iter=30, osd_method="OSD_0", **options)
     return lambda shots: np.array([flips @ peer.decode(shot[rows]) % 2 for shot in shots])
 
 
@@ -155,6 +153,6 @@ def _of_one_basis(model: ErrorModel) -> Array:
 
 _CONTESTANTS: dict[str, Callable[[ErrorModel], Callable[[Array], Array]]] = {
     "`belief`": lambda model: partial(wigsim.decoder(model, "belief").decode, threads=1),
-    "BP+OSD": partial(_bp_osd, one_basis=False),
-    "BP+OSD, one basis": partial(_bp_osd, one_basis=True),
+    "BP+OSD, parallel": partial(_bp_osd, bp_method="product_sum", schedule="parallel"),
+    "BP+OSD, serial": partial(_bp_osd, bp_method="minimum_sum", ms_scaling_factor=0.625, schedule="serial"),
 }
