@@ -61,7 +61,7 @@ def view(rates: Rates, width: int) -> Iterator[RenderableType]:
         yield Text(
             f"{words.count(len(observables) - _SHOWN, 'more observable')}; --columns picks some.", "dim"
         )
-    yield Text("Nothing was decoded: a flip rate here is raw. `wigsim decode` gives logical ones.")
+    yield Text("Nothing was decoded: these flips are raw. `wigsim decode` corrects them.")
 
 
 def logical(tally: "Tally", footer: str, width: int) -> Iterator[RenderableType]:
