@@ -49,7 +49,7 @@ def test_a_view_in_a_file_or_a_pipe_is_utf_8_in_any_locale(command, tmp_path):
     ("words", "offered"),
     [
         ("wigsim g", ["plain,gen", "plain,gates"]),
-        ("wigsim --version d", ["plain,detect", "plain,dem", "plain,distance", "plain,draw"]),
+        ("wigsim --version d", ["plain,detect", "plain,decode", "plain,dem", "plain,distance", "plain,draw"]),
         ("wigsim run exa", ["file,exa"]),
         ("wigsim draw a.qd --d x -o di", ["file,di"]),
         ("wigsim run a.qd --sh", ["plain,--shots"]),

@@ -76,7 +76,7 @@ def decode(**given: Any) -> None:
 
     \b
     Examples:
-      wigsim gen surface --d 3 --distance 5 --noise 0.004 | wigsim decode - --shots 1e6
+      wigsim gen surface --d 3 --distance 5 --noise 0.004 | wigsim decode -
       wigsim decode surface.qd --decoder belief --shots 1e8 --max-errors 100
       wigsim decode surface.qd --records lab.csv
       wigsim decode surface.qdem --events events.npy -o predictions.csv
