@@ -94,11 +94,9 @@ def measured(chosen: Table) -> list[Cells]:
 
 def write(results: dict[str, list[Cells]]) -> None:
     parts = {"machine": machine()} | {name: table(rows) for name, rows in results.items()}
-    for page in PAGES:
-        text = page.read_text("utf-8")
-        page.write_text(
-            fill(text, {name: parts[name] for name in parts if f"<!-- {name} -->" in text}), "utf-8"
-        )
+    for name, part in parts.items():
+        page = next((page for page in PAGES if f"<!-- {name} -->" in page.read_text("utf-8")), PAGES[0])
+        page.write_text(fill(page.read_text("utf-8"), {name: part}), "utf-8")  # fails if no page has it
     titles = {
         "peers": "To an array in memory, or as a process",
         "streamed": "Streamed: surface 11, 10^7 shots",
@@ -132,8 +130,10 @@ def main(
             raise click.UsageError("--write takes whole tables, and not single rows")
         print(machine(), end="\n\n")
         try:
-            own = [reading.files(paths, d), reading.streamed_files(paths, d)]
-            own = [decoding.against_ldpc(paths, factors)] if factors else own
+            if factors:
+                own = [decoding.against_ldpc(paths, factors)]
+            else:
+                own = [reading.files(paths, d), reading.streamed_files(paths, d)]
             results = {each.name: measured(each) for each in [*own, *chosen] if each.rows}
         except CircuitError as error:
             raise click.ClickException(str(error)) from None
