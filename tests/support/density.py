@@ -1,0 +1,377 @@
+"""A density-matrix simulator for circuits that branch and lose qudits. It imports nothing of wigsim.
+
+It keeps one density matrix for each classical history, and the trace is that history's probability. A qudit
+that is gone has been traced out, and I/d stands in its place between instructions.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from support.dense import gate, power
+
+HERE, LEAKED, LOST = "here", "leaked", "lost"
+LINE = re.compile(r"(\w+?)(_INV|_DAG)?\b(?:\^(-?\d+))?(?:\((.*?)\))?\s*(.*?)(?:\s*->\s*(.*))?", re.IGNORECASE)
+FACTOR = re.compile(r"([XYZ])(\d+)(?:\^(-?\d+))?")
+TERM = re.compile(r"\s*([-+\s]*)(?:(\d+)\s*\*\s*)?(rec\[-\d+\]|\w+)\s*")
+ALIASES = {"MEASURE": "M", "MZ": "M", "RESET": "R", "RZ": "R", "MRZ": "MR", "CORRELATED_ERROR": "E"}
+ALIASES |= {"CX": "CNOT", "SUM": "CNOT", "F": "H", "DFT": "H", "PHASE": "P"}
+PAIRS = {"CNOT", "CZ", "SWAP", "II", "DEPOLARIZE2"}
+WHOLE = {"E", "ELSE_CORRELATED_ERROR", "DETECTOR", "OBSERVABLE_INCLUDE", "TICK", "BREAK", "DISCARD"}
+MEASUREMENTS = {"M", "MX", "MY", "MR", "MRX", "MRY", "MPP"}
+RECORDING = MEASUREMENTS | {"HERALDED_ERASE", "HERALD_LOSS_EVENT", "HERALD_LEAKAGE_EVENT"}
+MOVES = {"LOSS": ((HERE, LEAKED), LOST), "LEAKAGE": ((HERE,), LEAKED), "RELAX": ((LEAKED,), HERE)}
+
+
+@dataclass(frozen=True)
+class Step:
+    """An instruction on one group of targets."""
+
+    name: str
+    k: int
+    argument: str | None
+    targets: tuple
+    label: str | None
+
+
+@dataclass(frozen=True)
+class Loop:
+    passes: int
+    body: list
+
+
+@dataclass(frozen=True)
+class Choice:
+    arms: list  # (condition, body); the condition of ELSE is "1"
+
+
+class History(NamedTuple):
+    where: tuple  # HERE, LEAKED or LOST, for each qudit
+    records: tuple = ()
+    labels: frozenset = frozenset()  # (name, value)
+    fired: bool = False  # whether the current chain of E has fired
+    detectors: tuple = ()
+    observables: tuple = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kept: float  # the probability of no DISCARD
+    records: dict  # given that the shot is kept
+    sums: dict  # likewise: the detectors and then the observables, with nothing subtracted
+
+
+def parse(text, n):
+    text = re.sub("#.*", "", text).replace("{", "{\n").replace("}", "\n}\n")
+    blocks = [[]]
+    for line in filter(None, (line.strip(" \t;") for line in text.splitlines())):
+        if line == "}":
+            blocks.pop()
+        elif found := re.fullmatch(r"(REPEAT|IF|ELSE\s+IF|ELSE)\b(.*)\{", line, re.IGNORECASE):
+            keyword, body = found[1].upper(), []
+            if keyword == "REPEAT":
+                blocks[-1].append(Loop(int(found[2]), body))
+            elif keyword == "IF":
+                blocks[-1].append(Choice([(found[2], body)]))
+            else:
+                blocks[-1][-1].arms.append(("1" if keyword == "ELSE" else found[2], body))
+            blocks.append(body)
+        elif not re.match(r"(dimension|dim|d|qudits)\b", line, re.IGNORECASE):
+            blocks[-1] += steps(line, n)
+    (block,) = blocks
+    return block
+
+
+def steps(line, n):
+    name, inverse, k, argument, targets, labels = LINE.fullmatch(line).groups()
+    name = ALIASES.get(name.upper(), name.upper())
+    words = list(map(str, range(n))) if targets == "all" else targets.replace(",", " ").split()
+    if name in WHOLE:
+        groups = [(targets,)]
+    else:
+        groups = list(zip(words[::2], words[1::2], strict=True) if name in PAIRS else zip(words))
+    k = int(k or 1) * (-1 if inverse else 1)
+    names = labels.replace(",", " ").split() if labels else [None] * len(groups)
+    return [Step(name, k, argument, group, label) for group, label in zip(groups, names, strict=True)]
+
+
+def columns(block):
+    """The number of records that a block adds, whether it runs or not."""
+    count = 0
+    for node in block:
+        if isinstance(node, Loop):
+            count += node.passes * columns(node.body)
+        elif isinstance(node, Choice):
+            count += sum(columns(body) for _, body in node.arms)
+        else:
+            count += node.name in RECORDING
+    return count
+
+
+def value(text, history, d):
+    """A sum of labels, records and whole numbers."""
+    assert not TERM.sub("", text).strip(), text
+    total = 0
+    for signs, factor, word in TERM.findall(text):
+        if word.isdigit():
+            term = int(word)
+        elif word.startswith("rec["):
+            term = history.records[int(word[4:-1])]
+        else:
+            term = dict(history.labels).get(word, 0)
+        total += (-1) ** signs.count("-") * int(factor or 1) * term
+    return total % d
+
+
+def holds(condition, history, d):
+    while inner := re.search(r"\(([^()]*)\)", condition):
+        condition = condition.replace(inner[0], str(int(holds(inner[1], history, d))))
+
+    def compare(text):
+        left, sign, right = re.split("([=!]=)", text if "=" in text else f"{text} != 0")
+        return (value(left, history, d) == value(right, history, d)) == (sign == "==")
+
+    return any(all(map(compare, part.split("&&"))) for part in condition.split("||"))
+
+
+def embed(small, qudits, n, d):
+    order = np.argsort([*qudits, *(q for q in range(n) if q not in qudits)])
+    big = np.kron(small, np.eye(d ** (n - len(qudits)))).reshape((d,) * 2 * n)
+    return big.transpose([*order, *(order + n)]).reshape(d**n, d**n)
+
+
+@lru_cache(maxsize=256)
+def unitary(name, argument, k, qudits, n, d):
+    return embed(np.eye(d * d) if name == "II" else gate(name, d, argument, k), qudits, n, d)
+
+
+@lru_cache(maxsize=256)
+def product(text, n, d):
+    factors = [unitary(letter, None, int(k or 1), (int(q),), n, d) for letter, q, k in FACTOR.findall(text)]
+    return reduce(np.matmul, factors)
+
+
+@lru_cache(maxsize=64)
+def projectors(text, n, d):
+    """On the eigenvalue ω^m of a product, for each m."""
+    powers = [power(product(text, n, d), k) for k in range(d + 1)]
+    assert np.allclose(powers[d], powers[0]), text
+    return np.fft.fft(powers[:d], axis=0) / d
+
+
+def named(text):
+    return sorted({int(q) for _, q, _ in FACTOR.findall(text)})
+
+
+def conjugate(matrix, rho):
+    return matrix @ rho @ matrix.conj().T
+
+
+def weight(histories):
+    return float(sum(rho.trace().real for rho in histories.values()))
+
+
+def merge(pairs):
+    histories = {}
+    for history, rho in pairs:
+        histories[history] = histories[history] + rho if history in histories else rho
+    return histories
+
+
+def join(first, second):
+    return merge([*first.items(), *second.items()])
+
+
+def skip(histories, count):
+    return {h._replace(records=h.records + (0,) * count): rho for h, rho in histories.items()}
+
+
+def split(histories, condition, d):
+    """The histories in which a condition holds, and the others."""
+    taken = {h: rho for h, rho in histories.items() if holds(condition, h, d)}
+    return taken, {h: rho for h, rho in histories.items() if h not in taken}
+
+
+def record(history, m, label):
+    labels = frozenset((dict(history.labels) | {label: m}).items()) if label else history.labels
+    return history._replace(records=(*history.records, m), labels=labels)
+
+
+def move(history, q, place):
+    return history._replace(where=(*history.where[:q], place, *history.where[q + 1 :]))
+
+
+class Density:
+    """The rules. Each method that takes a step yields the children of one history, as (history, rho)."""
+
+    def __init__(self, n, d, noise=True):
+        self.n, self.d, self.noise = n, d, noise
+
+    def start(self):
+        rho = np.zeros((self.d**self.n,) * 2, complex)
+        rho[0, 0] = 1
+        return {History((HERE,) * self.n): rho}
+
+    def run(self, block, histories):
+        """The histories that reach the end of a block, and those that leave it by a BREAK."""
+        broken = {}
+        for node in block:
+            left = {}
+            if isinstance(node, Loop):
+                histories = join(*self.run(node.body * node.passes, histories))
+            elif isinstance(node, Choice):
+                histories, left = self.choose(node, histories)
+            elif node.name == "BREAK":
+                histories, left = {}, histories
+            else:
+                histories = merge(child for h, rho in histories.items() for child in self.step(node, h, rho))
+            broken = join(skip(broken, columns([node])), left)
+        return histories, broken
+
+    def choose(self, choice, waiting):
+        done, broken = {}, {}
+        for condition, body in choice.arms:
+            taken, waiting = split(waiting, condition, self.d)
+            ended, left = self.run(body, taken)
+            count = columns(body)
+            done, broken = join(skip(done, count), ended), join(skip(broken, count), left)
+            waiting = skip(waiting, count)
+        return join(done, waiting), broken
+
+    def step(self, step, history, rho):
+        name = step.name
+        if name in ("DISCARD", "TICK"):
+            return [(history, rho)] * (name == "TICK")
+        if name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
+            return self.annotate(step, history, rho)
+        if name in MEASUREMENTS:
+            return self.measure(step, history, rho)
+        if name in ("R", "RX", "RY"):
+            return [self.reset(step, history, rho)]
+        if name in MOVES:
+            return self.travel(step, history, rho)
+        if name.startswith("HERALD_"):
+            return self.herald(step, history, rho)
+        if name in ("E", "ELSE_CORRELATED_ERROR"):
+            return self.chain(step, history, rho)
+        if name in ("X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "HERALDED_ERASE"):
+            return self.channel(step, history, rho)
+        if name != "SPP" and not all(map(str.isdigit, step.targets)):
+            return self.feed_forward(step, history, rho)
+        return self.gate(step, history, rho)
+
+    def probability(self, step):
+        return float(step.argument or 0) * self.noise
+
+    def put(self, rho, q, state):
+        """Traces a qudit out, and puts a state in its place."""
+        before, after = self.d**q, self.d ** (self.n - 1 - q)
+        rest = np.einsum("aibcid->abcd", rho.reshape((before, self.d, after) * 2))
+        return (rest[:, None, :, :, None, :] * state[:, None, None, :, None]).reshape(rho.shape)
+
+    def mix(self, rho, qudits):
+        return reduce(lambda rho, q: self.put(rho, q, np.eye(self.d) / self.d), qudits, rho)
+
+    def gate(self, step, history, rho):
+        qudits = named(step.targets[0]) if step.name == "SPP" else list(map(int, step.targets))
+        places = {history.where[q] for q in qudits}
+        if LEAKED in places:
+            yield history, self.mix(rho, qudits)
+        elif LOST in places:
+            yield history, rho
+        elif step.name == "SPP":
+            plus, minus = projectors(step.targets[0], self.n, self.d)
+            yield history, conjugate(plus + 1j**step.k * minus, rho)
+        else:
+            matrix = unitary(step.name, step.argument, step.k, tuple(qudits), self.n, self.d)
+            yield history, conjugate(matrix, rho)
+
+    def feed_forward(self, step, history, rho):
+        q, control = sorted(step.targets, key=lambda word: not word.isdigit())
+        k = step.k * value(control, history, self.d) % self.d
+        if k and history.where[int(q)] == HERE:
+            letter = {"CNOT": "X", "CZ": "Z"}[step.name]
+            rho = conjugate(product(f"{letter}{q}^{k}", self.n, self.d), rho)
+        yield history, rho
+
+    def reset(self, step, history, rho):
+        q, letter = int(step.targets[0]), step.name.lstrip("MR") or "Z"
+        return move(history, q, HERE), self.put(rho, q, projectors(f"{letter}0", 1, self.d)[0])
+
+    def measure(self, step, history, rho):
+        d, p, (target,) = self.d, self.probability(step), step.targets
+        text = target if step.name == "MPP" else (step.name.lstrip("MR") or "Z") + target
+        gone = [q for q in named(text) if history.where[q] != HERE]
+        floor = 1e-11 * rho.trace().real  # anything less is the rounding of an impossible outcome
+        for m, projector in enumerate(projectors(text, self.n, d)):
+            if np.vdot(projector, rho).real <= floor:
+                continue
+            after, state = history, self.mix(projector @ rho @ projector, gone)
+            if step.name.startswith("MR"):
+                after, state = self.reset(step, after, state)
+            for error, w in enumerate([1 - p] + [p / (d - 1)] * (d - 1)):
+                if w:
+                    yield record(after, (m + error) % d, step.label), w * state
+
+    def travel(self, step, history, rho):
+        q, (origins, place) = int(step.targets[0]), MOVES[step.name]
+        p = self.probability(step) * (history.where[q] in origins)
+        if p < 1:
+            yield history, (1 - p) * rho
+        if p:
+            yield move(history, q, place), p * self.mix(rho, [q])
+
+    def herald(self, step, history, rho):
+        place = {"HERALD_LOSS_EVENT": LOST, "HERALD_LEAKAGE_EVENT": LEAKED}[step.name]
+        missed = self.probability(step) if history.where[int(step.targets[0])] == place else 1
+        return [(record(history, m, step.label), w * rho) for m, w in enumerate([missed, 1 - missed]) if w]
+
+    def chain(self, step, history, rho):
+        if step.name == "E":
+            history = history._replace(fired=False)
+        p = 0 if history.fired else self.probability(step)
+        if p < 1:
+            yield history, (1 - p) * rho
+        if p:
+            yield history._replace(fired=True), p * conjugate(product(step.targets[0], self.n, self.d), rho)
+
+    def channel(self, step, history, rho):
+        """A Pauli leaves I/d alone, so a channel needs no rule for a gone qudit."""
+        d, p, qudits = self.d, self.probability(step), list(map(int, step.targets))
+        if step.name == "HERALDED_ERASE":
+            children = [(0, 1 - p, rho), (1, p, self.mix(rho, qudits))]
+            return [(record(history, m, step.label), w * state) for m, w, state in children if w]
+        if step.name.startswith("DEPOLARIZE"):
+            count = d ** (2 * len(qudits))  # the mean over all Paulis, the identity too, mixes fully
+            fault = (count * self.mix(rho, qudits) - rho) / (count - 1)
+        else:
+            paulis = [product(f"{step.name[0]}{qudits[0]}^{k}", self.n, d) for k in range(1, d)]
+            fault = sum(conjugate(pauli, rho) for pauli in paulis) / (d - 1)
+        return [(history, (1 - p) * rho + p * fault)]
+
+    def annotate(self, step, history, rho):
+        total = value(step.targets[0], history, self.d)
+        if step.name == "DETECTOR":
+            yield history._replace(detectors=(*history.detectors, total)), rho
+        else:
+            k = int(step.argument)
+            observables = [*history.observables] + [0] * (k + 1 - len(history.observables))
+            observables[k] = (observables[k] + total) % self.d
+            yield history._replace(observables=tuple(observables)), rho
+
+
+def simulate(text, n, d, noise=True):
+    """The exact distributions. Without `noise` there are no channels, misreads, loss or leakage."""
+    density = Density(n, d, noise)
+    histories, broken = density.run(parse(text, n), density.start())
+    assert not broken, "BREAK outside a loop"
+    kept, records, sums = weight(histories), defaultdict(float), defaultdict(float)
+    for history, rho in histories.items():
+        p = float(rho.trace().real) / kept
+        records[history.records] += p
+        sums[history.detectors + history.observables] += p
+    return Outcome(kept, dict(records), dict(sums))
