@@ -82,7 +82,7 @@ def _require_memory(rows: int) -> None:
 def _join_noise(ops: Array, probabilities: Array) -> None:
     """Makes runs of channels, over which a kernel leaps from fault to fault.
 
-    Pauli channels commute, so neighbours with one code are gathered into bands of probability, in which the
+    Channels of one code commute, so such neighbours are gathered into bands of probability, in which the
     highest is less than 1.5 times the lowest. Each band is a run, and its highest comes first.
     """
     rows = IN_RUNS.take(ops[:, 0]).nonzero()[0]

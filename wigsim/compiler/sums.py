@@ -7,9 +7,8 @@ import numpy as np
 
 from wigsim.core import limits
 from wigsim.core.arrays import Array, bounds_of
-from wigsim.core.program import Op, Program, digit_type, loop_edges
+from wigsim.core.program import RECORDING, Op, Program, digit_type, loop_edges
 
-_RECORDING = [Op.MEASURE, Op.PRODUCT, Op.RECORD]
 _TERMS = [Op.TAKE, Op.RECALL, Op.PEEK]
 _OP_BYTES = 64  # at the peak, for each op that is unrolled
 _AT_ONCE = 2**22  # terms times shots
@@ -75,9 +74,9 @@ def sums_of(program: Program, observables: int) -> Sums:
     is_term = np.zeros(len(codes), bool)
     is_term[terms] = ~is_pauli & (k[terms] % program.d != 0)
 
-    rows = _unrolled(program, is_term | np.isin(codes, [*_RECORDING, Op.KEEP, Op.DETECT]))
+    rows = _unrolled(program, is_term | RECORDING[codes] | np.isin(codes, [Op.KEEP, Op.DETECT]))
     running, times = codes[rows], np.flatnonzero(is_term[rows])
-    recorded = np.isin(running, _RECORDING).cumsum(dtype=np.int32)
+    recorded = RECORDING[running].cumsum(dtype=np.int32)
     terms = rows[times]
     records = recorded[times] - a[terms].astype(np.int32)
     if (recalls := np.flatnonzero(running[times] == Op.RECALL.value)).size:

@@ -5,7 +5,6 @@ q, its machine has a running sum `acc`, the latest records, and numbered slots, 
 `kernels/c/kernels.h` lists the same codes.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -45,20 +44,48 @@ class Op(IntEnum):
     ACCUMULATE = 19  # slot[a] += acc
     DETECT = 20  # acc is the next column of a detector program
 
-    # Noise, with probability number k. The first four come in runs of one code, whose first row has the
+    # Noise, with probability number k. Up to CASES2 they come in runs of one code, whose first row has the
     # highest probability, and holds their number in n. The cases are I, X, Y, Z or II, IX, ..., ZZ. The 3 or
     # 15 probabilities after number k ascend, and cut the interval from 0 to 1 into a part for each case.
     NOISE1 = 21  # a non-trivial Pauli of the Channel b on qudit a
     NOISE2 = 22  # a non-trivial Pauli on qudits a and b
-    CASES1 = 23  # one of the cases on qudit a, and acc += b
-    CASES2 = 24  # one of the cases on qudits a and b
-    MISREAD = 25  # acc += a non-zero digit
-    ERASE = 26  # any Pauli on qudit a, and acc += 1
-    FAULT = 27  # the product in the next n rows; with b = 1, only if none fired since the last with b = 0
+    LOSE = 23  # qudit a
+    LEAK = 24  # unless it is lost
+    RELAX = 25  # if it has leaked, it is back and fully mixed
+    CASES1 = 26  # one of the cases on qudit a, and acc += b
+    CASES2 = 27  # one of the cases on qudits a and b
+    MISREAD = 28  # acc += a non-zero digit
+    ERASE = 29  # any Pauli on qudit a, and acc += 1
+    HERALD = 30  # unless this fires, acc += 1 if qudit a is Gone in the way b
+    FAULT = 31  # the product in the next n rows; with b = 1, only if none fired since the last with b = 0
 
-    REPEAT = 28  # run the rows up to its END b + 2^32 k times
-    END = 29
-    MARK = 30  # instruction number a is complete
+    # Blocks. In a program with branches or loss, the row that opens one has the distance to its end in a,
+    # and in n the records of one pass. A shot that skips a record gets 0.
+    REPEAT = 32  # run the rows up to its END b + 2^32 k times
+    END = 33
+    # A condition has two truths for each depth a of brackets: `all` starts as true, and `any` as false. To
+    # take its verdict is to read `any or all`, and to start both anew.
+    TEST = 34  # all[a] &= acc is 0, or with k = 1, is not; acc is cleared
+    OR = 35  # any[a] = the verdict of a
+    GROUP = 36  # all[a - 1] &= the verdict of a
+    IF = 37  # on the verdict of 0; with k = 1, only if none of its chain has run. Unless b is 0, MARK b - 1
+    END_IF = 38
+    BREAK = 39
+    DISCARD = 40
+
+    # What gates and measurements do about qudits that are gone. The coordinates of such a qudit mean nothing,
+    # so a gate on it alone needs no care.
+    CONTACT = 41  # of the qudits in the next n rows. If one is lost, skip the gates up to PART; if one has
+    PART = 42  # leaked, mix them all, which leaves those gates without effect
+    BLUR = 43  # if qudit a is gone, mix it
+    RETURN = 44  # qudit a is there
+
+    MARK = 45  # instruction number a is complete
+
+
+class Gone(IntEnum):
+    LOST = 0
+    LEAKED = 1
 
 
 class Channel(IntEnum):
@@ -72,15 +99,20 @@ def _codes(*ops: Op) -> NDArray[np.bool_]:
     return np.array([op in ops for op in Op])
 
 
-# Indexed by code: is operand b a qudit, is operand a one, does it come in runs, is it noise?
-TWO_QUDITS = _codes(Op.SUM, Op.CZ, Op.SWAP, Op.NOISE2, Op.CASES2)
-ON_QUDIT = TWO_QUDITS | _codes(
+# Indexed by code.
+TWO_QUDITS = _codes(Op.SUM, Op.CZ, Op.SWAP, Op.NOISE2, Op.CASES2)  # is operand b a qudit?
+ON_GONE = _codes(Op.LOSE, Op.LEAK, Op.RELAX, Op.HERALD, Op.CONTACT, Op.PART, Op.BLUR, Op.RETURN)
+ON_QUDIT = TWO_QUDITS | _codes(  # is operand a one?
     *(Op.FOURIER, Op.SHEAR, Op.SCALE, Op.SHIFT, Op.MEASURE, Op.RESET),
     *(Op.FACTOR, Op.PEEK, Op.FEED, Op.NOISE1, Op.CASES1, Op.ERASE),
+    *(Op.LOSE, Op.LEAK, Op.RELAX, Op.HERALD, Op.BLUR, Op.RETURN),
 )
-IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.CASES1, Op.CASES2)
-NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.FAULT)
-_WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT)
+IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.LOSE, Op.LEAK, Op.RELAX, Op.CASES1, Op.CASES2)
+NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.HERALD, Op.FAULT)
+RECORDING = _codes(Op.MEASURE, Op.PRODUCT, Op.RECORD)
+OPENING, CLOSING = _codes(Op.REPEAT, Op.IF), _codes(Op.END, Op.END_IF)
+_WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT, Op.CONTACT)
+_EARLY_PASSES = 64  # a guess at how soon the shots of a block have all met a BREAK
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +139,7 @@ class Program:
 
     @cached_property
     def counts(self) -> NDArray[np.float64]:
-        """How often each op runs in a shot, by code."""
+        """How often each op runs in a shot that skips none, by code."""
         codes = self.ops[:, 0]
         edges = loop_edges(codes)
         if not len(edges):
@@ -124,32 +156,44 @@ class Program:
 
     @property
     def steps(self) -> float:
-        """How many ops run in a shot."""
+        """How many ops run in a shot, at most."""
         return float(sum(self.counts.tolist()))
 
-    def unrolled(self, leaps: Array | None = None) -> Iterator[tuple[int, list[int]]]:
-        """The row number and the row of each op, as they run. Rows that belong to an op are passed over.
+    @property
+    def likely_steps(self) -> float:
+        """`steps` counts every pass of a loop, though a BREAK may end it long before."""
+        return min(self.steps, _EARLY_PASSES * len(self.ops)) if self.counts[Op.BREAK] else self.steps
 
-        So are the `leaps[at]` rows after row `at`, for a caller that takes them together with it.
+    @cached_property
+    def branches(self) -> bool:
+        return bool(self.counts[Op.IF] or self.counts[Op.BREAK] or self.discards)
+
+    @cached_property
+    def discards(self) -> bool:
+        return bool(np.count_nonzero(self.ops[:, 0] == Op.DISCARD.value))
+
+    @cached_property
+    def tracks_gone(self) -> bool:
+        return bool(self.counts[ON_GONE].any())
+
+    @property
+    def has_model(self) -> bool:
+        """Is each fault a Pauli, whatever else has happened?"""
+        return not (self.branches or self.tracks_gone)
+
+    @property
+    def is_linear(self) -> bool:
+        """Does every shot meet the same gates? Then what noise adds to the records depends on no outcome.
+
+        A leak keeps that: to skip a gate and mix its qudits is to apply it and mix them.
         """
-        codes, n = self.ops[:, 0], self.ops[:, 4].astype(np.int64)
-        steps = np.where(_WITH_FACTORS[codes], n + 1, 1)
-        steps = np.where(IN_RUNS[codes], n, steps)
-        step = (steps if leaps is None else steps + leaps).tolist()
-        loops: list[list[int]] = []  # where each open loop starts, and its passes left
-        at = 0
-        while at < len(step):
-            row = self.ops[at].tolist()
-            if row[0] == Op.REPEAT:
-                loops.append([at, row[2] + (row[3] << 32)])
-            elif row[0] != Op.END:
-                yield at, row
-            elif loops[-1][1] > 1:
-                loops[-1][1] -= 1
-                at = loops[-1][0]
-            else:
-                loops.pop()
-            at += step[at]
+        return not (self.branches or self.counts[Op.LOSE])
+
+
+def strides(ops: Array) -> Array:
+    """From each op to the next, past the rows that belong to it."""
+    codes, n = ops[:, 0], ops[:, 4].astype(np.int64)
+    return np.where(IN_RUNS[codes], n, np.where(_WITH_FACTORS[codes], n + 1, 1))
 
 
 def loop_edges(codes: Array) -> Array:

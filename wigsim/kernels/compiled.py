@@ -7,6 +7,7 @@ import numpy as np
 
 from wigsim.core import limits
 from wigsim.core.arrays import Array
+from wigsim.core.pauli import weyl_modulus
 from wigsim.core.program import Program
 from wigsim.core.watch import Watch, never
 from wigsim.kernels import _native
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from wigsim.kernels.graphs import Graph, Guesses, Network
 
 _POINT_PLANES, _TABLE_PLANES = {2: 1, 3: 2, 4: 2}, {3: 2, 4: 2, 8: 3}  # bits a digit, where not a whole lane
+_EMPTY = np.zeros(0, np.uint64)
 _FORM_COPIES = 4  # a form takes up to this many times its bytes while it is made
 
 
@@ -45,23 +47,31 @@ class Compiled:
         return Scan.of(*_native.scan(text, never))
 
     def block_shots(self, job: Job | Faults) -> int:
-        return LANES
+        return job.lanes if isinstance(job, Job) else LANES
 
     def scratch_bytes(self, job: Job | Faults) -> int:
         if isinstance(job, Faults):
             return 4 * job.columns
-        return rows_kept(job.program) * _row_bytes(job.d, _POINT_PLANES)
+        n = job.program.qudits
+        tables = (job.lanes + 2) * (2 * n + 2) * _column_bytes(n, weyl_modulus(job.d)) if job.tableau else 0
+        return rows_kept(job.program) * _row_bytes(job.d, _POINT_PLANES) + tables
 
     def sample(
         self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
-    ) -> None:
+    ) -> Array | None:
         order = job.key, first_shot, len(out), out, packed, watch
         if isinstance(job, Faults):
             arrays = job.bands, job.case_bounds, job.cases, job.marked, job.values
             _native.scatter(self._set, job.d, job.columns, *arrays, *order)
-        else:
-            offsets = b"" if job.offsets is None else job.offsets
-            _native.sample(self._set, *_fields(job.program), job.parts, offsets, *order)
+            return None
+        kept, desk = np.empty(len(out) * job.program.discards, bool), None
+        if job.tableau:
+            tableau = job.tableau()
+            assert isinstance(tableau.table, _Table)
+            desk = *tableau.table.fields, _or_empty(tableau.weights_if_composite), tableau.outcome
+        digits = map(_or_empty, (job.offsets, job.reference))
+        _native.sample(self._set, *_fields(job.program), job.parts, *digits, desk, job.lanes, kept, *order)
+        return kept if job.program.discards else None
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         return Effects.of(*_native.effects(*_fields(program), wanted.astype(np.uint32), *budget, watch))
@@ -85,8 +95,7 @@ class _Table:
 
     def __init__(self, instruction_set: int, n: int, modulus: int, columns: int) -> None:
         self._set, self._n, self._modulus = instruction_set, n, modulus
-        half = max(1, -(-n // LANES))
-        self._data = zeroed_table(n, columns, 2 * half * _row_bytes(modulus, _TABLE_PLANES))
+        self._data = zeroed_table(n, columns, _column_bytes(n, modulus))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may bring read-only memory, as joblib's do, and the extension takes none."""
@@ -95,6 +104,10 @@ class _Table:
     @property
     def walker(self) -> Walker:
         return self
+
+    @property
+    def fields(self) -> tuple[int, int, int, Array]:
+        return self._set, self._n, self._modulus, self._data
 
     def __len__(self) -> int:
         return len(self._data)
@@ -121,7 +134,7 @@ class _Table:
         return twin
 
     def move(self, gates: Array | bytes) -> None:
-        _native.move(self._set, self._n, self._modulus, self._data, gates)
+        _native.move(*self.fields, gates)
 
     def add_outer(self, columns: slice, vector: Array, factors: Array) -> None:
         _native.add_outer(self._set, self._n, self._modulus, self._data[columns], vector, factors)
@@ -140,13 +153,20 @@ class _Table:
         return self._walk(program, weights, True, budget, None, None, collapse, watch).reshape(-1, 5)
 
     def _walk(self, program: Program, weights: Array | None, *others: Any) -> Array:
-        table = self._set, self._n, self._modulus, self._data
-        (result,) = _native.walk(*table, *_fields(program), b"" if weights is None else weights, *others)
+        (result,) = _native.walk(*self.fields, *_fields(program), _or_empty(weights), *others)
         return np.frombuffer(result, np.uint32)
+
+
+def _or_empty(array: Array | None) -> Array:
+    return _EMPTY if array is None else array
 
 
 def _row_bytes(modulus: int, planes: dict[int, int]) -> int:
     return LANES * (planes.get(modulus) or 8 * lane_type(modulus).itemsize) // 8
+
+
+def _column_bytes(n: int, modulus: int) -> int:
+    return 2 * max(1, -(-n // LANES)) * _row_bytes(modulus, _TABLE_PLANES)
 
 
 def _fields(code: Program) -> tuple[Any, ...]:

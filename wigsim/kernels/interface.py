@@ -30,12 +30,20 @@ class Parts(IntFlag):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A program to run on points. Shot k depends on nothing but this and k."""
+    """A program to run on points. Shot k depends on nothing but this and k.
+
+    Where points cannot carry the signs, each record gets that of a reference shot added, before anything
+    reads it. That shot has no Paulis and no noise. It is in `reference` if all shots have the same one, and
+    else each comes from a `tableau` that meets the other gates of its lane.
+    """
 
     program: Program
     parts: Parts
     key: bytes  # 32 of them
     offsets: Array | None = None  # uint32: a digit to add to each column
+    reference: Array | None = None  # uint32
+    tableau: "Callable[[], Reference] | None" = None
+    lanes: int = LANES  # with a tableau, the shots of a block: a power of 2 from 8 on
 
     @property
     def d(self) -> int:
@@ -46,9 +54,13 @@ class Job:
         return self.program.columns
 
     @property
+    def engine(self) -> str:
+        return "tableau" if self.tableau else "points"
+
+    @property
     def steps(self) -> float:
         """A measure of the work in one shot."""
-        return self.program.steps
+        return self.program.likely_steps * (LANES if self.tableau else 1)
 
 
 # A band has the mechanisms from `first` to `end`. Unless `size` is 0, each is one uniform case of that many
@@ -216,6 +228,19 @@ class Table(Protocol):
         """The product of each of these columns with the vector."""
 
 
+class Reference(Protocol):
+    """A tableau for one program, on which every random outcome is 0."""
+
+    @property
+    def table(self) -> Table: ...
+    @property
+    def weights_if_composite(self) -> Array | None: ...
+    def copy(self) -> "Reference": ...
+    def apply(self, gates: Array) -> None: ...
+    def outcome(self, at: int) -> int:
+        """Takes the measurement or the reset in this row."""
+
+
 class Backend(Protocol):
     @property
     def name(self) -> str: ...
@@ -235,8 +260,11 @@ class Backend(Protocol):
 
     def sample(
         self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
-    ) -> None:
-        """Fills `out`, of shape (shots, columns). `packed` bits are 8 to a byte, the lowest first."""
+    ) -> Array | None:
+        """Fills `out`, of shape (shots, columns). `packed` bits are 8 to a byte, the lowest first.
+
+        If the program can discard a shot, this says which are kept. The rows of the others mean nothing.
+        """
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         """The backward pass, for columns that ascend. Past the budget it raises OverflowError."""
@@ -271,4 +299,4 @@ def copy_into(to: Array, rows: Array) -> None:
 
 def rows_kept(program: Program) -> int:
     """How many digits the point engine holds for each shot."""
-    return 2 * program.qudits + program.slots + 2 * program.lookback
+    return (4 if program.tracks_gone else 2) * program.qudits + program.slots + 2 * program.lookback

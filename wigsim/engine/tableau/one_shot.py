@@ -7,16 +7,16 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import Program
+from wigsim.core.program import ON_GONE, Gone, Op, Program
 from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.engine.tableau.walk import ONE, Sum, Walk, observable
-from wigsim.kernels.interface import Parts, Questions
-from wigsim.kernels.numpy.point_loop import Points
+from wigsim.kernels.interface import Questions
+from wigsim.kernels.numpy.point_noise import NoisyPoints
 
 
 class Measured(NamedTuple):
-    """A record, and how many equally likely values it could have had."""
+    """A record, and how many equally likely values it could have had: none if it was skipped."""
 
     value: int
     choices: int
@@ -27,7 +27,10 @@ def generator(seed: int) -> "np.random.Generator":
 
 
 class Shot(Walk):
-    """Without a generator, every draw is 0 and nothing goes wrong. `forced` fixes the first records."""
+    """Without a generator, every draw is 0 and nothing goes wrong. `forced` fixes the first records.
+
+    A tableau holds a pure state. So a qudit that is `gone`, like one that is fully mixed, has a random one.
+    """
 
     def __init__(
         self,
@@ -35,16 +38,21 @@ class Shot(Walk):
         random: "np.random.Generator | None" = None,
         forced: Sequence[int] = (),
         names: Sequence[str] = (),
+        gone: dict[int, Gone] | None = None,
     ) -> None:
         super().__init__(tableau)
         self.random, self.forced, self.names = random, forced, names
         self.records: list[Measured] = []
-        self.faults: Points | None = None
+        self.gone = {} if gone is None else gone
+        self.faults: NoisyPoints | None = None
         self.drew = False  # did an outcome depend on the generator?
 
     def _begin(self, program: Program) -> None:
         # A point that starts at 0 and meets only the noise is the displacement that the noise causes.
-        self.faults = Points(program, Parts.NOISE, 1, self.random) if self.random and program.noisy else None
+        if self.random and (program.noisy or self.gone):
+            self.faults = NoisyPoints(program, 1, self.random)
+            for qudit, way in self.gone.items():
+                self.faults.gone[way, qudit] = True
 
     def steps(self, program: Program, watch: Watch = never) -> Iterator[int]:
         self._begin(program)
@@ -52,7 +60,8 @@ class Shot(Walk):
 
     def values(self, program: Program) -> Array:
         """Runs the program, in C if it can, and gives no more than the values of its records."""
-        if self.forced or not (walker := self.tableau.table.walker):
+        is_plain = not (self.forced or self.gone or program.branches or (self.random and program.tracks_gone))
+        if not is_plain or not (walker := self.tableau.table.walker):
             self.run(program)
             return np.array([record.value for record in self.records], np.uint32)
 
@@ -72,6 +81,8 @@ class Shot(Walk):
         return 0
 
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
+        if plus is not None and len(f) == 1 and f[0][0] in self.gone and list(f[0][1:]) == [1, 0]:
+            self._replace(f[0][0])  # by a state in which every outcome is possible, in case one is forced
         d, number = self.d, len(self.records)
         outcome, step = self.tableau.measure(f)
         offset = plus[ONE] if plus else 0
@@ -89,6 +100,19 @@ class Shot(Walk):
             self.records.append(Measured(value, d // step))
         return np.array([(value - offset) % d], np.uint64), Sum({ONE: value})
 
+    def _replace(self, qudit: int) -> None:
+        """Throws the qudit's state away, for H|0>."""
+        self.tableau.shift(qudit, 0, self.tableau.modulus - 1, self.measure([(qudit, 1, 0)], None)[0])
+        self.tableau.apply(np.array([[Op.FOURIER, qudit, 0, 1, 0]], np.uint32))
+
+    def skip(self, count: int) -> None:
+        super().skip(count)
+        for number in range(len(self.records), min(len(self.records) + count, len(self.forced))):
+            if self.forced[number]:
+                problem = f"the outcome {self.forced[number]} is impossible for {self.names[number]}"
+                raise CircuitError(f"{problem}: this shot skips it", "a skipped measurement records 0")
+        self.records += [Measured(0, 0)] * count
+
     def over_columns(self, total: Sum) -> Array:
         return np.array([total[ONE] % self.d], np.uint64)
 
@@ -96,11 +120,38 @@ class Shot(Walk):
         if not (faults := self.faults):
             return 0
         faults.add_noise(at)
+        if ON_GONE[faults.program.ops[at, 0]]:
+            self._note_gone(faults)
+        self._displace(faults)
+        return int(faults.take_sum()[0])
+
+    def see_to_gone(self, at: int) -> bool:
+        if not (faults := self.faults):
+            return False
+        code, a, _, _, n = faults.program.ops[at].tolist()
+        qudits = faults.program.ops[at + 1 : at + 1 + n, 1].tolist() if code == Op.CONTACT else [a]
+        ways = [self.gone[qudit] for qudit in qudits if qudit in self.gone and code != Op.PART]
+        if ways and code == Op.RETURN:
+            faults.gone[self.gone.pop(a), a] = False
+        elif ways and (code == Op.BLUR or Gone.LEAKED in ways):
+            for qudit in qudits:
+                faults.mix(qudit, np.ones(1, bool))
+            self._displace(faults)
+        return code == Op.CONTACT and bool(ways)
+
+    def _note_gone(self, faults: NoisyPoints) -> None:
+        now = {qudit: Gone(way) for way, qudit, _ in np.argwhere(faults.gone).tolist()}
+        for qudit in sorted(now.keys() - self.gone.keys()):
+            self._replace(qudit)
+            faults.mix(qudit, np.ones(1, bool))
+        self.gone.clear()
+        self.gone.update(now)
+
+    def _displace(self, faults: NoisyPoints) -> None:
         p, q = faults.p[:, 0], faults.q[:, 0]
         for qudit in np.flatnonzero(p | q).tolist():
             self.tableau.shift(qudit, int(p[qudit]), int(q[qudit]), np.ones(1, np.uint64))
             p[qudit] = q[qudit] = 0
-        return int(faults.take_sum()[0])
 
 
 def _require_possible(wanted: int, some: int, step: int, d: int, name: str, noisy: bool = False) -> None:

@@ -18,7 +18,7 @@ constant, and each further one is the coefficient of some digit that differs fro
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class PhiR:
         """For a prime d they never change."""
         return None if is_prime(self.d) else self.weight
 
-    def copy(self) -> "PhiR":
+    def copy(self) -> Self:
         twin = copy.copy(self)
         twin.table, twin.weight = self.table.copy(len(self.table)), self.weight.copy()
         return twin

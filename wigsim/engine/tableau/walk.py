@@ -1,18 +1,20 @@
 """Takes a tableau through a program, op by op. What becomes of a random outcome is up to a subclass.
 
-Its twin is `kernels/c/walk.h`, which runs in its place wherever nothing is shown on the way.
+Its twin is `kernels/c/walk.h`, which runs in its place wherever nothing is shown on the way, no branch is
+taken and no qudit is gone.
 """
 
 from abc import ABC, abstractmethod
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 
 import numpy as np
 
 from wigsim.core.arrays import Array
-from wigsim.core.program import NOISE, Op, Program
+from wigsim.core.program import NOISE, ON_GONE, Op, Program
 from wigsim.core.watch import Watch, never
 from wigsim.engine.tableau.phi_r import Observable, PhiR
+from wigsim.kernels.numpy.flow import Flow
 
 # A digit that may differ between shots: the coefficient of each numbered value, and under ONE a constant.
 Sum = Counter[int]
@@ -25,6 +27,8 @@ class Walk(ABC):
     def __init__(self, tableau: PhiR) -> None:
         self.tableau = tableau
         self.d = tableau.d
+        self.acc = Sum()
+        self.recent: deque[Sum] = deque()
 
     @abstractmethod
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
@@ -38,22 +42,40 @@ class Walk(ABC):
     def noise(self, at: int) -> int:
         """Takes the noise op in row `at`, and returns what it adds to the next record."""
 
+    def see_to_gone(self, at: int) -> bool:
+        """Takes any other op about qudits that are gone. Are the next gates to be skipped?"""
+        return False
+
+    def take_sum(self) -> Sum:
+        total, self.acc = self.acc, Sum()
+        return total
+
+    def nonzero(self) -> int:
+        """A branch needs outcomes that have their values."""
+        return int(self.take_sum()[ONE] % self.d != 0)
+
+    def skip(self, count: int) -> None:
+        self.recent.extend([Sum()] * min(count, self.recent.maxlen or 0))
+
     def steps(self, program: Program, watch: Watch = never) -> Iterator[int]:
-        """Runs the program, pausing at each MARK with its number."""
-        tableau, ops = self.tableau, program.ops
-        recent: deque[Sum] = deque(maxlen=program.lookback)
-        slots: dict[int, Sum] = {}
-        acc = Sum()
+        """Runs the program, pausing at each MARK with its number. `flow` tells which way it has gone."""
+        tableau, ops, skipping = self.tableau, program.ops, False
+        recent = self.recent = deque(maxlen=program.lookback)
+        slots: dict[int, Sum] = defaultdict(Sum)
         leaps = _gates_after(ops, _WORK // (tableau.n + 128))
-        for at, (code, a, b, k, _) in program.unrolled(leaps):
+        self.flow = Flow(program, 1, self)
+        for at, (code, a, b, k, _) in self.flow.rows(leaps):
             watch()
+            acc = self.acc
             if code <= Op.SHIFT:
-                tableau.apply(ops[at : at + 1 + leaps[at]])
+                if not skipping:
+                    tableau.apply(ops[at : at + 1 + leaps[at]])
             elif code in (Op.MEASURE, Op.RESET, Op.PRODUCT, Op.RECORD):
-                outcome, record = self.measure(observable(ops, at), None if code == Op.RESET else acc)
+                outcome, record = self.measure(
+                    observable(ops, at), None if code == Op.RESET else self.take_sum()
+                )
                 if code != Op.RESET:
                     recent.append(record)
-                    acc = Sum()
                 if code == Op.RESET or k:
                     tableau.shift(a, 0, tableau.modulus - 1, outcome)
             elif code == Op.CONSTANT:
@@ -65,13 +87,14 @@ class Walk(ABC):
             elif code == Op.KEEP:
                 slots[a] = recent[-1]
             elif code == Op.FEED:
-                tableau.shift(a, b, k, self.over_columns(acc))
-                acc = Sum()
-            elif code == Op.MARK:
-                yield a
-            else:
-                assert NOISE[code], "detectors are the point engine's business"
+                tableau.shift(a, b, k, self.over_columns(self.take_sum()))
+            elif code in (Op.MARK, Op.IF):
+                yield a if code == Op.MARK else b - 1
+            elif NOISE[code]:
                 acc[ONE] += self.noise(at)
+            else:
+                assert ON_GONE[code], "detectors are the point engine's business"
+                skipping = self.see_to_gone(at)
 
     def run(self, program: Program, watch: Watch = never) -> None:
         deque(self.steps(program, watch), maxlen=0)

@@ -2,7 +2,6 @@
 #include "moves.h"
 #include "table.h"
 
-#define FEW 8    /* up to this modulus, each multiple of a vector is worked out once, and then only added */
 #define BATCH 64 /* columns that are read and then changed while they are in cache */
 
 INLINE size_t height(const table *t) { return 2 * t->half; }

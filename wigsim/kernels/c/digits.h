@@ -73,6 +73,13 @@ INLINE uint64_t nonzero_lanes(const row *from, size_t part, uint32_t d) {
     return marks;
 }
 
+/* Every bit of each lane that is not 0: see masks.h. */
+INLINE void mask_nonzero(row *restrict mask, const row *restrict from) { EACH_LANE mask->at[i] = (lane)(0 - (from->at[i] != 0)); }
+
+INLINE void mask_bits(const row *mask, uint64_t bits[LANES / 64]) {
+    for (size_t part = 0; part < LANES / 64; part++) bits[part] = nonzero_lanes(mask, part, 0);
+}
+
 /* A sum over LANES products, each below 2^64, as its two 32-bit halves. Narrow lanes need only one. */
 INLINE uint64_t row_dot(const row *a, const row *b, uint64_t m) {
     if (LANE_BITS == 8) {

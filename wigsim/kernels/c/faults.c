@@ -167,7 +167,7 @@ INLINE status scatter_blocks(const fault_job *work, const chance *chances, uint8
     scatterer s = {.work = work, .patience = PATIENCE};
     block_part part;
     for (size_t done = 0; done < wanted->shots; done += part.shots) {
-        part = part_at(wanted, done);
+        part = part_at(wanted, done, LANES);
         memset(part.out, 0, part.shots * wanted->stride);
         for (size_t i = 0; i < LANES; i++)
             s.shots[i] = i - part.first < part.shots ? part.out + (i - part.first) * wanted->stride : spare;

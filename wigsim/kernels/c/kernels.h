@@ -14,16 +14,19 @@
 
 #define LANES 256
 #define MAX_NESTING 128
+#define MAX_BRACKETS 40
 
 /* The ops of wigsim/core/program.py, which says what each does. */
 typedef enum {
     FOURIER, SHEAR, SCALE, SUM, CZ, SWAP, SHIFT,
     MEASURE, RESET, PRODUCT, FACTOR,
     CONSTANT, TAKE, RECALL, PEEK, DRAW, KEEP, RECORD, FEED, ACCUMULATE, DETECT,
-    NOISE1, NOISE2, CASES1, CASES2, MISREAD, ERASE, FAULT,
-    REPEAT, END, MARK
+    NOISE1, NOISE2, LOSE, LEAK, RELAX, CASES1, CASES2, MISREAD, ERASE, HERALD, FAULT,
+    REPEAT, END, TEST, OR, GROUP, IF, END_IF, BREAK, DISCARD,
+    CONTACT, PART, BLUR, RETURN, MARK
 } op_code;
 enum { CHANNEL_X, CHANNEL_Y, CHANNEL_Z, CHANNEL_ANY };
+enum { GONE_LOST, GONE_LEAKED };
 
 typedef struct { uint32_t code, a, b, k, n; } op;
 
@@ -35,6 +38,7 @@ typedef struct {
     size_t qudits, slots, lookback, columns;
     uint32_t d;
     bool detectors;
+    bool branches, tracks_gone; /* as check_program finds */
 } program;
 
 /* Called now and then during a long kernel; a true result stops it. */
@@ -52,10 +56,18 @@ typedef struct {
     watch watch;
 } order;
 
+typedef struct desk desk; /* in references.h */
+
+/* As `Job` in kernels/interface.py. Each pointer may be NULL. */
 typedef struct {
     program program;
-    unsigned parts;          /* the WITH_ flags */
-    const uint32_t *offsets; /* NULL, or a digit to add to each column */
+    unsigned parts;            /* the WITH_ flags */
+    const uint32_t *offsets;   /* a digit to add to each column */
+    const uint32_t *reference; /* and to each record */
+    size_t reference_count;
+    const desk *desk;
+    size_t lanes;  /* that hold the shots of a block */
+    uint8_t *kept; /* 1 for each shot that is not discarded */
     order order;
 } job;
 
@@ -135,7 +147,7 @@ extern sample_kernel sample_bits, sample_trits, sample_fours, sample_u8, sample_
 extern status (*const sample_faults[INSTRUCTION_SETS])(const fault_job *);
 
 /* NULL if a kernel can run the program without leaving its arrays, and otherwise what is wrong. */
-const char *check_program(const program *, uint64_t modulus);
+const char *check_program(program *, uint64_t modulus);
 
 /* The loops that are open, and how many passes each has left. */
 typedef struct { const op *start[MAX_NESTING]; uint64_t left[MAX_NESTING]; int depth; } loops;
@@ -160,11 +172,11 @@ INLINE size_t digit_size(uint32_t d) { return d <= 1u << 8 ? 1 : d <= 1u << 16 ?
 /* The lanes first..first+shots-1 of a block, which are wanted, and where the first of them goes. */
 typedef struct { uint64_t number; size_t first, shots; uint8_t *out; } block_part;
 
-INLINE block_part part_at(const order *wanted, size_t done) {
+INLINE block_part part_at(const order *wanted, size_t done, size_t lanes) {
     const uint64_t shot = wanted->first + done;
-    const size_t first = shot % LANES, left = wanted->shots - done;
-    const size_t shots = left < LANES - first ? left : LANES - first;
-    return (block_part){shot / LANES, first, shots, wanted->out + done * wanted->stride};
+    const size_t first = shot % lanes, left = wanted->shots - done;
+    const size_t shots = left < lanes - first ? left : lanes - first;
+    return (block_part){shot / lanes, first, shots, wanted->out + done * wanted->stride};
 }
 
 /* The latest records are kept in a ring, whose size is a power of two. */

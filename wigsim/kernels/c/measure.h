@@ -4,6 +4,12 @@
 
 typedef struct { const op *first, *end; } observable;
 
+/* What an op measures. `z` is room for a factor. RECORD has the empty product. */
+INLINE observable observable_of(const op *o, op *z) {
+    *z = (op){FACTOR, o->a, 1, 0, 0};
+    return o->code <= RESET ? (observable){z, z + 1} : (observable){o + 1, o + 1 + (o->code == PRODUCT ? o->n : 0)};
+}
+
 /* [Phi[k], f] for each row k */
 INLINE void find_bracket(const table *t, observable f, row *bracket) {
     const uint32_t m = MODULUS(t->modulus);
@@ -93,4 +99,18 @@ INLINE void eliminate(const table *t, size_t columns, observable f, row *bracket
         set(column(t, o->a), pivot, opposite(o->k, m));
         set(column(t, t->n + o->a), pivot, o->b);
     }
+}
+
+INLINE status settle(const table *t, settling *work) {
+    const op *o = work->o;
+    op z;
+    const observable f = observable_of(o, &z);
+    find_bracket(t, f, work->bracket);
+    const size_t j = find_pivot(t, work->bracket, work->weights, work->d);
+    if (j < t->n) eliminate(t, 2 * t->n + 1, f, work->bracket, j, false);
+    else if (is_partly_random(t, work->bracket, work->weights, work->d)) work->is_left = true;
+    else find_value(t, work->bracket, 1, work->d, &work->outcome);
+    if (work->outcome && (o->code == RESET || (o->code == MEASURE && o->k)))
+        move_columns(t, &(op){SHIFT, o->a, 0, t->modulus - work->outcome, 0});
+    return DONE;
 }

@@ -1,8 +1,9 @@
 /* The private extension wigsim.kernels._native. It checks what Python hands it, picks the kernel
  * for the modulus and the instruction set, and runs it without the GIL. */
-#include "binding.h"
+#include "table_binding.h"
 
 #include "backward.h"
+#include "references.h"
 #include "scan.h"
 
 /* The shots that are asked for, as Python passes them. */
@@ -25,13 +26,27 @@ static bool valid_order(order *wanted, const order_fields *given, size_t columns
     return true;
 }
 
-static bool valid_offsets(job *work, const Py_buffer *offsets) {
-    const program *code = &work->program;
-    if (!offsets->len) return true;
-    if (!holds(offsets, code->columns, sizeof(uint32_t), "offsets must be one uint32 a column")) return false;
-    work->offsets = offsets->buf;
-    for (size_t i = 0; i < code->columns; i++)
-        if (!require(work->offsets[i] < code->d, "an offset is not a digit")) return false;
+/* `digits` stays NULL if there are none. */
+static bool valid_digits(const uint32_t **digits, const Py_buffer *given, size_t count, uint32_t d) {
+    if (!given->len) return true;
+    if (!holds(given, count, sizeof(uint32_t), "there must be one uint32 for each column or record")) return false;
+    *digits = given->buf;
+    for (size_t i = 0; i < count; i++)
+        if (!require((*digits)[i] < d, "an offset or a reference is not a digit")) return false;
+    return true;
+}
+
+/* A desk as Python passes it: a table, its weights and a callback. Or None. */
+typedef struct { call c; Py_buffer weights; asker outcome; desk desk; } desk_fields;
+
+static bool valid_desk(job *work, PyObject *given, desk_fields *f) {
+    if (given == Py_None) return true;
+    if (!require(PyTuple_Check(given), "the desk must be a tuple") ||
+        !PyArg_ParseTuple(given, TABLE_FORMAT "w*O", TABLE_FIELDS(f->c), &f->weights, &f->outcome.callback) ||
+        !valid_table(&f->c) || !holds_phi_and_r(&f->c) || !suits(&f->c, &work->program, &f->weights))
+        return false;
+    f->desk = (desk){f->c.kernels, f->c.t, f->weights.len ? f->weights.buf : NULL, {ask_for_digit, &f->outcome}};
+    work->desk = &f->desk;
     return true;
 }
 
@@ -41,14 +56,22 @@ static PyObject *sample(PyObject *self, PyObject *args) {
     watcher w;
     program_fields given;
     order_fields asked;
-    Py_buffer offsets;
+    desk_fields tableau = {.outcome = {&w, NULL}};
+    PyObject *lent;
+    Py_buffer offsets, reference, kept;
     int set;
     (void)self;
-    if (!PyArg_ParseTuple(args, "i" PROGRAM_FORMAT "Iy*" ORDER_FORMAT "O", &set, PROGRAM_FIELDS(given, work.program),
-                          &work.parts, &offsets, ORDER_FIELDS(asked, work.order), &w.callback))
+    if (!PyArg_ParseTuple(args, "i" PROGRAM_FORMAT "Iy*y*Onw*" ORDER_FORMAT "O", &set, PROGRAM_FIELDS(given, work.program),
+                          &work.parts, &offsets, &reference, &lent, &work.lanes, &kept, ORDER_FIELDS(asked, work.order),
+                          &w.callback))
         return NULL;
     work.order.watch = (watch){ask_python, &w}, work.order.set = set;
-    if (known_set(set) && valid_fields(&work.program, &given) && valid_offsets(&work, &offsets) &&
+    work.reference_count = (size_t)reference.len / sizeof(uint32_t), work.kept = kept.len ? kept.buf : NULL;
+    if (known_set(set) && valid_fields(&work.program, &given) && valid_desk(&work, lent, &tableau) &&
+        valid_digits(&work.offsets, &offsets, work.program.columns, work.program.d) &&
+        valid_digits(&work.reference, &reference, work.reference_count, work.program.d) &&
+        require(work.lanes >= 8 && work.lanes <= LANES, "a block has 8 to 256 shots") &&
+        holds(&kept, work.kept ? work.order.shots : 0, 1, "kept must be one byte a shot") &&
         valid_order(&work.order, &asked, work.program.columns, work.program.d)) {
         sample_kernel *in_planes[] = {&sample_bits, &sample_trits, &sample_fours};
         sample_kernel *by_width[] = {&sample_u8, &sample_u16, &sample_u32};
@@ -57,7 +80,9 @@ static PyObject *sample(PyObject *self, PyObject *args) {
         result = (*(d <= 4 ? in_planes[d - 2] : by_width[lane_class(d)]))[set](&work);
         PyEval_RestoreThread(w.thread);
     }
-    release_fields(&given), PyBuffer_Release(&offsets), PyBuffer_Release(&asked.key), PyBuffer_Release(&asked.out);
+    release_fields(&given), PyBuffer_Release(&offsets), PyBuffer_Release(&reference), PyBuffer_Release(&kept);
+    PyBuffer_Release(&asked.key), PyBuffer_Release(&asked.out);
+    PyBuffer_Release(&tableau.c.data), PyBuffer_Release(&tableau.weights);
     return none_unless_failed(result);
 }
 

@@ -79,6 +79,17 @@ INLINE uint64_t nonzero_lanes(const row *from, size_t word, uint32_t d) {
     return marks;
 }
 
+/* Every bit of each lane that is not 0: see masks.h. */
+INLINE void mask_nonzero(row *restrict mask, const row *restrict from) {
+    EACH_CHUNK {
+        chunk any = {0};
+        EACH_PLANE any |= from->bits[plane][i];
+        EACH_PLANE mask->bits[plane][i] = any;
+    }
+}
+
+INLINE void mask_bits(const row *mask, uint64_t bits[LANES / 64]) { memcpy(bits, mask->words[0], LANES / 8); }
+
 /* The sum of the lanes' products, up to a multiple of m. */
 INLINE uint64_t row_dot(const row *a, const row *b, uint32_t m) {
     uint64_t total = 0;

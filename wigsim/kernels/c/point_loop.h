@@ -2,22 +2,35 @@
  * Its twin is kernels/numpy/point_loop.py. */
 #include "moves.h"
 
+#include "masks.h"
+#include "references.h"
+
 #define STAGED (131072 / sizeof(row)) /* columns that are gathered, in cache, before they are written */
 #define STRETCH 4096 /* ops that run without a look at the watch */
 #define PATIENCE ((int64_t)((1 << 26) / sizeof(row))) /* ops and faults between calls of the watch */
 
+typedef struct flow flow;
+typedef struct { row p, q, spent; } spare_digits; /* random, but for the lanes of the mask `spent` */
+
 typedef struct {
     _Alignas(64) row acc; /* zero unless `summing` */
+    row alive, active;    /* masks of the shots that are not discarded, and of those that run the present op */
+    row fired;            /* in the present chain of FAULTs */
+    spare_digits spares[2];
     generator random;
     const job *work;
     const chance *chances;
     row *p, *q, *slots, *recent, *stage;
+    row *lost, *leaked;     /* a mask for each qudit, if the program tracks them */
+    flow *flow;             /* if it branches */
+    references *references; /* if the job has a desk */
     size_t recent_mask, records, staged, written;
     block_part part;
-    uint64_t fired[LANES / 64]; /* in the present chain of FAULTs */
     int64_t patience;
     int set; /* of instructions */
+    status result;
     bool summing;
+    bool masked; /* is some lane alive and not active? If not, the discarded ones may as well run too. */
 } machine;
 
 /* Writes the staged columns. False if they are too many. */
@@ -156,21 +169,30 @@ INLINE const op *run_other(machine *s, const op *o, uint32_t d) {
     return o + 1;
 }
 
+#include "point_flow.h"
+#include "point_masked.h"
+
+INLINE size_t state_rows(const program *code) { return (code->tracks_gone ? 4 : 2) * code->qudits + code->slots; }
+
 INLINE status run_block(machine *s) {
     const program *code = &s->work->program;
     const uint32_t d = MODULUS(code->d);
     const unsigned parts = s->work->parts;
+    const bool with_reference = s->work->reference || s->references;
     loops open;
     open.depth = 0;
 
-    memset(s->p, 0, (2 * code->qudits + code->slots) * sizeof(row)); /* q and the slots follow p */
+    memset(s->p, 0, state_rows(code) * sizeof(row)); /* q, the slots and the masks follow p */
     for (size_t i = 0; parts & WITH_DRAWS && i < code->qudits; i++) {
         CALL(s->set, draw)(s, s->p + i);
         if (must_stop(s, 1)) return STOPPED;
     }
     for (const op *o = code->ops, *end = o + code->length; o < end;) {
         const op *from = o, *stop = end - o > STRETCH ? o + STRETCH : end;
-        if (o->code <= SHIFT) {
+        if (RARELY(s->masked | with_reference) && o->code < NOISE1) {
+            o = CALL(s->set, run_masked)(s, o, stop);
+            if (s->result != DONE) return s->result;
+        } else if (o->code <= SHIFT) {
             o = CALL(s->set, run_gates)(s, o, stop);
         } else if (o->code <= RESET) {
             o = CALL(s->set, run_measurements)(s, o, stop);
@@ -180,45 +202,65 @@ INLINE status run_block(machine *s) {
         } else if (o->code <= FAULT) {
             if (parts & WITH_NOISE && CALL(s->set, add_noise)(s, o) != DONE) return STOPPED;
             from = o += o->code <= CASES2 ? o->n : o->code == FAULT ? o->n + 1 : 1;
+        } else if (o->code <= DISCARD) {
+            if (!(from = o = s->flow ? CALL(s->set, follow_branch)(s, o) : follow_loop(&open, o) + 1)) return WRONG_COLUMNS;
         } else {
-            from = o = (o->code == MARK ? o : follow_loop(&open, o)) + 1;
+            o = o->code == MARK ? o + 1 : CALL(s->set, run_gone)(s, o, stop);
+            if (s->result != DONE) return s->result;
         }
         if (s->staged == STAGED && !CALL(s->set, flush)(s)) return WRONG_COLUMNS;
         if (must_stop(s, (size_t)(o - from) + 1)) return STOPPED;
     }
+    if (row_is_zero(&s->alive)) return DONE;
     return CALL(s->set, flush)(s) && s->written == code->columns ? DONE : WRONG_COLUMNS;
+}
+
+/* Every lane that holds a shot is alive and active, and nothing is recorded. */
+INLINE status start_block(machine *s) {
+    s->records = s->written = s->staged = 0;
+    clear_sum(s), row_clear(&s->fired), mask_fill(&s->alive);
+    for (size_t lane = s->work->lanes; lane < LANES; lane++) mask_lane(&s->alive, (unsigned)lane, false);
+    row_copy(&s->active, &s->alive), s->masked = false;
+    mask_fill(&s->spares[0].spent), mask_fill(&s->spares[1].spent);
+    seed_block(&s->random, s->work->order.key, s->part.number);
+    if (s->flow) s->flow->depth = 0, row_copy(&s->flow->looping, &s->alive);
+    if (!s->references) return DONE;
+    lane_set_bits lanes;
+    mask_bits(&s->alive, lanes);
+    return restart_references(s->references, lanes);
 }
 
 INLINE status run_blocks(machine *s) {
     const job *work = s->work;
+    for (size_t i = 0; s->flow && i < MAX_BRACKETS; i++) mask_fill(s->flow->all + i);
     for (size_t done = 0; done < work->order.shots; done += s->part.shots) {
-        s->part = part_at(&work->order, done);
-        s->records = s->written = 0;
-        memset(s->fired, 0, sizeof s->fired);
-        clear_sum(s);
-        seed_block(&s->random, work->order.key, s->part.number);
-        status result = must_stop(s, LANES) ? STOPPED : run_block(s); /* a block costs that, however few its ops */
-        if (result != DONE) return result;
+        s->part = part_at(&work->order, done, work->lanes);
+        status result = must_stop(s, LANES) ? STOPPED : start_block(s); /* a block costs that, however few its ops */
+        if (result != DONE || (result = run_block(s)) != DONE) return result;
+        for (size_t i = 0; work->kept && i < s->part.shots; i++)
+            work->kept[done + i] = lane_get(&s->alive, (unsigned)(s->part.first + i)) != 0;
     }
     return DONE;
 }
 
 INLINE status sample(const job *work) {
     const program *code = &work->program;
-    const size_t kept = ring_size(code), state = 2 * code->qudits + code->slots;
-    void *block;
+    const size_t kept = ring_size(code), state = state_rows(code), points = 2 * code->qudits + code->slots;
+    void *block, *flow_block = NULL;
     row *rows = allocate(state + kept + STAGED, sizeof(row), &block);
     chance *chances = calloc(code->probability_count + 1, sizeof(chance));
+    flow *branches = code->branches ? allocate(1, sizeof(flow), &flow_block) : NULL;
+    references *tableaux = work->desk ? new_references(work->desk, code) : NULL;
     status result = NO_MEMORY;
-    if (rows && chances) {
+    if (rows && chances && !branches == !code->branches && !tableaux == !work->desk) {
         for (size_t i = 0; work->parts & WITH_NOISE && i < code->probability_count; i++)
             chances[i] = chance_of(code->probabilities[i]);
         machine s = {.work = work, .chances = chances, .p = rows, .q = rows + code->qudits,
                      .slots = rows + 2 * code->qudits, .recent = rows + state, .stage = rows + state + kept,
-                     .recent_mask = kept - 1, .patience = PATIENCE, .set = work->order.set};
+                     .lost = rows + points, .leaked = rows + (points + state) / 2, .flow = branches,
+                     .references = tableaux, .recent_mask = kept - 1, .patience = PATIENCE, .set = work->order.set};
         result = run_blocks(&s);
     }
-    free(chances);
-    free(block);
+    free(chances), free(block), free(flow_block), free_references(tableaux);
     return result;
 }

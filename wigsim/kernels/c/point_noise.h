@@ -25,6 +25,17 @@ INLINE void displace(machine *s, uint32_t qudit, unsigned lane, const uint32_t s
     lane_add(s->q + qudit, lane, shift[1], d);
 }
 
+INLINE const row *heralded(machine *s, const op *o) { return (o->b == GONE_LOST ? s->lost : s->leaked) + o->a; }
+
+INLINE void come_or_go(machine *s, uint32_t code, uint32_t qudit, unsigned lane, uint32_t d) {
+    if (code == RELAX && lane_get(s->leaked + qudit, lane)) {
+        lane_add(s->p + qudit, lane, draw_below(&s->random, d), d);
+        lane_add(s->q + qudit, lane, draw_below(&s->random, d), d);
+    }
+    if (code == LOSE) mask_lane(s->lost + qudit, lane, true);
+    mask_lane(s->leaked + qudit, lane, code == LEAK && !lane_get(s->lost + qudit, lane));
+}
+
 /* One fault of a noise op. `site` is the op's row that it falls on. */
 INLINE void strike(machine *s, uint32_t code, const op *site, unsigned lane, uint32_t d) {
     generator *g = &s->random;
@@ -47,13 +58,16 @@ INLINE void strike(machine *s, uint32_t code, const op *site, unsigned lane, uin
         displace(s, site->a, lane, shift, d);
         displace(s, site->b, lane, shift + 2, d);
     } else if (code == FAULT) {
-        uint64_t *fired = &s->fired[lane / 64], bit = (uint64_t)1 << lane % 64;
-        if (*fired & bit) return;
-        *fired |= bit;
+        if (lane_get(&s->fired, lane)) return;
+        mask_lane(&s->fired, lane, true);
         for (const op *factor = site + 1; factor <= site + site->n; factor++, s->patience--)
             displace(s, factor->a, lane, (uint32_t[]){reduced(factor->b, d), reduced(factor->k, d)}, d);
     } else if (code == MISREAD) {
         lane_add(&s->acc, lane, draw_power(g, d), d), s->summing = true;
+    } else if (code <= RELAX) {
+        come_or_go(s, code, site->a, lane, d);
+    } else if (code == HERALD) { /* which has added 1 already */
+        if (lane_get(heralded(s, site), lane)) lane_add(&s->acc, lane, d - 1, d);
     } else {
         if (code == ERASE) shift[0] = draw_below(g, d), shift[1] = draw_below(g, d);
         else case_as_shift(draw_part(g, s->work->program.probabilities + site->k + 1, 3), shift);
@@ -68,12 +82,18 @@ INLINE status add_noise(machine *s, const op *o) {
     const uint32_t d = MODULUS(s->work->program.d), code = o->code;
     const double *rates = s->work->program.probabilities, highest = rates[o->k];
     trials left = {s->chances[o->k], 0, (uint64_t)(code <= CASES2 ? o->n : 1) * LANES};
-    if (code == FAULT && !o->b) memset(s->fired, 0, sizeof s->fired);
+    if (code == FAULT && !o->b) row_outside(&s->fired, &s->fired, &s->active);
+    if (code == HERALD) {
+        row ones;
+        row_clear(&ones), row_add_constant(&ones, 1, d), row_within(&ones, &ones, heralded(s, o));
+        add_to_sum(s, &ones, 1, d);
+    }
     while (left.next < left.end) {
         uint64_t faults[WAITS];
         const size_t count = next_faults(&s->random, &left, faults);
         for (size_t i = 0; i < count; i++) {
             const op *site = o + faults[i] / LANES;
+            if (RARELY(s->masked) && !lane_get(&s->active, faults[i] % LANES)) continue;
             if (site->k == o->k || draw_fraction(&s->random) * highest < rates[site->k])
                 strike(s, code, site, faults[i] % LANES, d);
         }

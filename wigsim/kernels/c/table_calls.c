@@ -1,36 +1,7 @@
-/* The extension's calls on a tableau. Each begins with the instruction set, n, the modulus and the columns. */
-#include "binding.h"
-
-#include "table.h"
+/* The extension's calls on a tableau. */
+#include "table_binding.h"
 
 #define BRIEF 4096 /* rows: less work than letting go of the GIL is worth */
-
-typedef struct {
-    int set;
-    Py_ssize_t n;
-    long long modulus;
-    Py_buffer data;
-    table t;
-    const table_kernels *kernels;
-} call;
-
-#define TABLE_FORMAT "inLw*"
-#define TABLE_FIELDS(c) &c.set, &c.n, &c.modulus, &c.data
-
-static bool valid_table(call *c) {
-    table_kernel *by_width[] = {&table_u8, &table_u16, &table_u32};
-    const long long m = c->modulus;
-    if (!known_set(c->set) || !require(m >= 2 && m <= UINT32_MAX, "the modulus is out of range") ||
-        !require((size_t)c->n <= MAX_COUNT, "a count is out of range"))
-        return false;
-    c->kernels = *(m == 3 ? &table_trits : m == 4 ? &table_fours : m == 8 ? &table_eights
-                                                                          : by_width[lane_class((uint64_t)m)]) + c->set;
-    size_t n = (size_t)c->n, half = n ? (n + LANES - 1) / LANES : 1, size = 2 * half * c->kernels->row_size;
-    c->t = (table){c->data.buf, (size_t)c->data.len / size, n, half, (uint32_t)m};
-    return holds(&c->data, c->t.columns * size / 8, 8, "the table must be whole columns");
-}
-
-static bool holds_phi_and_r(const call *c) { return require(c->t.columns > 2 * c->t.n, "the table must hold Phi and r"); }
 
 static PyObject *finish(call *c, status result, Py_buffer *first, Py_buffer *second) {
     PyBuffer_Release(&c->data);
@@ -86,22 +57,6 @@ static PyObject *with_vector(PyObject *args, bool outer) {
 PyObject *table_add_outer(PyObject *self, PyObject *args) { return (void)self, with_vector(args, true); }
 PyObject *table_dot(PyObject *self, PyObject *args) { return (void)self, with_vector(args, false); }
 
-/* A callback that takes a row's number, and the walk's hold on its thread. */
-typedef struct { watcher *w; PyObject *callback; } asker;
-
-static int64_t ask_for_digit(void *context, size_t at) {
-    asker *a = context;
-    PyEval_RestoreThread(a->w->thread);
-    PyObject *answer = PyObject_CallFunction(a->callback, "n", (Py_ssize_t)at);
-    long long digit = answer ? PyLong_AsLongLong(answer) : -1;
-    Py_XDECREF(answer);
-    if (!PyErr_Occurred()) require(digit >= 0, "the answer must be a digit");
-    a->w->thread = PyEval_SaveThread();
-    return digit;
-}
-
-static question question_of(asker *a) { return (question){a->callback == Py_None ? NULL : ask_for_digit, a}; }
-
 PyObject *table_walk(PyObject *self, PyObject *args) {
     PyObject *list = NULL;
     call c;
@@ -119,8 +74,7 @@ PyObject *table_walk(PyObject *self, PyObject *args) {
     work.draw = question_of(&draw), work.noise = question_of(&noise), work.collapse = question_of(&collapse);
     work.watch = (watch){ask_python, &w};
     if (valid_table(&c) && holds_phi_and_r(&c) && valid_fields(&work.program, &given) &&
-        require(work.program.qudits <= c.t.n && weyl_modulus(work.program.d) == c.t.modulus, "the program is for another table") &&
-        holds(&weights, weights.len ? 2 * c.t.n : 0, 8, "there must be one uint64 weight a row")) {
+        suits(&c, &work.program, &weights)) {
         w.thread = PyEval_SaveThread();
         status result = c.kernels->walk(&c.t, &work);
         PyEval_RestoreThread(w.thread);

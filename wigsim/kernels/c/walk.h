@@ -159,9 +159,8 @@ INLINE amount *earlier(walker *w, size_t back) { return w->recent + ((w->records
 
 /* MEASURE, RESET, PRODUCT or RECORD, which measures the empty product. */
 INLINE void take_measurement(walker *w, const op *o) {
-    const op z = {FACTOR, o->a, 1, 0, 0};
-    const observable f = o->code <= RESET ? (observable){&z, &z + 1}
-                                          : (observable){o + 1, o + 1 + (o->code == PRODUCT ? o->n : 0)};
+    op z;
+    const observable f = observable_of(o, &z);
     const bool is_plain = o->code != RESET && !w->acc.constant, is_draw = measure(w, o, f, is_plain);
     if (o->code != RESET) {
         amount record = {(uint32_t)(((uint64_t)w->outcome[0] + w->acc.constant) % w->d), 0, NO_VALUE};

@@ -10,6 +10,7 @@ from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Budget, Effects, Faults, Job, Scan, Table, lane_type, rows_kept
 from wigsim.kernels.numpy import arithmetic, backward
 from wigsim.kernels.numpy.fault_loop import scatter
+from wigsim.kernels.numpy.flow import as_mask
 from wigsim.kernels.numpy.lane_table import LaneTable
 from wigsim.kernels.numpy.point_loop import Points
 from wigsim.kernels.numpy.scan import scan
@@ -26,6 +27,8 @@ class NumPy:
 
     def block_shots(self, job: Job | Faults) -> int:
         """Wide blocks hide the cost of a NumPy call, while the block and its output fit about 64 MB."""
+        if isinstance(job, Job) and job.tableau:
+            return job.lanes
         return 1 << min(13, max(1, 2**26 // _shot_bytes(job)).bit_length() - 1)
 
     def scratch_bytes(self, job: Job | Faults) -> int:
@@ -34,8 +37,9 @@ class NumPy:
 
     def sample(
         self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
-    ) -> None:
+    ) -> Array | None:
         lanes, done = self.block_shots(job), 0
+        kept = np.empty(len(out), bool) if isinstance(job, Job) and job.program.discards else None
         while done < len(out):
             block, first = divmod(first_shot + done, lanes)
             shots = min(lanes - first, len(out) - done)
@@ -46,10 +50,13 @@ class NumPy:
             if isinstance(job, Faults):
                 scatter(job, lanes, random, digits, wanted, watch)
             else:
-                _run(job, Points(job.program, job.parts, lanes, random), digits, wanted, watch)
+                _run(job, points := Points(job, lanes, random), digits, wanted, watch)
+                if kept is not None:
+                    kept[done : done + shots] = as_mask(points.flow.alive, lanes)[wanted]
             if packed:
                 part[:] = np.packbits(digits, axis=1, bitorder="little")
             done += shots
+        return kept
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
         return backward.effects(program, wanted, budget, watch)
@@ -80,11 +87,12 @@ class NumPy:
 def _shot_bytes(job: Job | Faults) -> int:
     if isinstance(job, Faults):
         return 4 * job.columns + int(100 * job.activity) + 1
-    return (rows_kept(job.program) + job.columns) * lane_type(job.d).itemsize
+    table = (2 * job.program.qudits + 32) ** 2 if job.tableau else 0
+    return (rows_kept(job.program) + job.columns + table) * lane_type(job.d).itemsize
 
 
 def _run(job: Job, points: Points, out: Array, wanted: slice, watch: Watch) -> None:
-    columns = np.empty(out.shape[::-1], lane_type(job.d))
+    columns = np.zeros(out.shape[::-1], lane_type(job.d))
     points.run(columns, wanted, watch)
     if job.offsets is not None:
         arithmetic.add(columns, job.offsets.astype(columns.dtype)[:, None], 1, job.d)
