@@ -153,7 +153,7 @@ def test_a_users_text_stays_text(cli, tmp_path):
 def test_gates_lists_every_instruction_and_describes_each(cli):
     words = cli("gates").out.replace("(", " ").replace("[", " ").split()
     for gate in GATES:
-        assert gate.name in words
+        assert set(gate.name.split()) <= set(words)
         assert gate.help[:30] in cli("gates", [gate.name, *gate.aliases][-1].lower()).out
 
 

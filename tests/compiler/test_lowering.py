@@ -9,19 +9,22 @@ import pytest
 import wigsim
 from wigsim.compiler.lowering import lower
 from wigsim.core.program import IN_RUNS, NOISE, Op
+from wigsim.kernels.numpy.flow import Flow
 
 from support import texts
 
 
-def spelt(lines, d):
+def spelt(lines, d, some_gone):
     """The ops on five qudits, with each probability in the place of its number, and no lengths of runs."""
-    program = lower(wigsim.parse("\n".join(["qudits 5", "M 0", *lines]), d), keep=range(5)).program
+    program = lower(
+        wigsim.parse("\n".join(["qudits 5", "M 0", *lines]), d), keep=range(5), some_gone=some_gone
+    ).program
     cuts = {Op.CASES1: 3, Op.CASES2: 15}
     return [
         (code, a, b, program.probabilities[k : k + 1 + cuts.get(code, 0)].tolist(), n * (code == Op.FAULT))
         if NOISE[code]
         else (code, a, b, k, n)
-        for code, a, b, k, n in program.ops[1:].tolist()
+        for code, a, b, k, n in program.ops[1 + some_gone :].tolist()
     ]
 
 
@@ -31,9 +34,13 @@ def tidy(ops):
 
 
 @pytest.mark.parametrize("d", [2, 3, 6, 2**31 - 2, 2**31 - 1])
-def test_many_lines_give_the_ops_of_each_in_turn(d):
-    lines = texts.statements(random.Random(d), d, 500)
-    assert tidy(spelt(lines, d)) == tidy(op for line in lines for op in spelt([line], d))
+@pytest.mark.parametrize("some_gone", [False, True])
+def test_many_lines_give_the_ops_of_each_in_turn(d, some_gone):
+    lines = texts.statements(random.Random(d), d, 300)
+    lines = [line for line in lines if some_gone or not line.upper().startswith(("LOSS", "LEAKAGE"))]
+    assert tidy(spelt(lines, d, some_gone)) == tidy(
+        op for line in lines for op in spelt([line], d, some_gone)
+    )
 
 
 @pytest.mark.parametrize("d", [2, 7, 2**31 - 2])
@@ -56,6 +63,6 @@ def test_channels_with_their_own_probabilities_make_few_runs_that_waste_few_draw
     program = lower(wigsim.parse("\n".join(f"X_ERROR({p}) {q}" for q, p in enumerate(rates)), 3)).program
     chances = program.probabilities[program.ops[:, 3]]
     assert np.array_equal(chances, rates[program.ops[:, 1]])
-    runs = [chances[at : at + n] for at, (code, *_, n) in program.unrolled()]
+    runs = [chances[at : at + n] for at, (code, *_, n) in Flow(program, 1, None).rows()]
     assert len(runs) < 20 and sum(map(len, runs)) == 1000
     assert all(run.max() == run[0] < 1.5 * run.min() for run in runs)

@@ -1,14 +1,15 @@
 """Reads a circuit with the grammar and the checker alone, one statement after another, and with no arrays.
 
-It gives what `str(circuit)` should be, or raises what `wigsim.parse` should.
+It gives what `str(circuit)` should be, or raises what `wigsim.parse` should. It knows the syntax of
+branches, and not where they may stand.
 """
 
 import re
 
 from wigsim.circuit.instruction import Sort, Target
 from wigsim.circuit.schema import Targets
-from wigsim.circuit.table import END, OPEN, REPEAT
-from wigsim.language import qd, restating, syntax
+from wigsim.circuit.table import BY_NAME, END, OPEN, REPEAT
+from wigsim.language import assembly, qd, restating, syntax
 from wigsim.language.syntax import Mistake
 from wigsim.language.targets import Scope, instruction, named_qudits
 from wigsim.language.text import clean
@@ -38,7 +39,9 @@ class Reader:
     def require_brace(self):
         if self.unopened:
             name, line = self.unopened
-            raise Mistake(name, "REPEAT needs a { after its count", EXAMPLE).at(self.source, line)
+            raise Mistake(name, *assembly.missing_brace(BY_NAME.get(name.upper(), REPEAT))).at(
+                self.source, line
+            )
 
     def add(self, item, line):
         if item != "{":
@@ -46,11 +49,11 @@ class Reader:
         found = instruction(item, self.here)
         if found.gate is OPEN:
             if not self.unopened:
-                raise Mistake(item, "only REPEAT opens a block", EXAMPLE)
+                raise Mistake(item, "only REPEAT, IF and ELSE open a block", EXAMPLE)
             self.unopened = None
-        elif found.gate is REPEAT:
-            count = found.targets[0].value
-            self.count(item.operands[0].atoms[0].word, operations=count)
+        elif found.gate.opens:
+            count = found.targets[0].value if found.gate is REPEAT else 1
+            self.count(item.operands[0].atoms[0].word if item.operands else item.name, operations=count)
             self.unopened = item.name, line
             self.blocks.append((self.unopened, count, self.times, self.records, set(self.labels), self.lines))
             self.times, self.lines = self.times * max(count, 1), [str(found)]
@@ -63,7 +66,8 @@ class Reader:
         if not self.blocks:
             raise Mistake(brace, "this } closes no block", "a block begins with a line such as REPEAT 10 {")
         opener, *body = self.lines
-        _, count, self.times, records, labels, self.lines = self.blocks.pop()
+        (name, _), count, self.times, records, labels, self.lines = self.blocks.pop()
+        opener = f"{self.lines.pop()} {opener}" if name.upper().startswith("ELSE") else opener
         self.records = records + count * (self.records - records)
         self.labels = self.labels if count else labels
         self.lines += [opener, *("    " + line for line in body), "}"] if count else []

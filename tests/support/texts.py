@@ -8,14 +8,31 @@ import wigsim
 from wigsim.circuit.schema import Arguments, Kind, Targets
 from wigsim.circuit.table import GATES
 
-_LABELS = ["a", "b", "left", "s_1", "s_01", "é", "d", "x", "q", "if", "X1a", "alle", "m"]
+_LABELS = [
+    "a",
+    "b",
+    "left",
+    "s_1",
+    "s_01",
+    "é",
+    "d",
+    "x",
+    "q",
+    "if",
+    "Else",
+    "break",
+    "DISCARD",
+    "X1a",
+    "alle",
+    "m",
+]
 _TAGS = ["[t]", "[]", "[a # b]", "[7]", "[(1, 2)]", "[é {]"]
 
 
 class _Writer:
     def __init__(self, rng, d, stim, wild):
         self.rng, self.d, self.stim, self.wild = rng, d, stim, wild
-        self.records, self.labels = 0, []
+        self.records, self.labels, self.in_branch = 0, [], False
 
     def rarely(self, chance=0.1):
         return self.rng.random() < chance
@@ -106,7 +123,10 @@ class _Writer:
             for g in GATES
             if not g.qubits_only or (self.d == 2 and (not g.help.startswith("Acts") or self.rarely()))
         ]
-        gate = rng.choice([g for g in gates if self.records or g.targets is not Targets.TERMS])
+        has_sums = self.records and not self.in_branch
+        gate = rng.choice(
+            [g for g in gates if g.kind is not Kind.BRANCH and (has_sums or g.targets is not Targets.TERMS)]
+        )
         name = rng.choice([gate.name, *gate.aliases]) + "_DAG" * (gate.kind is Kind.GATE and self.rarely())
         head = (
             self.one_of(name, name.lower())
@@ -129,6 +149,35 @@ class _Writer:
             text += self.one_of(" -> ", "->") + rng.choice([" ", ", "]).join(labels)
         return text
 
+    def condition(self, depth=0):
+        def total():
+            terms = [self.term(self.record()) for _ in range(self.rng.randrange(3))]
+            return " ".join([*terms, *[f"+ {abs(self.integer())}"] * (not terms or self.rarely())])
+
+        tests = [
+            f"({self.condition(depth + 1)})"
+            if depth < 2 and self.rarely(0.2)
+            else total()
+            + (self.or_wrong(self.rng.choice([" == ", "!="]), " = ", "<") + total()) * self.rarely(0.7)
+            for _ in range(self.rng.randint(1, 3))
+        ]
+        return self.rng.choice([" && ", "||"]).join(tests)
+
+    def branches(self, depth):
+        outside, self.in_branch, text = self.in_branch, True, ""
+        for head in ["IF", *self.rng.choice([[], ["else"], ["ELSE IF"], ["Else  if", "ELSE IF", "ELSE"]])]:
+            text += (
+                head
+                + f" {self.condition()}" * (head[-2:].upper() == "IF")
+                + self.one_of(" {\n", "{ ", "\n{\n")
+            )
+            text += self.block(self.rng.randrange(3), depth + 1) + self.one_of(
+                "", "DISCARD", "REPEAT 2 { break }"
+            )
+            text += self.rng.choice(["} ", "}\n", "\n}"])
+        self.in_branch = outside
+        return text + "\n"
+
     def block(self, size, depth=0):
         text = ""
         for _ in range(size):
@@ -143,6 +192,8 @@ class _Writer:
                     self.records, self.labels = before
                 opening = self.one_of(" {\n", "{ ", "\n{\n")
                 text += f"REPEAT{self.one_of('', '[t]')} {count}{opening}{body}}}{self.one_of(ending, ' ')}"
+            elif depth < 3 and self.records and self.rarely(0.12):
+                text += self.branches(depth)
             else:
                 text += self.statement() + ending
         return text

@@ -1,27 +1,32 @@
-"""How a listing's REPEAT blocks multiply what its instructions do."""
+"""How a listing's blocks multiply what its instructions do."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from wigsim.circuit.listing import Listing
-from wigsim.circuit.table import CODES, END, REPEAT
+from wigsim.circuit.table import CODED, CODES, END, REPEAT
 from wigsim.core.arrays import Array, bounds_of
 
+OPENS = np.array([gate.opens for gate in CODED])
+_EDGES = {CODES[END.name], *OPENS.nonzero()[0].tolist()}
 _HUGE = 1e30  # past every limit, and far from overflow
 
 
 class Blocks:
-    """`edges` are the places of REPEAT and END, up to any `stray` END that has no block. A block may be open.
+    """`edges` are where blocks open and END, up to any `stray` END that has no block. A block may be open.
 
-    For each edge, `depths` has the depth after it, and `counts` its count, or -1 for an END.
+    For each edge, `depths` has the depth after it, and `counts` its count, or -1 for an END. A branch has the
+    count 1, and a BREAK changes none: what a shot skips still has its columns.
     """
 
     def __init__(self, listing: Listing) -> None:
         self.length = len(listing)
         self.edges = self.depths = self.counts = np.zeros(0, np.intp)
         self.stray: int | None = None
-        if not listing.by_gate.keys() & {CODES[REPEAT.name], CODES[END.name]}:
+        if not listing.by_gate.keys() & _EDGES:
             return
-        opens, closes = (listing.codes == CODES[gate.name] for gate in (REPEAT, END))
+        opens, closes = OPENS.take(listing.codes), listing.codes == CODES[END.name]
         edges = (opens | closes).nonzero()[0]
         depths = np.where(opens[edges], 1, -1).cumsum()
         if depths.min() < 0:
@@ -29,10 +34,10 @@ class Blocks:
             edges = edges[edges < self.stray]
         self.edges, self.depths = edges, depths[: len(edges)]
         self.counts = np.where(opens[edges], 1, -1)
-        counted = listing.sizes[edges] > 0
+        counted = (listing.sizes[edges] > 0) & (listing.codes[edges] == CODES[REPEAT.name])
         self.counts[counted] = listing.targets.values[listing.target_bounds[edges[counted]]]
 
-    def _spread(self, figures: list[float], length: int) -> Array:
+    def spread(self, figures: Sequence[float], length: int) -> Array:
         """The first figure up to the first edge, with that edge, then the next, and so on."""
         return np.repeat(figures, np.diff(self.edges + 1, prepend=0, append=length))
 
@@ -51,7 +56,7 @@ class Blocks:
                 total = passes[-1] * (count or 1)
                 passes.append(total if total < _HUGE else _HUGE)
             times.append(passes[-1])
-        return self._spread(times, self.length)
+        return self.spread(times, self.length)
 
     def before(self, amounts: Array) -> Array:
         """How much a shot has added when it first reaches each instruction, and then in all."""
@@ -67,7 +72,7 @@ class Blocks:
                 later += (count - 1) * (so_far + later - start)
                 later = later if later < 2**61 else 2**61
             extra.append(later)
-        return own + self._spread(extra, len(own)).astype(np.intp)
+        return own + self.spread(extra, len(own)).astype(np.intp)
 
     def levels(self) -> list[tuple[Array, Array]]:
         """For each depth from the outside in, where its closed blocks open and where they close."""

@@ -10,7 +10,7 @@ import numpy as np
 from wigsim.circuit.blocks import Blocks
 from wigsim.circuit.instruction import Instruction, Sort, Target
 from wigsim.circuit.listing import Listing
-from wigsim.circuit.table import BY_NAME, END, REPEAT
+from wigsim.circuit.table import BY_NAME, ELSE, ELSE_IF, END
 from wigsim.core import limits
 
 _PART = 2**16  # columns that are named at a time
@@ -74,8 +74,13 @@ class Circuit:
         lines, depth = [f"dimension {self.d}"] + [f"qudits {self.qudits}"] * (self.qudits > 0), 0
         for instruction in self.spelt_out:
             depth -= instruction.gate is END
-            lines.append("    " * depth + str(instruction))
-            depth += instruction.gate is REPEAT
+            start = (
+                f"{lines.pop()} "
+                if instruction.gate is ELSE or instruction.gate is ELSE_IF
+                else "    " * depth
+            )
+            lines.append(start + str(instruction))
+            depth += instruction.gate.opens
         return "\n".join(lines) + "\n"
 
     def __repr__(self) -> str:

@@ -2,12 +2,13 @@
 
 from wigsim.circuit import rules
 from wigsim.circuit.schema import Arguments, Gate, Kind, Step, Targets, maker
-from wigsim.core.program import Channel, Op
+from wigsim.core.program import Channel, Gone, Op
 
 _gate = maker(Kind.GATE)
 _measurement = maker(Kind.MEASUREMENT, arguments=Arguments.MISREAD, records=True)
 _reset = maker(Kind.MEASUREMENT)
 _noise = maker(Kind.NOISE, arguments=Arguments.PROBABILITY)
+_herald = maker(Kind.NOISE, arguments=Arguments.MISREAD, records=True)
 _annotation = maker(Kind.ANNOTATION, arguments=Arguments.COORDINATES)
 _ONE, _TWO = Targets.QUDITS, Targets.PAIRS
 _M, _MR, _R = Step(Op.MEASURE), Step(Op.MEASURE, k=1), Step(Op.RESET)
@@ -54,6 +55,14 @@ GENERAL_GATES: tuple[Gate, ...] = (
            "As E, if nothing since the last E fired", symbols=("ELSE",)),
     _noise("HERALDED_ERASE", _ONE, rules.erase, "One of all d^2 Paulis, and records 1; otherwise records 0",
            records=True, symbols=("ERASE",)),
+    _noise("LOSS", _ONE, rules.uniform(Op.LOSE, 0), "The qudit is lost, also if it had leaked"),
+    _noise("LEAKAGE", _ONE, rules.uniform(Op.LEAK, 0), "The qudit leaks, unless it is lost",
+           symbols=("LEAK",)),
+    _noise("RELAX", _ONE, rules.uniform(Op.RELAX, 0), "A leaked qudit comes back, fully mixed"),
+    _herald("HERALD_LOSS_EVENT", _ONE, rules.herald(Gone.LOST),
+            "Records 1 if it is lost, and else 0; p misses a loss", symbols=("LOST?",)),
+    _herald("HERALD_LEAKAGE_EVENT", _ONE, rules.herald(Gone.LEAKED),
+            "Records 1 if it has leaked, and else 0; p misses a leak", symbols=("LEAKED?",)),
 
     _annotation("DETECTOR", Targets.TERMS, lambda call: [Step(Op.DETECT)],
                 "A sum of records mod d, reported less its noiseless value"),

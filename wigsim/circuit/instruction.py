@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from itertools import groupby
 from typing import NamedTuple
 
 from wigsim.circuit.schema import Arguments, Gate, Targets
@@ -18,8 +19,12 @@ class Sort(IntEnum):
     RECORD = 4  # rec[-value]
     LABEL = 5
     SWEEP = 6  # Stim's classical bit, which is always 0
-    NUMBER = 7  # a bit of MPAD, or the count of REPEAT
+    NUMBER = 7  # a bit of MPAD, the count of REPEAT, or the 1 of which a constant term is a multiple
     ALL = 8  # every qudit
+    SIGN = 9  # `SIGNS[value]`, between the terms of a condition
+
+
+SIGNS = "==", "!=", "&&", "||", "(", ")"
 
 
 class Target(NamedTuple):
@@ -38,6 +43,8 @@ class Target(NamedTuple):
         """Without its amount, and without a ! that belongs to a product."""
         if self.inverted and self.sort == Sort.QUDIT:
             return f"!{self.value}"
+        if self.sort == Sort.SIGN:
+            return SIGNS[self.value]
         return self.label or _SPELLINGS[self.sort].format(self.value)
 
 
@@ -76,12 +83,14 @@ class Instruction(NamedTuple):
         if kind is Targets.TERMS:
             # .qd has no empty target list, and a sweep bit is as empty a sum.
             targets = " ".join(map(_term, self.targets)).removeprefix("+ ") or "sweep[0]"
+        elif kind is Targets.CONDITION:
+            targets = _condition(self.targets)
         else:
             targets = " ".join(
                 map(product_text, self.groups()) if self.gate.on_products else map(str, self.targets)
             )
-        ending = " {" if kind is Targets.COUNT else " -> " + " ".join(self.labels) if self.labels else ""
-        return f"{self.gate.name}{self.tag}{self.modifiers} {targets}{ending}".rstrip()
+        ending = " {" if self.gate.opens else " -> " + " ".join(self.labels) if self.labels else ""
+        return f"{self.gate.name}{self.tag}{self.modifiers} {targets}".rstrip() + ending
 
 
 def is_negated(product: Sequence[Target]) -> bool:
@@ -94,4 +103,13 @@ def product_text(product: Sequence[Target]) -> str:
 
 def _term(term: Target) -> str:
     size = abs(term.amount)
-    return ("- " if term.amount < 0 else "+ ") + f"{size}*" * (size != 1) + str(term)
+    text = str(size) if term.sort == Sort.NUMBER else f"{size}*" * (size != 1) + str(term)
+    return ("- " if term.amount < 0 else "+ ") + text
+
+
+def _condition(targets: Sequence[Target]) -> str:
+    parts: list[str] = []
+    for are_signs, some in groupby(targets, lambda target: target.sort == Sort.SIGN):
+        text = " ".join(map(str if are_signs else _term, some))
+        parts.append(text if are_signs else text[0].strip("+") + text[2:])
+    return " ".join(parts).replace("( ", "(").replace(" )", ")")

@@ -35,8 +35,8 @@ class TargetArrays(NamedTuple):
 class Listing:
     """Instruction i is the gate `CODED[codes[i]]`, with list i of the arguments, the targets and the labels.
 
-    A block is a REPEAT, its instructions, and an END. Tags and labels are numbers of `words`, and -1 is no
-    tag. Powers, amounts and arguments are arrays of objects if one of them is a huge integer.
+    A block is a REPEAT, an IF or an ELSE, its instructions, and an END. Tags and labels are numbers of
+    `words`, and -1 is no tag. Powers, amounts and arguments are arrays of objects if one is a huge integer.
     """
 
     words: Sequence[str]

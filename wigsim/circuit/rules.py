@@ -8,7 +8,7 @@ from wigsim.circuit.schema import Call, Rule, Step
 from wigsim.core.arrays import residues
 from wigsim.core.pauli import AXES, Products, weyl_modulus
 from wigsim.core.primes import powers_mod, totient
-from wigsim.core.program import Op
+from wigsim.core.program import Gone, Op
 
 
 def where(condition: Any, *steps: Step) -> list[Step]:
@@ -114,6 +114,14 @@ def uniform(op: Op, b: int) -> Rule:
 
 def erase(call: Call) -> list[Step]:
     return [Step(Op.ERASE, chances=call.arguments), Step(Op.RECORD)]
+
+
+def herald(gone: Gone) -> Rule:
+    def rule(call: Call) -> list[Step]:
+        missed = call.arguments if call.arguments.size else np.zeros((1, 1))
+        return [Step(Op.HERALD, b=int(gone), chances=missed), Step(Op.RECORD)]
+
+    return rule
 
 
 def correlated(link: int) -> Rule:

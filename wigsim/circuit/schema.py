@@ -16,6 +16,7 @@ class Kind(Enum):
     GATE = "Gates"
     MEASUREMENT = "Measurement"
     NOISE = "Noise"
+    BRANCH = "Branching"
     ANNOTATION = "Annotations"
 
 
@@ -29,7 +30,8 @@ class Targets(Enum):
     FACTORS = "X0 Z1"
     TERMS = "rec[-1] - rec[-2]"
     BITS = "0 1"
-    COUNT = "10 {"
+    COUNT = "10"
+    CONDITION = "flag == 0"
 
 
 class Arguments(Enum):
@@ -90,6 +92,7 @@ class Gate:
     controls: tuple[int, ...] = ()  # the places in a pair that may hold a record
     symbols: tuple[str, ...] = ()  # in a diagram, one for each place; the name by default
     qubits_only: bool = False
+    opens: bool = False  # a block
 
     @property
     def arity(self) -> int:

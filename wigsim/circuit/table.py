@@ -9,11 +9,22 @@ from wigsim.circuit.rules import nothing
 from wigsim.circuit.schema import Gate, Kind, Targets
 from wigsim.circuit.stim_gates import STIM_GATES
 
-GATES = (*GENERAL_GATES, *STIM_GATES)
+
+def _branch(name: str, targets: Targets, help: str, opens: bool = False) -> Gate:
+    return Gate(name, Kind.BRANCH, targets, help, nothing, opens=opens)
+
+
+IF = _branch("IF", Targets.CONDITION, "Run the block if the condition holds", opens=True)
+ELSE_IF = _branch("ELSE IF", Targets.CONDITION, "The same, if no block since the IF has run", opens=True)
+ELSE = _branch("ELSE", Targets.NONE, "Run the block if no block since the IF has run", opens=True)
+BREAK = _branch("BREAK", Targets.NONE, "Leave the innermost REPEAT")
+DISCARD = _branch("DISCARD", Targets.NONE, "Drop the shot")
+
+GATES = (*GENERAL_GATES, *STIM_GATES, IF, ELSE_IF, ELSE, BREAK, DISCARD)
 BY_NAME = {name: gate for gate in GATES for name in (gate.name, *gate.aliases)}
 
 # The edges of a block are listed among the instructions. A finished circuit has no OPEN.
-REPEAT = Gate("REPEAT", Kind.ANNOTATION, Targets.COUNT, "", nothing)
+REPEAT = Gate("REPEAT", Kind.ANNOTATION, Targets.COUNT, "", nothing, opens=True)
 OPEN, END = (Gate(brace, Kind.ANNOTATION, Targets.NONE, "", nothing) for brace in "{}")
 
 CODED = (*GATES, REPEAT, OPEN, END)  # a listing holds a gate's place here, in a byte

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.branches import Nesting, first_branch, first_loss
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Sort
 from wigsim.circuit.listing import products_of
 from wigsim.circuit.schema import Arguments, Call, Gate, Kind, Step, Targets
-from wigsim.circuit.table import CODED, END, REPEAT
+from wigsim.circuit.table import CODED, CODES, END, IF, REPEAT
+from wigsim.compiler.control import conditions_of, link_blocks
 from wigsim.compiler.rows import Rows
 from wigsim.core.arrays import Array, bounds_of, residues, sizes_of, spans
 from wigsim.core.pauli import AXES, weyl_modulus
-from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Op, Program
+from wigsim.core.program import ON_GONE, ON_QUDIT, TWO_QUDITS, Op, Program
 
 _AMOUNT_IN_B = {Op.SHIFT, Op.SCALE, Op.FACTOR}
 _ONE_NUMBER = {Arguments.PROBABILITY, Arguments.MISREAD, Arguments.UNIT, Arguments.INDEX}
@@ -33,17 +36,24 @@ class Compiled(NamedTuple):
 
 
 def lower(
-    circuit: Circuit, goal: Goal = Goal.RECORDS, keep: Sequence[int] = (), traced: bool = False
+    circuit: Circuit,
+    goal: Goal = Goal.RECORDS,
+    keep: Sequence[int] = (),
+    traced: bool = False,
+    some_gone: bool = False,
 ) -> Compiled:
     """Compiles a circuit. Qudits that no op touches are left out, unless they are in `keep`.
 
     If it is `traced`, each op can be followed back to its instruction, and noise stays in the written order.
+    With `some_gone`, qudits may be lost or leaked before it starts.
     """
     detectors = goal is Goal.DETECTORS
-    lowering = _Lowering(circuit, circuit.observables if detectors else 0)
+    lowering = _Lowering(circuit, circuit.observables if detectors else 0, some_gone)
     for code, places in circuit.spelt_out.by_gate.items():
         gate = CODED[code]
-        if gate.kind is not Kind.ANNOTATION:
+        if gate.kind is Kind.BRANCH:
+            lowering.branch(gate, places, marked=goal is Goal.STEPS)
+        elif gate.kind is not Kind.ANNOTATION:
             lowering.gate(gate, places)
             if goal is Goal.STEPS:
                 lowering.rows.add(lowering.ends(places), Op.MARK, places)
@@ -54,6 +64,8 @@ def lower(
     if detectors and circuit.observables:
         lowering.observables()
     ops, probabilities, sites = lowering.rows.finish(circuit.qudits, keep, joined=not traced)
+    if lowering.branches or lowering.some_gone:
+        link_blocks(ops)
     places = np.zeros(0, np.intp)
     if traced:
         places = lowering.ends(np.arange(len(circuit.listing))).searchsorted(lowering.rows.moments())
@@ -83,10 +95,12 @@ class _Groups(NamedTuple):
 class _Lowering:
     """Target t of instruction i has the moment t + i, which leaves a moment for each instruction's end."""
 
-    def __init__(self, circuit: Circuit, observables: int) -> None:
+    def __init__(self, circuit: Circuit, observables: int, some_gone: bool) -> None:
         self.d, self.modulus = circuit.d, weyl_modulus(circuit.d)
         self.listing, self.targets = circuit.spelt_out, circuit.spelt_out.targets
         self.rows = Rows(expected=len(self.targets.sorts) // 2)
+        self.branches = first_branch(self.listing) is not None
+        self.some_gone = some_gone or first_loss(self.listing) is not None
         # A slot for each observable, and then for each label that some target refers to.
         self.first_label_slot = self.slot_count = observables
         self.slots = np.full(len(self.listing.words), -1)
@@ -139,18 +153,43 @@ class _Lowering:
         controlled = any(
             np.count_nonzero(self.targets.sorts[groups.first + place]) for place in gate.controls
         )
-        chosen, calls = groups, None
-        for step in gate.steps(call):
+        chosen, calls, steps = groups, None, gate.steps(call)
+        if self.some_gone:
+            steps = self.guarded(gate, call, groups, steps)
+        for step in (step for step in steps if self.some_gone or not ON_GONE[step.op]):
             if step.calls is not calls:
                 chosen, calls = groups if step.calls is None else groups.of(step.calls), step.calls
             self.step(step, chosen, controlled)
         if gate.records and self.slot_count > self.first_label_slot:
             self.keep(places, callers, groups)
 
+    def guarded(self, gate: Gate, call: Call, groups: _Groups, steps: list[Step]) -> list[Step]:
+        """A gate's steps, with those that see to qudits that are gone. A pair's CONTACT is added here."""
+
+        def each(op: Op) -> list[Step]:
+            if call.products:
+                return [Step(op, np.arange(len(call.products.owners)), calls=call.products.owners)]
+            return [Step(op, place) for place in range(gate.arity)]
+
+        if gate.kind is Kind.MEASUREMENT and gate.targets is not Targets.BITS:
+            return each(Op.BLUR) * gate.records + steps + each(Op.RETURN) * bool(gate.flip)
+        if gate.kind is Kind.GATE and call.products:
+            return [Step(Op.CONTACT, n=call.products.sizes), *each(Op.FACTOR), *steps, Step(Op.PART)]
+        if gate.kind is Kind.GATE and gate.arity == 2:  # but not where a record is one side
+            both = (
+                self.targets.sorts[groups.first] | self.targets.sorts[groups.first + 1]
+            ) == Sort.QUDIT.value
+            self.rows.add(groups.moments[both], Op.CONTACT, n=2)
+            for place in 0, 1:
+                self.rows.add(groups.moments[both], Op.FACTOR, groups.qudits[groups.first[both] + place])
+            self.rows.add(groups.moments[both] + 1, Op.PART)  # the moment of the pair's second target
+        return steps
+
     def step(self, step: Step, groups: _Groups, controlled: bool) -> None:
         op, a, b, k, n, chances, _ = step
         if chances is not None:
             k = self.rows.numbers(chances)
+            k = k if len(k) > 1 else int(k[0])  # one row serves every call
         elif op is not Op.FOURIER:
             b, k = b % self.modulus if op in _AMOUNT_IN_B else b, k % self.modulus
         a, b, k, n = map(groups.spread, (a, b, k, n))
@@ -174,19 +213,23 @@ class _Lowering:
         along_p, along_q = (0, k[fed]) if op is Op.SUM else (k[fed], 0)
         self.rows.add(moments[fed], Op.FEED, values[qudit[fed]], along_p, along_q)
 
-    def take(self, moments: Array, targets: Array) -> None:
-        """Adds each of these targets, times its amount, to the running sum."""
+    def take(self, moments: Array, targets: Array, factors: Array | None = None) -> None:
+        """Adds each of these targets, times its amount and any factor, to the running sum."""
         sorts = self.targets.sorts[targets]
         for sort in np.bincount(sorts).nonzero()[0].tolist():
             chosen = sorts == sort
             when, values = moments[chosen], self.targets.values[targets[chosen]]
             k = residues(self.targets.amounts[targets[chosen]], self.d)
-            if sort == Sort.RECORD:
+            k = k if factors is None else k * factors[chosen] % self.d
+            if sort == Sort.NUMBER:
+                self.rows.add(when, Op.CONSTANT, k=k)
+            elif sort == Sort.RECORD:
                 self.rows.add(when, Op.TAKE, values, k=k)
             elif sort == Sort.LABEL:
                 self.rows.add(when, Op.RECALL, self.slots[values], k=k)
             elif sort != Sort.SWEEP:
                 x, z = AXES[Sort(sort).name]
+                self.rows.add(when if self.some_gone else when[:0], Op.BLUR, values)
                 self.rows.add(when, Op.PEEK, values, z * k, x * k)
 
     def keep(self, places: Array, callers: Array, groups: _Groups) -> None:
@@ -203,8 +246,25 @@ class _Lowering:
         for step in gate.steps(self.call(gate, places)):
             self.rows.add(self.ends(places), step.op, step.a)
 
+    def branch(self, gate: Gate, places: Array, marked: bool) -> None:
+        if gate.targets is Targets.CONDITION:
+            terms, factors, logic = conditions_of(self.listing, places)
+            self.take(terms + self.listing.owners(terms), terms, factors)
+            for op, (targets, a, k) in ((op, rows.T) for op, rows in logic.items()):
+                self.rows.add(targets + self.listing.owners(targets), op, a, k=k)
+        if gate.opens:
+            self.rows.add(self.ends(places), Op.IF, 0, (places + 1) * marked, int(gate is not IF))
+        else:
+            self.rows.add(self.ends(places if marked else places[:0]), Op.MARK, places)
+            self.rows.add(self.ends(places), Op[gate.name])
+
     def edges(self, gate: Gate, places: Array) -> None:
-        if gate is END:
+        if gate is END and self.branches:
+            openers = Nesting(self.listing, Blocks(self.listing)).innermost[places]
+            of_loops = self.listing.codes[openers] == CODES[REPEAT.name]
+            self.rows.add(self.ends(places[of_loops]), Op.END)
+            self.rows.add(self.ends(places[~of_loops]), Op.END_IF)
+        elif gate is END:
             self.rows.add(self.ends(places), Op.END)
         else:
             counts = self.targets.values[self.listing.target_bounds[places]]

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.blocks import OPENS, Blocks
+from wigsim.circuit.branches import Nesting, first_branch
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort
 from wigsim.circuit.listing import Listing
-from wigsim.circuit.schema import Targets
-from wigsim.circuit.table import BY_NAME, CODED, CODES, OPEN, REPEAT
+from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.table import BREAK, BY_NAME, CODED, CODES, ELSE, ELSE_IF, END, IF, OPEN, REPEAT
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.language.suspects import suspects
@@ -141,13 +142,40 @@ def _past_limits(
 def _misplaced(listing: Listing, blocks: Blocks) -> Iterator[_Fault]:
     if blocks.stray is not None:
         yield _Fault(blocks.stray, "this } closes no block", "a block begins with a line such as REPEAT 10 {")
-    if CODES[REPEAT.name] in listing.by_gate or CODES[OPEN.name] in listing.by_gate:
-        after_repeat = np.append(False, listing.codes == CODES[REPEAT.name])
-        for place in (after_repeat != np.append(listing.codes == CODES[OPEN.name], False)).nonzero()[0][:1]:
-            if after_repeat[place]:
-                yield _Fault(int(place) - 1, "REPEAT needs a { after its count", _EXAMPLE)
+    if len(blocks.edges) or CODES[OPEN.name] in listing.by_gate:
+        needs_brace = np.append(False, OPENS.take(listing.codes))
+        for place in (needs_brace != np.append(listing.codes == CODES[OPEN.name], False)).nonzero()[0][:1]:
+            if needs_brace[place]:
+                yield _Fault(int(place) - 1, *missing_brace(CODED[listing.codes[place - 1]]))
             else:
-                yield _Fault(int(place), "only REPEAT opens a block", _EXAMPLE)
+                yield _Fault(int(place), "only REPEAT, IF and ELSE open a block", _EXAMPLE)
+    if first_branch(listing) is not None:
+        yield from _misplaced_branches(listing, Nesting(listing, blocks))
+
+
+def missing_brace(gate: Gate) -> tuple[str, str]:
+    """The problem and the advice."""
+    after = {Targets.COUNT: "its count", Targets.CONDITION: "its condition"}.get(gate.targets, "it")
+    start = f"{gate.name} {gate.targets.value}".strip()
+    return f"{gate.name} needs a {{ after {after}", f"for example: {start} {{"
+
+
+def _misplaced_branches(listing: Listing, nesting: Nesting) -> Iterator[_Fault]:
+    def are(*names: str) -> Array:
+        return np.isin(listing.codes, [CODES[name] for name in names])
+
+    ends_if = are(END.name) & (nesting.innermost >= 0) & are(IF.name, ELSE_IF.name)[nesting.innermost]
+    for place in (are(ELSE.name, ELSE_IF.name) & ~np.append(False, ends_if[:-1])).nonzero()[0][:1]:
+        advice = "it must come right after the } of an IF or an ELSE IF: IF flag { X 0 } ELSE { Z 0 }"
+        yield _Fault(int(place), "this ELSE has no IF", advice)
+    for place in (are(BREAK.name) & (nesting.loops < 0)).nonzero()[0][:1]:
+        advice = "put REPEAT 1 { ... } around the lines that it should leave; DISCARD drops the shot"
+        yield _Fault(int(place), "this BREAK is in no loop", advice)
+    for place in (are("DETECTOR", "OBSERVABLE_INCLUDE") & (nesting.skippers >= 0)).nonzero()[0][:1]:
+        name, skipper = CODED[listing.codes[place]].name, nesting.skippers[place]
+        cause = f"the {CODED[listing.codes[skipper]].name} on line {listing.lines[skipper]}"
+        advice = "move it after the block's }; there it can use the block's records, which are 0 if skipped"
+        yield _Fault(int(place), f"every shot needs this {name}, and {cause} could skip it", advice)
 
 
 def _unclosed(blocks: Blocks) -> _Fault | None:

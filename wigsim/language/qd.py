@@ -28,7 +28,7 @@ def read(source: Source, d: int | None, stim: bool) -> Reading:
 def _read(source: Source, d: int | None, stim: bool) -> Reading:
     try:
         bulk = Bulk(source)
-        parsed = {line: syntax.line_items(syntax.qd_parser(), source, line) for line in bulk.doubtful}
+        parsed = _parsed(source, bulk.doubtful)
         first = bulk.first_line()
         start = min([line for line in parsed if parsed[line]] + ([first] if first else []), default=0)
         if not start and not stim:
@@ -50,6 +50,17 @@ def _read(source: Source, d: int | None, stim: bool) -> Reading:
         )
     except CircuitError as error:
         raise _foreign(source) or error from None
+
+
+def _parsed(source: Source, lines: Iterable[int]) -> dict[int, list[Item]]:
+    """Equal lines, as conditions often are, go through the grammar once."""
+    known: dict[str, list[Item]] = {}
+    parsed = {}
+    for line in lines:
+        if (text := source.line(line)) not in known:
+            known[text] = syntax.items(syntax.qd_parser(), source, text, line)
+        parsed[line] = known[text]
+    return parsed
 
 
 def _header(source: Source, parsed: dict[int, list[Item]], first_sure: int | None) -> dict[str, int]:

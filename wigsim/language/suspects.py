@@ -40,7 +40,7 @@ def _targets(listing: Listing, scope: Scope, before: Array) -> Iterator[Array]:
     if (highest := sorts.max()) >= Sort.RECORD.value:
         early = (values < 1) | (values > before[:-1].repeat(listing.sizes))
         yield listing.owners((early & (sorts == Sort.RECORD.value)).nonzero()[0])
-    if highest == Sort.ALL.value and not scope.everyone():
+    if highest >= Sort.ALL.value and not scope.everyone():
         yield listing.owners((sorts == Sort.ALL.value).nonzero()[0])
 
 

@@ -1,6 +1,7 @@
 """Runs the Lark grammars, and turns what they refuse into located errors."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
@@ -17,6 +18,11 @@ _FORMS = {
     "chp.lark": 'a line reads NAME qudits key=value, such as N1 0 prob=0.01 or DETECTOR expr="rec[-1]"',
     "qdem.lark": "a line reads ERROR(probability) vector | vector, such as ERROR(0.01) D0=1 L0=2 | D1=1",
     "dem.lark": "a line reads name(arguments) targets, such as error(0.01) D0 D1 ^ D2 L0",
+}
+_BRANCH = re.compile(r"(?i)(?:^|[{}]) *(if|else|el(?:se?)?if|while)\b[^{}]*$")
+_BRANCH_FORMS = {
+    "IF": "a branch reads IF a - b == 1 && (c || rec[-1] != 0) { ... } ELSE IF ... { ... } ELSE { ... }",
+    "WHILE": "a loop is REPEAT 100 { ... }, and IF flag == 0 { BREAK } inside it ends it early",
 }
 
 
@@ -35,6 +41,24 @@ class Operand(NamedTuple):
     sign: str = ""
 
 
+class Condition(NamedTuple):
+    """Tests, with && or || between each two. `depth` is that of the brackets inside it."""
+
+    parts: Sequence["Test | str"]
+    depth: int
+
+
+Side = Sequence[Operand] | Condition
+
+
+class Test(NamedTuple):
+    """Two sides and the sign that compares them, or one side alone."""
+
+    left: Side
+    sign: str = ""
+    right: Side = ()
+
+
 class Statement(NamedTuple):
     """One line, not yet checked. Its strings are Lark tokens, which know their columns."""
 
@@ -45,6 +69,7 @@ class Statement(NamedTuple):
     operands: Sequence[Operand] = ()
     labels: Sequence[str] = ()  # the arrow, then the labels
     assigns: bool = False  # written `name = value`
+    condition: Condition | None = None
 
 
 Item = Statement | Token  # a token is a brace
@@ -96,6 +121,23 @@ class _Statements(Transformer[Token, Any]):
     def assignment(self, parts: list[Any]) -> Statement:
         return self.statement(parts)._replace(assigns=True)
 
+    def branch(self, parts: list[Any]) -> Statement:
+        otherwise, name, condition = parts
+        return Statement(respell(otherwise, "ELSE IF") if otherwise else name, condition=condition)
+
+    def otherwise(self, parts: list[Any]) -> Statement:
+        return Statement(parts[0])
+
+    def condition(self, parts: list[Any]) -> Condition:
+        inner = [side for test in parts[::2] for side in test[::2] if isinstance(side, Condition)]
+        return Condition(parts, max((side.depth + 1 for side in inner), default=0))
+
+    def test(self, parts: list[Any]) -> Test:
+        return Test(*parts) if parts[1] else Test(parts[0])
+
+    def side(self, parts: list[Any]) -> Any:
+        return parts[0] if isinstance(parts[0], Condition) else parts
+
     def head(self, parts: list[Any]) -> tuple[Any, ...]:
         name, tag, power, arguments = parts
         return name, tag or "", power or "", arguments or ()
@@ -141,6 +183,8 @@ def items(parser: Lark, source: Source, text: str, first_line: int = 1) -> list[
         at = error.pos_in_stream or 0
         before, after = text[text.rfind("\n", 0, at) + 1 : at], text[at : text.find("\n", at)]
         form = _FORMS[os.path.basename(parser.source_path)]
+        if form == _FORMS["qd.lark"] and (keyword := _BRANCH.search(before)):
+            form = _BRANCH_FORMS.get(keyword[1].upper(), _BRANCH_FORMS["IF"])
         raise source.error(
             error.line + first_line - 1, error.column, *_explain(before, after, form)
         ) from None
@@ -153,7 +197,10 @@ def line_items(parser: Lark, source: Source, line: int) -> list[Any]:
 def _explain(before: str, after: str, form: str) -> tuple[str, str]:
     """The problem and the advice, for a line that the grammar can follow as far as `before`."""
     word = after.split(" ")[0]
-    if before.count("(") > before.count(")"):
+    if form in _BRANCH_FORMS.values():
+        if before.count("(") > before.count(")") and word[:1] in "{#" and before.rstrip()[-1] not in "(=&|":
+            return "this bracket is never closed", "add ) where the group ends"
+    elif before.count("(") > before.count(")"):
         if not word or word[0] == "#":
             return "this bracket is never closed", "add ) after the arguments"
         return f"expected a number, not {shorten(word)}", form

@@ -5,14 +5,16 @@ These are the rules, with their messages. `suspects.py` finds the lines whose nu
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from wigsim.circuit.instruction import Instruction, Sort, Target, product_text
 from wigsim.circuit.schema import Arguments, Gate, Kind, Targets
-from wigsim.circuit.table import END, OPEN, REPEAT
+from wigsim.circuit.table import END, IF, OPEN, REPEAT
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.core.pauli import multiply
+from wigsim.language.conditions import advice_for, condition_targets
 from wigsim.language.heads import did_you_mean, exponent, head, setting
 from wigsim.language.syntax import Atom, Excess, Item, Mistake, Operand, Statement, integer, respell
 
@@ -84,6 +86,10 @@ def instruction(item: Item, scope: Scope) -> Instruction:
         count = Target(Sort.NUMBER, min(setting(item, "REPEAT 10 {"), _ENDLESS))
         return Instruction(REPEAT, [count], tag=str(item.tag))
     found = head(item, scope.d, scope.lenient)
+    if item.condition:
+        return found._replace(
+            targets=condition_targets(item.name, item.condition, partial(_test_term, scope))
+        )
     if not item.operands and found.gate.targets is not Targets.NONE and not scope.lenient:
         example = f"{item.name}{found.modifiers} {found.gate.targets.value.replace('q', '')}"
         raise Mistake(item.name, f"{item.name} has no targets", f"for example: {example}")
@@ -232,9 +238,11 @@ def _term(gate: Gate, operand: Operand, scope: Scope) -> Target:
             coefficient = coefficient if abs(coefficient) < scope.d else coefficient % scope.d
         else:
             sources.append(atom)
+    if not sources and gate is IF:
+        return Target(Sort.NUMBER, 1, coefficient)
     if len(sources) != 1 or sources[0].word[0].isdigit():
         problem = "a term is one record, times a coefficient"
-        raise Mistake(operand.atoms[0].word, problem, f"for example: {gate.targets.value} + 2*left")
+        raise Mistake(operand.atoms[0].word, problem, f"for example: {Targets.TERMS.value} + 2*left")
     (atom,) = sources
     if gate.arguments is Arguments.INDEX and _PAULI.fullmatch(atom.word):
         _qubits_only(atom.word, "a Pauli target of an observable", scope)
@@ -242,6 +250,20 @@ def _term(gate: Gate, operand: Operand, scope: Scope) -> Target:
     if atom.inverted:
         raise Mistake(atom.word, "a record in a sum takes no !")
     return scope.record(atom.word)._replace(amount=coefficient)
+
+
+def _test_term(scope: Scope, operand: Operand) -> Target:
+    for word, _, inverted in operand.atoms:
+        if inverted:
+            raise Mistake(word, "a condition has no !", advice_for("NOT"))
+        if word.isidentifier() and not scope.is_label(word) and (advice := advice_for(word)):
+            raise Mistake(word, f"unknown label {shorten(word)}", advice)
+    try:
+        return _term(IF, operand, scope)
+    except Mistake as mistake:
+        if mistake.advice == scope.so_far:
+            mistake.advice += ", and a condition can read only what is measured before it"
+        raise
 
 
 def _labels(found: Instruction, statement: Statement, scope: Scope) -> tuple[str, ...]:

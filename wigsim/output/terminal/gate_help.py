@@ -14,12 +14,14 @@ _NOTATION = {
     Kind.GATE: f"w is exp(2 pi i / d), and kets are mod d. {_POWERS}",
     Kind.MEASUREMENT: "Outcome m means eigenvalue w^m. With (p), a record is wrong with probability p.",
     Kind.NOISE: "With probability p, independently for each target.",
+    Kind.BRANCH: "A condition compares sums of records mod d with == or !=, joined by && and ||. "
+    "A skipped measurement records 0.",
     Kind.ANNOTATION: "",
 }
 
 
 def usage(gate: Gate) -> str:
-    return f"{gate.name}{gate.arguments.value} {gate.targets.value}".strip()
+    return f"{gate.name}{gate.arguments.value} {gate.targets.value}".strip() + " { ... }" * gate.opens
 
 
 def sections() -> Iterator[tuple[str, str, list[Gate]]]:

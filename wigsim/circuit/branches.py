@@ -1,0 +1,73 @@
+"""Which of a listing's instructions a shot may skip, and what makes a circuit depend on its own shots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.schema import Kind
+from wigsim.circuit.table import BREAK, CODED, CODES, DISCARD, END, REPEAT
+from wigsim.core.arrays import Array
+
+_BRANCHING = [code for code, gate in enumerate(CODED) if gate.kind is Kind.BRANCH]
+_MAY_SELECT = [code for code in _BRANCHING if CODED[code] is not BREAK] + [CODES[END.name]]
+
+
+def first_branch(listing: Listing) -> int | None:
+    return min(
+        (int(listing.by_gate[code][0]) for code in _BRANCHING if code in listing.by_gate), default=None
+    )
+
+
+def can_discard(circuit: Circuit) -> bool:
+    return CODES[DISCARD.name] in circuit.listing.by_gate
+
+
+def first_loss(listing: Listing) -> int | None:
+    """The first LOSS or LEAKAGE whose probability is not 0."""
+    found = [listing.by_gate[CODES[name]] for name in ("LOSS", "LEAKAGE") if CODES[name] in listing.by_gate]
+    firing = (places[listing.arguments[listing.argument_bounds[places]] != 0] for places in found)
+    return min((int(places[0]) for places in firing if len(places)), default=None)
+
+
+class Nesting:
+    """Places in the listing, or -1, for each instruction. An edge counts as inside the block before it.
+
+    `innermost` opens the block around it, and `loops` the innermost REPEAT. `skippers` has what may skip it:
+    an IF, an ELSE or a BREAK.
+    """
+
+    def __init__(self, listing: Listing, blocks: Blocks) -> None:
+        is_loop = (listing.codes[blocks.edges] == CODES[REPEAT.name]).tolist()
+        edges = list(zip(blocks.edges.tolist(), blocks.counts.tolist(), is_loop, strict=True))
+
+        def spread(marks: list[int]) -> Array:
+            """Each edge has a mark. A block without one takes that of the block around it."""
+            stack, figures = [-1], [-1]
+            for (_, count, _), mark in zip(edges, marks, strict=True):
+                if count < 0:
+                    stack.pop()
+                else:
+                    stack.append(stack[-1] if mark < 0 else mark)
+                figures.append(stack[-1])
+            return blocks.spread(figures, len(listing))
+
+        self.innermost = spread([place for place, _, _ in edges])
+        self.loops = spread([place if loop else -1 for place, _, loop in edges])
+        breaks = listing.by_gate.get(CODES[BREAK.name], blocks.edges[:0])[::-1]
+        left = dict(zip(self.loops[breaks].tolist(), breaks.tolist(), strict=True))
+        self.skippers = spread([left.get(place, -1) if loop else place for place, _, loop in edges])
+
+
+def without_selection(circuit: Circuit) -> Circuit:
+    """Without its branches, if they hold nothing but DISCARD. Any other circuit stays as it is."""
+    listing = circuit.listing
+    if first_branch(listing) is None:
+        return circuit
+    skippable = Nesting(listing, Blocks(listing)).skippers >= 0
+    if not np.isin(listing.codes[skippable], _MAY_SELECT).all():
+        return circuit
+    kept = ~skippable & ~np.isin(listing.codes, _BRANCHING)
+    return replace(circuit, listing=listing.take(kept.nonzero()[0]))

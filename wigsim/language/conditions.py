@@ -1,0 +1,65 @@
+"""Checks the condition of an IF, and lists its terms and signs in the order in which they are written."""
+
+from collections.abc import Callable, Iterator
+
+from wigsim.circuit.instruction import SIGNS, Sort, Target
+from wigsim.circuit.table import find
+from wigsim.core import limits
+from wigsim.language.syntax import Condition, Excess, Mistake, Operand, Side, Test
+
+_MEANT = {"=": "==", "===": "==", "<>": "!=", "!==": "!=", "&": "&&", "|": "||"}
+_WORDS = {"AND": "write &&", "OR": "write ||", "NOT": "compare with 0: IF flag == 0 {", "THEN": "write {"}
+
+Term = Callable[[Operand], Target]
+
+
+def condition_targets(name: str, condition: Condition, term: Term) -> list[Target]:
+    if condition.depth > limits.CONDITION_DEPTH:
+        problem = f"this condition nests brackets deeper than the limit of {limits.CONDITION_DEPTH}"
+        raise Excess(name, problem, "split it into one IF inside another")
+    targets = list(_condition(condition, term))
+    if sum(target.sort != Sort.SIGN for target in targets) > limits.CONDITION_TERMS:
+        problem = f"this condition is longer than the limit of {limits.CONDITION_TERMS:,} terms"
+        raise Excess(name, problem, "split it over several IFs")
+    return targets
+
+
+def advice_for(word: str) -> str:
+    """For a word of a condition that is no label, if it looks like something else."""
+    braces = "what the branch does goes in braces: IF flag == 0 { BREAK }"
+    return _WORDS.get(word.upper(), braces if find(word) else "")
+
+
+def _sign(word: str) -> Target:
+    if word in SIGNS:
+        return Target(Sort.SIGN, SIGNS.index(word))
+    if word in _MEANT:
+        raise Mistake(word, f"a condition has no {word}", f"write {_MEANT[word]}")
+    advice = "sums mod d have no order: compare with == or !=, and join comparisons with && or ||"
+    raise Mistake(word, f"a condition has no {word}", advice)
+
+
+def _condition(condition: Condition, term: Term) -> Iterator[Target]:
+    for part in condition.parts:
+        if not isinstance(part, Test):
+            yield _sign(part)
+        elif part.sign:
+            yield from map(term, _sum(part.left, part.sign))
+            yield _sign(part.sign)
+            yield from map(term, _sum(part.right, part.sign))
+        elif isinstance(part.left, Condition):
+            yield _sign("(")
+            yield from _condition(part.left, term)
+            yield _sign(")")
+        else:
+            yield from map(term, part.left)
+
+
+def _sum(side: Side, sign: str) -> list[Operand]:
+    """Without any brackets around it."""
+    while isinstance(side, Condition):
+        test, *others = side.parts
+        if others or not isinstance(test, Test) or test.sign:
+            raise Mistake(sign, f"{sign} compares two sums, and not conditions", "join those with && or ||")
+        side = test.left
+    return list(side)
