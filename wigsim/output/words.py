@@ -2,10 +2,25 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def shots(attempts: int, discards: int | None) -> str:
+    """`discards` is None for a circuit that has no DISCARD."""
+    return count(attempts, "shot") + ("" if discards is None else f" ({count(discards, 'discard')})")
+
+
+def chance(value: "float | Fraction", figures: int) -> str:
+    """A fraction stays one while that is short."""
+    is_short = not isinstance(value, float) and value.denominator < 10**figures
+    return str(value) if is_short else f"{float(value):.{figures}g}"
 
 
 def product(powers: Mapping[int, int]) -> str:

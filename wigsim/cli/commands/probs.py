@@ -4,7 +4,7 @@ import click
 
 from wigsim.cli import options, paths
 from wigsim.cli.progress import Progress
-from wigsim.cli.streams import show_in
+from wigsim.cli.streams import notice, show_in
 from wigsim.output import words
 
 _FORMATS = ("table", "csv")
@@ -46,12 +46,14 @@ def probs(
         with Progress(None, bar=True) as progress:
             progress.report("working out the probabilities")
             exact = exact_distribution(circuit, list(chosen.values()) or None)
+        if not exact.size:
+            notice("every shot is discarded, so there is no outcome")
         if outcome is not None:
             try:
                 chance = exact.probability(outcome)
             except ValueError as error:
                 raise click.BadParameter(str(error), param_hint="--outcome") from None
-            text = str(chance)
+            text = str(float(chance) if decimal else chance)
             if decimal and isinstance(exact, Distribution):
                 text = words.decimal(exact.powers) if chance else "0.0"
             out.write(f"{text}\n".encode())

@@ -62,7 +62,7 @@ class Histogram:
                 caption = f"{f'Only {len(top)}' if len(top) else 'None'} of {among} came more than once."
             return cls(sketch, names, sketch.keys.outcomes(keys[top]), counts[top].tolist(), exact, caption)
         outcomes = sketch.keys.outcomes(keys)
-        if not exact or exact.size > ALL_ROWS:
+        if not exact or not 0 < exact.size <= ALL_ROWS:
             return cls(sketch, names, outcomes, counts.tolist(), exact, "")
         # An outcome that is possible has its row, even if no shot gave it.
         seen = dict.fromkeys(exact, 0) | dict(
@@ -102,7 +102,9 @@ def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
     if isinstance(histogram.exact, Distribution):
         columns["exact"] = [words.reciprocal(histogram.exact.powers)] * len(counts)
     elif histogram.exact:
-        columns["exact"] = [f"{chance:.6g}" for chance in histogram.chances]
+        columns["exact"] = [
+            words.chance(histogram.exact.probability(row), 6) for row in histogram.outcomes.tolist()
+        ]
     titles, numbers = list(columns), list(zip(*columns.values(), strict=True))
     figures = sum(max(map(len, column)) + 2 for column in zip(titles, *numbers, strict=True))
     room = max(width - figures - 14, 8)

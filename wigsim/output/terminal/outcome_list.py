@@ -23,7 +23,7 @@ def view(
     exact: "Distribution | Weighted", names: Sequence[str], d: int, decimal: bool, width: int
 ) -> Iterator[RenderableType]:
     if not isinstance(exact, Distribution):
-        yield from _weighted(exact, names, d, width)
+        yield from _weighted(exact, names, d, decimal, width)
         return
     size, each = words.product(exact.powers), (words.decimal if decimal else words.reciprocal)(exact.powers)
     if exact.size <= ALL_ROWS:
@@ -44,12 +44,17 @@ def view(
         yield Text.assemble("  ", (words.linear([(c.scale, names[c.column])]), "cyan"), f" = {right}")
 
 
-def _weighted(exact: "Weighted", names: Sequence[str], d: int, width: int) -> Iterator[RenderableType]:
+def _weighted(
+    exact: "Weighted", names: Sequence[str], d: int, decimal: bool, width: int
+) -> Iterator[RenderableType]:
     places = np.arange(exact.size)
     if exact.size > ALL_ROWS:
         places = np.argsort(-exact.chances, kind="stable")[:_LIKELIEST]
         yield Text(f"The {_LIKELIEST} likeliest outcomes; --format csv lists all.")
-    chances = [f"{chance:.12g}" for chance in exact.chances[places].tolist()]
+    *chances, kept = (
+        words.chance(float(chance) if decimal else chance, 12)
+        for chance in [*exact.chances[places], exact.kept]
+    )
     room = max(width - 2 - max(map(len, ["probability", *chances])), 8)
     heading, labels, shown = outcome_labels(exact.outcomes(places), names, d, room)
     yield from _table(heading, labels, chances)
@@ -57,7 +62,8 @@ def _weighted(exact: "Weighted", names: Sequence[str], d: int, width: int) -> It
         yield Text(
             f"Outcomes are cut to {shown} of {len(names):,} records; --format csv has them whole.", "dim"
         )
-    yield Text(f"{words.count(exact.size, 'outcome')} · d={d}", "dim")
+    given = f" of the shots that are kept, which are {kept} of all" * (kept != "1")
+    yield Text(f"{words.count(exact.size, 'outcome')}{given} · d={d}", "dim")
 
 
 def _table(heading: str, labels: Sequence[str], chances: Sequence[str]) -> Iterator[RenderableType]:

@@ -1,7 +1,8 @@
-"""The exact distribution of some records of a noisy circuit.
+"""The exact distribution of some records of a noisy circuit, or of one with branches or loss.
 
-An outcome is one noiseless outcome, plus a uniform multiple of each random vector, plus what each mechanism
-of the records' error model adds. All of those lie in one group, over which their distributions are convolved.
+With a model, an outcome is one noiseless outcome, plus a uniform multiple of each random vector, plus what
+each mechanism of the records' error model adds. All of those lie in one group, over which their distributions
+are convolved.
 """
 
 from collections.abc import Sequence
@@ -12,15 +13,16 @@ import numpy as np
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import Compiled, lower
 from wigsim.core.arrays import Array, sizes_of
+from wigsim.core.program import Program
 from wigsim.core.sparse import Span, Vectors
 from wigsim.core.watch import Watch
 from wigsim.engine.points import noiseless_shot
 from wigsim.qec.channels import Traced, trace
 from wigsim.qec.joint.box import Box, TooMany
 from wigsim.qec.joint.convolution import OUTCOMES, convolved
-from wigsim.qec.joint.weighted import Weighted
+from wigsim.qec.joint.weighted import Boxed, Listed, Weighted
 
-__all__ = ["OUTCOMES", "TooMany", "noisy_distribution"]
+__all__ = ["OUTCOMES", "TooMany", "listed_distribution", "noisy_distribution"]
 
 _GLANCE = 256  # columns that are looked at first, since most long outcomes are too many already there
 
@@ -33,7 +35,19 @@ def noisy_distribution(circuit: Circuit, columns: Sequence[int] | None, watch: W
     traced = _traced(circuit, compiled, chosen, watch)
     box = Box(_spanned(traced, watch), len(chosen))
     keys, chances = convolved(box, traced, watch)
-    return Weighted(box, noiseless_shot(compiled.program)[chosen].astype(np.int64), keys, chances)
+    return Boxed(box, noiseless_shot(compiled.program)[chosen].astype(np.int64), keys, chances)
+
+
+def listed_distribution(program: Program, columns: Sequence[int] | None, watch: Watch) -> Weighted:
+    """For a program that has no model."""
+    from wigsim.engine.tableau.enumeration import enumerated
+    from wigsim.engine.tableau.histories import TooManyHistories
+
+    try:
+        found = enumerated(program, range(program.columns) if columns is None else columns, watch)
+    except TooManyHistories:
+        raise TooMany from None
+    return Listed(*found, program.discards)
 
 
 def _traced(circuit: Circuit, compiled: Compiled, chosen: Array, watch: Watch) -> Traced:

@@ -1,6 +1,9 @@
-"""A distribution whose outcomes have probabilities of their own."""
+"""Distributions whose outcomes have probabilities of their own."""
 
+from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,11 +12,51 @@ from wigsim.core.arrays import Array
 from wigsim.qec.joint.box import Box
 
 
-class Weighted:
-    """`size` possible outcomes. Iterating gives them in order, as tuples, and `chances` is in that order."""
+class Weighted(ABC):
+    """`size` possible outcomes. Iterating gives them in order, as tuples, and `chances` is in that order.
+
+    They are conditional on a shot being kept, which it is with the probability `kept`.
+    """
+
+    size: int
+    chances: Array  # of floats, or of fractions
+    kept: float | Fraction = 1
+    _d: int
+    _width: int
+
+    @abstractmethod
+    def outcomes(self, places: Array | slice) -> Array: ...
+
+    @abstractmethod
+    def _place(self, digits: Array) -> int:
+        """That of this outcome, if it is possible."""
+
+    def probability(self, outcome: Sequence[int]) -> float | Fraction:
+        """The probability of these records."""
+        digits = np.array(checked_outcome(outcome, self._width, self._d), np.int64)
+        place = min(self._place(digits), self.size - 1)
+        is_possible = self.size and (self.outcomes(slice(place, place + 1)) == digits).all()
+        chance = self.chances[place] if is_possible else 0
+        return Fraction(chance) if self.chances.dtype == object else float(chance)
+
+    def blocks(self) -> Iterator[Array]:
+        """The outcomes in order, an array at a time."""
+        step = max(1, min(4096, 2**20 // (self._width + 1)))
+        return (self.outcomes(slice(start, start + step)) for start in range(0, self.size, step))
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        return (tuple(outcome) for block in self.blocks() for outcome in block.tolist())
+
+    def __contains__(self, outcome: Sequence[int]) -> bool:
+        return self.probability(outcome) > 0
+
+
+class Boxed(Weighted):
+    """Its outcomes are `start` plus the vectors of a box that have these keys."""
 
     def __init__(self, box: Box, start: Array, keys: Array, chances: Array) -> None:
         self._box, self._start, self.size = box, start, len(keys)
+        self._d, self._width = box.d, len(start)
         parts = np.array_split(keys, len(keys) // 2**14 + 1)
         ranks = np.concatenate([self._rank(self._values(part, box.firsts)) for part in parts])
         order = ranks.argsort()
@@ -33,22 +76,26 @@ class Weighted:
     def outcomes(self, places: Array | slice) -> Array:
         return self._values(self._keys[places], slice(None))
 
-    def probability(self, outcome: Sequence[int]) -> float:
-        """The probability of these records."""
-        digits = np.array([checked_outcome(outcome, len(self._start), self._box.d)], np.int64)
-        place = np.minimum(self._ranks.searchsorted(self._rank(digits[:, self._box.firsts])), self.size - 1)
-        return float(self.chances[place[0]]) if (self.outcomes(place) == digits).all() else 0.0
-
-    def blocks(self) -> Iterator[Array]:
-        """The outcomes in order, an array at a time."""
-        step = max(1, min(4096, 2**20 // (len(self._start) + 1)))
-        return (self.outcomes(slice(start, start + step)) for start in range(0, self.size, step))
-
-    def __iter__(self) -> Iterator[tuple[int, ...]]:
-        return (tuple(outcome) for block in self.blocks() for outcome in block.tolist())
-
-    def __contains__(self, outcome: Sequence[int]) -> bool:
-        return self.probability(outcome) > 0
+    def _place(self, digits: Array) -> int:
+        return int(self._ranks.searchsorted(self._rank(digits[None, self._box.firsts]))[0])
 
     def __repr__(self) -> str:
         return f"<wigsim distribution: {self.size} outcomes of a noisy circuit>"
+
+
+class Listed(Weighted):
+    """Its outcomes are rows in order. If the circuit `discards`, their weights add up to less than 1."""
+
+    def __init__(self, d: int, rows: Array, weights: Array, discards: bool) -> None:
+        self._d, self._rows, (self.size, self._width) = d, rows, rows.shape
+        total = sum(weights.tolist(), Fraction(0)) if weights.dtype == object else float(weights.sum())
+        self.chances, self.kept = weights / (total or 1), min(total, 1) if discards else 1
+
+    def outcomes(self, places: Array | slice) -> Array:
+        return self._rows[places]
+
+    def _place(self, digits: Array) -> int:
+        return bisect_left(range(self.size), digits.tolist(), key=lambda at: self._rows[at].tolist())
+
+    def __repr__(self) -> str:
+        return f"<wigsim distribution: {self.size} outcomes of a circuit with branches or loss>"

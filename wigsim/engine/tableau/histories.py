@@ -1,0 +1,71 @@
+"""Weighted rows of digits, one for each way that a shot can have gone, and what chance does to them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.core.arrays import Array
+from wigsim.core.program import digit_type
+
+MOST_ROWS, MOST_DIGITS = 2**20, 2**24
+_MOST_DENOMINATOR = 10**1000
+
+
+class TooManyHistories(Exception):
+    pass
+
+
+def require_room(rows: int, width: int) -> None:
+    if rows > MOST_ROWS or rows * width > MOST_DIGITS:
+        raise TooManyHistories
+
+
+class Histories(NamedTuple):
+    """`digits` are int64. The `weights` are floats, or fractions in an array of objects."""
+
+    d: int
+    digits: Array
+    weights: Array
+
+    def where(self, chosen: Array) -> "Histories":
+        return Histories(self.d, self.digits[chosen], self.weights[chosen])
+
+    def spread(self, changes: Array, chances: Array | None = None) -> "Histories":
+        """Each row, plus each row of `changes`. Without `chances`, those are equally likely."""
+        require_room(len(self.digits) * len(changes), self.digits.shape[1])
+        if chances is not None:
+            weights = np.outer(self.weights, chances).ravel()
+        else:
+            weights = (self.weights / len(changes)).repeat(len(changes))
+        digits = ((self.digits[:, None] + changes) % self.d).reshape(len(weights), self.digits.shape[1])
+        if weights.dtype != object:  # which also ends a loop once what is left in it is too small for a float
+            return Histories(self.d, digits, weights).where(weights > 0)
+        if any(weight.denominator > _MOST_DENOMINATOR for weight in self.weights):
+            raise TooManyHistories
+        return Histories(self.d, digits, weights)
+
+    def merged(self) -> "Histories":
+        """In ascending order, with equal rows as one."""
+        if len(self.weights) < 2:
+            return self
+        compact = np.zeros((len(self.digits), self.digits.shape[1] + 1), digit_type(self.d).newbyteorder(">"))
+        compact[:, :-1] = self.digits
+        keys = compact.view(f"S{compact.shape[1] * compact.itemsize}").ravel()
+        order = keys.argsort(kind="stable")
+        starts = np.flatnonzero(np.append(True, keys[order[1:]] != keys[order[:-1]]))
+        return Histories(self.d, self.digits[order[starts]], np.add.reduceat(self.weights[order], starts))
+
+
+def together(parts: Iterable[Histories]) -> Histories:
+    ds, digits, weights = zip(*parts, strict=True)
+    return Histories(ds[0], np.concatenate(digits), np.concatenate(weights))
+
+
+def multiples(generators: Array, d: int) -> Array:
+    """Every sum of multiples of these rows, beginning with 0."""
+    require_room(d ** len(generators), generators.shape[1])
+    sums = np.zeros((1, generators.shape[1]), np.int64)
+    for generator in generators:
+        sums = ((sums[:, None] + np.arange(d)[:, None] * generator) % d).reshape(-1, len(generator))
+    return sums
