@@ -1,25 +1,28 @@
 """Detectors from records that were measured elsewhere."""
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wigsim.api.preparing import checked_circuit, warn_of_random
+from wigsim.api.preparing import checked_circuit, warn_if_none_kept, warn_of_doubts, warn_of_random
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.collapse import in_stims_order
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.compiler.sums import Sums, sums_of
 from wigsim.core import limits
 from wigsim.core.arrays import Array
-from wigsim.core.errors import CircuitWarning, printable
+from wigsim.core.errors import CircuitError, CircuitWarning, printable
 from wigsim.core.model import column_name
-from wigsim.core.program import digit_type
+from wigsim.core.program import Op, Program, digit_type
 from wigsim.engine import points
+from wigsim.engine.sampler import Block
 from wigsim.language.tables.in_memory import array_blocks
 from wigsim.language.tables.wanted import Wanted, listed
+
+_REPLAYED = 2**22  # columns times shots
 
 
 def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
@@ -33,32 +36,32 @@ def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
     for notice in notices:
         warnings.warn(printable(notice), CircuitWarning, stacklevel=2)
     conversion, dtype = conversion_for(circuit), digit_type(circuit.d)
-    size = shots * conversion.sums.columns * dtype.itemsize
+    width = circuit.detectors + circuit.observables
+    size = shots * width * dtype.itemsize
     limits.require_memory(size, f"an array of {shots:,} shots", "pass the records a part at a time")
-    both, done = np.empty((shots, conversion.sums.columns), dtype), 0
-    for block in blocks:
-        for part in conversion.of(block):
-            both[done : done + len(part)] = part
-            done += len(part)
-    return both[:, : circuit.detectors], both[:, circuit.detectors :]
+    both, done = np.empty((shots, width), dtype), 0
+    for part, _ in conversion(blocks):
+        both[done : done + len(part)] = part
+        done += len(part)
+    warn_if_none_kept(circuit.source, shots, done)
+    return both[:done, : circuit.detectors], both[:done, circuit.detectors :]
 
 
-@dataclass(frozen=True, eq=False)
-class Conversion:
-    """From records to detectors and observables: each sum, less its `noiseless` value."""
-
-    sums: Sums
-    noiseless: Array
-
-    def of(self, records: Array) -> Iterator[Array]:
-        """A part at a time, since the result may be far wider than the records."""
-        size = self.sums.shots_at_once
-        for start in range(0, len(records), size):
-            yield self.sums.of(records[start : start + size], self.noiseless)
+# From blocks of records to detectors and observables: each sum, less its noiseless value. It gives a part of
+# a block at a time, since the result may be far wider than the records.
+Conversion = Callable[[Iterable[Array]], Iterator[Block]]
 
 
 def conversion_for(circuit: Circuit) -> Conversion:
     program = lower(circuit, Goal.DETECTORS).program
+    if program.branches:
+        from wigsim.engine.consensus import for_branching_detectors
+
+        if program.counts[Op.PEEK]:
+            problem = f"an observable of {circuit.source} has a Pauli target, which is in no record"
+            raise CircuitError(problem, "measure that product with MPP, and include its record")
+        warn_of_doubts(circuit, found := for_branching_detectors(program, 0, "auto")[1])
+        return partial(_replayed, circuit, program, found.values)
     sums, random = sums_of(program, circuit.observables), points.for_detectors(program, 0)[1]
     warn_of_random(circuit, random)
     if sums.partial:
@@ -70,4 +73,31 @@ def conversion_for(circuit: Circuit) -> Conversion:
     else:
         shot = points.noiseless_shot(lower(circuit).program)
     zeros = np.zeros(sums.columns, digit_type(circuit.d))
-    return Conversion(sums, sums.of(shot.astype(zeros.dtype)[None], zeros)[0])
+    return partial(_summed, sums, sums.of(shot.astype(zeros.dtype)[None], zeros)[0])
+
+
+def _parts(blocks: Iterable[Array], size: int) -> Iterator[Array]:
+    return (block[start : start + size] for block in blocks for start in range(0, len(block), size))
+
+
+def _summed(sums: Sums, noiseless: Array, blocks: Iterable[Array]) -> Iterator[Block]:
+    return (Block(sums.of(part, noiseless)) for part in _parts(blocks, sums.shots_at_once))
+
+
+def _replayed(
+    circuit: Circuit, program: Program, noiseless: Array, blocks: Iterable[Array]
+) -> Iterator[Block]:
+    from wigsim.compiler.replay import Replay, classical_part
+
+    program, done = classical_part(program), 0
+    for part in _parts(blocks, 1 + _REPLAYED // (program.columns + program.slots + 1)):
+        replay = Replay(program, part)
+        for shot in np.flatnonzero(replay.kept & (replay.stray >= 0))[:1].tolist():
+            name, value = circuit.columns[replay.stray[shot]], part[shot, replay.stray[shot]]
+            problem = f"shot {done + shot:,} of the records has {value} for {name}, which its branches skip"
+            raise CircuitError(
+                problem, f"a skipped measurement records 0; are these the records of {circuit.source}?"
+            )
+        sums = (replay.sums - noiseless.astype(np.int64)) % program.d
+        yield Block.of(sums.astype(noiseless.dtype, order="C"), replay.kept if program.discards else None)
+        done += len(part)

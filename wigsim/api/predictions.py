@@ -45,6 +45,8 @@ class Batched:
         return threads if self.method.is_thread_safe else 1
 
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
+        if not len(detectors):  # all were discarded
+            return Guesses.zeros(0, self.observables, self.d)
         with self._turn:
             return self.method.guess(detectors, watch)
 

@@ -1,7 +1,7 @@
 """Compiles a circuit and hands it to an engine. What an engine finds goes back to the circuit's lines."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.branches import first_branch, first_loss, without_selection
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.table import CODES
 from wigsim.compiler.lowering import Goal, lower
@@ -23,6 +24,7 @@ from wigsim.engine.sampler import RecordSampler, Sampler
 from wigsim.kernels.interface import Faults
 
 if TYPE_CHECKING:
+    from wigsim.engine.consensus import Consensus
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.qec.joint.weighted import Weighted
 
@@ -33,6 +35,16 @@ def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> RecordSam
     return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
 
 
+def all_discarded(attempts: int) -> str:
+    return f"every shot was discarded ({attempts:,} of {attempts:,}), so the result is empty"
+
+
+def warn_if_none_kept(source: str, attempts: int, kept: int) -> None:
+    """For a public function to call."""
+    if attempts and not kept:
+        warnings.warn(f"{source}: {all_discarded(attempts)}", CircuitWarning, stacklevel=3)
+
+
 def _warn(text: str) -> None:
     """The warning points at the caller of the public function, which is three calls above this one."""
     warnings.warn(text, CircuitWarning, stacklevel=5)
@@ -41,7 +53,7 @@ def _warn(text: str) -> None:
 def detector_sampler(
     circuit: Circuit | Model, seed: int | None, engine: str, warn: Callable[[str], None] = _warn
 ) -> Sampler:
-    """A detector is a difference from the noiseless shot, which needs no tableau on either engine."""
+    """Without branches and loss, a detector is a difference from the noiseless shot, and needs no tableau."""
     checked_engine(engine)
     seed = checked_seed(seed)
     if not isinstance(circuit, Circuit):
@@ -49,6 +61,12 @@ def detector_sampler(
 
         return for_model(circuit, seed)
     program = lower(circuit, Goal.DETECTORS).program
+    if not program.is_linear:
+        from wigsim.engine.consensus import for_branching_detectors
+
+        sampler, found = for_branching_detectors(program, seed, engine)
+        warn_of_doubts(circuit, found, warn)
+        return sampler
     sampler, random = points.for_detectors(program, seed)
     warn_of_random(circuit, random, warn)
     if random:
@@ -68,13 +86,30 @@ def _quicker_faults(circuit: Circuit, program: Program, seed: int) -> Faults | N
 
 
 def warn_of_random(circuit: Circuit, random: Sequence[int], warn: Callable[[str], None] = _warn) -> None:
+    for text in _random_warnings(circuit, random):
+        warn(text)
+
+
+def _random_warnings(circuit: Circuit, random: Sequence[int]) -> Iterator[str]:
     named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
     for line, column in named:
         name = column_name(column, circuit.detectors)
         problem = f"{name} is random even without noise, so it detects nothing"
         if line == named[-1][0] and (others := len(random) - len(named)):
             problem += f"; the same holds for {others:,} more, {len(random):,} in all"
-        warn(f"{circuit.source}:{line}: {problem}")
+        yield f"{circuit.source}:{line}: {problem}"
+
+
+def warn_of_doubts(circuit: Circuit, found: "Consensus", warn: Callable[[str], None] = _warn) -> None:
+    from wigsim.engine.consensus import ATTEMPTS
+
+    if not found.voters:
+        problem = (
+            f"without noise, no shot of {ATTEMPTS:,} is kept, so nothing is subtracted from the detectors"
+        )
+        warn(f"{circuit.source}: {problem}")
+    for text in _random_warnings(circuit, found.random):
+        warn(f"{text}; nothing is subtracted")
 
 
 def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> "Distribution | Weighted":
@@ -82,22 +117,27 @@ def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -
     from wigsim.engine.tableau.form import affine_form
 
     program = lower(circuit).program
-    if not program.noisy:
+    if program.has_model and not program.noisy:
         return Distribution(affine_form(program), columns)
-    from wigsim.qec.joint import OUTCOMES, TooMany, noisy_distribution
+    from wigsim.qec.joint import OUTCOMES, TooMany, listed_distribution, noisy_distribution
 
     try:
-        return noisy_distribution(circuit, columns, never)
+        if program.has_model:
+            return noisy_distribution(circuit, columns, never)
+        return listed_distribution(program, columns, never)
     except TooMany:
-        raise CircuitError(
-            f"{circuit.source} has too many outcomes to work out: with noise, the limit is {OUTCOMES:,}",
-            f"choose {'fewer' if columns else 'some'} --columns (in Python, pass columns=[...])",
-        ) from None
+        problem = f"has too many outcomes to work out: with noise, the limit is {OUTCOMES:,}"
+        advice = f"choose {'fewer' if columns else 'some'} --columns (in Python, pass columns=[...])"
+        if not program.has_model:
+            problem = "can go too many ways to follow them all, as branches and loss need"
+            advice += ", or sample it with `wigsim run`"
+        raise CircuitError(f"{circuit.source} {problem}", advice) from None
 
 
 def circuit_model(circuit: Circuit) -> Model:
     from wigsim.qec.channels import trace
 
+    _require_model(circuit)
     compiled = lower(circuit, Goal.DETECTORS, traced=True)
     model, random = trace(circuit, compiled, np.arange(compiled.program.columns), circuit.detectors)
     if len(random):
@@ -111,8 +151,32 @@ def circuit_model(circuit: Circuit) -> Model:
     return model
 
 
+def _require_model(circuit: Circuit) -> None:
+    listing = circuit.listing
+    if first_branch(listing) is None and first_loss(listing) is None:
+        return
+    # What is left without the post-selection is the worse obstacle.
+    rest = without_selection(circuit).listing
+    if found := [place for place in (first_branch(rest), first_loss(rest)) if place is not None]:
+        node = rest[min(found)]
+        advice = (
+            "`decode` and `collect` take it with --decoder none, or with --model and its plain twin: "
+            "a circuit with the same detectors, and no branch, loss or leakage"
+        )
+    else:
+        node = listing[first_branch(listing) or 0]
+        advice = "`decode` and `collect` take it as it is, with the model of the circuit without its DISCARDs"
+    problem = f"a circuit with {node.gate.name} has no error model"
+    raise CircuitError(problem, advice, Place(circuit.source, node.line, 1, ""))
+
+
 def model_of(source: Circuit | Model) -> Model:
     return circuit_model(source) if isinstance(source, Circuit) else source
+
+
+def decoding_model(source: Circuit | Model) -> Model:
+    """A decoder sees only the shots that are kept, and is not told how they were chosen."""
+    return model_of(without_selection(source) if isinstance(source, Circuit) else source)
 
 
 def require_observables(source: Circuit | Model) -> None:

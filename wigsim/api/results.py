@@ -4,7 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from wigsim.api.error_models import ErrorModel
-from wigsim.api.preparing import checked_circuit, detector_sampler, exact_distribution, record_sampler
+from wigsim.api.preparing import (
+    checked_circuit,
+    detector_sampler,
+    exact_distribution,
+    record_sampler,
+    warn_if_none_kept,
+)
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.arrays import Array
 from wigsim.engine.batches import Batches
@@ -25,9 +31,12 @@ def sample(
     """An array of shape (shots, records), in the smallest unsigned type that holds a digit.
 
     Shot k depends only on the circuit, the engine, the seed and k, so `first_shot=5000` continues
-    where `shots=5000` stopped. `engine` is "auto", "tableau" or "points".
+    where `shots=5000` stopped. `engine` is "auto", "tableau" or "points". `shots` counts attempts: one
+    that is discarded gives no row.
     """
-    return Batches(record_sampler(checked_circuit(circuit), seed, engine), first_shot, shots, threads).array()
+    batches = Batches(record_sampler(checked_circuit(circuit), seed, engine), first_shot, shots, threads)
+    warn_if_none_kept(circuit.source, batches.shots, len(rows := batches.array()))
+    return rows
 
 
 def sample_blocks(
@@ -40,7 +49,16 @@ def sample_blocks(
 ) -> Iterator[Array]:
     """The rows of `sample`, an array at a time, in memory that does not grow with `shots`."""
     batches = Batches(record_sampler(checked_circuit(circuit), seed, engine), first_shot, shots, threads)
-    return batches.map(lambda block: block)
+    blocks = batches.map(lambda block: block)
+    return _counted(blocks, circuit.source, batches.shots) if batches.sampler.discards else blocks
+
+
+def _counted(blocks: Iterator[Array], source: str, attempts: int) -> Iterator[Array]:
+    kept = 0
+    for block in blocks:
+        kept += len(block)
+        yield block
+    warn_if_none_kept(source, attempts, kept)
 
 
 def detect(
@@ -57,13 +75,14 @@ def detect(
     """
     source = circuit._model if isinstance(circuit, ErrorModel) else checked_circuit(circuit)
     both = Batches(detector_sampler(source, seed, engine), first_shot, shots, threads).array()
+    warn_if_none_kept(source.source, shots, len(both))
     return both[:, : source.detectors], both[:, source.detectors :]
 
 
 def distribution(circuit: Circuit, columns: Sequence[str] | None = None) -> "Distribution | Weighted":
     """The exact distribution of the records, or of those named: `.probability(outcome)`, `.size`, iteration.
 
-    A probability is a Fraction without noise, and a float with it.
+    A probability is a Fraction without noise, and a float with it. It is conditional on a shot being kept.
     """
     checked_circuit(circuit)
     if columns is None:

@@ -6,20 +6,22 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, Protocol, TypeVar
 
 import click
 
+from wigsim.api.preparing import all_discarded
 from wigsim.cli import paths, pictures
 from wigsim.cli.options import chosen_columns
 from wigsim.cli.progress import Progress
 from wigsim.cli.sources import Sampled, Source
-from wigsim.cli.streams import is_closed_pipe, is_terminal, show, show_in
+from wigsim.cli.streams import is_closed_pipe, is_terminal, notice, show, show_in
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.names import extension
 from wigsim.engine.batches import Batches
-from wigsim.engine.sampler import Sampler
+from wigsim.engine.sampler import Block, Sampler
+from wigsim.output import words
 from wigsim.output.files import shot_formats
 from wigsim.output.files.shot_file import ShotFile, shot_file
 
@@ -92,32 +94,55 @@ class Summary(Protocol):
     def figure(self, footer: str, kind: str) -> bytes: ...
 
 
+class _Done(NamedTuple):
+    """What a thread makes of a block."""
+
+    attempts: int
+    rows: int
+    encoded: list[Array]  # for each file
+    result: Any = None
+
+
 class _Shots:
     """One pass over a source. On the way it fills the files that have a row for each shot."""
 
     def __init__(self, source: Source, progress: Progress) -> None:
-        self.source, self.progress, self.count = source, progress, 0
+        self.source, self.progress, self.count, self.kept = source, progress, 0, 0
         self.files: list[tuple[Columns, ShotFile, str | None]] = []
 
+    @property
+    def discards(self) -> int | None:
+        return self.count - self.kept if self.source.discards else None
+
     def map(self, function: Callable[[Array], T]) -> Iterator[T]:
-        def task(block: Array) -> tuple[int, list[Array], T]:
-            return len(block), [file.encode(some.of(block)) for some, file, _ in self.files], function(block)
+        """Of each block that has some rows."""
+
+        def task(block: Block) -> _Done:
+            if not len(rows := block.rows):
+                return _Done(block.attempts, 0, [])
+            encoded = [file.encode(some.of(rows)) for some, file, _ in self.files]
+            return _Done(block.attempts, len(rows), encoded, function(rows))
 
         return self._written(self.source.map(task))
 
     def pack(self, batches: Batches) -> None:
         """Fills the only file, which is b8 of every column, with bits as the kernels pack them."""
-        deque(self._written(batches.map(lambda block: (len(block), [block], None), packed=True)), maxlen=0)
+        results = batches.watched(
+            lambda block, _: _Done(block.attempts, len(block.rows), [block.rows]), packed=True
+        )
+        deque(self._written(results), maxlen=0)
 
-    def _written(self, results: Generator[tuple[int, list[Array], T], None, None]) -> Iterator[T]:
+    def _written(self, results: Generator[_Done, None, None]) -> Iterator[Any]:
         with closing(results):
-            for size, encoded, result in results:
-                self.count += size
-                self.progress.advance(size)
-                for (_, file, path), data in zip(self.files, encoded, strict=True):
-                    with _blaming(path):
-                        file.write(size, data.data)
-                yield result
+            for attempts, rows, encoded, result in results:
+                self.count += attempts
+                self.kept += rows
+                self.progress.advance(attempts)
+                if rows:
+                    for (_, file, path), data in zip(self.files, encoded, strict=True):
+                        with _blaming(path):
+                            file.write(rows, data.data)
+                    yield result
 
 
 def deliver(
@@ -146,10 +171,10 @@ def deliver(
         has_bar = not (streamed and file.isatty()) and not (second and second.isatty())
         with Progress(request.known_shots, has_bar) as progress, ExitStack() as stack:
             source = prepare()
-            shots = _Shots(source, progress)
+            shots, known = _Shots(source, progress), None if source.discards else request.known_shots
 
             def stream(some: Columns, out: BinaryIO, kind: str, path: str | None) -> None:
-                writer = shot_file(out, kind, d, some.names(), len(some), request.known_shots)
+                writer = shot_file(out, kind, d, some.names(), len(some), known)
                 shots.files.append((some, stack.enter_context(writer), path))
 
             summary = (
@@ -171,7 +196,9 @@ def deliver(
             with _blaming(request.observables):
                 second.flush()
 
-        footer = f"d={d} · {source.describe(shots.count)}"
+        if shots.count and not shots.kept:
+            notice(all_discarded(shots.count))
+        footer = f"d={d} · {source.describe(words.shots(shots.count, shots.discards))}"
         if summary and kind in pictures.FIGURES:
             file.write(summary.figure(footer, kind))
         elif summary and not on_stderr:
@@ -241,7 +268,8 @@ def _count(shots: _Shots, columns: Columns, d: int, kind: str, file: BinaryIO) -
     if kind == "counts":
         shot_formats.write_counts(file, columns.names(), counted)
     else:
-        facts = {"d": d, "shots": shots.count, "seed": shots.source.seed}
+        discards = {"discards": shots.discards} if shots.source.discards else {}
+        facts = {"d": d, "shots": shots.count, **discards, "seed": shots.source.seed}
         shot_formats.write_json(file, {**facts, "columns": list(columns.names())}, counted)
 
 

@@ -5,21 +5,18 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import click
 
+from wigsim.circuit.branches import can_discard
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli.streams import notice, standard
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model
 from wigsim.engine.batches import Batches
-from wigsim.engine.sampler import Sampler
-from wigsim.output import words
-
-if TYPE_CHECKING:
-    from wigsim.api.measured import Conversion
+from wigsim.engine.sampler import Block, Sampler
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Sampler)
@@ -30,10 +27,14 @@ class Source(Protocol):
 
     @property
     def seed(self) -> int | None: ...
-    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
-        """`function` of each block of rows, in order. It may run on other threads."""
+    @property
+    def discards(self) -> bool:
+        """Can a shot be discarded?"""
 
-    def describe(self, shots: int) -> str:
+    def map(self, function: Callable[[Block], T]) -> Generator[T, None, None]:
+        """`function` of each block, in order. It may run on other threads."""
+
+    def describe(self, shots: str) -> str:
         """For a footer."""
 
 
@@ -46,28 +47,31 @@ class Sampled(Generic[S]):
     def seed(self) -> int:
         return self.sampler.seed
 
-    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
-        return self.batches.map(function)
+    @property
+    def discards(self) -> bool:
+        return self.sampler.discards
 
-    def describe(self, shots: int) -> str:
+    def map(self, function: Callable[[Block], T]) -> Generator[T, None, None]:
+        return self.batches.watched(lambda block, _: function(block))
+
+    def describe(self, shots: str) -> str:
         start = f" from shot {self.batches.first:,}" if self.batches.first else ""
-        return f"{words.count(shots, 'shot')}{start} · seed {self.seed} · {self.sampler.engine} engine"
+        return f"{shots}{start} · seed {self.seed} · {self.sampler.engine} engine"
 
 
 @dataclass(frozen=True)
 class Recorded:
     """The detectors and observables of some blocks of records."""
 
-    blocks: Iterator[Array]
-    conversion: "Conversion"
+    blocks: Iterator[Block]
+    discards: bool
     seed = None
 
-    def map(self, function: Callable[[Array], T]) -> Generator[T, None, None]:
-        for block in self.blocks:
-            yield from map(function, self.conversion.of(block))
+    def map(self, function: Callable[[Block], T]) -> Generator[T, None, None]:
+        yield from map(function, self.blocks)
 
-    def describe(self, shots: int) -> str:
-        return f"{words.count(shots, 'shot')} · measured records"
+    def describe(self, shots: str) -> str:
+        return f"{shots} · measured records"
 
 
 def recorded(circuit: Circuit | Model, path: str) -> Recorded:
@@ -77,7 +81,8 @@ def recorded(circuit: Circuit | Model, path: str) -> Recorded:
         raise click.UsageError(f"{circuit.source} is an error model, which has no records; give its circuit")
     if not circuit.records:
         raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
-    return Recorded(table(path, circuit.columns, circuit.d), conversion_for(circuit))
+    blocks = table(path, circuit.columns, circuit.d)
+    return Recorded(conversion_for(circuit)(blocks), can_discard(circuit))
 
 
 def table(path: str, names: Sequence[str], d: int, optional: int = 0) -> Iterator[Array]:

@@ -19,6 +19,7 @@ from wigsim.core.model import Model, column_name
 from wigsim.core.names import extension
 from wigsim.core.watch import Watch
 from wigsim.engine.batches import Batches
+from wigsim.engine.sampler import Block
 from wigsim.kernels.graphs import Guesses
 from wigsim.output import words
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 PLACES = ("appended", "none")  # of the observables, other than a file
 
-Trial = tuple[Guesses, Array | None]
+Trial = tuple[Guesses, Array | None, Array | None]  # with any true observables, and `Block.kept`
 
 
 class Trials(Protocol):
@@ -36,7 +37,7 @@ class Trials(Protocol):
     @property
     def has_truth(self) -> bool: ...
     def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]: ...
-    def describe(self, shots: int) -> str:
+    def describe(self, shots: str) -> str:
         """For a footer."""
 
 
@@ -51,36 +52,39 @@ class Drawn:
         self.shots, self.seed = shots, self.sampler.seed
 
     def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]:
-        def trial(block: Array, watch: Watch) -> Trial:
-            return decoder.guess(block[:, : decoder.detectors], watch), block[:, decoder.detectors :]
+        def trial(block: Block, watch: Watch) -> Trial:
+            rows, kept = block
+            return decoder.guess(rows[:, : decoder.detectors], watch), rows[:, decoder.detectors :], kept
 
         return Batches(self.sampler, 0, self.shots, decoder.threads(threads), decoder.size).watched(trial)
 
-    def describe(self, shots: int) -> str:
-        return f"{words.count(shots, 'shot')} · seed {self.seed}"
+    def describe(self, shots: str) -> str:
+        return f"{shots} · seed {self.seed}"
 
 
 @dataclass(frozen=True)
 class _Read:
-    blocks: Iterator[Array]  # the detectors, and then any observables
+    blocks: Iterator[Block]  # the detectors, and then any observables
     has_truth: bool
     kind: str
     seed = None
 
     def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]:
         for block in self.blocks:
-            with closing(decoder.guesses(block[:, : decoder.detectors], threads)) as parts:
+            if not len(block.rows):
+                yield Guesses.zeros(0, decoder.observables, decoder.d), None, block.kept
+            with closing(decoder.guesses(block.rows[:, : decoder.detectors], threads)) as parts:
                 for guesses in parts:
-                    truth, block = np.split(block, [len(guesses.predictions)])
-                    yield guesses, truth[:, decoder.detectors :] if self.has_truth else None
+                    (rows, kept), block = block.split(len(guesses.predictions))
+                    yield guesses, rows[:, decoder.detectors :] if self.has_truth else None, kept
 
-    def describe(self, shots: int) -> str:
-        return f"{words.count(shots, 'shot')} · measured {self.kind}"
+    def describe(self, shots: str) -> str:
+        return f"{shots} · measured {self.kind}"
 
 
 def from_records(source: Circuit | Model, path: str) -> Trials:
     with warnings_as_notices():
-        return _Read(recorded(source, path).map(lambda block: block), True, "records")
+        return _Read(recorded(source, path).blocks, True, "records")
 
 
 def from_events(source: Circuit | Model, path: str, observables: str | None) -> Trials:
@@ -95,11 +99,11 @@ def from_events(source: Circuit | Model, path: str, observables: str | None) -> 
     if observables is None:
         blocks = table(path, names, source.d, optional=source.observables)
         first = list(islice(blocks, 1))
-        return _Read(chain(first, blocks), not first or first[0].shape[1] > count, "events")
+        return _Read(map(Block, chain(first, blocks)), not first or first[0].shape[1] > count, "events")
     blocks = table(path, names if observables == "appended" else names[:count], source.d)
     if observables not in PLACES:
         blocks = _side_by_side(blocks, table(observables, names[count:], source.d), path, observables)
-    return _Read(blocks, observables != "none", "events")
+    return _Read(map(Block, blocks), observables != "none", "events")
 
 
 def _side_by_side(left: Iterator[Array], right: Iterator[Array], *paths: str) -> Iterator[Array]:

@@ -5,6 +5,7 @@ import threading
 import weakref
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from functools import partial
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ from wigsim.core.arguments import non_negative
 from wigsim.core.arrays import Array
 from wigsim.core.program import digit_type
 from wigsim.core.watch import Watch
-from wigsim.engine.sampler import Sampler
+from wigsim.engine.sampler import Block, Sampler
 from wigsim.engine.workers import in_order
 from wigsim.kernels.interface import Job
 
@@ -69,12 +70,23 @@ class Batches:
             yield start, stop
             start = stop
 
+    def _require_array(self, shots: int) -> None:
+        advice = "wigsim.sample_blocks and the command line give the same shots, a block at a time"
+        limits.require_memory(shots * self.shot_bytes, f"an array of {shots:,} shots", advice)
+
+    def _kept_rows(self) -> Array:
+        """In memory that grows with those, and not with the attempts."""
+        parts, count = [self.sampler.empty(0)], 0
+        with closing(self.map(lambda rows: rows)) as blocks:
+            for rows in filter(len, blocks):
+                parts.append(rows)
+                self._require_array(count := count + len(rows))
+        return np.concatenate(parts)
+
     def array(self) -> Array:
-        limits.require_memory(
-            self.shots * self.shot_bytes,
-            f"an array of {self.shots:,} shots",
-            "wigsim.sample_blocks and the command line give the same shots, a block at a time",
-        )
+        if self.sampler.discards:
+            return self._kept_rows()
+        self._require_array(self.shots)
         out = self.sampler.empty(self.shots)
 
         def fill(start: int, stop: int, watch: Watch) -> None:
@@ -86,13 +98,13 @@ class Batches:
         return out
 
     def map(self, function: Callable[[Array], T], packed: bool = False) -> Generator[T, None, None]:
-        """`function` of each batch, whose bits may be `packed`. It too runs on the threads."""
-        return self.watched(lambda block, _: function(block), packed)
+        """`function` of each batch's rows, whose bits may be `packed`. It too runs on the threads."""
+        return self.watched(lambda block, _: function(block.rows), packed)
 
     def watched(
-        self, function: Callable[[Array, Watch], T], packed: bool = False
+        self, function: Callable[[Block, Watch], T], packed: bool = False
     ) -> Generator[T, None, None]:
-        """The same for a function that takes long, and so must be told when to stop."""
+        """The same for a function that counts attempts, or takes long and so must be told when to stop."""
         size = self._batch_size(self.shot_bytes // 8) if packed else self.size
         spares: dict[int, deque[Array]] = defaultdict(lambda: deque(maxlen=3))
 
@@ -111,8 +123,7 @@ class Batches:
 
         def compute(start: int, stop: int, watch: Watch) -> T:
             out = empty(stop - start)
-            self.sampler.fill(start, out, watch, packed)
-            return function(out, watch)
+            return function(Block.of(out, self.sampler.fill(start, out, watch, packed)), watch)
 
         return self._in_order(compute, size)
 

@@ -12,6 +12,11 @@ _MODEL_BYTES, _MODEL_SITES = 2**24, 2**18
 
 
 def chosen_sampler(program: Program, seed: int, engine: str) -> RecordSampler:
+    if not program.is_linear:
+        from wigsim.engine.signs import branching_job
+
+        job = branching_job(program, key(seed, "points"), checked_engine(engine))
+        return RecordSampler(job.engine, seed, kernels.backend(), (job,), program=program)
     if checked_engine(engine) == "points" or (engine == "auto" and not tableau_pays(program)):
         return points.for_records(program, seed)
     from wigsim.engine.tableau.form import affine_form
@@ -44,7 +49,11 @@ def model_budget(program: Program) -> Budget | None:
 
     A model holds every pass of a loop, where points hold only one. So a long circuit gets none.
     """
-    if program.counts[NOISE].sum() > _MODEL_SITES or program.steps > 16 * _MODEL_SITES:
+    if (
+        not program.has_model
+        or program.counts[NOISE].sum() > _MODEL_SITES
+        or program.steps > 16 * _MODEL_SITES
+    ):
         return None
     return Budget(_MODEL_BYTES, int(256 * program.steps))
 

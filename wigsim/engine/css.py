@@ -1,9 +1,13 @@
 """Tells a CSS program, which has no signs, from others."""
 
+from itertools import count, islice
+
 import numpy as np
 
 from wigsim.core.arrays import Array, spans
-from wigsim.core.program import Op, Program, loop_edges
+from wigsim.core.program import CLOSING, OPENING, Op, Program
+
+_EDGES = OPENING | CLOSING | (np.arange(len(Op)) == Op.BREAK)
 
 
 def needs_reference(program: Program) -> bool:
@@ -23,7 +27,7 @@ def needs_reference(program: Program) -> bool:
     sizes = n[products].astype(np.intp)
     factors, leads = spans(products + 1, sizes), (products + 1).repeat(sizes)
     turns = ((codes == Op.FOURIER.value) & (k & 1 == 1)).nonzero()[0]
-    if np.logical_and(b[factors], k[factors]).any() or _a_loop_turns(codes, turns, a[turns]):
+    if np.logical_and(b[factors], k[factors]).any() or _a_block_turns(codes, turns, a[turns]):
         return True
 
     # Each gate, and each factor with the first of its product, ties the choices for two qudits.
@@ -38,20 +42,26 @@ def needs_reference(program: Program) -> bool:
     return _contradict(left, right, program.qudits)
 
 
-def _a_loop_turns(codes: Array, turns: Array, qudits: Array) -> bool:
-    """Does one pass of some loop exchange p and q of a qudit? The next would then ask for something else."""
-    edges = loop_edges(codes)
-    if not len(edges) or not len(turns):
+def _a_block_turns(codes: Array, turns: Array, qudits: Array) -> bool:
+    """Does one pass of some block exchange p and q of a qudit? What follows would then depend on the path.
+
+    A BREAK cuts each block that it leaves in two, and neither part may.
+    """
+    if not len(turns) or not len(edges := _EDGES.take(codes).nonzero()[0]):
         return False
-    end, entered, innermost = Op.END.value, [0], [0]  # loops count from 1
-    for loop, code in enumerate(codes[edges].tolist(), 1):
-        if code == end:
-            entered.pop()
+    entered, innermost, parts = [0], [0], count(1)
+    loops: list[int] = []  # their places in `entered`
+    for code in codes[edges].tolist():
+        if code == Op.BREAK:
+            entered[loops[-1] :] = islice(parts, len(entered) - loops[-1])
+        elif OPENING[code]:
+            loops += [len(entered)] * (code == Op.REPEAT)
+            entered.append(next(parts))
         else:
-            entered.append(loop)
+            del entered[-1], loops[len(loops) - (code == Op.END) :]
         innermost.append(entered[-1])
-    loops = np.array(innermost)[edges.searchsorted(turns)]
-    keys = np.sort((loops << 32 | qudits)[loops > 0])
+    blocks = np.array(innermost)[edges.searchsorted(turns)]
+    keys = np.sort((blocks << 32 | qudits)[blocks > 0])
     return len(keys) % 2 == 1 or bool((keys[::2] != keys[1::2]).any())
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,28 @@ from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Backend, Faults, Job, lane_type
 
 HANDOVER = 2**15  # shots on points that take about as long as finding the circuit's error model
+
+
+class Block(NamedTuple):
+    """A row for each shot that is kept. Where shots can be discarded, `kept` marks them among all."""
+
+    rows: Array
+    kept: Array | None = None
+
+    @classmethod
+    def of(cls, attempts: Array, kept: Array | None) -> "Block":
+        return cls(attempts if kept is None else attempts.compress(kept, axis=0), kept)
+
+    @property
+    def attempts(self) -> int:
+        return len(self.rows if self.kept is None else self.kept)
+
+    def split(self, rows: int) -> tuple["Block", "Block"]:
+        """The first part has so many rows, and ends before the next shot that is kept."""
+        if self.kept is None:
+            return Block(self.rows[:rows]), Block(self.rows[rows:])
+        cut = np.flatnonzero(np.append(self.kept, True))[rows]
+        return Block(self.rows[:rows], self.kept[:cut]), Block(self.rows[rows:], self.kept[cut:])
 
 
 @dataclass(frozen=True)
@@ -35,13 +58,20 @@ class Sampler:
     def columns(self) -> int:
         return self.jobs[0].columns
 
+    @property
+    def discards(self) -> bool:
+        return isinstance(job := self.jobs[0], Job) and job.program.discards
+
     def jobs_for(self, shot: int) -> tuple[Job | Faults, ...]:
         return (faults,) if shot >= HANDOVER and (faults := self.faults()) else self.jobs
 
     def empty(self, shots: int, packed: bool = False) -> Array:
         return np.empty((shots, -(-self.columns // 8) if packed else self.columns), digit_type(self.d))
 
-    def fill(self, first_shot: int, out: Array, watch: Watch, packed: bool = False) -> None:
+    def fill(self, first_shot: int, out: Array, watch: Watch, packed: bool = False) -> Array | None:
+        """If shots can be discarded, this says which rows are kept."""
+        if self.discards:
+            return self.backend.sample(self.jobs[0], first_shot, out, watch, packed)
         early = max(0, HANDOVER - first_shot)
         for start, part in (first_shot, out[:early]), (first_shot + early, out[early:]):
             if len(part):
@@ -50,6 +80,7 @@ class Sampler:
                 for job in others:
                     self.backend.sample(job, start, more := np.empty_like(part), watch, packed)
                     _add(part, more, self.d)
+        return None
 
 
 @dataclass(frozen=True)

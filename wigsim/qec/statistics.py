@@ -7,6 +7,27 @@ import numpy as np
 Z = 1.959964  # standard deviations in a 95% interval
 
 
+class Counted:
+    """`shots` counts attempts, and a rate is among those that are kept."""
+
+    __slots__ = ()
+    shots: int
+    errors: int
+    discards: int
+
+    @property
+    def kept(self) -> int:
+        return self.shots - self.discards
+
+    @property
+    def rate(self) -> float | None:
+        return self.errors / self.kept if self.kept else None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return bounds(self.errors, self.kept)
+
+
 def interval(events: Any, shots: int) -> tuple[Any, Any]:
     """Wilson's 95% interval for a rate. It is sound with no events, too."""
     middle = events + Z**2 / 2

@@ -6,38 +6,41 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.kernels.graphs import Guesses
-from wigsim.qec.statistics import bounds
+from wigsim.qec.statistics import Counted
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Tally(Counted):
     """Tallies add. A shot that is `impossible` for the model is an error, and one of every observable."""
 
     shots: int
     errors: int
+    discards: int
     impossible: int
     observables: Array  # the errors of each
 
     @classmethod
     def empty(cls, observables: int) -> "Tally":
-        return cls(0, 0, 0, np.zeros(observables, np.int64))
+        return cls(0, 0, 0, 0, np.zeros(observables, np.int64))
 
     @classmethod
-    def of(cls, guesses: Guesses, truth: Array | None, most_errors: int | None = None) -> "Tally":
-        """Up to the shot with error number `most_errors`. Without the `truth`, no prediction is wrong."""
+    def of(
+        cls, guesses: Guesses, truth: Array | None, most_errors: int | None = None, kept: Array | None = None
+    ) -> "Tally":
+        """Up to the shot with error number `most_errors`. Without the `truth`, no prediction is wrong.
+
+        The guesses are for the attempts that are `kept`, or else for all.
+        """
         predictions, impossible = guesses
         wrong = (predictions != (predictions if truth is None else truth)) | impossible[:, None]
         failed = np.flatnonzero(wrong.any(axis=1))[:most_errors]
-        shots = int(failed[-1]) + 1 if len(failed) == most_errors else len(wrong)
-        return cls(shots, len(failed), int(impossible[failed].sum()), wrong[failed].sum(axis=0))
+        decoded, shots = len(wrong), len(wrong if kept is None else kept)
+        if len(failed) == most_errors:
+            decoded = int(failed[-1]) + 1
+            shots = decoded if kept is None else int(np.flatnonzero(kept)[decoded - 1]) + 1
+        return cls(
+            shots, len(failed), shots - decoded, int(impossible[failed].sum()), wrong[failed].sum(axis=0)
+        )
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
-
-    @property
-    def rate(self) -> float | None:
-        return self.errors / self.shots if self.shots else None
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        return bounds(self.errors, self.shots)

@@ -7,13 +7,12 @@ from contextlib import closing
 from typing import NamedTuple
 
 from wigsim.api.predictions import Batched, batched
-from wigsim.api.preparing import detector_sampler, model_of
+from wigsim.api.preparing import decoding_model, detector_sampler
 from wigsim.api.sweep.tasks import Task
-from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.watch import Watch
 from wigsim.engine.batches import Batches
-from wigsim.engine.sampler import Sampler
+from wigsim.engine.sampler import Block, Sampler
 from wigsim.qec.sweeps.ledger import Totals
 from wigsim.qec.sweeps.pacing import Batch
 from wigsim.qec.tally import Tally
@@ -64,19 +63,22 @@ class Runner:
     def _build(self) -> tuple[Sampler, Batched]:
         task, source = self.task, self.task.source
         sizes = source.d, source.detectors, source.observables
-        decoder = batched(task.decoder, lambda: model_of(task.believed or source), *sizes)
+        decoder = batched(task.decoder, lambda: decoding_model(task.believed or source), *sizes)
         return detector_sampler(source, task.seed(self.seed), "auto", self.remarks.append), decoder
 
 
 def _count(sampler: Sampler, decoder: Batched, batch: Batch, watch: Watch) -> Totals:
-    def tally(block: Array) -> Tally:
+    def tally(block: Block, _: Watch) -> Tally:
         watch()
-        guesses = decoder.guess(block[:, : decoder.detectors], watch)
-        return Tally.of(guesses, block[:, decoder.detectors :], batch.most_errors - total.errors)
+        guesses, truth = (
+            decoder.guess(block.rows[:, : decoder.detectors], watch),
+            block.rows[:, decoder.detectors :],
+        )
+        return Tally.of(guesses, truth, batch.most_errors - total.errors, block.kept)
 
     start, total = time.perf_counter(), Tally.empty(decoder.observables)
-    with closing(Batches(sampler, batch.first, batch.shots, 1, decoder.size).map(tally)) as parts:
+    with closing(Batches(sampler, batch.first, batch.shots, 1, decoder.size).watched(tally)) as parts:
         for part in parts:
             if (total := total + part).errors == batch.most_errors:
                 break
-    return Totals(total.shots, total.errors, 0, time.perf_counter() - start, total.impossible)
+    return Totals(total.shots, total.errors, total.discards, time.perf_counter() - start, total.impossible)

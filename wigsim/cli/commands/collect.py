@@ -134,6 +134,8 @@ def _results(stack: ExitStack, path: str | None, ledger: "Ledger") -> "Append":
 def _report(standing: "Standing") -> None:
     if standing.failure:
         notice(f"{standing.title} failed: {standing.failure}")
+    if standing.totals.shots and not standing.totals.kept:
+        notice(f"{standing.title}: every shot was discarded, so it has no rate")
     if impossible := standing.totals.impossible:
         shots = words.count(impossible, "shot")
         notice(f"{standing.title}: the model cannot produce {shots}; each counts as an error")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 
-from wigsim.api.preparing import model_of, require_observables
+from wigsim.api.preparing import all_discarded, decoding_model, require_observables
+from wigsim.circuit.branches import can_discard
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli import options, paths, trials
 from wigsim.cli.progress import Progress
@@ -87,6 +88,7 @@ def decode(**given: Any) -> None:
     require_observables(source)
     believed = source if request.model is None else paths.load_either(request.model, request.d, None)
     paths.check_alike(believed, source)
+    discards = isinstance(source, Circuit) and can_discard(source) and request.events is None
 
     with paths.output(request.path, request.file) as out:
         with Progress(None if request.tables else request.shots, bar=True) as progress, ExitStack() as stack:
@@ -97,11 +99,14 @@ def decode(**given: Any) -> None:
                 progress.close()
             decoder, file = _decoder(request.decoder, believed), None
             if kind in _FORMATS[2:]:
-                known = None if request.tables or request.max_errors else request.shots
+                known = None if request.tables or request.max_errors or discards else request.shots
                 names = (f"L{k}" for k in range(source.observables))
                 file = stack.enter_context(shot_file(out, kind, source.d, names, source.observables, known))
             tally = _count(shots.decoded(decoder, request.threads), decoder, request, file, progress)
-        footer = f"d={source.d} · decoder {decoder.name} · {shots.describe(tally.shots)}"
+        if tally.shots and not tally.kept:
+            notice(all_discarded(tally.shots))
+        counts = words.shots(tally.shots, tally.discards if discards else None)
+        footer = f"d={source.d} · decoder {decoder.name} · {shots.describe(counts)}"
         if kind == "json":
             out.write(_json(tally, decoder, shots.seed))
         elif kind == "summary":
@@ -112,7 +117,7 @@ def decode(**given: Any) -> None:
     elif tally.impossible and (kind != "summary" or not is_terminal(sys.stdout) or request.path):
         outcome = "each counts as an error" if shots.has_truth else "each has a best guess"
         notice(
-            f"the model cannot produce {words.count(tally.impossible, 'shot')} of {tally.shots:,}; {outcome}"
+            f"the model cannot produce {words.count(tally.impossible, 'shot')} of {tally.kept:,}; {outcome}"
         )
 
 
@@ -149,7 +154,9 @@ def _format(request: _Request, kind: str, has_truth: bool, out: BinaryIO) -> str
 def _decoder(name: str, believed: Circuit | Model) -> "Batched":
     from wigsim.api.predictions import batched
 
-    return batched(name, lambda: model_of(believed), believed.d, believed.detectors, believed.observables)
+    return batched(
+        name, lambda: decoding_model(believed), believed.d, believed.detectors, believed.observables
+    )
 
 
 def _count(
@@ -163,20 +170,25 @@ def _count(
 
     total, most = Tally.empty(decoder.observables), request.max_errors
     with closing(parts):
-        for guesses, truth in parts:
-            tally = Tally.of(guesses, truth, most and most - total.errors)
+        for guesses, truth, kept in parts:
+            tally = Tally.of(guesses, truth, most and most - total.errors, kept)
             total += tally
             progress.advance(tally.shots, "" if truth is None else words.count(total.errors, "error"))
-            if file:
-                file.write(tally.shots, file.encode(guesses.predictions[: tally.shots]).data)
+            if file and tally.kept:
+                file.write(tally.kept, file.encode(guesses.predictions[: tally.kept]).data)
             if total.errors == most:
                 break
     return total
 
 
 def _json(tally: "Tally", decoder: "Batched", seed: int | None) -> bytes:
-    facts = {"d": decoder.d, "decoder": decoder.name, "seed": seed, "shots": tally.shots, "discards": 0}
-    rates = {"errors": tally.errors, "rate": tally.rate, "interval": tally.interval}
+    facts = {"d": decoder.d, "decoder": decoder.name, "seed": seed, "shots": tally.shots}
+    rates = {
+        "discards": tally.discards,
+        "errors": tally.errors,
+        "rate": tally.rate,
+        "interval": tally.interval,
+    }
     return f"{json.dumps(facts | rates | {'observables': tally.observables.tolist()})}\n".encode()
 
 

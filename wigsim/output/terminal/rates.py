@@ -68,14 +68,15 @@ def logical(tally: "Tally", footer: str, width: int) -> Iterator[RenderableType]
     if tally.rate is None:
         yield Text("No shots were decoded.")
     else:
+        shots = words.count(tally.kept, "kept shot" if tally.discards else "shot")
         yield Text.assemble(
             ("Logical error rate ", "bold"),
             (_rate(tally.rate), "bold cyan"),
-            f": {words.count(tally.errors, 'error')} in {words.count(tally.shots, 'shot')}.\n"
+            f": {words.count(tally.errors, 'error')} in {shots}.\n"
             f"The 95% interval is {' to '.join(map(_rate, tally.interval))}.\n",
         )
         rates = Rates(np.ones(len(tally.observables), bool), "L{}".format)
-        rates.add((tally.shots, 0, tally.observables))
+        rates.add((tally.kept, 0, tally.observables))
         worst = np.sort(np.argsort(-rates.events, kind="stable")[:_LISTED])
         yield from _table(rates, worst, "observable", "errors", width)
         if others := len(rates.events) - len(worst):

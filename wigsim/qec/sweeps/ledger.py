@@ -4,15 +4,15 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from wigsim.qec.statistics import bounds
+from wigsim.qec.statistics import Counted
 
 _QUBITS = {"dimension": 2, "observables": 1}  # of a row that does not say
 _FIGURES = "decoder", "shots", "errors", "discards", "seconds", "rate", "low", "high", "interval", "strong_id"
 
 
 @dataclass(frozen=True, slots=True)
-class Totals:
-    """Totals add. `shots` counts attempts, and a shot that is `impossible` for the model is an error."""
+class Totals(Counted):
+    """Totals add. A shot that is `impossible` for the model is an error."""
 
     shots: int = 0
     errors: int = 0
@@ -27,18 +27,6 @@ class Totals:
     def counts(self) -> dict[str, Any]:
         seconds = round(self.seconds, 4)
         return {"shots": self.shots, "errors": self.errors, "discards": self.discards, "seconds": seconds}
-
-    @property
-    def kept(self) -> int:
-        return self.shots - self.discards
-
-    @property
-    def rate(self) -> float | None:
-        return self.errors / self.kept if self.kept else None
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        return bounds(self.errors, self.kept)
 
 
 class Identity(NamedTuple):

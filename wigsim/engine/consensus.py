@@ -1,0 +1,50 @@
+"""Detectors of a program with branches or loss, whose values without noise are found by trying."""
+
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim import kernels
+from wigsim.core import limits
+from wigsim.core.arrays import Array
+from wigsim.core.program import Program
+from wigsim.engine.batches import Batches
+from wigsim.engine.sampler import Sampler, key
+from wigsim.engine.signs import branching_job
+from wigsim.kernels.interface import Job, Parts
+
+VOTERS, ATTEMPTS, MAJORITY = 256, 2**18, 0.9
+
+
+class Consensus(NamedTuple):
+    """Each column's value in most of the noiseless shots that are kept. A `random` one gets 0."""
+
+    values: Array
+    random: list[int]
+    voters: int
+
+
+def for_branching_detectors(program: Program, seed: int, engine: str) -> tuple[Sampler, Consensus]:
+    job = branching_job(program, key(seed, "detectors"), engine)
+    found = _consensus(replace(job, parts=Parts.CONSTANTS | Parts.DRAWS, key=key(0, "probe")))
+    offsets = (-found.values.astype(np.int64) % program.d).astype(np.uint32)
+    return Sampler(job.engine, seed, kernels.backend(), (replace(job, offsets=offsets),)), found
+
+
+def _consensus(job: Job) -> Consensus:
+    sampler = Sampler(job.engine, 0, kernels.backend(), (job,))
+    shots = sampler.empty(0)
+    size = 4 * VOTERS * job.columns * shots.itemsize
+    limits.require_memory(size, "one block of shots", "use fewer detectors in one circuit")
+    batches = Batches(sampler, 0, ATTEMPTS, 1, max(VOTERS, sampler.backend.block_shots(job)))
+    with closing(batches.map(lambda rows: rows[:VOTERS].copy())) as parts:
+        for part in parts:
+            if len(shots := np.concatenate([shots, part])[:VOTERS]) == VOTERS:
+                break
+    if not len(shots):
+        return Consensus(np.zeros(job.columns, shots.dtype), [], 0)
+    middle = np.sort(shots, axis=0, kind="stable")[len(shots) // 2]  # which a majority always holds
+    agreed = (shots == middle).sum(axis=0) >= MAJORITY * len(shots)
+    return Consensus(middle * agreed, np.flatnonzero(~agreed).tolist(), len(shots))

@@ -1,0 +1,75 @@
+"""How a program whose shots meet different gates is sampled: the cheapest way that gets its signs right.
+
+Points take every branch as a mask over their lanes. For odd d and in a CSS program that is all. Otherwise
+they give the difference from a reference shot, which must meet the same gates, apart from Paulis.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wigsim.core.arrays import Array, spans
+from wigsim.core.errors import CircuitError
+from wigsim.core.program import RECORDING, Op, Program
+from wigsim.engine.css import needs_reference
+from wigsim.engine.points import reference_shot
+from wigsim.kernels.interface import LANES, Job, Parts, lane_type
+
+_TABLEAUX_BYTES = 2**28  # of a block in which every shot has its own, roughly
+_EVERYTHING = Parts.CONSTANTS | Parts.DRAWS | Parts.NOISE
+
+
+def branching_job(program: Program, key: bytes, engine: str) -> Job:
+    if engine != "tableau" and not needs_reference(program):
+        return Job(program, _EVERYTHING, key)
+    if engine != "tableau" and not _diverges(program):
+        return Job(program, _EVERYTHING, key, reference=reference_shot(_skeleton(program)))
+    if engine == "points":
+        raise CircuitError(
+            f"the point engine cannot run this exactly at d={program.d}: the circuit is not CSS, "
+            "and a branch or a loss skips more than Paulis and noise",
+            "--engine tableau can, and auto chooses it (in Python, pass engine=)",
+        )
+    if program.counts[Op.PEEK]:
+        raise CircuitError(
+            "an observable has a Pauli target, which has no value where shots need tableaux of their own",
+            "measure that product with MPP, and include its record",
+        )
+    from wigsim.engine.tableau.lane_reference import LaneReference
+
+    fitting = _TABLEAUX_BYTES // ((2 * program.qudits + 1) ** 2 * lane_type(program.d).itemsize)
+    lanes = 1 << min(max(fitting, 8), LANES).bit_length() - 1
+    return Job(program, _EVERYTHING, key, tableau=lambda: LaneReference(program), lanes=lanes)
+
+
+def _changes_phi(codes: Array) -> Array:
+    changes: Array = (codes <= Op.PRODUCT.value) & (codes != Op.SHIFT.value)
+    return changes
+
+
+def _diverges(program: Program) -> bool:
+    """May a shot skip an op that changes Φ?"""
+    codes, lengths = program.ops[:, 0], program.ops[:, 1]
+    if program.counts[Op.LOSE] and program.counts[Op.CONTACT]:
+        return True
+    skipping, loops = np.flatnonzero(codes == Op.IF.value).tolist(), []
+    rows = np.flatnonzero(np.isin(codes, [Op.REPEAT, Op.END, Op.BREAK]))
+    for at, code in zip(rows.tolist(), codes[rows].tolist(), strict=True):
+        if code == Op.REPEAT:
+            loops.append(at)
+        elif code == Op.END:
+            loops.pop()
+        else:
+            skipping.append(loops[-1])
+    starts, changes = np.array(skipping, np.intp), _changes_phi(codes).cumsum()
+    return bool((changes[starts + lengths[starts]] > changes[starts]).any())
+
+
+def _skeleton(program: Program) -> Program:
+    """The ops that change Φ or record, and their loops. No shot may skip one that changes Φ."""
+    codes, n = program.ops[:, 0], program.ops[:, 4].astype(np.intp)
+    kept = _changes_phi(codes) | RECORDING[codes] | np.isin(codes, [Op.REPEAT, Op.END])
+    products = np.flatnonzero(codes == Op.PRODUCT.value)
+    kept[spans(products + 1, n[products])] = True
+    records = int(program.counts[RECORDING].sum())
+    return replace(program, ops=program.ops[kept], columns=records, slots=0, detectors=False)
