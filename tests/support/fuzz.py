@@ -33,6 +33,11 @@ CORPUS = {
         "E(0.2) X0^2 Z1\nELSE_CORRELATED_ERROR(1) Y1\nHERALDED_ERASE(0.3) 1\n"
         "MY 0\nOBSERVABLE_INCLUDE(1) -2*rec[-1]",
         "H 0\nCNOT^2 0 1\nMX 1\nP 0\nRY 1\nSWAP 0 1\nMRY 0;\nDETECTOR(1, 2) rec[-1] - rec[-2]",
+        "H 0\nM 0 1 -> a if\nREPEAT 3 {\nH 1\nMR 1 -> b\nIF a - 2*b == 1 && (if || rec[-2] != -1) { BREAK }\n"
+        "ELSE IF (b) {\nS 1\nCZ 0 1\nMPP X0*Y1 -> a\n} else { X_ERROR(0.5) 0 }\n}\nDETECTOR a rec[-1]",
+        "H all\nLEAKAGE(0.3) 0 1\nCNOT 0 1\nLOSS(0.3) 1\nSWAP^2 1 2\nRELAX(0.5) 0\n"
+        "HERALD_LOSS_EVENT(0.1) 1 -> a\nHERALD_LEAKAGE_EVENT 0\nMRY 1\n"
+        "IF a != rec[-1] || ((rec[-2])) { DISCARD }\nOBSERVABLE_INCLUDE(0) a",
         _PLAIN + "DEPOLARIZE2(1) 0 1\n" + "DETECTOR(0) rec[-1] -rec[-2]\n" * 5,
     ],
     "stim": [
@@ -65,6 +70,18 @@ _MODEL_WORDS = "ERROR CASE OR FIXED NONZERO DETECTORS error repeat detector D0 D
 _SIGNS = " \n\n\t\r#{}()[]^*%!,;=-+.\"'\\\0\x1b²٣ßİ\u200b\u2212\ufeff\udc80"
 _OPERANDS = "0 1 2 3 7 300 -1 all rec[-1] rec[0] sweep[0] a X0 Y1^2 q[1] REPEAT d qudits 1e-3 1e999 nan ->"
 _WORDS = [*BY_NAME, *_SIGNS, *_OPERANDS.split(), "\n}\n", "\nREPEAT 2 {\n"]
+_WORDS += [
+    "==",
+    "!=",
+    "&&",
+    "||",
+    "<",
+    "\nIF rec[-1] {\n",
+    "} ELSE {",
+    "(" * 40,
+    "\nBREAK\n",
+    "\nLOSS(0.5) 0\n",
+]
 _WORDS += [str(2**31), str(2**32 + 1), str(2**64), "9" * 30, "9" * 4100]
 _DIMENSIONS = [None, 2, 2, 2, 3, 3, 4, 6, 9, 128, 129, 32769, 2**30, 2**31 - 1]
 
@@ -104,6 +121,9 @@ def _case(seed):
     list(diagram.view(circuit, 80, Part()))
     list(diagram.view(circuit, 80, Part([0, 2], [range(1), range(2, 5)], noise=False)))
     shots = rng.choice([1, 17, 300])
+    if not program.has_model:
+        _follow(circuit, program, shots, seed)
+        return True
     assert wigsim.detect(circuit, shots, seed)[1].shape == (shots, circuit.observables)
     for engine in "tableau", "points":
         out = wigsim.sample(circuit, shots, seed, rng.randrange(600), engine)
@@ -117,6 +137,23 @@ def _case(seed):
     else:
         _use(model, seed)
     return True
+
+
+def _follow(circuit, program, shots, seed):
+    """A circuit with branches or loss."""
+    exact = wigsim.distribution(circuit) if circuit.d ** (circuit.records + circuit.qudits) <= 10**5 else None
+    for engine in "auto", "tableau":
+        out = wigsim.sample(circuit, shots, seed, seed % 600, engine)
+        assert len(out) == shots or (program.discards and len(out) < shots)
+        assert out.shape[1] == len(circuit.columns) and out.max(initial=0) < circuit.d
+        assert not exact or all(row in exact for row in out[:3])
+    records = wigsim.Tableau(circuit.qudits or 1, circuit.d, seed).run(circuit)
+    assert not exact or records is None or records in exact
+    try:
+        assert wigsim.detect(circuit, shots, seed)[1].shape[1] == circuit.observables
+        assert not circuit.records or len(wigsim.detect_records(circuit, out)[0]) == len(out)
+    except wigsim.CircuitError as error:
+        assert "has a Pauli target" in str(error)
 
 
 def _assert_located(error):

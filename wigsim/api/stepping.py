@@ -18,7 +18,7 @@ from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Op, Program
+from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Gone, Op, Program
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
@@ -37,13 +37,13 @@ class _Call(NamedTuple):
     pack: Callable[..., bytes]
 
 
-def _call(gate: str, power: int, d: int, count: int) -> _Call | None:
+def _call(gate: str, power: int, d: int, count: int, some_gone: bool) -> _Call | None:
     """The compiler is made for many instructions at once, so a gate is compiled once for all its calls."""
     try:
         found = one_instruction(gate, range(count), power, d, count)
     except CircuitError:
         return None
-    program = lower(Circuit(d, count, Listing.of([found])), keep=range(count)).program
+    program = lower(Circuit(d, count, Listing.of([found])), keep=range(count), some_gone=some_gone).program
     codes, is_qudit = program.ops[:, 0], np.zeros(program.ops.shape, bool)
     is_qudit[:, 1], is_qudit[:, 2] = ON_QUDIT[codes], TWO_QUDITS[codes]
     numbers, places = np.unique(program.ops.ravel(), return_inverse=True)
@@ -58,8 +58,8 @@ _narrow_call, _wide_call = lru_cache(maxsize=256)(_call), lru_cache(maxsize=8)(_
 
 
 @lru_cache(maxsize=2**12)
-def _measurement(qudit: int, d: int) -> Program:
-    return Program(d, np.array([[Op.MEASURE, qudit, 0, 0, 0]], np.uint32), np.zeros(0), qudit + 1, 1)
+def _measurement(qudit: int, d: int, n: int) -> Program:
+    return Program(d, np.array([[Op.MEASURE, qudit, 0, 0, 0]], np.uint32), np.zeros(0), n, 1)
 
 
 class Tableau:
@@ -73,6 +73,11 @@ class Tableau:
             raise ValueError(f"qudits must be from 1 to {limits.QUDITS:,}, not {qudits}")
         self._state = PhiR(operator.index(qudits), checked_dimension(d))
         self._random = generator(checked_seed(seed))
+        self._gone: dict[int, Gone] = {}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle of 0.1.0 has no `_gone`."""
+        vars(self).update({"_gone": {}} | state)
 
     @property
     def phi(self) -> Array:
@@ -87,7 +92,8 @@ class Tableau:
     def apply(self, gate: str, *targets: int, power: int = 1) -> None:
         """Applies a gate, a reset or a channel, named as in a circuit: "H", "MUL(2)", "X_ERROR(0.1)"."""
         state, qudits, power = self._state, list(map(self._qudit, targets)), operator.index(power)
-        call = (_narrow_call if len(qudits) <= _NARROW else _wide_call)(gate, power, state.d, len(qudits))
+        compiled = _narrow_call if len(qudits) <= _NARROW else _wide_call
+        call = compiled(gate, power, state.d, len(qudits), bool(self._gone))
         for at in call.pairs if call else ():
             if qudits[at] == qudits[at + 1]:
                 call = None
@@ -99,32 +105,41 @@ class Tableau:
             state.apply(ops)
         else:
             rows = np.frombuffer(ops, np.uint32).reshape(-1, 5)
-            Shot(state, self._random).values(replace(call.program, ops=rows, qudits=state.n))
+            Shot(state, self._random, gone=self._gone).values(replace(call.program, ops=rows, qudits=state.n))
 
     def measure(self, qudit: int, outcome: int | None = None) -> int:
         """Measures Z, and returns the outcome: the one given, which must be possible, or else a drawn one."""
         state, qudit = self._state, self._qudit(qudit)
         if outcome is None:
-            return int(Shot(state, self._random).values(_measurement(qudit, state.d))[0])
+            return int(
+                Shot(state, self._random, gone=self._gone).values(_measurement(qudit, state.d, state.n))[0]
+            )
         f, outcome = [(qudit, 1, 0)], operator.index(outcome)
         # That an outcome is impossible shows only once the tableau has changed.
         if 1 < state.step(state.bracket(f)) < state.d or not 0 <= outcome < state.d:
             state = state.copy()
-        shot = Shot(state, self._random, [outcome], [f"qudit {qudit}"])
+        shot = Shot(state, self._random, [outcome], [f"qudit {qudit}"], self._gone)
         shot.measure(f, Sum())
         self._state = state
         return shot.records[0].value
 
-    def run(self, circuit: Circuit) -> tuple[int, ...]:
-        """Runs one shot of a circuit on this state, and returns its records."""
+    def run(self, circuit: Circuit) -> tuple[int, ...] | None:
+        """Runs one shot of a circuit on this state, and returns its records.
+
+        A shot that is discarded gives None, and leaves the state as it was, for another attempt.
+        """
         state = self._state
         if checked_circuit(circuit).d != state.d:
             raise ValueError(f"the circuit must have this state's d={state.d}, not d={circuit.d}")
         if circuit.qudits > state.n:
             raise ValueError(f"the circuit must fit this state's {state.n} qudits, and has {circuit.qudits}")
         twin = self.copy()
-        records = Shot(twin._state, twin._random).values(lower(circuit, keep=range(state.n)).program)
-        self._state, self._random = twin._state, twin._random
+        program = lower(circuit, keep=range(state.n), some_gone=bool(self._gone)).program
+        records = (shot := Shot(twin._state, twin._random, gone=twin._gone)).values(program)
+        self._random = twin._random
+        if program.discards and not shot.flow.alive:
+            return None
+        self._state, self._gone = twin._state, twin._gone
         return tuple(records.tolist())
 
     def stabilizers(self) -> list[tuple[str, int]]:
@@ -151,6 +166,7 @@ class Tableau:
         """An independent copy, which will draw the same outcomes as this one."""
         twin = copy.copy(self)
         twin._state, twin._random = self._state.copy(), copy.deepcopy(self._random)
+        twin._gone = dict(self._gone)
         return twin
 
     def _qudit(self, qudit: int) -> int:

@@ -9,6 +9,7 @@ from wigsim.circuit.instruction import Instruction
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_seed
+from wigsim.core.program import Gone
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
 
@@ -21,7 +22,7 @@ class Result(NamedTuple):
     choices: int
 
     def kind(self, d: int) -> str:
-        return {1: "determined", d: "random"}.get(self.choices, "partly random")
+        return {0: "skipped", 1: "determined", d: "random"}.get(self.choices, "partly random")
 
 
 class Moment(NamedTuple):
@@ -30,6 +31,14 @@ class Moment(NamedTuple):
     tableau: PhiR
     instruction: Instruction | None
     records: list[Result]
+    gone: dict[int, Gone]  # by the circuit's qudit
+    taken: bool | None = None  # of an IF or an ELSE
+
+    @property
+    def gone_by_way(self) -> dict[str, list[int]]:
+        """The qudits that are "lost" and "leaked", where there are any."""
+        ways = sorted(set(self.gone.values()))
+        return {way.name.lower(): [qudit for qudit in self.gone if self.gone[qudit] is way] for way in ways}
 
 
 class Trace:
@@ -47,7 +56,8 @@ class Trace:
         self.sites: list[int] = sites.tolist()
         shot = self._shot()
         shot.run(program)
-        self.end = Moment(shot.tableau, None, self._results(shot, 0))
+        self.end = Moment(shot.tableau, None, self._results(shot, 0), self._gone(shot))
+        self.is_discarded = not shot.flow.alive  # then `end` is at its DISCARD
         self.drew = program.noisy or shot.drew
 
     def _shot(self) -> Shot:
@@ -58,13 +68,19 @@ class Trace:
         numbers = range(start, len(shot.records))
         return [Result(self.circuit.columns[number], *shot.records[number]) for number in numbers]
 
+    def _gone(self, shot: Shot) -> dict[int, Gone]:
+        return {self.sites[place]: way for place, way in sorted(shot.gone.items())}
+
     def moments(self) -> Iterator[Moment]:
-        """The same shot again: its start, and then each instruction."""
+        """The same shot again: its start, and then each instruction that it reaches."""
         program = lower(self.circuit, Goal.STEPS, self.keep).program
         shot, done = self._shot(), 0
-        yield Moment(shot.tableau, None, [])
+        yield Moment(shot.tableau, None, [], {})
         for number in shot.steps(program):
-            yield Moment(shot.tableau, self.circuit.spelt_out[number], self._results(shot, done))
+            instruction = self.circuit.spelt_out[number]
+            measured = [result for result in self._results(shot, done) if result.choices]
+            taken = bool(shot.flow.active) if instruction.gate.opens else None
+            yield Moment(shot.tableau, instruction, measured, self._gone(shot), taken)
             done = len(shot.records)
 
     def places(self, qudits: Sequence[int]) -> tuple[int, ...]:

@@ -80,8 +80,11 @@ def _view(trace: Trace, answers: list[Text], steps: bool, width: int) -> Iterato
     for number, moment in enumerate(trace.moments() if steps else [trace.end]):
         yield from views.step_heading(moment, number, circuit.d, width) if steps else views.outcomes(moment)
         yield from views.view(moment.tableau, trace.sites, width, before)
+        yield from (Text(remark, "red") for remark in views.remarks(moment))
         yield Text()
         before = views.matrix(moment.tableau, trace.sites, width)
+    if trace.is_discarded:
+        yield Text(views.DISCARDED, "bold red")
     yield from answers
     idle = circuit.qudits - len(trace.sites)
     size = words.count(circuit.qudits, "qudit") + f", of which {idle:,} stay in |0> and are left out" * (

@@ -16,7 +16,7 @@ from wigsim.output import words
 from wigsim.output.files import wigner_csv
 from wigsim.output.panel import Panel
 from wigsim.output.terminal import phase_space
-from wigsim.output.terminal.equations import title
+from wigsim.output.terminal.equations import DISCARDED, remarks, title
 
 _FORMATS = ("picture", "csv")
 _SIDE, _PANELS = 300, 24  # the most cells along a side of a figure's panel, and the most panels
@@ -64,6 +64,8 @@ def wigner(
 
     with paths.output(path, file) as out:
         trace = Trace(circuit, seed, outcomes or (), chosen)
+        for remark in [*remarks(trace.end), *[DISCARDED] * trace.is_discarded]:
+            notice(remark)
         panels = _panels(trace, chosen, steps, grey)
         footer = f"d={circuit.d}" + f" · seed {trace.seed}" * trace.drew
         if kind == "csv":

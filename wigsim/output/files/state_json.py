@@ -5,30 +5,32 @@ from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 from wigsim.api.trace import Moment, Trace
+from wigsim.circuit.branches import can_discard
 from wigsim.engine.tableau import properties
-from wigsim.engine.tableau.phi_r import PhiR
 
 
 def write(out: BinaryIO, trace: Trace, answers: dict[str, Any], steps: bool) -> None:
     circuit = trace.circuit
     facts = {"d": circuit.d, "qudits": circuit.qudits, "seed": trace.seed}
-    outcomes = {"outcomes": [record.value for record in trace.end.records]}
-    text = json.dumps(facts | outcomes | _as_json(trace.end.tableau, trace.sites) | answers)
+    outcomes: dict[str, Any] = {"outcomes": [record.value for record in trace.end.records]}
+    outcomes |= {"discarded": trace.is_discarded} if can_discard(circuit) else {}
+    text = json.dumps(facts | outcomes | _as_json(trace.end, trace.sites) | answers)
     out.write(text.removesuffix("}").encode())
     for number, moment in enumerate(trace.moments() if steps else ()):
-        step = _step_as_json(moment, circuit.d) | _as_json(moment.tableau, trace.sites)
+        step = _step_as_json(moment, circuit.d) | _as_json(moment, trace.sites)
         out.write((b",\n" if number else b', "steps": [\n') + json.dumps(step).encode())
     out.write(b"]" * steps + b"}\n")
 
 
-def _as_json(tableau: PhiR, sites: Sequence[int]) -> dict[str, Any]:
-    phi, r = properties.phi_and_r(tableau)
+def _as_json(moment: Moment, sites: Sequence[int]) -> dict[str, Any]:
+    phi, r = properties.phi_and_r(tableau := moment.tableau)
     stabilizers = [stabilizer._asdict() for stabilizer in properties.stabilizers(tableau, sites)]
     return {
         "phi": phi.tolist(),
         "r": r.tolist(),
         "weights": tableau.weight.tolist(),
         "stabilizers": stabilizers,
+        **moment.gone_by_way,
     }
 
 
@@ -41,4 +43,5 @@ def _step_as_json(moment: Moment, d: int) -> dict[str, Any]:
         "line": node.line if node else None,
         "instruction": str(node) if node else None,
         "records": records,
+        **({} if moment.taken is None else {"taken": moment.taken}),
     }

@@ -19,6 +19,7 @@ from wigsim.output import words
 
 _STABILIZERS = 12  # of a state that is summarised
 _RECORDS = 12
+DISCARDED = "This shot ends at a DISCARD. Another --seed, or --outcomes, gives another."
 
 
 def matrix(tableau: PhiR, sites: Sequence[int], width: int) -> Array | None:
@@ -32,7 +33,15 @@ def _cell(tableau: PhiR, sites: Sequence[int]) -> int:
 
 
 def title(moment: Moment) -> str:
-    return printable(f"line {node.line}: {node}") if (node := moment.instruction) else "start"
+    way = {None: "", True: ", taken", False: ", not taken"}[moment.taken]
+    return printable(f"line {node.line}{way}: {node}") if (node := moment.instruction) else "start"
+
+
+def remarks(moment: Moment) -> Iterator[str]:
+    """What the state alone does not show."""
+    for way, qudits in moment.gone_by_way.items():
+        listed = f"qudit{'s' * (len(qudits) > 1)} {words.cut(', '.join(map(str, qudits)), 40)}"
+        yield f"{way.capitalize()}: {listed}. A random state stands in for each."
 
 
 def step_heading(moment: Moment, number: int, d: int, width: int) -> Iterator[RenderableType]:
