@@ -8,7 +8,7 @@ from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort, Target
 from wigsim.circuit.listing import Listing
 from wigsim.circuit.schema import Arguments, Kind, Targets
-from wigsim.circuit.table import BY_NAME, END, REPEAT
+from wigsim.circuit.table import BREAK, BY_NAME, ELSE, ELSE_IF, END, REPEAT
 from wigsim.core.errors import CircuitError
 
 _TICK = BY_NAME["TICK"]
@@ -39,18 +39,28 @@ class _Block:
 
     @property
     def count(self) -> int:
-        return self.head.targets[0].value
+        return self.head.targets[0].value if self.head.gate is REPEAT else 1
+
+    @property
+    def is_left_early(self) -> bool:
+        """Does a BREAK leave it?"""
+        branches = (item for item in self.body if isinstance(item, _Block) and item.head.gate is not REPEAT)
+        own = (item.gate is BREAK for item in self.body if isinstance(item, Instruction))
+        return any(own) or any(branch.is_left_early for branch in branches)
 
     @cached_property
     def ends(self) -> list[frozenset[int]]:
-        """The qudits that a pass uses before its first TICK and after its last; one set if it has none."""
+        """The qudits that a pass uses before its first TICK and after its last; one set if it has none.
+
+        To what is around it, a branch is one operation on all of those, whether it is taken or not.
+        """
         ends: list[set[int]] = [set()]
         for item in self.body if self.count else ():
             first, *last = _ends(item)
             ends[-1] |= first
             if last:
                 ends[1:] = [set(last[0])]
-        return list(map(frozenset, ends))
+        return list(map(frozenset, ends if self.head.gate is REPEAT else [ends[0] | ends[-1]]))
 
 
 def _nested(instructions: Iterator[Instruction]) -> list[Instruction | _Block]:
@@ -58,7 +68,7 @@ def _nested(instructions: Iterator[Instruction]) -> list[Instruction | _Block]:
     for each in instructions:
         if each.gate is END:
             break
-        items.append(_Block(each, _nested(instructions)) if each.gate is REPEAT else each)
+        items.append(_Block(each, _nested(instructions)) if each.gate.opens else each)
     return items
 
 
@@ -86,7 +96,9 @@ class _Noise:
         busy = None if before is None else set(before)
         for item in items:
             if isinstance(item, _Block):
-                yield from self.block(item, None if busy is None else frozenset(busy))
+                if item.head.gate not in (ELSE, ELSE_IF):  # those begin where their IF did
+                    before = None if busy is None else frozenset(busy)
+                yield from self.block(item, before)
             elif item.gate is _TICK and busy is not None:
                 yield from self.channel(
                     "DEPOLARIZE1", [q for q in range(self.qudits) if q not in busy], item.line
@@ -101,16 +113,21 @@ class _Noise:
                 busy |= first
 
     def block(self, block: _Block, before: Busy) -> Iterator[Instruction]:
-        """The first pass stands before the block if other qudits idle in it, up to its first TICK."""
-        head, (first, *last) = block.head, block.ends
+        """The first pass stands before the block if other qudits idle in it, up to its first TICK.
+
+        A BREAK there must still skip the other passes, so then a loop of one pass holds both.
+        """
+        head, (first, *last), is_wrapped = block.head, block.ends, False
         if last and block.count > 1:
             busy_at_first = frozenset(range(self.qudits)) if before is None else before | first
             if busy_at_first != last[0] | first:
+                if is_wrapped := block.is_left_early:
+                    yield head._replace(targets=[Target(Sort.NUMBER, 1)])
                 yield from self.added(block.body, before)
                 head, before = head._replace(targets=[Target(Sort.NUMBER, block.count - 1)]), last[0]
         yield head
         yield from self.added(block.body, before)
-        yield Instruction(END, line=head.line)
+        yield from [Instruction(END, line=head.line)] * (1 + is_wrapped)
 
     def operation(self, instruction: Instruction) -> Iterator[Instruction]:
         gate = instruction.gate

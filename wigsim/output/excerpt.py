@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.circuit.blocks import Blocks
+from wigsim.circuit.blocks import OPENS, Blocks
+from wigsim.circuit.branches import Nesting
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Sort
 from wigsim.circuit.listing import Listing
@@ -19,7 +20,8 @@ _IS_GATE = np.array([g.kind is not Kind.ANNOTATION and (g.on_qudits or g.on_prod
 _IS_NOISE = np.array([gate.kind is Kind.NOISE for gate in CODED])
 _IS_PAIRED = np.array([gate.arity == 2 for gate in CODED])
 _RECORDS = np.array([gate.records for gate in CODED])
-_TICK, _OPEN, _CLOSE = CODES["TICK"], CODES[REPEAT.name], CODES[END.name]
+_IS_EDGE = np.array([gate.kind is Kind.BRANCH or gate in (REPEAT, END) for gate in CODED])
+_TICK = CODES["TICK"]
 
 
 class Part(NamedTuple):
@@ -31,9 +33,9 @@ class Part(NamedTuple):
 
 
 class Excerpt(NamedTuple):
-    """`gates` also has the ticks and the blocks. A gate with one qudit in the part is there whole.
+    """`gates` also has the ticks, loops and branches. A gate with one qudit in the part is there whole.
 
-    `records` has, for each group of their targets, how many records come before it; in a block, -1.
+    `records` has, for each group of their targets, how many records come before it; in a loop, -1.
     """
 
     gates: Listing
@@ -56,9 +58,9 @@ def tick_count(circuit: Circuit) -> int:
 def excerpt(circuit: Circuit, part: Part, most: int) -> Excerpt:
     listing, records = _in_ticks(circuit, part.ticks)
     codes = listing.codes
-    records[((codes == _OPEN).astype(int) - (codes == _CLOSE)).cumsum() > 0] = -1
+    records[Nesting(listing, Blocks(listing)).loops >= 0] = -1
     is_gate = _IS_GATE[codes] & (part.noise | ~_IS_NOISE[codes])
-    places = (is_gate | np.isin(codes, [_TICK, _OPEN, _CLOSE])).nonzero()[0]
+    places = (is_gate | _IS_EDGE[codes] | (codes == _TICK)).nonzero()[0]
     gates, records, is_cut = _on_qudits(
         listing.take(places), records[places], circuit.qudits, part.qudits, most
     )
@@ -111,10 +113,16 @@ class _Timeline:
     def _passes(
         self, top: int, end: int, earlier: int, depth: int, first: int, last: int
     ) -> Iterator[_Stretch]:
-        entry, count = int(self.ticks[top]), self.listing[top].targets[0].value
+        entry, head = int(self.ticks[top]), self.listing[top]
         ticks, records = int(self.ticks[end]) - entry, int(self.records[end] - self.records[top])
         if not ticks:
             return
+        if head.gate is not REPEAT:  # a part of a branch is still under its condition
+            yield _Stretch(top, top + 1, earlier)
+            yield from self.within(_Stretch(top + 1, end, earlier), depth + 1, first, last)
+            yield _Stretch(end, end + 1, earlier)
+            return
+        count = head.targets[0].value
         whole = range(max(0, -((entry - first) // ticks)), min(count, (last - entry) // ticks))
         for k in sorted({whole.start - 1, whole.stop, *whole[:1]}):
             if k == whole.start and len(whole) > 1:
@@ -125,7 +133,7 @@ class _Timeline:
 
 
 class _Groups(NamedTuple):
-    """Each qudit, pair or product that a gate is applied to. The count of a block is one, and so is `all`."""
+    """Each qudit, pair or product that a gate is applied to. So is `all`, and any target of a block."""
 
     starts: Array  # their bounds among the targets
     bounds: Array  # those of each instruction among them
@@ -155,7 +163,7 @@ def _on_qudits(
     # A group is there once or not at all, but `all` once for each of the qudits.
     wires = np.arange(min(everyone, most + 1)) if qudits is None else np.sort(qudits)
     touched = (targets.sorts <= Sort.Z.value) & (qudits is None or np.isin(targets.values, wires))
-    wanted = np.where(is_all, len(wires), (sums(touched, starts) > 0) | (codes[owners] == _OPEN))
+    wanted = np.where(is_all, len(wires), (sums(touched, starts) > 0) | OPENS[codes[owners]])
     each = 1 + _IS_PAIRED[codes][owners]
     copies = ((most - bounds_of(wanted * each)[:-1]) // each).clip(0, wanted)
     kept = np.arange(len(owners)).repeat(copies)

@@ -1,5 +1,6 @@
 """Where each gate of a diagram goes: one wire a qudit, with gates packed into columns."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort, Target, is_negated
 from wigsim.circuit.schema import Kind
-from wigsim.circuit.table import END, REPEAT
+from wigsim.circuit.table import ELSE, ELSE_IF, END, REPEAT
 from wigsim.output import words
 from wigsim.output.excerpt import Excerpt
 
@@ -21,7 +22,7 @@ _NAMED = 200_000  # a later record that controls a gate is shown as it was writt
 class Column:
     cells: dict[int, tuple[str, Kind]] = field(default_factory=dict)  # by wire
     links: list[tuple[int, int]] = field(default_factory=list)  # the top and the bottom of each vertical line
-    title: str = ""  # of the edge of a block, which crosses every wire
+    title: str = ""  # of the edge of a block, or a way out of it, which crosses every wire
 
 
 class Layout:
@@ -39,17 +40,18 @@ class Layout:
             self._add(node if noise else node.noiseless, records)
 
     def _add(self, node: Instruction, records: Iterator[int]) -> None:
-        if node.gate is REPEAT:
-            next(records)
-            self.columns.append(Column(title=f"REPEAT {node.targets[0].value} {{"))
-        elif node.gate is END:
-            self.columns.append(Column(title="}"))
+        if node.gate.kind is Kind.BRANCH or node.gate is REPEAT or node.gate is END:
+            deque(islice(records, len(node.targets)), maxlen=0)
+            title = str(node._replace(tag=""))
+            if node.gate in (ELSE, ELSE_IF) and self.columns and self.columns[-1].title == "}":
+                title = f"{self.columns.pop().title} {title}"
+            self.columns.append(Column(title=title))
         if not (node.gate.on_qudits or node.gate.on_products):
             self._floor = len(self.columns)
             return
         modifiers = node.modifiers
         for number, (targets, record) in enumerate(zip(node.groups(), records, strict=False)):
-            # In a block, a record has another name on each pass.
+            # In a loop, a record has another name on each pass.
             name = node.labels[number] if node.labels else f"m{record}" * (node.gate.records and record >= 0)
             controls = [target for target in targets if target.sort > Sort.Z]
             if node.gate.on_products:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, islice
 
 import numpy as np
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 from rich.text import Span, Text
 
 from wigsim.circuit.circuit import Circuit
@@ -79,7 +79,9 @@ def _pages(columns: Sequence[Column], room: int) -> list[list[tuple[Column, int]
     pages: list[list[tuple[Column, int]]] = [[]]
     taken = 0
     for column in columns:
-        width = max(map(cell_len, {text for text, _ in column.cells.values()}), default=len(column.title))
+        width = max(
+            map(cell_len, {text for text, _ in column.cells.values()}), default=cell_len(column.title)
+        )
         if (taken := taken + width + 1) > room and pages[-1]:
             pages.append([])
             taken = width + 1
@@ -94,7 +96,7 @@ def _lines(pages: list[list[tuple[Column, int]]], labels: Sequence[str]) -> Iter
         if len(labels) > _IDLE_WIRES:
             wires = sorted({wire for column, _ in page for wire in column.cells})
         if any(column.title for column, _ in page):
-            titles = "".join(" " + column.title.ljust(width) for column, width in page)
+            titles = "".join(" " + set_cell_size(column.title, width) for column, width in page)
             yield Text((" " * margin + titles).rstrip(), "magenta")
         yield from _page(page, {wire: labels[wire].ljust(margin) for wire in wires}, page is pages[-1])
         yield _PAGE_END
