@@ -13,6 +13,7 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.core.program import Op, Program
+from wigsim.engine.tableau.lane_reference import LaneReference
 from wigsim.kernels.interface import Budget, Job, Parts
 
 from support import circuits
@@ -49,6 +50,7 @@ def test_c_and_python_number_the_ops_alike():
 
 def run(rows, columns=0, out=None, probability=0.5, **changes):
     program = Program(3, np.array(rows, np.uint32).reshape(-1, 5), np.array([probability]), 2, columns, 1)
+    vars(program).update(codes={Op.DISCARD})  # Python cannot count the ops of unbalanced loops
     job = replace(Job(program, Parts(7), bytes(32)), **changes)
     out = np.empty((5, columns), np.uint8) if out is None else out
     kernels.backend().sample(job, 0, out, lambda: None)
@@ -71,6 +73,20 @@ REFUSED = {
     "open loop": lambda: run([Op.REPEAT, 0, 1, 0, 0]),
     "stray end": lambda: run([Op.END, 0, 0, 0, 0]),
     "too many records": lambda: run([MEASURE, MEASURE], 1),
+    "crossed blocks": lambda: run([[Op.IF, 1, 0, 0, 0], [Op.END, 0, 0, 0, 0]]),
+    "jump": lambda: run([[Op.IF, 2, 0, 0, 0], [Op.END_IF, 0, 0, 0, 0]]),
+    "skipped records": lambda: run(
+        [[Op.REPEAT, 2, 9, 9, 2**32 - 1], [Op.BREAK, 0, 0, 0, 0], [Op.END, 0, 0, 0, 0]]
+    ),
+    "brackets": lambda: run([Op.TEST, 40, 0, 0, 0]),
+    "group": lambda: run([Op.GROUP, 0, 0, 0, 0]),
+    "contact": lambda: run([Op.CONTACT, 0, 0, 0, 1]),
+    "way of going": lambda: run([Op.HERALD, 0, 2, 0, 0]),
+    "reference": lambda: run([MEASURE], 1, reference=np.array([3], np.uint32)),
+    "lanes": lambda: run([], lanes=512),
+    "another table": lambda: run(
+        [], tableau=lambda: LaneReference(Program(5, np.zeros((0, 5)), np.zeros(0), 2, 0))
+    ),
     "too few records": lambda: run([MEASURE], 2),
     "small array": lambda: run([MEASURE], 1, np.empty((5, 0), np.uint8)),
     "wide digits": lambda: run([MEASURE], 1, np.empty((5, 1), np.uint16)),

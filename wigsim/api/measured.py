@@ -57,7 +57,7 @@ def conversion_for(circuit: Circuit) -> Conversion:
     if program.branches:
         from wigsim.engine.consensus import for_branching_detectors
 
-        if program.counts[Op.PEEK]:
+        if Op.PEEK in program.codes:
             problem = f"an observable of {circuit.source} has a Pauli target, which is in no record"
             raise CircuitError(problem, "measure that product with MPP, and include its record")
         warn_of_doubts(circuit, found := for_branching_detectors(program, 0, "auto")[1])

@@ -12,13 +12,13 @@ from wigsim.circuit.table import BREAK, CODED, CODES, DISCARD, END, REPEAT
 from wigsim.core.arrays import Array
 
 _BRANCHING = [code for code, gate in enumerate(CODED) if gate.kind is Kind.BRANCH]
+_GOING = [CODES["LOSS"], CODES["LEAKAGE"]]
 _MAY_SELECT = [code for code in _BRANCHING if CODED[code] is not BREAK] + [CODES[END.name]]
 
 
 def first_branch(listing: Listing) -> int | None:
-    return min(
-        (int(listing.by_gate[code][0]) for code in _BRANCHING if code in listing.by_gate), default=None
-    )
+    found = listing.by_gate.keys() & _BRANCHING
+    return min(int(listing.by_gate[code][0]) for code in found) if found else None
 
 
 def can_discard(circuit: Circuit) -> bool:
@@ -27,7 +27,8 @@ def can_discard(circuit: Circuit) -> bool:
 
 def first_loss(listing: Listing) -> int | None:
     """The first LOSS or LEAKAGE whose probability is not 0."""
-    found = [listing.by_gate[CODES[name]] for name in ("LOSS", "LEAKAGE") if CODES[name] in listing.by_gate]
+    if not (found := [listing.by_gate[code] for code in listing.by_gate.keys() & _GOING]):
+        return None
     firing = (places[listing.arguments[listing.argument_bounds[places]] != 0] for places in found)
     return min((int(places[0]) for places in firing if len(places)), default=None)
 

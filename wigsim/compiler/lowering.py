@@ -156,7 +156,9 @@ class _Lowering:
         chosen, calls, steps = groups, None, gate.steps(call)
         if self.some_gone:
             steps = self.guarded(gate, call, groups, steps)
-        for step in (step for step in steps if self.some_gone or not ON_GONE[step.op]):
+        elif gate.kind is Kind.NOISE:
+            steps = [step for step in steps if step.op not in ON_GONE]
+        for step in steps:
             if step.calls is not calls:
                 chosen, calls = groups if step.calls is None else groups.of(step.calls), step.calls
             self.step(step, chosen, controlled)

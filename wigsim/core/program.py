@@ -101,7 +101,6 @@ def _codes(*ops: Op) -> NDArray[np.bool_]:
 
 # Indexed by code.
 TWO_QUDITS = _codes(Op.SUM, Op.CZ, Op.SWAP, Op.NOISE2, Op.CASES2)  # is operand b a qudit?
-ON_GONE = _codes(Op.LOSE, Op.LEAK, Op.RELAX, Op.HERALD, Op.CONTACT, Op.PART, Op.BLUR, Op.RETURN)
 ON_QUDIT = TWO_QUDITS | _codes(  # is operand a one?
     *(Op.FOURIER, Op.SHEAR, Op.SCALE, Op.SHIFT, Op.MEASURE, Op.RESET),
     *(Op.FACTOR, Op.PEEK, Op.FEED, Op.NOISE1, Op.CASES1, Op.ERASE),
@@ -112,6 +111,10 @@ NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.HERALD, Op.FAULT)
 RECORDING = _codes(Op.MEASURE, Op.PRODUCT, Op.RECORD)
 OPENING, CLOSING = _codes(Op.REPEAT, Op.IF), _codes(Op.END, Op.END_IF)
 _WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT, Op.CONTACT)
+
+ON_GONE = frozenset([Op.LOSE, Op.LEAK, Op.RELAX, Op.HERALD, Op.CONTACT, Op.PART, Op.BLUR, Op.RETURN])
+_BREAK, _DISCARD, _LOSE = Op.BREAK.value, Op.DISCARD.value, Op.LOSE.value
+_BRANCHING = frozenset([Op.IF.value, _BREAK, _DISCARD])
 _EARLY_PASSES = 64  # a guess at how soon the shots of a block have all met a BREAK
 
 
@@ -127,7 +130,7 @@ class Program:
     slots: int = 0
     detectors: bool = False  # do the columns come from DETECT ops, and not from the records?
 
-    @property
+    @cached_property
     def noisy(self) -> bool:
         return bool(np.count_nonzero(self.probabilities))
 
@@ -154,7 +157,7 @@ class Program:
         each = np.repeat(times, np.diff(edges + 1, prepend=0, append=len(codes)))
         return np.bincount(codes, each, len(Op)).astype(np.float64)
 
-    @property
+    @cached_property
     def steps(self) -> float:
         """How many ops run in a shot, at most."""
         return float(sum(self.counts.tolist()))
@@ -162,21 +165,26 @@ class Program:
     @property
     def likely_steps(self) -> float:
         """`steps` counts every pass of a loop, though a BREAK may end it long before."""
-        return min(self.steps, _EARLY_PASSES * len(self.ops)) if self.counts[Op.BREAK] else self.steps
+        return min(self.steps, _EARLY_PASSES * len(self.ops)) if _BREAK in self.codes else self.steps
 
     @cached_property
-    def branches(self) -> bool:
-        return bool(self.counts[Op.IF] or self.counts[Op.BREAK] or self.discards)
-
-    @cached_property
-    def discards(self) -> bool:
-        return bool(np.count_nonzero(self.ops[:, 0] == Op.DISCARD.value))
-
-    @cached_property
-    def tracks_gone(self) -> bool:
-        return bool(self.counts[ON_GONE].any())
+    def codes(self) -> frozenset[int]:
+        """Those that it has."""
+        return frozenset(self.counts.nonzero()[0].tolist())
 
     @property
+    def branches(self) -> bool:
+        return not self.codes.isdisjoint(_BRANCHING)
+
+    @property
+    def discards(self) -> bool:
+        return _DISCARD in self.codes
+
+    @property
+    def tracks_gone(self) -> bool:
+        return not self.codes.isdisjoint(ON_GONE)
+
+    @cached_property
     def has_model(self) -> bool:
         """Is each fault a Pauli, whatever else has happened?"""
         return not (self.branches or self.tracks_gone)
@@ -187,7 +195,7 @@ class Program:
 
         A leak keeps that: to skip a gate and mix its qudits is to apply it and mix them.
         """
-        return not (self.branches or self.counts[Op.LOSE])
+        return not (self.branches or _LOSE in self.codes)
 
 
 def strides(ops: Array) -> Array:

@@ -30,7 +30,7 @@ def branching_job(program: Program, key: bytes, engine: str) -> Job:
             "and a branch or a loss skips more than Paulis and noise",
             "--engine tableau can, and auto chooses it (in Python, pass engine=)",
         )
-    if program.counts[Op.PEEK]:
+    if Op.PEEK in program.codes:
         raise CircuitError(
             "an observable has a Pauli target, which has no value where shots need tableaux of their own",
             "measure that product with MPP, and include its record",
@@ -50,7 +50,7 @@ def _changes_phi(codes: Array) -> Array:
 def _diverges(program: Program) -> bool:
     """May a shot skip an op that changes Φ?"""
     codes, lengths = program.ops[:, 0], program.ops[:, 1]
-    if program.counts[Op.LOSE] and program.counts[Op.CONTACT]:
+    if {Op.LOSE, Op.CONTACT} <= program.codes:
         return True
     skipping, loops = np.flatnonzero(codes == Op.IF.value).tolist(), []
     rows = np.flatnonzero(np.isin(codes, [Op.REPEAT, Op.END, Op.BREAK]))

@@ -134,7 +134,7 @@ class _Table:
         return twin
 
     def move(self, gates: Array | bytes) -> None:
-        _native.move(*self.fields, gates)
+        _native.move(self._set, self._n, self._modulus, self._data, gates)
 
     def add_outer(self, columns: slice, vector: Array, factors: Array) -> None:
         _native.add_outer(self._set, self._n, self._modulus, self._data[columns], vector, factors)

@@ -60,8 +60,8 @@ class Shot(Walk):
 
     def values(self, program: Program) -> Array:
         """Runs the program, in C if it can, and gives no more than the values of its records."""
-        is_plain = not (self.forced or self.gone or program.branches or (self.random and program.tracks_gone))
-        if not is_plain or not (walker := self.tableau.table.walker):
+        is_plain = program.has_model if self.random else not program.branches
+        if self.forced or self.gone or not is_plain or not (walker := self.tableau.table.walker):
             self.run(program)
             return np.array([record.value for record in self.records], np.uint32)
 
@@ -120,7 +120,7 @@ class Shot(Walk):
         if not (faults := self.faults):
             return 0
         faults.add_noise(at)
-        if ON_GONE[faults.program.ops[at, 0]]:
+        if faults.program.ops[at, 0] in ON_GONE:
             self._note_gone(faults)
         self._displace(faults)
         return int(faults.take_sum()[0])

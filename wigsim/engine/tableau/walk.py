@@ -24,11 +24,14 @@ _WORK = 2**27  # entries of Φ that one kernel call moves, so that Ctrl-C is see
 
 
 class Walk(ABC):
+    # Those of the program that it is taking.
+    acc: Sum
+    recent: deque[Sum]
+    flow: Flow
+
     def __init__(self, tableau: PhiR) -> None:
         self.tableau = tableau
         self.d = tableau.d
-        self.acc = Sum()
-        self.recent: deque[Sum] = deque()
 
     @abstractmethod
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
@@ -63,7 +66,7 @@ class Walk(ABC):
         recent = self.recent = deque(maxlen=program.lookback)
         slots: dict[int, Sum] = defaultdict(Sum)
         leaps = _gates_after(ops, _WORK // (tableau.n + 128))
-        self.flow = Flow(program, 1, self)
+        self.acc, self.flow = Sum(), Flow(program, 1, self)
         for at, (code, a, b, k, _) in self.flow.rows(leaps):
             watch()
             acc = self.acc
@@ -93,7 +96,7 @@ class Walk(ABC):
             elif NOISE[code]:
                 acc[ONE] += self.noise(at)
             else:
-                assert ON_GONE[code], "detectors are the point engine's business"
+                assert code in ON_GONE, "detectors are the point engine's business"
                 skipping = self.see_to_gone(at)
 
     def run(self, program: Program, watch: Watch = never) -> None:

@@ -211,18 +211,19 @@ INLINE status run_block(machine *s) {
         if (s->staged == STAGED && !CALL(s->set, flush)(s)) return WRONG_COLUMNS;
         if (must_stop(s, (size_t)(o - from) + 1)) return STOPPED;
     }
-    if (row_is_zero(&s->alive)) return DONE;
+    if (s->flow && row_is_zero(&s->alive)) return DONE;
     return CALL(s->set, flush)(s) && s->written == code->columns ? DONE : WRONG_COLUMNS;
 }
 
 /* Every lane that holds a shot is alive and active, and nothing is recorded. */
 INLINE status start_block(machine *s) {
     s->records = s->written = s->staged = 0;
-    clear_sum(s), row_clear(&s->fired), mask_fill(&s->alive);
+    clear_sum(s), row_clear(&s->fired), mask_fill(&s->alive), mask_fill(&s->active);
+    seed_block(&s->random, s->work->order.key, s->part.number);
+    if (!s->flow && !s->references && !s->work->program.tracks_gone) return DONE;
     for (size_t lane = s->work->lanes; lane < LANES; lane++) mask_lane(&s->alive, (unsigned)lane, false);
     row_copy(&s->active, &s->alive), s->masked = false;
     mask_fill(&s->spares[0].spent), mask_fill(&s->spares[1].spent);
-    seed_block(&s->random, s->work->order.key, s->part.number);
     if (s->flow) s->flow->depth = 0, row_copy(&s->flow->looping, &s->alive);
     if (!s->references) return DONE;
     lane_set_bits lanes;
@@ -234,7 +235,7 @@ INLINE status run_blocks(machine *s) {
     const job *work = s->work;
     for (size_t i = 0; s->flow && i < MAX_BRACKETS; i++) mask_fill(s->flow->all + i);
     for (size_t done = 0; done < work->order.shots; done += s->part.shots) {
-        s->part = part_at(&work->order, done, work->lanes);
+        s->part = work->lanes == LANES ? part_at(&work->order, done, LANES) : part_at(&work->order, done, work->lanes);
         status result = must_stop(s, LANES) ? STOPPED : start_block(s); /* a block costs that, however few its ops */
         if (result != DONE || (result = run_block(s)) != DONE) return result;
         for (size_t i = 0; work->kept && i < s->part.shots; i++)

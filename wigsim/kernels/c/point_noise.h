@@ -81,6 +81,7 @@ INLINE void strike(machine *s, uint32_t code, const op *site, unsigned lane, uin
 INLINE status add_noise(machine *s, const op *o) {
     const uint32_t d = MODULUS(s->work->program.d), code = o->code;
     const double *rates = s->work->program.probabilities, highest = rates[o->k];
+    const bool masked = s->masked;
     trials left = {s->chances[o->k], 0, (uint64_t)(code <= CASES2 ? o->n : 1) * LANES};
     if (code == FAULT && !o->b) row_outside(&s->fired, &s->fired, &s->active);
     if (code == HERALD) {
@@ -93,7 +94,7 @@ INLINE status add_noise(machine *s, const op *o) {
         const size_t count = next_faults(&s->random, &left, faults);
         for (size_t i = 0; i < count; i++) {
             const op *site = o + faults[i] / LANES;
-            if (RARELY(s->masked) && !lane_get(&s->active, faults[i] % LANES)) continue;
+            if (RARELY(masked) && !lane_get(&s->active, faults[i] % LANES)) continue;
             if (site->k == o->k || draw_fraction(&s->random) * highest < rates[site->k])
                 strike(s, code, site, faults[i] % LANES, d);
         }

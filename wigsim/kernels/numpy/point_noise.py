@@ -79,7 +79,7 @@ class NoisyPoints:
         if mask is not None:
             site, lanes = site[mask[lanes]], lanes[mask[lanes]]
         hit = sites[site]
-        if ON_GONE[code]:
+        if code in ON_GONE:
             self.come_or_go(code, hit[:, 1], lanes)
             return
         shifts = self.uniform(code, hit) if code <= Op.NOISE2 else self.cases(code, hit)
