@@ -1,0 +1,136 @@
+"""Circuits with branches and loss against density matrices, on every way that there is to run them."""
+
+import warnings
+from collections import Counter
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+import pytest
+
+import wigsim
+from wigsim.api.preparing import record_sampler
+
+from support.branching import STYLES, random_branching
+from support.density import simulate
+from support.statistics import assert_frequencies
+
+each_case = pytest.mark.parametrize(("style", "d"), [(style, d) for style in STYLES for d in range(2, 7)])
+
+
+@cache
+def case(style, d, seed):
+    text = random_branching(seed, n := 3 if d < 5 else 2, d, style)
+    return wigsim.parse(text), simulate(text, n, d), simulate(text, n, d, noise=False)
+
+
+def assert_sampled(rows, attempts, kept, probabilities):
+    """A discarded shot counts as one more outcome."""
+    dropped = np.full((attempts - len(rows), rows.shape[1] + 1), -1)
+    expected = {(*outcome, 0): kept * p for outcome, p in probabilities.items()}
+    expected |= {(-1,) * dropped.shape[1]: 1 - kept} if kept < 1 - 1e-9 else {}
+    assert_frequencies(np.vstack([np.column_stack([rows, np.zeros(len(rows), int)]), dropped]), expected)
+
+
+@each_case
+def test_records(style, d, backend):
+    seeds, shots = {"numpy": (range(2), 3000), "plain": (range(2, 4), 6000), "avx2": (range(8), 6000)}[
+        backend
+    ]
+    for seed in seeds:
+        circuit, exact, _ = case(style, d, seed)
+        assert_sampled(wigsim.sample(circuit, shots, seed), shots, exact.kept, exact.records)
+
+
+@each_case
+def test_records_with_a_tableau_for_each_shot(style, d, backend):
+    for seed in range(1 if backend == "numpy" else 3):
+        circuit, exact, _ = case(style, d, seed)
+        assert_sampled(wigsim.sample(circuit, 1500, seed, engine="tableau"), 1500, exact.kept, exact.records)
+
+
+def test_the_cases_are_far_from_uniform_and_take_every_path():
+    paths, distances = Counter(), []
+    for style, d, seed in ((style, d, seed) for style in STYLES for d in (2, 4) for seed in range(8)):
+        circuit, exact, _ = case(style, d, seed)
+        distances.append(sum(max(0, p - d**-circuit.records) for p in exact.records.values()))
+        job = record_sampler(circuit, 0, "auto").jobs[0]
+        if not job.program.is_linear:
+            paths["tableaux" if job.tableau else "points" if job.reference is None else "one reference"] += 1
+    assert np.median(distances) > 0.7 and len(paths) == 3 and min(paths.values()) >= 10
+
+
+@each_case
+def test_exact_probabilities(style, d):
+    for seed in range(5):
+        circuit, exact, _ = case(style, d, seed)
+        found = wigsim.distribution(circuit)
+        assert list(found) == sorted(exact.records) and found.size == len(exact.records)
+        assert [found.probability(outcome) for outcome in exact.records] == pytest.approx(
+            [*exact.records.values()]
+        )
+        assert found.kept == pytest.approx(exact.kept)
+        assert isinstance(found.probability(next(iter(found))), Fraction) or style != "noiseless"
+
+        marginal = Counter()
+        for outcome, p in exact.records.items():
+            marginal[outcome[-1], outcome[0]] += p
+        if circuit.records > 1:
+            found = wigsim.distribution(circuit, [circuit.columns[-1], circuit.columns[0]])
+            assert {outcome: found.probability(outcome) for outcome in found} == pytest.approx(marginal)
+
+
+@each_case
+def test_one_shot_at_a_time(style, d):
+    circuit, exact, _ = case(style, d, 1)
+    shots = [wigsim.Tableau(circuit.qudits, d, seed).run(circuit) for seed in range(120)]
+    rows = np.array([shot for shot in shots if shot is not None])
+    assert_sampled(rows, len(shots), exact.kept, exact.records)
+
+
+def noiseless_values(quiet, width):
+    """What is subtracted from each sum, or None if a share is too near nine in ten to tell."""
+    values = []
+    for column in range(width):
+        shares = Counter()
+        for sums, p in quiet.sums.items():
+            shares[sums[column]] += p
+        value, share = shares.most_common(1)[0] if shares else (0, 1)
+        if 0.8 < share < 0.97:
+            return None
+        values.append(value * (share > 0.9))
+    return values
+
+
+@pytest.mark.parametrize("d", range(2, 7))
+@pytest.mark.parametrize("style", [style for style in STYLES if style != "leakage"])
+def test_detectors_sampled_and_from_records(style, d):
+    tried = 0
+    for seed in range(6):
+        circuit, exact, quiet = case(style, d, seed)
+        values = noiseless_values(quiet, circuit.detectors + circuit.observables)
+        if not values:
+            continue
+        expected = {tuple(np.subtract(sums, values) % d): p for sums, p in exact.sums.items()}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            assert_sampled(np.hstack(wigsim.detect(circuit, 4000, seed)), 4000, exact.kept, expected)
+            if (
+                style != "loss" or not caught
+            ):  # without branches, a random sum has a noiseless shot subtracted
+                records = wigsim.sample(circuit, 4000, seed)
+                assert_sampled(np.hstack(wigsim.detect_records(circuit, records)), len(records), 1, expected)
+        tried += 1
+    assert tried
+
+
+@pytest.mark.parametrize("d", range(2, 7))
+def test_detectors_with_leakage_alone_are_differences(d, backend):
+    tried = 0
+    for seed in range(12):
+        circuit, exact, quiet = case("leakage", d, seed)
+        if len(quiet.sums) == 1 and (values := next(iter(quiet.sums))):
+            expected = {tuple(np.subtract(sums, values) % d): p for sums, p in exact.sums.items()}
+            assert_sampled(np.hstack(wigsim.detect(circuit, 4000, seed)), 4000, 1, expected)
+            tried += 1
+    assert tried
