@@ -61,6 +61,35 @@ QD = [
     ("REPEAT 1 {\n" * 101, 101, 1, "blocks nest deeper than the limit of 100"),
     ("REPEAT 100000001 {\nM 0\n}", 2, 1, "this takes a shot past the limit of 100,000,000 records"),
     ("REPEAT 999999 {\n" * 3, 3, 8, "this takes a shot past the limit of 1,000,000,000,000 operations"),
+    ("M 0\n  BREAK", 2, 3, "this BREAK is in no loop"),
+    ("REPEAT 2 { X 0 }\nIF 1 { BREAK }", 2, 8, "this BREAK is in no loop"),
+    ("ELSE { X 0 }", 1, 1, "this ELSE has no IF"),
+    ("IF 1 { X 0 }\nX 0\nELSE IF 1 { X 0 }", 3, 1, "this ELSE has no IF"),
+    ("IF 1 { X 0 } ELSE { X 0 } ELSE { X 0 }", 1, 27, "this ELSE has no IF"),
+    ("IF 1 { REPEAT 2 { X 0 } ELSE { X 0 } }", 1, 25, "this ELSE has no IF"),
+    ("M 0\nIF 1 { X 0 } ELSE {\nREPEAT 2 { DETECTOR rec[-1] }\n}", 3, 12,
+     "every shot needs this DETECTOR, and the ELSE on line 2 could skip it"),
+    ("REPEAT 2 {\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\nIF 1 { BREAK }\n}", 3, 1,
+     "every shot needs this OBSERVABLE_INCLUDE, and the BREAK on line 4 could skip it"),
+    ("M 0 -> a\nIF a = 1 { X 0 }", 2, 6, "a condition has no ="),
+    ("M 0 -> a\nIF a >= 1 { X 0 }", 2, 6, "a condition has no >="),
+    ("M 0 -> a\nIF a & a { X 0 }", 2, 6, "a condition has no &"),
+    ("M 0 -> a\nIF !a { X 0 }", 2, 5, "a condition has no !"),
+    ("M 0 -> a\nIF a or a { X 0 }", 2, 6, "unknown label or"),
+    ("IF a { M 0 -> a }", 1, 4, "unknown label a"),
+    ("M 0\nIF rec[-2] { M 0 }", 2, 4, "rec[-2] comes before the first measurement"),
+    ("IF (1 == 1) != 0 { X 0 }", 1, 13, "!= compares two sums, and not conditions"),
+    ("IF (1 == 1 { X 0 }", 1, 12, "this bracket is never closed"),
+    ("IF 1 == 1 == 1 { X 0 }", 1, 11, "unexpected =="),
+    ("IF 1\nX 0", 1, 1, "IF needs a { after its condition"),
+    ("IF 1 { X 0 }\nELSE\nX 0", 2, 1, "ELSE needs a { after it"),
+    ("X 0 {\n}", 1, 5, "only REPEAT, IF and ELSE open a block"),
+    ("IF " + "(" * 33 + "1" + ")" * 33 + " { X 0 }", 1, 1,
+     "this condition nests brackets deeper than the limit of 32"),
+    ("IF " + "(" * 20000 + "1" + ")" * 20000 + " { X 0 }", 1, 1,
+     "this condition nests brackets deeper than the limit of 32"),
+    ("IF 1" + " + 1" * 10**4 + " { X 0 }", 1, 1, "this condition is longer than the limit of 10,000 terms"),
+    ("IF 1 {\n" * 101, 101, 1, "blocks nest deeper than the limit of 100"),
 ]
 CHP = [
     ("h 0", 1, 1, "a .chp file needs a line with only # before its gates"),
@@ -123,6 +152,44 @@ def test_a_message_shows_the_line_a_caret_and_what_would_be_right():
         "           ^",
         "control and target must be different qudits",
     ]
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("BREAK", "put REPEAT 1 { ... } around"),
+        ("ELSE { X 0 }", "right after the } of an IF"),
+        ("IF a { DETECTOR a }", "move it after the block's }"),
+        ("IF a = 1 { X 0 }", "write =="),
+        ("IF a and a { X 0 }", "write &&"),
+        ("IF a == 1 BREAK", "goes in braces"),
+        ("IF rec[-2] { X 0 }", "only what is measured before it"),
+        ("WHILE a == 1 { X 0 }", "a loop is REPEAT"),
+        ("IF a { X 0 } ELIF a == 2 { X 0 }", "ELSE IF"),
+    ],
+)
+def test_a_mistake_in_a_branch_has_its_remedy(line, remedy):
+    assert remedy in refusal(f"M 0 -> a\n{line}").advice
+
+
+def test_the_limits_of_branches_can_be_reached():
+    deep = "IF " + "(0 || 1 && " * 32 + "1" + ")" * 32 + " {\n"
+    chain = " ELSE ".join(f"IF rec[-1] == {k} {{ X^{k} 1 }}" for k in range(300))
+    text = deep * 100 + "X^257 0" + "\n}" * 100 + f"\nM 0\n{chain}\nM 1\nIF 0{' + 1' * 9999} {{ M 1 }}"
+    circuit = wigsim.parse(text, 1009)
+    assert wigsim.sample(circuit, 1).tolist() == [[257] * 3] and list(wigsim.distribution(circuit)) == [
+        (257,) * 3
+    ]
+
+
+def test_the_new_keywords_are_still_labels():
+    text = "X 0\nM 0 0 0 0 -> if else break discard\nif if == else && break {\nCNOT discard 1\n}\n"
+    text += "else if else { X 1 }\nM 1"
+    circuit = wigsim.parse(text, 3)
+    assert circuit.columns[:4] == ("if", "else", "break", "discard") and wigsim.sample(
+        circuit, 1
+    ).tolist() == [[1] * 5]
+    assert "IF if == else && break {\n    CNOT discard 1\n} ELSE IF else {" in str(circuit)
 
 
 def test_a_missing_dimension_names_both_ways_to_give_one():
