@@ -14,12 +14,23 @@ from pathlib import Path
 
 import click
 
-from benchmarks import decoding, models, races, reading, stepping, streaming, studies, sweeps, thresholds
+from benchmarks import (
+    branching,
+    decoding,
+    models,
+    races,
+    reading,
+    stepping,
+    streaming,
+    studies,
+    sweeps,
+    thresholds,
+)
 from benchmarks.rows import Cells, Table
 from docs.pages import DOCS, fill, table
 from wigsim import CircuitError, kernels
 
-_PACKAGES = "numpy", "stim", "sdim", "quickqudits", "pymatching", "ldpc", "sinter", "dask"
+_PACKAGES = "numpy", "stim", "deltakit_stim", "sdim", "quickqudits", "pymatching", "ldpc", "sinter", "dask"
 PAGES = [DOCS / f"{name}.md" for name in ("performance", "decoding", "sweeps", "thresholds")]
 
 
@@ -34,6 +45,9 @@ def tables(folder: Path, counts: Path) -> list[Table]:
         *against_peers,
         reading.each_shape(),
         reading.more_lines(folder),
+        branching.against_peers(folder),
+        branching.early_breaks(),
+        branching.even_paths(),
         models.against_stim(),
         models.by_rounds(folder),
         models.records(folder),

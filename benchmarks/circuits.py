@@ -90,3 +90,18 @@ def noisy_pairs(head: Callable[[], str], pairs_a_line: int) -> str:
     return (
         "\n".join([*lines, *line("M", range(200)), *(f"DETECTOR rec[-{k + 1}]" for k in range(200))]) + "\n"
     )
+
+
+def until_success(n: int, tries: int) -> str:
+    """Each qudit is tried until the ancilla n reads 0. After a failure it gets a phase and a CNOT."""
+    loops = (
+        f"REPEAT {tries} {{\nRX {n}\nCZ {n} {q}\nH {q}\nDEPOLARIZE1(0.001) {q}\nM {n} -> flag\n"
+        f"IF flag == 0 {{ BREAK }}\nS {q}\nCNOT {q} {(q + 1) % n}\n}}\n"
+        for q in range(n)
+    )
+    return "".join(loops) + f"M {' '.join(map(str, range(n)))}\n"
+
+
+def leaky_surface(distance: int, d: int, way: str = "LEAKAGE") -> str:
+    """Both qudits of each CNOT then leak with probability 0.001."""
+    return re.sub(r"(?m)^CNOT\S* (.*)", rf"\g<0>\n{way}(0.001) \1", surface(distance, distance, 0.001, d))

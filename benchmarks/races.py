@@ -25,7 +25,8 @@ STREAMS = {
 }
 
 _STIM_STREAM = """
-import os, sys, stim
+import importlib, os, sys
+stim = importlib.import_module(sys.argv[4])
 circuit, shots = stim.Circuit.from_file(sys.argv[2]), int(sys.argv[3])
 if sys.argv[1] == "detect":
     sampler, more = circuit.compile_detector_sampler(), {"append_observables": True}
@@ -164,9 +165,9 @@ def our_stream(command: str, file: Path, d: int, shots: int, threads: int = 1) -
     return process(script("wigsim"), command, file, "--d", str(d), *options)
 
 
-def stims_stream(command: str, file: Path, shots: int) -> Call:
-    """This is Stim's quickest way."""
-    return process(sys.executable, "-c", _STIM_STREAM, command, file, str(shots))
+def stims_stream(command: str, file: Path, shots: int, package: str = "stim") -> Call:
+    """This is Stim's quickest way, and that of a fork."""
+    return process(sys.executable, "-c", _STIM_STREAM, command, file, str(shots), package)
 
 
 def streamed(folder: Path) -> Table:

@@ -1,0 +1,101 @@
+"""Circuits with branches, loss and leakage."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import stim
+
+import wigsim
+from benchmarks.circuits import leaky_surface, until_success
+from benchmarks.races import Pair, our_stream, ours, saved, stims_stream
+from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
+from benchmarks.timing import least_seconds
+
+_QUDITS, _TRIES = 50, 5
+
+
+def _stims_loop(shots: int) -> None:
+    """`until_success`, with Python taking the branches."""
+    ancilla, data = _QUDITS, range(_QUDITS)
+    for _ in range(shots):
+        state = stim.TableauSimulator()
+        state.set_num_qubits(_QUDITS + 1)
+        for q in data:
+            for _ in range(_TRIES):
+                state.reset_x(ancilla)
+                state.cz(ancilla, q)
+                state.h(q)
+                state.depolarize1(q, p=0.001)
+                if not state.measure(ancilla):
+                    break
+                state.s(q)
+                state.cx(q, (q + 1) % _QUDITS)
+        state.measure_many(*data)
+
+
+def against_peers(folder: Path) -> Table:
+    text = until_success(_QUDITS, _TRIES)
+
+    def without_ifs() -> Pair:
+        return ours(text, 3, 10**6), ours(re.sub("IF.*\n", "", text), 3, 10**6, engine="points")
+
+    def leaky(d: int) -> Pair:
+        file, twin = (saved(folder, f"d{k}.qd", leaky_surface(11, k)) for k in (d, 2))
+        return our_stream("detect", file, d, 3 * 10**6), stims_stream(
+            "detect", twin, 3 * 10**6, "deltakit_stim"
+        )
+
+    def stepped() -> Pair:
+        return ours(text, 2, 10**4), partial(_stims_loop, 10**4)
+
+    rows = [
+        race("retries-d3", "retries, 10^6 shots, d=3", "wigsim, no `IF`", 0.4, without_ifs),
+        race("retries-d2", "retries, 10^4 shots, d=2", "Stim in a loop", 10, stepped),
+        *(
+            race(
+                f"leaky-d{d}",
+                f"leaky surface 11, 3·10^6 shots streamed, d={d}",
+                "deltakit-stim",
+                1,
+                partial(leaky, d),
+            )
+            for d in (2, 3)
+        ),
+    ]
+    return Table("branching", RACE, rows)
+
+
+def early_breaks() -> Table:
+    def measure(count: int, values: int) -> Cells:
+        """It breaks on one value in so many."""
+        test = {3: "a == 0", 9: "a == 0 && b == 0"}[values]
+        text = f"REPEAT {count} {{\nRX 0 1\nM 0 1 -> a b\nIF {test} {{ BREAK }}\n}}\nDETECTOR a"
+        (time,) = least_seconds(ours(text, 3, 10**6, wigsim.detect))
+        return f"`REPEAT {count}`", str(values), seconds(time)
+
+    cases = (100, 3), (10**6, 3), (10**6, 9)
+    rows = [Row(f"breaks-{count}-{values}", partial(measure, count, values)) for count, values in cases]
+    return Table("breaks", ("10^6 shots of `detect`, d=3", "turns of a shot, on average", "time"), rows)
+
+
+def even_paths() -> Table:
+    def measure(work: str, text: str, d: int, shots: int, engine: str) -> Cells:
+        function = wigsim.detect if "DETECTOR" in text else wigsim.sample
+        (time,) = least_seconds(ours(text, d, shots, function, engine=engine))
+        return f"{work}, d={d}", f"{shots:,}", f"{time / shots * 1e6:.3g}"
+
+    def lossy(d: int, engine: str) -> Cells:
+        work = "surface 11 with loss, " + ("on points" if engine == "auto" else "`--engine tableau`")
+        return measure(work, leaky_surface(11, d, "LOSS"), d, 10**5 if engine == "auto" else 512, engine)
+
+    rows = [
+        Row("lossy-d3", partial(lossy, 3, "auto")),
+        Row("lossy-d2", partial(lossy, 2, "auto")),
+        Row("lossy-tableau-d2", partial(lossy, 2, "tableau")),
+        *(
+            Row(f"retries-d{d}", partial(measure, "retries", until_success(_QUDITS, _TRIES), d, 1024, "auto"))
+            for d in (4, 6)
+        ),
+    ]
+    return Table("slower_paths", ("work", "shots", "µs a shot"), rows)
