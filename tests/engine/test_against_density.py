@@ -49,6 +49,21 @@ def test_records_with_a_tableau_for_each_shot(style, d, backend):
         assert_sampled(wigsim.sample(circuit, 1500, seed, engine="tableau"), 1500, exact.kept, exact.records)
 
 
+@pytest.mark.parametrize("d", [2, 3, 4])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "REPEAT 2 {\nIF a { BREAK }\nREPEAT 3 { X 1 }\nIF 1 { X 1 }\nX 2\nBREAK\n}",
+        "H 1 2\nS^{d} 1 2\nH 1 2\nIF a {\nS 0\nMR 1\nR 2\n}",
+        "LEAKAGE(1) 1\nIF a { CNOT 1 2 }",
+    ],
+    ids=["an inner loop after a break", "a reset of a sign", "a leak in a gate that is skipped"],
+)
+def test_what_random_circuits_seldom_do(body, d, backend):
+    text = f"H 0\nM 0 -> a\n{body.replace('{d}', str(d))}\nM 1 2"
+    assert_frequencies(wigsim.sample(wigsim.parse(text, d), 2000, 1), simulate(text, 3, d).records)
+
+
 def test_the_cases_are_far_from_uniform_and_take_every_path():
     paths, distances = Counter(), []
     for style, d, seed in ((style, d, seed) for style in STYLES for d in (2, 4) for seed in range(8)):
