@@ -1,6 +1,5 @@
 """Circuits with branches and loss against density matrices, on every way that there is to run them."""
 
-import warnings
 from collections import Counter
 from fractions import Fraction
 from functools import cache
@@ -53,7 +52,7 @@ def test_records_with_a_tableau_for_each_shot(style, d, backend):
 @pytest.mark.parametrize(
     "body",
     [
-        "REPEAT 2 {\nIF a { BREAK }\nREPEAT 3 { X 1 }\nIF 1 { X 1 }\nX 2\nBREAK\n}",
+        "REPEAT 2 {\nIF 1 {\nIF a { BREAK }\nREPEAT 3 { X 1 }\n}\nX 2\nBREAK\n}",
         "H 1 2\nS^{d} 1 2\nH 1 2\nIF a {\nS 0\nMR 1\nR 2\n}",
         "LEAKAGE(1) 1\nIF a { CNOT 1 2 }",
     ],
@@ -119,6 +118,7 @@ def noiseless_values(quiet, width):
 
 @pytest.mark.parametrize("d", range(2, 7))
 @pytest.mark.parametrize("style", [style for style in STYLES if style != "leakage"])
+@pytest.mark.filterwarnings("ignore:.*random even without noise")
 def test_detectors_sampled_and_from_records(style, d):
     tried = 0
     for seed in range(6):
@@ -127,14 +127,9 @@ def test_detectors_sampled_and_from_records(style, d):
         if not values:
             continue
         expected = {tuple(np.subtract(sums, values) % d): p for sums, p in exact.sums.items()}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            assert_sampled(np.hstack(wigsim.detect(circuit, 4000, seed)), 4000, exact.kept, expected)
-            if (
-                style != "loss" or not caught
-            ):  # without branches, a random sum has a noiseless shot subtracted
-                records = wigsim.sample(circuit, 4000, seed)
-                assert_sampled(np.hstack(wigsim.detect_records(circuit, records)), len(records), 1, expected)
+        assert_sampled(np.hstack(wigsim.detect(circuit, 4000, seed)), 4000, exact.kept, expected)
+        records = wigsim.sample(circuit, 4000, seed)
+        assert_sampled(np.hstack(wigsim.detect_records(circuit, records)), len(records), 1, expected)
         tried += 1
     assert tried
 

@@ -243,13 +243,35 @@ def test_exact_probabilities_are_fractions_of_the_kept_shots():
     [
         "qudits 14\nH all\nM all\nIF rec[-1] { X 0 }",
         "qudits 3000\nLOSS(0.1) all\nM 0",
-        "d 3\nREPEAT 9999 {\nRX 0\nM 0\nIF rec[-1] { BREAK }\n}",
     ],
 )
 def test_too_many_ways_are_refused(text):
     circuit = wigsim.parse(text, 3)
     with pytest.raises(wigsim.CircuitError, match="too many ways"):
         wigsim.distribution(circuit, circuit.columns[:14])
+
+
+def test_a_tiny_share_of_kept_shots_is_right_or_refused(cli):
+    text = "d 3\nREPEAT {} {{\nRX 0\nM 0 -> a\nIF a {{ DISCARD }}\n}}\n{} 1\nM 1 -> b"
+    exact = wigsim.distribution(wigsim.parse(text.format(500, "X_ERROR(0.3)")), ["b"])
+    assert [exact.probability([b]) for b in range(3)] == pytest.approx([0.7, 0.15, 0.15])
+    assert (
+        "which are 1.03543227066e-334 of all" in cli("probs - --columns b", stdin=text.format(700, "H")).out
+    )
+    for count, gate in (676, "X_ERROR(0.3)"), (700, "X_ERROR(0.3)"), (2100, "H"):
+        with pytest.raises(wigsim.CircuitError, match="too small to work with"):
+            wigsim.distribution(wigsim.parse(text.format(count, gate)), ["b"])
+
+
+def test_few_noiseless_shots_are_a_doubtful_consensus():
+    text = "qudits 10\nH all\nM all\nIF " + " || ".join(f"rec[-{k + 1}]" for k in range(9)) + " { DISCARD }"
+    with pytest.warns(UserWarning, match=r"only \d+ of 262,144 shots are kept"):
+        wigsim.detect(wigsim.parse(text + "\nDETECTOR rec[-1]", 3), 0)
+
+
+def test_a_reference_shot_spends_nothing_on_a_loop_of_paulis():
+    text = "H 0\nS 0\nX 1\nM 1 -> a\nREPEAT 100000000000 {\nX 1\nIF a { BREAK }\n}\nM 1"
+    assert wigsim.sample(wigsim.parse(text, 2), 1).tolist() == [[1, 0]]
 
 
 def test_a_tableau_remembers_what_is_gone():

@@ -54,7 +54,7 @@ Conversion = Callable[[Iterable[Array]], Iterator[Block]]
 
 def conversion_for(circuit: Circuit) -> Conversion:
     program = lower(circuit, Goal.DETECTORS).program
-    if program.branches:
+    if not program.is_linear:
         from wigsim.engine.consensus import for_branching_detectors
 
         if Op.PEEK in program.codes:

@@ -101,13 +101,20 @@ def _random_warnings(circuit: Circuit, random: Sequence[int]) -> Iterator[str]:
 
 
 def warn_of_doubts(circuit: Circuit, found: "Consensus", warn: Callable[[str], None] = _warn) -> None:
-    from wigsim.engine.consensus import ATTEMPTS
+    from wigsim.engine.consensus import ATTEMPTS, QUORUM
 
-    if not found.voters:
-        problem = (
-            f"without noise, no shot of {ATTEMPTS:,} is kept, so nothing is subtracted from the detectors"
+    if found.voters < QUORUM:
+        kept = (
+            f"only {found.voters} of {ATTEMPTS:,} shots are"
+            if found.voters
+            else f"no shot of {ATTEMPTS:,} is"
         )
-        warn(f"{circuit.source}: {problem}")
+        so = (
+            "a random detector may pass unnoticed"
+            if found.voters
+            else "nothing is subtracted from the detectors"
+        )
+        warn(f"{circuit.source}: without noise, {kept} kept, so {so}")
     for text in _random_warnings(circuit, found.random):
         warn(f"{text}; nothing is subtracted")
 
@@ -121,17 +128,15 @@ def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -
         return Distribution(affine_form(program), columns)
     from wigsim.qec.joint import OUTCOMES, TooMany, listed_distribution, noisy_distribution
 
-    try:
-        if program.has_model:
-            return noisy_distribution(circuit, columns, never)
+    if not program.has_model:
         return listed_distribution(program, columns, never)
+    try:
+        return noisy_distribution(circuit, columns, never)
     except TooMany:
-        problem = f"has too many outcomes to work out: with noise, the limit is {OUTCOMES:,}"
-        advice = f"choose {'fewer' if columns else 'some'} --columns (in Python, pass columns=[...])"
-        if not program.has_model:
-            problem = "can go too many ways to follow them all, as branches and loss need"
-            advice += ", or sample it with `wigsim run`"
-        raise CircuitError(f"{circuit.source} {problem}", advice) from None
+        raise CircuitError(
+            f"{circuit.source} has too many outcomes to work out: with noise, the limit is {OUTCOMES:,}",
+            f"choose {'fewer' if columns else 'some'} --columns (in Python, pass columns=[...])",
+        ) from None
 
 
 def circuit_model(circuit: Circuit) -> Model:

@@ -1,4 +1,4 @@
-"""Detectors from the records of a program that branches. The records tell which way each shot went."""
+"""Detectors from the records of a program with branches or loss. They tell which way each shot went."""
 
 from dataclasses import replace
 

@@ -16,6 +16,7 @@ from wigsim.engine.signs import branching_job
 from wigsim.kernels.interface import Job, Parts
 
 VOTERS, ATTEMPTS, MAJORITY = 256, 2**18, 0.9
+QUORUM = 32  # among fewer, a random bit may well have a majority
 
 
 class Consensus(NamedTuple):

@@ -33,7 +33,8 @@ def branching_job(program: Program, key: bytes, engine: str) -> Job:
     if Op.PEEK in program.codes:
         raise CircuitError(
             "an observable has a Pauli target, which has no value where shots need tableaux of their own",
-            "measure that product with MPP, and include its record",
+            "leave out --engine tableau, or " * (engine == "tableau")
+            + "measure that product with MPP, and include its record",
         )
     from wigsim.engine.tableau.lane_reference import LaneReference
 
@@ -71,5 +72,8 @@ def _skeleton(program: Program) -> Program:
     kept = _changes_phi(codes) | RECORDING[codes] | np.isin(codes, [Op.REPEAT, Op.END])
     products = np.flatnonzero(codes == Op.PRODUCT.value)
     kept[spans(products + 1, n[products])] = True
+    ops, written = program.ops.copy(), (_changes_phi(codes) | RECORDING[codes]).cumsum()
+    loops = np.flatnonzero(codes == Op.REPEAT.value)
+    ops[loops[written[loops + ops[loops, 1]] == written[loops]], 2:4] = 1, 0  # one pass of nothing will do
     records = int(program.counts[RECORDING].sum())
-    return replace(program, ops=program.ops[kept], columns=records, slots=0, detectors=False)
+    return replace(program, ops=ops[kept], columns=records, slots=0, detectors=False)

@@ -261,8 +261,8 @@ def _test_term(scope: Scope, operand: Operand) -> Target:
     try:
         return _term(IF, operand, scope)
     except Mistake as mistake:
-        if mistake.advice == scope.so_far:
-            mistake.advice += ", and a condition can read only what is measured before it"
+        if mistake.advice == scope.so_far or mistake.problem.startswith("unknown label"):
+            mistake.advice += ", and a condition can read only what is measured above it"
         raise
 
 

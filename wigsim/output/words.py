@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from decimal import Decimal
     from fractions import Fraction
 
 
@@ -17,10 +18,19 @@ def shots(attempts: int, discards: int | None) -> str:
     return count(attempts, "shot") + ("" if discards is None else f" ({count(discards, 'discard')})")
 
 
-def chance(value: "float | Fraction", figures: int) -> str:
+def chance(value: "float | Fraction", figures: int, decimal: bool = False) -> str:
     """A fraction stays one while that is short."""
-    is_short = not isinstance(value, float) and value.denominator < 10**figures
-    return str(value) if is_short else f"{float(value):.{figures}g}"
+    is_short = not (decimal or isinstance(value, float)) and value.as_integer_ratio()[1] < 10**figures
+    return str(value) if is_short else format(floating(value), f".{figures}g")
+
+
+def floating(value: "float | Fraction") -> "float | Decimal":
+    """A fraction too small for a float keeps its exponent, and is not rounded to 0."""
+    if isinstance(value, float) or not 0 < value < 1e-300:
+        return float(value)
+    from decimal import Context
+
+    return Context(prec=17).divide(*value.as_integer_ratio())
 
 
 def product(powers: Mapping[int, int]) -> str:

@@ -53,7 +53,7 @@ def probs(
                 chance = exact.probability(outcome)
             except ValueError as error:
                 raise click.BadParameter(str(error), param_hint="--outcome") from None
-            text = str(float(chance) if decimal else chance)
+            text = str(words.floating(chance) if decimal else chance)
             if decimal and isinstance(exact, Distribution):
                 text = words.decimal(exact.powers) if chance else "0.0"
             out.write(f"{text}\n".encode())

@@ -64,12 +64,17 @@ def _exact(
 
     program, watch = sampler.program, deadline(_SECONDS)
     with suppress(TimeoutError, CircuitError):
-        if not program.has_model or (program.noisy and program.steps <= _NOISY_OPS):
-            from wigsim.qec.joint import TooMany, listed_distribution, noisy_distribution
+        if not program.has_model:
+            from wigsim.qec.joint import listed_distribution
 
             try:
-                if not program.has_model:
-                    return listed_distribution(program, columns, watch)
+                return listed_distribution(program, columns, watch)
+            except CircuitError as error:
+                return f"No exact probabilities: {error.problem}."
+        if program.noisy and program.steps <= _NOISY_OPS:
+            from wigsim.qec.joint import TooMany, noisy_distribution
+
+            try:
                 return noisy_distribution(circuit, columns, watch)
             except TooMany:
                 return "Too many outcomes are possible for exact probabilities; --columns picks some."

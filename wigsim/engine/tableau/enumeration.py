@@ -14,13 +14,14 @@ from wigsim.core.arrays import Array
 from wigsim.core.program import IN_RUNS, NOISE, Gone, Op, Program, strides
 from wigsim.core.watch import Watch
 from wigsim.engine.tableau.ensemble import Ensemble, Places
-from wigsim.engine.tableau.histories import Histories, TooManyHistories, require_room, together
+from wigsim.engine.tableau.histories import Histories, require_room, together, too_many, too_small
 from wigsim.engine.tableau.phi_r import PhiR
 
 _EFFORT, _AN_OP = (
     2**31,
     2**12,
 )  # digits that are visited in all, and as many as take the time of one op's calls
+_LEAST_KEPT = 1e-280  # beside which the ways that a float cannot hold are a rounding error
 
 Left = list[tuple[Ensemble, int]]  # by a BREAK, each with the number of its records
 
@@ -33,8 +34,12 @@ def enumerated(program: Program, chosen: Sequence[int], watch: Watch) -> Histori
     start = Histories(program.d, np.zeros((1, places.width), np.int64), certain)
     first = Ensemble(program, places, PhiR(program.qudits, program.d, 2 * program.qudits + 2), start)
     none = start.where(np.zeros(1, bool))
-    last, _ = _Paths(program, places, watch).run(0, len(program.ops), [first], 0, 0)
+    underflows = set()
+    with np.errstate(under="call", call=lambda kind, _: underflows.add(kind)):
+        last, _ = _Paths(program, places, watch).run(0, len(program.ops), [first], 0, 0)
     found = together([none, *(each.histories for each in last)])
+    if underflows and found.weights.sum() < _LEAST_KEPT:
+        raise too_small()
     return found._replace(digits=found.digits[:, places.output :]).merged()
 
 
@@ -75,7 +80,7 @@ class _Paths:
         require_room(rows + len(some) * self.places.n, self.places.width)  # a tableau counts as n rows
         self.effort -= rows * self.places.width + _AN_OP * len(some)
         if self.effort < 0:
-            raise TooManyHistories
+            raise too_many()
 
     def _loop(self, at: int, some: list[Ensemble], records: int, depth: int) -> list[Ensemble]:
         _, length, low, high, each = self.ops[at].tolist()

@@ -6,19 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
 from wigsim.core.program import digit_type
 
-MOST_ROWS, MOST_DIGITS = 2**20, 2**24
+_MOST_ROWS, _MOST_DIGITS = 2**20, 2**24
 _MOST_DENOMINATOR = 10**1000
 
 
-class TooManyHistories(Exception):
-    pass
+def too_many() -> CircuitError:
+    advice = (
+        "choose few --columns (in Python, pass columns=[...]), repeat less, or sample it with `wigsim run`"
+    )
+    return CircuitError("this circuit can go too many ways to follow them all", advice)
+
+
+def too_small() -> CircuitError:
+    advice = "repeat less: some way through this circuit is all but impossible"
+    return CircuitError("a probability is too small to work with", advice)
 
 
 def require_room(rows: int, width: int) -> None:
-    if rows > MOST_ROWS or rows * width > MOST_DIGITS:
-        raise TooManyHistories
+    if rows > _MOST_ROWS or rows * width > _MOST_DIGITS:
+        raise too_many()
 
 
 class Histories(NamedTuple):
@@ -42,7 +51,7 @@ class Histories(NamedTuple):
         if weights.dtype != object:  # which also ends a loop once what is left in it is too small for a float
             return Histories(self.d, digits, weights).where(weights > 0)
         if any(weight.denominator > _MOST_DENOMINATOR for weight in self.weights):
-            raise TooManyHistories
+            raise too_small()
         return Histories(self.d, digits, weights)
 
     def merged(self) -> "Histories":

@@ -19,7 +19,7 @@ def write_csv(file: BinaryIO, exact: "Distribution | Weighted", names: Sequence[
     if not isinstance(exact, Distribution):
         file.writelines(csv_header([*names, "probability"]))
         chances, comma = (
-            map(str, map(float, exact.chances) if decimal else exact.chances.tolist()),
+            map(str, map(words.floating, exact.chances) if decimal else exact.chances.tolist()),
             b"," * bool(names),
         )
         for block in exact.blocks():

@@ -51,10 +51,7 @@ def _weighted(
     if exact.size > ALL_ROWS:
         places = np.argsort(-exact.chances, kind="stable")[:_LIKELIEST]
         yield Text(f"The {_LIKELIEST} likeliest outcomes; --format csv lists all.")
-    *chances, kept = (
-        words.chance(float(chance) if decimal else chance, 12)
-        for chance in [*exact.chances[places], exact.kept]
-    )
+    *chances, kept = (words.chance(chance, 12, decimal) for chance in [*exact.chances[places], exact.kept])
     room = max(width - 2 - max(map(len, ["probability", *chances])), 8)
     heading, labels, shown = outcome_labels(exact.outcomes(places), names, d, room)
     yield from _table(heading, labels, chances)

@@ -41,12 +41,8 @@ def noisy_distribution(circuit: Circuit, columns: Sequence[int] | None, watch: W
 def listed_distribution(program: Program, columns: Sequence[int] | None, watch: Watch) -> Weighted:
     """For a program that has no model."""
     from wigsim.engine.tableau.enumeration import enumerated
-    from wigsim.engine.tableau.histories import TooManyHistories
 
-    try:
-        found = enumerated(program, range(program.columns) if columns is None else columns, watch)
-    except TooManyHistories:
-        raise TooMany from None
+    found = enumerated(program, range(program.columns) if columns is None else columns, watch)
     return Listed(*found, program.discards)
 
 
