@@ -118,7 +118,7 @@ def noiseless_values(quiet, width):
 
 @pytest.mark.parametrize("d", range(2, 7))
 @pytest.mark.parametrize("style", [style for style in STYLES if style != "leakage"])
-@pytest.mark.filterwarnings("ignore:.*random even without noise")
+@pytest.mark.filterwarnings("ignore:.*without noise")
 def test_detectors_sampled_and_from_records(style, d):
     tried = 0
     for seed in range(6):
