@@ -200,6 +200,13 @@ def test_state_shows_the_way_that_a_shot_took(cli):
     assert "impossible for m1: this shot skips it" in cli("state - --outcomes 2,1", stdin=text).err
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_steps_of_a_noisy_shot_are_those_of_its_end(seed, cli):
+    text = "d 3\nX_ERROR(0.5) 0\nX_ERROR(0.4) 1\nH 2\nM 0 1 2"
+    found = json.loads(cli(f"state - --steps --format json --seed {seed}", stdin=text).out)
+    assert found["outcomes"] == [record["outcome"] for step in found["steps"] for record in step["records"]]
+
+
 def test_draw_shows_branches_also_in_part(cli):
     text = "d 3\nM 0 -> a\nIF a - 1 || rec[-1] {\nX 1\nTICK\nM 1\n} ELSE { DISCARD }\nTICK\nCNOT rec[-1] 0"
     titles, first, _, second = cli("draw -", stdin=text).out.splitlines()[:4]

@@ -103,18 +103,11 @@ def _random_warnings(circuit: Circuit, random: Sequence[int]) -> Iterator[str]:
 def warn_of_doubts(circuit: Circuit, found: "Consensus", warn: Callable[[str], None] = _warn) -> None:
     from wigsim.engine.consensus import ATTEMPTS, QUORUM
 
-    if found.voters < QUORUM:
-        kept = (
-            f"only {found.voters} of {ATTEMPTS:,} shots are"
-            if found.voters
-            else f"no shot of {ATTEMPTS:,} is"
-        )
-        so = (
-            "a random detector may pass unnoticed"
-            if found.voters
-            else "nothing is subtracted from the detectors"
-        )
-        warn(f"{circuit.source}: without noise, {kept} kept, so {so}")
+    start = f"{circuit.source}: without noise,"
+    if not found.voters:
+        warn(f"{start} no shot of {ATTEMPTS:,} is kept, so nothing is subtracted from the detectors")
+    elif found.voters < QUORUM:
+        warn(f"{start} only {found.voters} of {ATTEMPTS:,} shots are kept, so a random detector may pass")
     for text in _random_warnings(circuit, found.random):
         warn(f"{text}; nothing is subtracted")
 

@@ -75,10 +75,6 @@ class Tableau:
         self._random = generator(checked_seed(seed))
         self._gone: dict[int, Gone] = {}
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """A pickle of 0.1.0 has no `_gone`."""
-        vars(self).update({"_gone": {}} | state)
-
     @property
     def phi(self) -> Array:
         """A copy of Φ mod d, of shape (2n, 2n). Its columns are p0, p1, ..., q0, q1, ..."""
@@ -111,9 +107,8 @@ class Tableau:
         """Measures Z, and returns the outcome: the one given, which must be possible, or else a drawn one."""
         state, qudit = self._state, self._qudit(qudit)
         if outcome is None:
-            return int(
-                Shot(state, self._random, gone=self._gone).values(_measurement(qudit, state.d, state.n))[0]
-            )
+            program = _measurement(qudit, state.d, state.n)
+            return int(Shot(state, self._random, gone=self._gone).values(program)[0])
         f, outcome = [(qudit, 1, 0)], operator.index(outcome)
         # That an outcome is impossible shows only once the tableau has changed.
         if 1 < state.step(state.bracket(f)) < state.d or not 0 <= outcome < state.d:

@@ -15,14 +15,14 @@ from wigsim.engine.tableau.phi_r import PhiR
 
 
 class Result(NamedTuple):
-    """A record, and how many equally likely values the state allowed for it."""
+    """A record, and how many equally likely values the state allowed for it: none if it was skipped."""
 
     name: str
     value: int
     choices: int
 
     def kind(self, d: int) -> str:
-        return {0: "skipped", 1: "determined", d: "random"}.get(self.choices, "partly random")
+        return {1: "determined", d: "random"}.get(self.choices, "partly random")
 
 
 class Moment(NamedTuple):
@@ -54,6 +54,8 @@ class Trace:
         self.circuit, self.seed, self.outcomes, self.keep = circuit, checked_seed(seed), outcomes, keep
         program, sites, _ = lower(circuit, keep=keep)
         self.sites: list[int] = sites.tolist()
+        if program.noisy:  # the marks part channels that would else be drawn together, and so differently
+            program = lower(circuit, Goal.STEPS, keep).program
         shot = self._shot()
         shot.run(program)
         self.end = Moment(shot.tableau, None, self._results(shot, 0), self._gone(shot))

@@ -49,11 +49,8 @@ def model_budget(program: Program) -> Budget | None:
 
     A model holds every pass of a loop, where points hold only one. So a long circuit gets none.
     """
-    if (
-        not program.has_model
-        or program.counts[NOISE].sum() > _MODEL_SITES
-        or program.steps > 16 * _MODEL_SITES
-    ):
+    is_long = program.counts[NOISE].sum() > _MODEL_SITES or program.steps > 16 * _MODEL_SITES
+    if is_long or not program.has_model:
         return None
     return Budget(_MODEL_BYTES, int(256 * program.steps))
 

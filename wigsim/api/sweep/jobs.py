@@ -70,11 +70,9 @@ class Runner:
 def _count(sampler: Sampler, decoder: Batched, batch: Batch, watch: Watch) -> Totals:
     def tally(block: Block, _: Watch) -> Tally:
         watch()
-        guesses, truth = (
-            decoder.guess(block.rows[:, : decoder.detectors], watch),
-            block.rows[:, decoder.detectors :],
-        )
-        return Tally.of(guesses, truth, batch.most_errors - total.errors, block.kept)
+        rows, kept = block
+        guesses = decoder.guess(rows[:, : decoder.detectors], watch)
+        return Tally.of(guesses, rows[:, decoder.detectors :], batch.most_errors - total.errors, kept)
 
     start, total = time.perf_counter(), Tally.empty(decoder.observables)
     with closing(Batches(sampler, batch.first, batch.shots, 1, decoder.size).watched(tally)) as parts:
