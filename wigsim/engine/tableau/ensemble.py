@@ -27,9 +27,8 @@ class Places:
         sizes = 2 * self.n, 1, 1, 1, program.slots, self.lookback, gone, brackets, brackets, depth
         starts = list(accumulate(sizes))
         self.acc, self.outcome, self.fired, self.slots, self.recent, self._gone = starts[:6]
-        self.failed, self.held, self.taken = starts[
-            6:-1
-        ]  # `not all` and `any` of a condition; and by depth, an IF
+        self.failed, self.held = starts[6:8]  # `not all` and `any`, for each depth of brackets
+        self.taken = starts[8]  # for each depth of branches: has a block of this chain run?
         self.output, self.width = starts[-1], starts[-1] + len(chosen)
         self.outputs = {record: self.output + at for at, record in enumerate(chosen)}
 

@@ -17,10 +17,8 @@ from wigsim.engine.tableau.ensemble import Ensemble, Places
 from wigsim.engine.tableau.histories import Histories, require_room, together, too_many, too_small
 from wigsim.engine.tableau.phi_r import PhiR
 
-_EFFORT, _AN_OP = (
-    2**31,
-    2**12,
-)  # digits that are visited in all, and as many as take the time of one op's calls
+_EFFORT = 2**31  # digits that are visited in all
+_AN_OP = 2**12  # digits that take as long as the calls for one op
 _LEAST_KEPT = 1e-280  # beside which the ways that a float cannot hold are a rounding error
 
 Left = list[tuple[Ensemble, int]]  # by a BREAK, each with the number of its records

@@ -74,7 +74,9 @@ INLINE uint64_t nonzero_lanes(const row *from, size_t part, uint32_t d) {
 }
 
 /* Every bit of each lane that is not 0: see masks.h. */
-INLINE void mask_nonzero(row *restrict mask, const row *restrict from) { EACH_LANE mask->at[i] = (lane)(0 - (from->at[i] != 0)); }
+INLINE void mask_nonzero(row *restrict mask, const row *restrict from) {
+    EACH_LANE mask->at[i] = (lane)(0 - (from->at[i] != 0));
+}
 
 INLINE void mask_bits(const row *mask, uint64_t bits[LANES / 64]) {
     for (size_t part = 0; part < LANES / 64; part++) bits[part] = nonzero_lanes(mask, part, 0);

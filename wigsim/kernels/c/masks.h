@@ -5,8 +5,14 @@
 
 INLINE void mask_fill(row *to) { EACH_PART PART_OF(to) = ~(chunk){0}; }
 INLINE void mask_add(row *to, const row *mask) { EACH_PART PART_OF(to) |= PART_OF(mask); }
-INLINE void row_within(row *to, const row *from, const row *mask) { EACH_PART PART_OF(to) = PART_OF(from) & PART_OF(mask); }
-INLINE void row_outside(row *to, const row *from, const row *mask) { EACH_PART PART_OF(to) = PART_OF(from) & ~PART_OF(mask); }
+
+INLINE void row_within(row *to, const row *from, const row *mask) {
+    EACH_PART PART_OF(to) = PART_OF(from) & PART_OF(mask);
+}
+
+INLINE void row_outside(row *to, const row *from, const row *mask) {
+    EACH_PART PART_OF(to) = PART_OF(from) & ~PART_OF(mask);
+}
 
 /* to = from, in the lanes of the mask */
 INLINE void row_blend(row *to, const row *from, const row *mask) {

@@ -14,7 +14,8 @@ INLINE void masked_gate(machine *s, const op *o, const row *lanes, uint32_t d) {
     row_copy(p, s->p + o->a), row_copy(q, s->q + o->a);
     row_copy(p + 1, s->p + (is_pair ? o->b : o->a)), row_copy(q + 1, s->q + (is_pair ? o->b : o->a));
     if (o->code != SHIFT) move_rows(o->code, &here, p, q, 1, d, false);
-    else if (s->work->parts & WITH_CONSTANTS) row_add_constant(p, reduced(o->b, d), d), row_add_constant(q, reduced(o->k, d), d);
+    else if (s->work->parts & WITH_CONSTANTS)
+        row_add_constant(p, reduced(o->b, d), d), row_add_constant(q, reduced(o->k, d), d);
     row_blend(s->p + o->a, p, lanes), row_blend(s->q + o->a, q, lanes);
     if (is_pair) row_blend(s->p + o->b, p + 1, lanes), row_blend(s->q + o->b, q + 1, lanes);
     if (s->references && o->code != SHIFT) choose(s, lanes), s->patience -= move_references(s->references, o);
