@@ -138,7 +138,7 @@ def test_an_even_d_takes_the_quickest_path_that_is_exact(body, path):
 
 @pytest.mark.parametrize("d", [2, 3, 4])
 @pytest.mark.parametrize("function", [wigsim.sample, lambda *given: np.hstack(wigsim.detect(*given))])
-@pytest.mark.filterwarnings("ignore:.*random even without noise")
+@pytest.mark.filterwarnings("ignore:.*without noise")
 def test_the_seed_promise_holds_for_attempts(function, d, backend, monkeypatch):
     monkeypatch.setattr("wigsim.engine.batches._BATCH_BYTES", 1)
     circuit = wigsim.parse(
