@@ -201,6 +201,8 @@ def test_only_kept_shots_have_a_say():
     circuit = wigsim.parse("X 1\nX_ERROR(0.5) 0\nM 0 1\nIF rec[-2] == 0 { DISCARD }\nDETECTOR rec[-1]", 3)
     with pytest.warns(UserWarning, match="no shot of 262,144 is kept, so nothing is subtracted"):
         assert set(wigsim.detect(circuit, 100, 1)[0].ravel()) == {1}
+    with pytest.warns(UserWarning, match="no shot of 16,384 is kept"):
+        assert set(wigsim.detect(circuit, 100, 1, engine="tableau")[0].ravel()) == {1}
 
 
 def test_measured_records_are_selected_and_must_fit_the_branches():

@@ -101,13 +101,13 @@ def _random_warnings(circuit: Circuit, random: Sequence[int]) -> Iterator[str]:
 
 
 def warn_of_doubts(circuit: Circuit, found: "Consensus", warn: Callable[[str], None] = _warn) -> None:
-    from wigsim.engine.consensus import ATTEMPTS, QUORUM
+    from wigsim.engine.consensus import QUORUM
 
-    start = f"{circuit.source}: without noise,"
+    start, attempts = f"{circuit.source}: without noise,", f"{found.attempts:,}"
     if not found.voters:
-        warn(f"{start} no shot of {ATTEMPTS:,} is kept, so nothing is subtracted from the detectors")
+        warn(f"{start} no shot of {attempts} is kept, so nothing is subtracted from the detectors")
     elif found.voters < QUORUM:
-        warn(f"{start} only {found.voters} of {ATTEMPTS:,} shots are kept, so a random detector may pass")
+        warn(f"{start} only {found.voters} of {attempts} shots are kept, so a random detector may pass")
     for text in _random_warnings(circuit, found.random):
         warn(f"{text}; nothing is subtracted")
 

@@ -15,7 +15,8 @@ from wigsim.engine.sampler import Sampler, key
 from wigsim.engine.signs import branching_job
 from wigsim.kernels.interface import Job, Parts
 
-VOTERS, ATTEMPTS, MAJORITY = 256, 2**18, 0.9
+VOTERS, MAJORITY = 256, 0.9
+ATTEMPTS, TABLEAU_BLOCKS = 2**18, 64  # the most that are tried: on points, and on the far slower tableaux
 QUORUM = 32  # among fewer, a random bit may well have a majority
 
 
@@ -25,6 +26,7 @@ class Consensus(NamedTuple):
     values: Array
     random: list[int]
     voters: int
+    attempts: int  # at most
 
 
 def for_branching_detectors(program: Program, seed: int, engine: str) -> tuple[Sampler, Consensus]:
@@ -39,13 +41,14 @@ def _consensus(job: Job) -> Consensus:
     shots = sampler.empty(0)
     size = 4 * VOTERS * job.columns * shots.itemsize
     limits.require_memory(size, "one block of shots", "use fewer detectors in one circuit")
-    batches = Batches(sampler, 0, ATTEMPTS, 1, max(VOTERS, sampler.backend.block_shots(job)))
+    attempts = TABLEAU_BLOCKS * job.lanes if job.tableau else ATTEMPTS
+    batches = Batches(sampler, 0, attempts, 1, max(VOTERS, sampler.backend.block_shots(job)))
     with closing(batches.map(lambda rows: rows[:VOTERS].copy())) as parts:
         for part in parts:
             if len(shots := np.concatenate([shots, part])[:VOTERS]) == VOTERS:
                 break
     if not len(shots):
-        return Consensus(np.zeros(job.columns, shots.dtype), [], 0)
+        return Consensus(np.zeros(job.columns, shots.dtype), [], 0, attempts)
     middle = np.sort(shots, axis=0, kind="stable")[len(shots) // 2]  # which a majority always holds
     agreed = (shots == middle).sum(axis=0) >= MAJORITY * len(shots)
-    return Consensus(middle * agreed, np.flatnonzero(~agreed).tolist(), len(shots))
+    return Consensus(middle * agreed, np.flatnonzero(~agreed).tolist(), len(shots), attempts)
