@@ -83,7 +83,7 @@ def even_paths() -> Table:
     def measure(work: str, text: str, d: int, shots: int, engine: str) -> Cells:
         function = wigsim.detect if "DETECTOR" in text else wigsim.sample
         (time,) = least_seconds(ours(text, d, shots, function, engine=engine))
-        return f"{work}, d={d}", f"{shots:,}", f"{time / shots * 1e6:.3g}"
+        return f"{work}, d={d}", f"{shots:,}", f"{float(f'{time / shots * 1e6:.3g}'):,g}"
 
     def lossy(d: int, engine: str) -> Cells:
         work = "surface 11 with loss, " + ("on points" if engine == "auto" else "`--engine tableau`")
