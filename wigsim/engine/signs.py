@@ -69,10 +69,11 @@ def _diverges(program: Program) -> bool:
 def _skeleton(program: Program) -> Program:
     """The ops that change Φ or record, and their loops. No shot may skip one that changes Φ."""
     codes, n = program.ops[:, 0], program.ops[:, 4].astype(np.intp)
-    kept = _changes_phi(codes) | RECORDING[codes] | np.isin(codes, [Op.REPEAT, Op.END])
+    acts = _changes_phi(codes) | RECORDING[codes]
+    kept = acts | np.isin(codes, [Op.REPEAT, Op.END])
     products = np.flatnonzero(codes == Op.PRODUCT.value)
     kept[spans(products + 1, n[products])] = True
-    ops, written = program.ops.copy(), (_changes_phi(codes) | RECORDING[codes]).cumsum()
+    ops, written = program.ops.copy(), acts.cumsum()
     loops = np.flatnonzero(codes == Op.REPEAT.value)
     ops[loops[written[loops + ops[loops, 1]] == written[loops]], 2:4] = 1, 0  # one pass of nothing will do
     records = int(program.counts[RECORDING].sum())

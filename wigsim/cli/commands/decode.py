@@ -182,14 +182,18 @@ def _count(
 
 
 def _json(tally: "Tally", decoder: "Batched", seed: int | None) -> bytes:
-    facts = {"d": decoder.d, "decoder": decoder.name, "seed": seed, "shots": tally.shots}
-    rates = {
+    facts = {
+        "d": decoder.d,
+        "decoder": decoder.name,
+        "seed": seed,
+        "shots": tally.shots,
         "discards": tally.discards,
         "errors": tally.errors,
         "rate": tally.rate,
         "interval": tally.interval,
+        "observables": tally.observables.tolist(),
     }
-    return f"{json.dumps(facts | rates | {'observables': tally.observables.tolist()})}\n".encode()
+    return f"{json.dumps(facts)}\n".encode()
 
 
 def _view(tally: "Tally", footer: str) -> Any:

@@ -18,10 +18,8 @@ _CSV_ROWS = 10**8
 def write_csv(file: BinaryIO, exact: "Distribution | Weighted", names: Sequence[str], decimal: bool) -> None:
     if not isinstance(exact, Distribution):
         file.writelines(csv_header([*names, "probability"]))
-        chances, comma = (
-            map(str, map(words.floating, exact.chances) if decimal else exact.chances.tolist()),
-            b"," * bool(names),
-        )
+        chances = map(str, map(words.floating, exact.chances) if decimal else exact.chances.tolist())
+        comma = b"," * bool(names)
         for block in exact.blocks():
             rows = csv_rows(block).tobytes().splitlines()
             file.write(b"".join([b"%s%s%s\n" % (row, comma, next(chances).encode()) for row in rows]))
