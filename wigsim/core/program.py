@@ -8,7 +8,7 @@ q, its machine has a running sum `acc`, the latest records, and numbered slots, 
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ class Op(IntEnum):
     MEASURE = 7  # record q_a; with k = 1, then reset the qudit
     RESET = 8
     PRODUCT = 9  # record the sum of b q_a - k p_a over the next n rows
-    FACTOR = 10  # X^k Z^b on qudit a, as a part of PRODUCT or FAULT
+    FACTOR = 10  # X^k Z^b on qudit a, as a part of the op above it
 
     # Classical sums. The last four use acc and clear it.
     CONSTANT = 11  # acc += k
@@ -82,6 +82,9 @@ class Op(IntEnum):
 
     MARK = 45  # instruction number a is complete
 
+    MAGIC = 46  # `MagicGate` number k, on the observables in the next n rows. It stands on line b
+    FOLLOW = 47  # the lanes take stretch a of a plan. Unless b is 0, they are in the CONTACT b rows back
+
 
 class Gone(IntEnum):
     LOST = 0
@@ -93,6 +96,17 @@ class Channel(IntEnum):
     Y = 1
     Z = 2
     ANY = 3
+
+
+class MagicGate(NamedTuple):
+    """A gate that is not Clifford, as complex numbers.
+
+    If it is diagonal, `values` has an axis for each observable, and holds the phase for their outcomes.
+    Otherwise it is the matrix, and the observables are Z and then X of each qudit, the first the slowest.
+    """
+
+    values: Array
+    is_diagonal: bool
 
 
 def _codes(*ops: Op) -> NDArray[np.bool_]:
@@ -110,7 +124,7 @@ IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.LOSE, Op.LEAK, Op.RELAX, Op.CASES1, Op
 NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.HERALD, Op.FAULT)
 RECORDING = _codes(Op.MEASURE, Op.PRODUCT, Op.RECORD)
 OPENING, CLOSING = _codes(Op.REPEAT, Op.IF), _codes(Op.END, Op.END_IF)
-_WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT, Op.CONTACT)
+_WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT, Op.CONTACT, Op.MAGIC)
 
 ON_GONE = frozenset([Op.LOSE, Op.LEAK, Op.RELAX, Op.HERALD, Op.CONTACT, Op.PART, Op.BLUR, Op.RETURN])
 _BREAK, _DISCARD, _LOSE = Op.BREAK.value, Op.DISCARD.value, Op.LOSE.value
@@ -129,6 +143,8 @@ class Program:
     columns: int
     slots: int = 0
     detectors: bool = False  # do the columns come from DETECT ops, and not from the records?
+    magic: tuple[MagicGate, ...] = ()
+    source: str = ""  # the file that the lines of MAGIC ops are in
 
     @cached_property
     def noisy(self) -> bool:
@@ -187,15 +203,15 @@ class Program:
     @cached_property
     def has_model(self) -> bool:
         """Is each fault a Pauli, whatever else has happened?"""
-        return not (self.branches or self.tracks_gone)
+        return not (self.branches or self.tracks_gone or self.magic)
 
     @property
     def is_linear(self) -> bool:
-        """Does every shot meet the same gates? Then what noise adds to the records depends on no outcome.
+        """Does every shot meet the same Clifford gates? Then what noise adds to a record depends on no outcome.
 
         A leak keeps that: to skip a gate and mix its qudits is to apply it and mix them.
         """
-        return not (self.branches or _LOSE in self.codes)
+        return not (self.branches or _LOSE in self.codes or self.magic)
 
 
 def strides(ops: Array) -> Array:
