@@ -49,6 +49,7 @@ class Target(NamedTuple):
 
 
 _SPELLINGS = "{}", "X{}", "Y{}", "Z{}", "rec[-{}]", "", "sweep[{}]", "{}", "all"  # of each sort
+_BRIEF = 24  # characters
 
 
 class Instruction(NamedTuple):
@@ -61,7 +62,7 @@ class Instruction(NamedTuple):
     line: int = 0
 
     def groups(self) -> Iterator[Sequence[Target]]:
-        """The targets of each time that the gate is applied: a qudit, a pair or a product."""
+        """The targets of each time that the gate is applied: a qudit, a pair, a triple or a product."""
         step, targets = self.gate.arity, self.targets
         starts = [at for at in range(0, len(targets), step) if not targets[at].joined]
         return (targets[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False))
@@ -75,8 +76,19 @@ class Instruction(NamedTuple):
     def modifiers(self) -> str:
         """The power and the arguments, as they follow a name."""
         power = f"^{self.power}" if self.power != 1 else ""
-        numbers = ", ".join(repr(number).removesuffix(".0") for number in self.arguments)
+        if self.gate.arguments is Arguments.MATRIX:
+            numbers = ", ".join(map(_entry, self.arguments[::2], self.arguments[1::2]))
+        else:
+            numbers = ", ".join(repr(number).removesuffix(".0") for number in self.arguments)
         return power + (f"({numbers})" if numbers else "")
+
+    @property
+    def brief_modifiers(self) -> str:
+        """With dots for a matrix or a list of angles that is too long to take in."""
+        is_list = self.gate.arguments in (Arguments.MATRIX, Arguments.ANGLES)
+        if is_list and (len(self.arguments) > _BRIEF or len(self._replace(power=1).modifiers) > _BRIEF):
+            return self._replace(arguments=()).modifiers + "(...)"
+        return self.modifiers
 
     def __str__(self) -> str:
         kind = self.gate.targets
@@ -99,6 +111,10 @@ def is_negated(product: Sequence[Target]) -> bool:
 
 def product_text(product: Sequence[Target]) -> str:
     return "!" * is_negated(product) + "*".join(str(target.factor) for target in product)
+
+
+def _entry(real: float, imaginary: float) -> str:
+    return repr(complex(real, imaginary)).strip("()") if imaginary else repr(real).removesuffix(".0")
 
 
 def _term(term: Target) -> str:

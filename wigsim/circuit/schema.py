@@ -26,6 +26,7 @@ class Targets(Enum):
     NONE = ""
     QUDITS = "q0"
     PAIRS = "q0 q1"
+    TRIPLES = "q0 q1 q2"
     PRODUCTS = "X0*Z1"
     FACTORS = "X0 Z1"
     TERMS = "rec[-1] - rec[-2]"
@@ -44,6 +45,10 @@ class Arguments(Enum):
     UNIT = "(a)"
     INDEX = "(k)"
     COORDINATES = "[(x, ...)]"
+    ANGLE = "(angle)"  # in units of π, as all angles are
+    ANGLES = "(a0, a1, ...)"  # one for each level
+    ROTATION = "(j, k, theta, phi)"  # two levels and two angles
+    MATRIX = "(entry, ...)"  # each is held as two arguments: its real and its imaginary part
 
 
 class Call(NamedTuple):
@@ -93,14 +98,15 @@ class Gate:
     symbols: tuple[str, ...] = ()  # in a diagram, one for each place; the name by default
     qubits_only: bool = False
     opens: bool = False  # a block
+    is_magic: bool = False  # it need not be Clifford, and its ops come from its matrix and not from `steps`
 
     @property
     def arity(self) -> int:
-        return 2 if self.targets is Targets.PAIRS else 1
+        return 2 if self.targets is Targets.PAIRS else 3 if self.targets is Targets.TRIPLES else 1
 
     @property
     def on_qudits(self) -> bool:
-        return self.targets in (Targets.QUDITS, Targets.PAIRS)
+        return self.targets in (Targets.QUDITS, Targets.PAIRS, Targets.TRIPLES)
 
     @property
     def on_products(self) -> bool:

@@ -5,6 +5,7 @@ and the engines see only ops. So a new gate is one more record in `general_gates
 """
 
 from wigsim.circuit.general_gates import GENERAL_GATES
+from wigsim.circuit.magic_gates import MAGIC_GATES
 from wigsim.circuit.rules import nothing
 from wigsim.circuit.schema import Gate, Kind, Targets
 from wigsim.circuit.stim_gates import STIM_GATES
@@ -20,7 +21,7 @@ ELSE = _branch("ELSE", Targets.NONE, "Run the block if no block since the IF has
 BREAK = _branch("BREAK", Targets.NONE, "Leave the innermost REPEAT")
 DISCARD = _branch("DISCARD", Targets.NONE, "Drop the shot")
 
-GATES = (*GENERAL_GATES, *STIM_GATES, IF, ELSE_IF, ELSE, BREAK, DISCARD)
+GATES = (*GENERAL_GATES, *STIM_GATES, *MAGIC_GATES, IF, ELSE_IF, ELSE, BREAK, DISCARD)
 BY_NAME = {name: gate for gate in GATES for name in (gate.name, *gate.aliases)}
 
 # The edges of a block are listed among the instructions. A finished circuit has no OPEN.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,11 @@ from wigsim.core.arrays import Array, bounds_of, residues, sizes_of, spans
 from wigsim.core.pauli import AXES, weyl_modulus
 from wigsim.core.program import ON_GONE, ON_QUDIT, TWO_QUDITS, Op, Program
 
+if TYPE_CHECKING:
+    from wigsim.compiler.catalogue import Catalogue
+
 _AMOUNT_IN_B = {Op.SHIFT, Op.SCALE, Op.FACTOR}
+_NO_AMOUNT = {Op.FOURIER, Op.MAGIC}
 _ONE_NUMBER = {Arguments.PROBABILITY, Arguments.MISREAD, Arguments.UNIT, Arguments.INDEX}
 
 
@@ -70,7 +74,10 @@ def lower(
     if traced:
         places = lowering.ends(np.arange(len(circuit.listing))).searchsorted(lowering.rows.moments())
     columns = circuit.detectors + circuit.observables if detectors else circuit.records
-    program = Program(circuit.d, ops, probabilities, len(sites), columns, lowering.slot_count, detectors)
+    slots, magic = lowering.slot_count, tuple(lowering.catalogue.gates) if lowering.catalogue else ()
+    program = Program(
+        circuit.d, ops, probabilities, len(sites), columns, slots, detectors, magic, circuit.source
+    )
     return Compiled(program, sites, places)
 
 
@@ -99,6 +106,7 @@ class _Lowering:
         self.d, self.modulus = circuit.d, weyl_modulus(circuit.d)
         self.listing, self.targets = circuit.spelt_out, circuit.spelt_out.targets
         self.rows = Rows(expected=len(self.targets.sorts) // 2)
+        self.catalogue: Catalogue | None = None
         self.branches = first_branch(self.listing) is not None
         self.some_gone = some_gone or first_loss(self.listing) is not None
         # A slot for each observable, and then for each label that some target refers to.
@@ -116,7 +124,8 @@ class _Lowering:
 
     def groups(self, places: Array, arity: int = 1) -> _Groups:
         """Those of instructions that have targets."""
-        sizes = self.listing.sizes[places] >> (arity - 1)
+        sizes = self.listing.sizes[places]
+        sizes = sizes // arity if arity > 1 else sizes
         first = spans(self.listing.target_bounds[places], sizes, arity)
         owners = places if len(first) == len(places) else places.repeat(sizes)
         return _Groups(self.targets.values, first, first + owners, sizes)
@@ -153,7 +162,7 @@ class _Lowering:
         controlled = any(
             np.count_nonzero(self.targets.sorts[groups.first + place]) for place in gate.controls
         )
-        chosen, calls, steps = groups, None, gate.steps(call)
+        chosen, calls, steps = groups, None, self.magic(gate, places) if gate.is_magic else gate.steps(call)
         if self.some_gone:
             steps = self.guarded(gate, call, groups, steps)
         elif gate.kind is Kind.NOISE:
@@ -165,8 +174,14 @@ class _Lowering:
         if gate.records and self.slot_count > self.first_label_slot:
             self.keep(places, callers, groups)
 
+    def magic(self, gate: Gate, places: Array) -> list[Step]:
+        from wigsim.compiler.catalogue import Catalogue  # which most circuits never need
+
+        self.catalogue = self.catalogue or Catalogue(self.d)
+        return self.catalogue.steps(gate, self.listing, places)
+
     def guarded(self, gate: Gate, call: Call, groups: _Groups, steps: list[Step]) -> list[Step]:
-        """A gate's steps, with those that see to qudits that are gone. A pair's CONTACT is added here."""
+        """A gate's steps, with those that see to qudits that are gone. It adds a group's CONTACT itself."""
 
         def each(op: Op) -> list[Step]:
             if call.products:
@@ -177,14 +192,14 @@ class _Lowering:
             return each(Op.BLUR) * gate.records + steps + each(Op.RETURN) * bool(gate.flip)
         if gate.kind is Kind.GATE and call.products:
             return [Step(Op.CONTACT, n=call.products.sizes), *each(Op.FACTOR), *steps, Step(Op.PART)]
-        if gate.kind is Kind.GATE and gate.arity == 2:  # but not where a record is one side
+        if gate.kind is Kind.GATE and gate.arity > 1:  # but not where a record is one side
             both = (
                 self.targets.sorts[groups.first] | self.targets.sorts[groups.first + 1]
             ) == Sort.QUDIT.value
-            self.rows.add(groups.moments[both], Op.CONTACT, n=2)
-            for place in 0, 1:
+            self.rows.add(groups.moments[both], Op.CONTACT, n=gate.arity)
+            for place in range(gate.arity):
                 self.rows.add(groups.moments[both], Op.FACTOR, groups.qudits[groups.first[both] + place])
-            self.rows.add(groups.moments[both] + 1, Op.PART)  # the moment of the pair's second target
+            self.rows.add(groups.moments[both] + 1, Op.PART)  # the moment of the second target
         return steps
 
     def step(self, step: Step, groups: _Groups, controlled: bool) -> None:
@@ -192,7 +207,7 @@ class _Lowering:
         if chances is not None:
             k = self.rows.numbers(chances)
             k = k if len(k) > 1 else int(k[0])  # one row serves every call
-        elif op is not Op.FOURIER:
+        elif op not in _NO_AMOUNT:
             b, k = b % self.modulus if op in _AMOUNT_IN_B else b, k % self.modulus
         a, b, k, n = map(groups.spread, (a, b, k, n))
         if not TWO_QUDITS[op]:

@@ -17,6 +17,7 @@ RECORDS = 10**8  # a shot; detectors have the same limit
 OBSERVABLES = 10**6
 OPERATIONS = 10**12  # a shot
 MODEL_ITEMS = 10**8  # the lines, targets and arguments of a .dem file, with its loops unrolled
+GATE_ENTRIES = 2**22  # the complex numbers of a gate that need not be Clifford
 SHOTS = 2**62  # the number of the last shot
 
 _ALWAYS_FITS = 2**25

@@ -44,15 +44,17 @@ class Bulk:
     def _parse_shapes(self, source: Source) -> list[tuple[Item, ...] | None]:
         """A setting is left as None. So is every shape after the first mistake of syntax, unread."""
         parsed: list[tuple[Item, ...] | None] = [None] * len(self._shapes)
+        passed = 0  # the entries of a matrix make many such shapes on one long line
         for at, (shape, owner) in enumerate(self._shapes):
             if owner < 0 and is_setting(shape):
                 continue
             parsed[at] = shapes.parse_head(shape) if owner < 0 else shapes.parse_tail(shape)
-            if parsed[at] is None:
+            if parsed[at] is None and (line := int(self._scan.shapes.lines[at])) != passed:
                 try:
-                    syntax.line_items(syntax.qd_parser(), source, int(self._scan.shapes.lines[at]))
+                    syntax.line_items(syntax.qd_parser(), source, line)
                 except CircuitError:
                     break
+                passed = line
         return parsed
 
     def _doubt_shapes(self, refused: list[bool]) -> None:

@@ -3,25 +3,20 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 from wigsim.circuit.instruction import Instruction
 from wigsim.circuit.schema import Arguments, Gate, Kind
 from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.language.syntax import Excess, Mistake, Statement, column_of, integer, respell
+from wigsim.language import angles
+from wigsim.language.numerals import number, refuse_decimal_comma
+from wigsim.language.syntax import Excess, Mistake, Statement, integer, respell
 
 DIMENSION_WORDS = ("DIMENSION", "DIM", "D")
 KEYWORDS = (*DIMENSION_WORDS, "QUDITS", "REPEAT")
 
-_NOT_CLIFFORD = re.compile(
-    "(T|TDG|CCX|CCZ|CCNOT|TOFFOLI|CSWAP|FREDKIN|CH|CS|CT|CP|CPHASE|U|U[123]|CU[13]?|CR[XYZ]|R_[XYZ]"
-    "|RXX|RYY|RZZ|SQRT_SWAP)(_DAG|_INV)?"
-)
 _NO_WORD = re.compile(r"\W")
-_ROTATIONS = ("RX", "RY", "RZ", "R", "P", "PHASE")  # with an angle
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _INTEGER = re.compile(r"[-+]?[0-9]+")
 SUM_MARGIN = 1e-7  # probabilities that were rounded to seven digits may add up to 1 plus this
 
@@ -30,7 +25,9 @@ def head(statement: Statement, d: int, lenient: bool) -> Instruction:
     """The instruction without its targets."""
     gate, power = gate_of(statement)
     name = statement.name
-    if gate.qubits_only and d != 2:
+    if gate.is_magic:
+        angles.check_dimension(gate, name, d)
+    elif gate.qubits_only and d != 2:
         raise Mistake(name, f"{name} is for qubits only, and the dimension is {d}", _listing())
     if statement.assigns:
         raise Mistake(name, f"{name} takes no = sign", f"write its targets after a space: {name} 0")
@@ -53,14 +50,12 @@ def exponent(power: str) -> int:
 
 def gate_of(statement: Statement) -> tuple[Gate, int]:
     name = statement.name
-    if _NOT_CLIFFORD.fullmatch(name.upper()) or (any(statement.arguments) and name.upper() in _ROTATIONS):
-        raise Mistake(
-            name,
-            f"{name}{' with an angle' * (name.upper() in _ROTATIONS)} is not a Clifford gate",
-            f"a stabilizer simulator runs Clifford gates only; {_listing()}",
-        )
+    if any(statement.arguments) and name.upper() in angles.WITH_ANGLE:
+        raise Mistake(name, f"{name} takes no angle", angles.WITH_ANGLE[name.upper()])
     if found := find(name):
         return found
+    if advice := angles.stand_in(name.upper()):
+        raise Mistake(name, f"there is no gate {name}", advice)
     raise Mistake(name, unknown_gate(name, (*BY_NAME, *KEYWORDS)), _listing())
 
 
@@ -100,10 +95,12 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
         if words:
             raise Mistake(words[0], f"{name} takes no arguments", f"write its targets after it: {name} 0")
         return ()
+    if gate.is_magic:
+        return angles.arguments_of(gate, name, words, d)
     wanted = gate.outcomes if kind is Arguments.CHANNEL else 1
     if wanted not in (None, len(words)) and (words or kind is not Arguments.MISREAD):
         if kind not in (Arguments.UNIT, Arguments.INDEX) and len(words) > (wanted or 0):
-            _refuse_decimal_comma(words)
+            refuse_decimal_comma(words)
         raise Mistake(
             name,
             f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {len(words)}",
@@ -120,29 +117,6 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
     if math.fsum(values) > 1 + SUM_MARGIN:
         raise Mistake(words[0], f"these probabilities add up to {math.fsum(values):.10g}, more than 1")
     return values
-
-
-def _refuse_decimal_comma(words: Sequence[str]) -> None:
-    for whole, fraction in pairwise(words):
-        touching = column_of(fraction) == column_of(whole) + len(whole) + 1
-        if touching and whole.isdigit() and re.fullmatch(r"[0-9]+([eE][-+]?[0-9]+)? *", fraction):
-            raise decimal_comma(whole, f"{whole},{fraction.strip()}")
-
-
-def decimal_comma(word: str, text: str) -> Mistake:
-    text = shorten(text)
-    return Mistake(
-        word, f"{text} looks like a number with a decimal comma", f"write {text.replace(',', '.')}"
-    )
-
-
-def number(word: str) -> float:
-    text = word.strip()
-    if len(text) > limits.DIGITS or not _NUMBER.fullmatch(text) or math.isinf(float(text)):
-        raise Mistake(
-            word, f"expected a finite number, not {shorten(text) or 'nothing'}", "for example 0.001 or 1e-3"
-        )
-    return float(text) + 0.0  # which is never -0.0
 
 
 def probability(word: str) -> float:

@@ -15,6 +15,7 @@ from wigsim.core.primes import is_prime
 from wigsim.language import heads, syntax
 from wigsim.language.heads import in_range
 from wigsim.language.linear import Expressions, linear
+from wigsim.language.numerals import decimal_comma
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement, integer, respell
 from wigsim.language.targets import Scope
 
@@ -174,7 +175,7 @@ def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
     operands = [Operand([Atom(qudit)]) for qudit in qudits]
     chance = _number(given.get("prob", _DEFAULT_PROBABILITY))
     if re.fullmatch("[0-9]+,[0-9]+", chance):
-        raise heads.decimal_comma(chance, chance)
+        raise decimal_comma(chance, chance)
 
     if name in _PLAIN:
         yield _renamed(word, scope.d)._replace(operands=operands)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from lark import UnexpectedInput
 
 from wigsim.circuit.instruction import Target
-from wigsim.circuit.schema import Gate, Targets
+from wigsim.circuit.schema import Arguments, Gate, Targets
 from wigsim.circuit.table import CODED, CODES, REPEAT
 from wigsim.language import syntax
 from wigsim.language.heads import gate_of, head
@@ -18,7 +18,7 @@ from wigsim.language.syntax import Atom, Item, Mistake, Operand, Statement
 from wigsim.language.targets import Scope, instruction, targets_of
 
 _KEPT = 4096
-_ZERO = Operand([Atom("0")])  # a partner for a shape's qudit, which is 1
+_ZERO, _TWO = Operand([Atom("0")]), Operand([Atom("2")])  # partners for a shape's qudit, which is 1
 
 
 class Head(NamedTuple):
@@ -84,10 +84,15 @@ def check_head(shape: str, d: int, lenient: bool) -> Head | None:
     if not isinstance(item, Statement):
         return Head(CODES[item])
     try:
-        is_block = item.name.upper() == REPEAT.name
-        found = (
-            instruction(item._replace(operands=[_ZERO]), _anywhere(d)) if is_block else head(item, d, lenient)
-        )
+        if item.name.upper() == REPEAT.name:
+            found = instruction(item._replace(operands=[_ZERO]), _anywhere(d))
+        else:
+            kind, words = gate_of(item)[0].arguments, item.arguments
+            if kind is Arguments.MATRIX:  # a listing has two numbers for each entry, and a scan at most one
+                return None
+            if kind is Arguments.ROTATION and len(words) > 1 and words[1]:  # a shape's levels are both 0
+                item = item._replace(arguments=[words[0], "1", *words[2:]])
+            found = head(item, d, lenient)
     except Mistake:
         return None
     return Head(CODES[found.gate.name], bool(item.tag), bool(item.power), found.power, len(found.arguments))
@@ -113,7 +118,8 @@ def check_tail(code: int, shape: str, d: int) -> Tail | None:
 
 def _only_target(gate: Gate, operand: Operand, d: int) -> Target | None:
     """What the checker makes of it, on whichever side of a pair it may stand."""
-    for operands in [[operand, _ZERO], [_ZERO, operand]] if gate.arity == 2 else [[operand]]:
+    groups = [[operand]], [[operand, _ZERO], [_ZERO, operand]], [[operand, _TWO, _ZERO]]
+    for operands in groups[gate.arity - 1]:
         statement = Statement(gate.name, operands=operands)
         try:
             if gate is REPEAT:

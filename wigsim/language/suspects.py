@@ -1,4 +1,4 @@
-"""Finds, in whole arrays, the instructions whose numbers break a rule of `heads.py` or `targets.py`.
+"""Finds, in whole arrays, the lines whose numbers break a rule of `heads.py`, `angles.py` or `targets.py`.
 
 Each is then read again alone, which gives the message. So to suspect too many costs only time.
 """
@@ -65,6 +65,8 @@ def _labels(listing: Listing, records: Array, expiries: Array) -> Iterator[Array
 def _arguments(listing: Listing, gate: Gate, places: Array, d: int) -> Iterator[Array]:
     if gate.arguments in (Arguments.NONE, Arguments.COORDINATES) or not len(listing.arguments):
         return
+    if gate.is_magic and gate.arguments is not Arguments.ROTATION:
+        return  # any number is an angle, and every matrix has been read alone
     starts = listing.argument_bounds[places]
     sizes = listing.argument_bounds[places + 1] - starts
     numbers = listing.arguments[spans(starts, sizes)]
@@ -72,6 +74,10 @@ def _arguments(listing: Listing, gate: Gate, places: Array, d: int) -> Iterator[
         yield places[np.gcd(residues(numbers, d), d) != 1]
     elif gate.arguments is Arguments.INDEX:
         yield places[(numbers < 0) | (numbers >= limits.OBSERVABLES) | (numbers % 1 != 0)]
+    elif gate.arguments is Arguments.ROTATION:
+        levels = numbers.reshape(-1, 4)[:, :2].astype(float)
+        is_no_level = (levels < 0) | (levels >= d) | (levels % 1 != 0)
+        yield places[is_no_level.any(axis=1) | (levels[:, 0] == levels[:, 1])]
     elif len(numbers):
         if numbers.min() < 0 or numbers.max() > 1:
             yield places.repeat(sizes)[(numbers < 0) | (numbers > 1)]
@@ -92,6 +98,11 @@ def _groups(listing: Listing, gate: Gate, places: Array, scope: Scope) -> Iterat
         yield places[(sizes & 1).nonzero()[0]]
         first = spans(listing.target_bounds[places], sizes >> 1, 2)
         yield listing.owners(first[_bad_pairs(listing, gate, first, scope.d)])
+    elif gate.targets is Targets.TRIPLES:
+        yield places[sizes % 3 != 0]
+        first = spans(listing.target_bounds[places], sizes // 3, 3)
+        a, b, c = (listing.targets.values[first + place] for place in range(3))
+        yield listing.owners(first[(a == b) | (a == c) | (b == c)])
     elif gate.targets is Targets.BITS:
         bits = spans(listing.target_bounds[places], sizes)
         yield listing.owners(bits[listing.targets.values[bits] > 1])

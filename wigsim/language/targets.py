@@ -91,7 +91,7 @@ def instruction(item: Item, scope: Scope) -> Instruction:
             targets=condition_targets(item.name, item.condition, partial(_test_term, scope))
         )
     if not item.operands and found.gate.targets is not Targets.NONE and not scope.lenient:
-        example = f"{item.name}{found.modifiers} {found.gate.targets.value.replace('q', '')}"
+        example = f"{item.name}{found.brief_modifiers} {found.gate.targets.value.replace('q', '')}"
         raise Mistake(item.name, f"{item.name} has no targets", f"for example: {example}")
     found = found._replace(targets=targets_of(found.gate, item, scope))
     return found._replace(labels=_labels(found, item, scope)) if item.labels else found
@@ -150,6 +150,8 @@ def _qudits(gate: Gate, statement: Statement, scope: Scope) -> Sequence[Target]:
     targets = [_qudit_or_control(gate, statement.name, atom, at % 2, scope) for at, atom in enumerate(words)]
     if gate.arity == 2:
         _check_pairs(statement.name, targets, words, scope.d)
+    elif gate.arity == 3:
+        _check_triples(statement.name, targets, words)
     return targets
 
 
@@ -163,8 +165,9 @@ def _qudit_or_control(gate: Gate, name: str, atom: Atom, place: int, scope: Scop
     if qudit:
         return Target(Sort.QUDIT, scope.qudit(qudit[qudit.lastindex or 0], word), 1, atom.inverted)
     if word.lower() == "all":
-        if gate.arity == 2:
-            raise Mistake(word, f"`all` is for one-qudit instructions, and {name} acts on pairs")
+        if gate.arity > 1:
+            groups = gate.targets.name.lower()
+            raise Mistake(word, f"`all` is for one-qudit instructions, and {name} acts on {groups}")
         if not scope.everyone():
             advice = "add a line such as: qudits 3"
             raise Mistake(word, "`all` is empty, since the circuit names no qudit", advice)
@@ -194,6 +197,16 @@ def _check_pairs(name: str, targets: Sequence[Target], words: Sequence[Atom], d:
             raise Mistake(atom.word, problem, "control and target must be different qudits")
         if d != 2 and Sort.QUDIT not in (first.sort, second.sort):  # Stim allows it
             raise Mistake(atom.word, f"{name} has a record on both sides", "one side must be a qudit")
+
+
+def _check_triples(name: str, targets: Sequence[Target], words: Sequence[Atom]) -> None:
+    if len(targets) % 3:
+        problem = f"{name} acts on triples, and has {len(targets)} target{'s' * (len(targets) != 1)}"
+        raise Mistake(words[-1].word, problem, f"for example: {name} 0 1 2")
+    for at, target in enumerate(targets):
+        if target in targets[at - at % 3 : at]:
+            problem = f"{name} has the same qudit, {target.value}, twice in a triple"
+            raise Mistake(words[at].word, problem, "it acts on three different qudits")
 
 
 def _factor(atom: Atom, scope: Scope, joined: bool = False) -> Target:
@@ -289,6 +302,7 @@ _READERS = {
     Targets.NONE: _none,
     Targets.QUDITS: _qudits,
     Targets.PAIRS: _qudits,
+    Targets.TRIPLES: _qudits,
     Targets.PRODUCTS: _products,
     Targets.FACTORS: _factors,
     Targets.BITS: _bits,

@@ -1,0 +1,33 @@
+"""Reads a real number among a statement's arguments."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from wigsim.core import limits
+from wigsim.core.errors import shorten
+from wigsim.language.syntax import Mistake, column_of
+
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def refuse_decimal_comma(words: Sequence[str]) -> None:
+    for whole, fraction in pairwise(words):
+        touching = column_of(fraction) == column_of(whole) + len(whole) + 1
+        if touching and whole.isdigit() and re.fullmatch(r"[0-9]+([eE][-+]?[0-9]+)? *", fraction):
+            raise decimal_comma(whole, f"{whole},{fraction.strip()}")
+
+
+def decimal_comma(word: str, text: str) -> Mistake:
+    text = shorten(text)
+    return Mistake(
+        word, f"{text} looks like a number with a decimal comma", f"write {text.replace(',', '.')}"
+    )
+
+
+def number(word: str, advice: str = "for example 0.001 or 1e-3") -> float:
+    text = word.strip()
+    if len(text) > limits.DIGITS or not _NUMBER.fullmatch(text) or math.isinf(float(text)):
+        raise Mistake(word, f"expected a finite number, not {shorten(text) or 'nothing'}", advice)
+    return float(text) + 0.0  # which is never -0.0
