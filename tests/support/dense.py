@@ -12,10 +12,59 @@ from functools import lru_cache, reduce
 import numpy as np
 from numpy.linalg import matrix_power
 
-LINE = re.compile(r"(\w+)(?:\^(-?\d+))?(?:\((.*?)\))? *(.*?)(?: -> (.*))?")
+LINE = re.compile(r"(\w+)(?:\^(-?\d+))?(?:\((.*)\))? *(.*?)(?: -> (.*))?")
+WIDTHS = dict.fromkeys(["CNOT", "CZ", "SWAP", "II", "DEPOLARIZE2", "UNITARY2"], 2)
+WIDTHS |= dict.fromkeys(["CCZ", "CCX", "TOFFOLI"], 3)
+
+
+def groups(name, words):
+    """The targets of each use of an instruction."""
+    width = WIDTHS.get(name, 1)
+    return list(zip(*(words[i::width] for i in range(width)), strict=True))
+
+
+def numbers(argument, kind=float):
+    return np.array([kind(word.replace(" ", "")) for word in argument.split(",")])
+
+
+def evolution(hermitian, angle):
+    """exp(-iπ angle/2 · hermitian)."""
+    values, vectors = np.linalg.eigh(hermitian)
+    return vectors * np.exp(-0.5j * np.pi * angle * values) @ vectors.conj().T
+
+
+def cubic_phase(d):
+    assert d <= 3 or (d % 2 and d % 3), f"no T at d={d}"
+    return np.diag(np.exp(2j * np.pi * np.arange(d) ** 3 / {2: 8, 3: 9}.get(d, d)))
+
+
+def rotation(d, j, k, theta, phi):
+    assert j != k
+    coupling = np.zeros((d, d), complex)
+    coupling[int(j), int(k)] = np.exp(-1j * np.pi * phi)
+    return evolution(coupling + coupling.conj().T, theta)
+
+
+def doubly_controlled(name, d):
+    a, b, c = np.indices((d, d, d)).reshape(3, -1)
+    if name == "CCZ":
+        return np.diag(np.exp(2j * np.pi * (a * b * c % d) / d))
+    return np.eye(d**3)[:, (a * d + b) * d + (c + a * b) % d]
+
+
+def nearest_unitary(argument, size):
+    entries = numbers(argument, complex).reshape(size, size)
+    assert abs(entries.conj().T @ entries - np.eye(size)).max() <= 0.001, "not unitary"
+    left, _, right = np.linalg.svd(entries)
+    return left @ right
 
 
 def matrix(name, d, argument=None):
+    if name.endswith(("_INV", "_DAG")):
+        return matrix(name[:-4], d, argument).conj().T
+    if name in ("R_X", "R_Y", "R_Z"):
+        assert d == 2, f"no {name} at d={d}"
+        return evolution(matrix(name[-1], d), float(argument))
     k = np.arange(d)
     omega = np.exp(2j * np.pi / d)
     x, z = np.roll(np.eye(d), 1, axis=0), np.diag(omega**k)
@@ -33,6 +82,15 @@ def matrix(name, d, argument=None):
         "MUL": lambda: np.eye(d)[:, int(argument) * k % d],
         "SWAP": lambda: np.eye(d * d)[:, b * d + a],
         "I": lambda: np.eye(d),
+        "II": lambda: np.eye(d * d),
+        "T": lambda: cubic_phase(d),
+        "DIAG": lambda: np.diag(np.exp(1j * np.pi * numbers(argument).reshape(d))),
+        "ROTATE": lambda: rotation(d, *numbers(argument)),
+        "CCZ": lambda: doubly_controlled("CCZ", d),
+        "CCX": lambda: doubly_controlled("CCX", d),
+        "TOFFOLI": lambda: doubly_controlled("CCX", d),
+        "UNITARY": lambda: nearest_unitary(argument, d),
+        "UNITARY2": lambda: nearest_unitary(argument, d * d),
     }[name]().astype(complex)
 
 
@@ -84,12 +142,14 @@ class Dense:
     def norms(self, states):
         return (abs(states) ** 2).sum(axis=tuple(range(1, self.n + 1)))
 
+    def project(self, text, states):
+        """The parts of the states that have the eigenvalue ω^m of a product, for each m."""
+        powers = itertools.accumulate(range(1, self.d), lambda s, _: self.product(text, s), initial=states)
+        return np.fft.fft(list(powers), axis=0) / self.d
+
     def measure(self, text, record=True, reset=None):
         """Projects on each eigenvalue ω^m of a product. `reset` is a product that lowers m by 1."""
-        powers = list(
-            itertools.accumulate(range(1, self.d), lambda s, _: self.product(text, s), initial=self.states)
-        )
-        projected = np.fft.fft(powers, axis=0) / self.d
+        projected = self.project(text, self.states)
         for m in range(self.d) if reset else ():
             projected[m] = self.product(f"{reset[0]}^{reset[1] * m}", projected[m])
         self.branch([(states, m, None) for m, states in enumerate(projected)], record)
@@ -124,8 +184,7 @@ class Dense:
             hit = self.product(targets) * np.sqrt(p), 0, np.ones_like(self.fired)
             self.branch([(self.states * np.sqrt(1 - p), 0, None), hit])
             return
-        pairs = name in ("CNOT", "CZ", "SWAP", "DEPOLARIZE2")
-        for group in zip(words[::2], words[1::2], strict=True) if pairs else zip(words):
+        for group in groups(re.sub("_(INV|DAG)$", "", name), words):
             q = group[0]
             if found := re.fullmatch("(M|R|MR)([XY]?)", {"MEASURE": "M", "RESET": "R"}.get(name, name)):
                 letter = found[2] or "Z"

@@ -1,9 +1,11 @@
 """A density-matrix simulator for circuits that branch and lose qudits. It imports nothing of wigsim.
 
 It keeps one density matrix for each classical history, and the trace is that history's probability. A qudit
-that is gone has been traced out, and I/d stands in its place between instructions.
+that is gone has been traced out, and I/d stands in its place between instructions. A matrix with more
+than LARGE rows is kept as a weighted sum of pure states, which is far smaller unless much has been mixed.
 """
 
+import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,15 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from support.dense import gate, power
+from support.dense import Dense, gate, groups, power
 
+LARGE = 64
+ROUNDING = 1e-11  # an outcome that is less likely than this counts as impossible
 HERE, LEAKED, LOST = "here", "leaked", "lost"
-LINE = re.compile(r"(\w+?)(_INV|_DAG)?\b(?:\^(-?\d+))?(?:\((.*?)\))?\s*(.*?)(?:\s*->\s*(.*))?", re.IGNORECASE)
+LINE = re.compile(r"(\w+?)(_INV|_DAG)?\b(?:\^(-?\d+))?(?:\((.*)\))?\s*(.*?)(?:\s*->\s*(.*))?", re.IGNORECASE)
 FACTOR = re.compile(r"([XYZ])(\d+)(?:\^(-?\d+))?")
 TERM = re.compile(r"\s*([-+\s]*)(?:(\d+)\s*\*\s*)?(rec\[-\d+\]|\w+)\s*")
 ALIASES = {"MEASURE": "M", "MZ": "M", "RESET": "R", "RZ": "R", "MRZ": "MR", "CORRELATED_ERROR": "E"}
 ALIASES |= {"CX": "CNOT", "SUM": "CNOT", "F": "H", "DFT": "H", "PHASE": "P"}
-PAIRS = {"CNOT", "CZ", "SWAP", "II", "DEPOLARIZE2"}
 WHOLE = {"E", "ELSE_CORRELATED_ERROR", "DETECTOR", "OBSERVABLE_INCLUDE", "TICK", "BREAK", "DISCARD"}
 MEASUREMENTS = {"M", "MX", "MY", "MR", "MRX", "MRY", "MPP"}
 RECORDING = MEASUREMENTS | {"HERALDED_ERASE", "HERALD_LOSS_EVENT", "HERALD_LEAKAGE_EVENT"}
@@ -90,13 +93,10 @@ def steps(line, n):
     name, inverse, k, argument, targets, labels = LINE.fullmatch(line).groups()
     name = ALIASES.get(name.upper(), name.upper())
     words = list(map(str, range(n))) if targets == "all" else targets.replace(",", " ").split()
-    if name in WHOLE:
-        groups = [(targets,)]
-    else:
-        groups = list(zip(words[::2], words[1::2], strict=True) if name in PAIRS else zip(words))
+    uses = [(targets,)] if name in WHOLE else groups(name, words)
     k = int(k or 1) * (-1 if inverse else 1)
-    names = labels.replace(",", " ").split() if labels else [None] * len(groups)
-    return [Step(name, k, argument, group, label) for group, label in zip(groups, names, strict=True)]
+    names = labels.replace(",", " ").split() if labels else [None] * len(uses)
+    return [Step(name, k, argument, group, label) for group, label in zip(uses, names, strict=True)]
 
 
 def columns(block):
@@ -146,7 +146,7 @@ def embed(small, qudits, n, d):
 
 @lru_cache(maxsize=256)
 def unitary(name, argument, k, qudits, n, d):
-    return embed(np.eye(d * d) if name == "II" else gate(name, d, argument, k), qudits, n, d)
+    return embed(gate(name, d, argument, k), qudits, n, d)
 
 
 @lru_cache(maxsize=256)
@@ -267,6 +267,26 @@ class Density:
     def probability(self, step):
         return float(step.argument or 0) * self.noise
 
+    def apply(self, rho, step, qudits):
+        return conjugate(unitary(step.name, step.argument, step.k, tuple(qudits), self.n, self.d), rho)
+
+    def pauli(self, rho, text):
+        return conjugate(product(text, self.n, self.d), rho)
+
+    def phase(self, rho, text, k):
+        plus, minus = projectors(text, self.n, self.d)
+        return conjugate(plus + 1j**k * minus, rho)
+
+    def project(self, rho, text):
+        """Each possible outcome of a product, and what it leaves."""
+        floor = ROUNDING * rho.trace().real
+        for m, projector in enumerate(projectors(text, self.n, self.d)):
+            if np.vdot(projector, rho).real > floor:
+                yield m, projector @ rho @ projector
+
+    def matrix(self, rho):
+        return rho
+
     def put(self, rho, q, state):
         """Traces a qudit out, and puts a state in its place."""
         before, after = self.d**q, self.d ** (self.n - 1 - q)
@@ -284,18 +304,16 @@ class Density:
         elif LOST in places:
             yield history, rho
         elif step.name == "SPP":
-            plus, minus = projectors(step.targets[0], self.n, self.d)
-            yield history, conjugate(plus + 1j**step.k * minus, rho)
+            yield history, self.phase(rho, step.targets[0], step.k)
         else:
-            matrix = unitary(step.name, step.argument, step.k, tuple(qudits), self.n, self.d)
-            yield history, conjugate(matrix, rho)
+            yield history, self.apply(rho, step, qudits)
 
     def feed_forward(self, step, history, rho):
         q, control = sorted(step.targets, key=lambda word: not word.isdigit())
         k = step.k * value(control, history, self.d) % self.d
         if k and history.where[int(q)] == HERE:
             letter = {"CNOT": "X", "CZ": "Z"}[step.name]
-            rho = conjugate(product(f"{letter}{q}^{k}", self.n, self.d), rho)
+            rho = self.pauli(rho, f"{letter}{q}^{k}")
         yield history, rho
 
     def reset(self, step, history, rho):
@@ -306,11 +324,8 @@ class Density:
         d, p, (target,) = self.d, self.probability(step), step.targets
         text = target if step.name == "MPP" else (step.name.lstrip("MR") or "Z") + target
         gone = [q for q in named(text) if history.where[q] != HERE]
-        floor = 1e-11 * rho.trace().real  # anything less is the rounding of an impossible outcome
-        for m, projector in enumerate(projectors(text, self.n, d)):
-            if np.vdot(projector, rho).real <= floor:
-                continue
-            after, state = history, self.mix(projector @ rho @ projector, gone)
+        for m, projected in self.project(rho, text):
+            after, state = history, self.mix(projected, gone)
             if step.name.startswith("MR"):
                 after, state = self.reset(step, after, state)
             for error, w in enumerate([1 - p] + [p / (d - 1)] * (d - 1)):
@@ -337,7 +352,7 @@ class Density:
         if p < 1:
             yield history, (1 - p) * rho
         if p:
-            yield history._replace(fired=True), p * conjugate(product(step.targets[0], self.n, self.d), rho)
+            yield history._replace(fired=True), p * self.pauli(rho, step.targets[0])
 
     def channel(self, step, history, rho):
         """A Pauli leaves I/d alone, so a channel needs no rule for a gone qudit."""
@@ -349,8 +364,8 @@ class Density:
             count = d ** (2 * len(qudits))  # the mean over all Paulis, the identity too, mixes fully
             fault = (count * self.mix(rho, qudits) - rho) / (count - 1)
         else:
-            paulis = [product(f"{step.name[0]}{qudits[0]}^{k}", self.n, d) for k in range(1, d)]
-            fault = sum(conjugate(pauli, rho) for pauli in paulis) / (d - 1)
+            faults = [self.pauli(rho, f"{step.name[0]}{qudits[0]}^{k}") for k in range(1, d)]
+            fault = sum(faults[1:], faults[0]) / (d - 1)
         return [(history, (1 - p) * rho + p * fault)]
 
     def annotate(self, step, history, rho):
@@ -364,14 +379,155 @@ class Density:
             yield history._replace(observables=tuple(observables)), rho
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """The matrix Σ weights[i] |vectors[i]><vectors[i]|. A vector has an axis for each qudit."""
+
+    vectors: np.ndarray
+    weights: np.ndarray
+
+    def __add__(self, other):
+        if other.vectors is self.vectors:
+            return Mixture(self.vectors, self.weights + other.weights)
+        weights = np.concatenate([self.weights, other.weights])
+        total = Mixture(np.concatenate([self.vectors, other.vectors]), weights)
+        return total.shortened() if len(weights) > self.vectors[0].size else total
+
+    def __sub__(self, other):
+        return self + -1 * other
+
+    def __rmul__(self, factor):
+        return Mixture(self.vectors, factor * self.weights)
+
+    def __truediv__(self, divisor):
+        return 1 / divisor * self
+
+    @property
+    def size(self):
+        return self.vectors.size
+
+    @property
+    def rows(self):
+        return self.vectors.reshape(len(self.weights), -1)
+
+    def trace(self):
+        return np.vdot(self.rows, self.weights[:, None] * self.rows)
+
+    def shortened(self):
+        """The same matrix, by its eigenvectors."""
+        basis, parts = np.linalg.qr(self.rows.T)
+        values, vectors = np.linalg.eigh(parts * self.weights @ parts.conj().T)
+        keep = abs(values) >= 1e-14 * abs(values).max()
+        return Mixture(
+            (basis @ vectors[:, keep]).T.reshape(keep.sum(), *self.vectors.shape[1:]), values[keep]
+        )
+
+
+class Mixtures(Density):
+    """The same rules, with a Mixture for each matrix."""
+
+    def __init__(self, n, d, noise=True):
+        super().__init__(n, d, noise)
+        self.dense = Dense(n, d)
+
+    def start(self):
+        return {History((HERE,) * self.n): Mixture(self.dense.states, np.ones(1))}
+
+    def apply(self, rho, step, qudits):
+        small = gate(step.name, self.d, step.argument, step.k)
+        return Mixture(self.dense.act(small, qudits, rho.vectors), rho.weights)
+
+    def pauli(self, rho, text):
+        return Mixture(self.dense.product(text, rho.vectors), rho.weights)
+
+    def phase(self, rho, text, k):
+        plus, minus = self.dense.project(text, rho.vectors)
+        return Mixture(plus + 1j**k * minus, rho.weights)
+
+    def project(self, rho, text):
+        floor = ROUNDING * rho.trace().real
+        parts = [Mixture(vectors, rho.weights) for vectors in self.dense.project(text, rho.vectors)]
+        return [(m, part) for m, part in enumerate(parts) if part.trace().real > floor]
+
+    def matrix(self, rho):
+        return rho.rows.T * rho.weights @ rho.rows.conj()
+
+    def put(self, rho, q, state):
+        slices = np.concatenate(np.moveaxis(rho.vectors, 1 + q, 0))
+        rest = Mixture(slices, np.tile(rho.weights, self.d)).shortened()
+        values, vectors = np.linalg.eigh(state)
+        levels = np.flatnonzero(values > ROUNDING)
+        joined = np.concatenate([np.multiply.outer(rest.vectors, vectors[:, i]) for i in levels])
+        return Mixture(np.moveaxis(joined, -1, 1 + q), np.outer(values[levels], rest.weights).ravel())
+
+
+def simulator(n, d, noise=True):
+    return (Mixtures if d**n > LARGE else Density)(n, d, noise)
+
+
+def ends(density, text):
+    """The histories that are kept."""
+    histories, broken = density.run(parse(text, density.n), density.start())
+    assert not broken, "BREAK outside a loop"
+    return histories
+
+
 def simulate(text, n, d, noise=True):
     """The exact distributions. Without `noise` there are no channels, misreads, loss or leakage."""
-    density = Density(n, d, noise)
-    histories, broken = density.run(parse(text, n), density.start())
-    assert not broken, "BREAK outside a loop"
+    histories = ends(simulator(n, d, noise), text)
     kept, records, sums = weight(histories), defaultdict(float), defaultdict(float)
     for history, rho in histories.items():
         p = float(rho.trace().real) / kept
         records[history.records] += p
         sums[history.detectors + history.observables] += p
     return Outcome(kept, dict(records), dict(sums))
+
+
+def final_state(text, n, d, records=(), noise=True):
+    """The density matrix, with trace 1, of the kept shots whose records begin with these.
+
+    It is the mean over all that the records do not tell, such as a fault or what a reset found. Qudit 0 is
+    the most significant digit of an index.
+    """
+    density, records = simulator(n, d, noise), tuple(map(int, records))
+    states = [rho for h, rho in ends(density, text).items() if h.records[: len(records)] == records]
+    assert states, f"no shot records {records}"
+    rho = density.matrix(sum(states[1:], states[0]))
+    return rho / rho.trace().real
+
+
+def count_qudits(rho, d):
+    return round(np.log(len(rho)) / np.log(d))
+
+
+def expectation(rho, d, text):
+    """The mean of a product such as X0*Z1^2, as a complex number."""
+    n = count_qudits(rho, d)
+    return complex(Dense(n, d).product(text, rho.T.reshape(-1, *(d,) * n)).reshape(rho.shape).trace())
+
+
+def reduced(rho, d, qudits):
+    """The density matrix of some qudits, in the order given."""
+    n, qudits = count_qudits(rho, d), list(qudits)
+    across = [q + n * (q in qudits) for q in range(n)]
+    kept = np.einsum(rho.reshape((d,) * 2 * n), [*range(n), *across], qudits + [q + n for q in qudits])
+    return kept.reshape(d ** len(qudits), -1)
+
+
+def entropy(rho, d, qudits=None):
+    """The von Neumann entropy, in dits."""
+    values = np.linalg.eigvalsh(rho if qudits is None else reduced(rho, d, qudits))
+    return float(-sum(v * np.log(v) for v in values if v > 1e-14) / np.log(d))
+
+
+def wigner(rho, d, qudits=None):
+    """W[p0, q0, p1, q1, ...] for odd d: the mean of the reflection about each point, over d^n."""
+    assert d % 2, "no Wigner function at even d"
+    rho = rho if qudits is None else reduced(rho, d, qudits)
+    n, parity = count_qudits(rho, d), gate("MUL", d, "-1", 1)
+    shifts = [gate("X", d, None, q) @ gate("Z", d, None, p) for p, q in itertools.product(range(d), repeat=2)]
+    points = np.array([conjugate(shift, parity) for shift in shifts]).reshape(d, d, d, d)
+    w = rho.reshape((d,) * 2 * n).transpose([axis for q in range(n) for axis in (q, n + q)])
+    for _ in range(n):
+        w = np.tensordot(w, points / d, ([0, 1], [3, 2]))
+    return w.real
