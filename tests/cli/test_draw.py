@@ -111,3 +111,19 @@ def test_a_terminal_gets_each_kind_of_gate_in_its_colour(tmp_path):
     screen = on_terminal("stdout", "draw", tmp_path / "a.qd", env={"COLUMNS": "80"})[0]
     coloured = set(re.findall("\x1b\\[([0-9;]+)m([^\x1b]+)", screen))
     assert {("1;33", "M→結果"), ("31", "X_ERROR(1)"), ("1;36", "H"), ("35", "╫"), ("35", "║")} <= coloured
+
+
+def test_a_triple_is_one_gate_also_in_a_part(cli):
+    text = "CCX 0 1 2 3 1 0\nCCZ_DAG 1 3 2"
+    wires = cli("draw - -d 3", stdin=text).out.splitlines()[:7:2]
+    assert wires == ["q0 ─@─X──────", "q1 ─@─@─@────", "q2 ─X─┼─Z^-1─", "q3 ───@─@────"]
+    assert cli("draw - -d 3 --qudits 2", stdin=text).out.startswith("q2 ─X~q0,…─Z^-1~q1,…─\n")
+
+
+def test_a_long_matrix_is_a_note_that_equal_ones_share(cli):
+    one, two = (", ".join(str(int(j == k)) for j in range(n) for k in range(n)) for n in (3, 9))
+    text = f"UNITARY2({two}) 1 0\nDIAG(0, 0.1, 1) 0\nUNITARY({one}) 0\nUNITARY^2({one}) 1"
+    lines = cli("draw - -d 3", stdin=text).out.splitlines()
+    assert lines[:3:2] == ["q0 ─Ub(#1)─DIAG(0, 0.1, 1)─U(#2)─", "q1 ─Ua(#1)─U^2(#2)───────────────"]
+    assert lines[4].startswith("#1 is UNITARY2(1, 0, ") and len(lines[4]) < len(two)
+    assert lines[5] == f"#2 is UNITARY({one})"

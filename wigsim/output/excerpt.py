@@ -18,7 +18,7 @@ from wigsim.core.arrays import Array, bounds_of, sizes_of, spans, sums
 _IS_SUM = np.array([gate.targets in (Targets.TERMS, Targets.BITS) for gate in CODED])
 _IS_GATE = np.array([g.kind is not Kind.ANNOTATION and (g.on_qudits or g.on_products) for g in CODED])
 _IS_NOISE = np.array([gate.kind is Kind.NOISE for gate in CODED])
-_IS_PAIRED = np.array([gate.arity == 2 for gate in CODED])
+_ARITIES = np.array([gate.arity for gate in CODED])
 _RECORDS = np.array([gate.records for gate in CODED])
 _IS_EDGE = np.array([gate.kind is Kind.BRANCH or gate in (REPEAT, END) for gate in CODED])
 _TICK = CODES["TICK"]
@@ -133,7 +133,7 @@ class _Timeline:
 
 
 class _Groups(NamedTuple):
-    """Each qudit, pair or product that a gate is applied to. So is `all`, and any target of a block."""
+    """Each qudit, pair, triple or product that a gate acts on. So is `all`, and any target of a block."""
 
     starts: Array  # their bounds among the targets
     bounds: Array  # those of each instruction among them
@@ -145,7 +145,7 @@ class _Groups(NamedTuple):
 def _groups(listing: Listing, everyone: int) -> _Groups:
     owners = np.arange(len(listing)).repeat(listing.sizes)
     offsets = np.arange(len(owners)) - listing.target_bounds[owners]
-    is_first = ~(listing.targets.joined | (_IS_PAIRED[listing.codes][owners] & (offsets % 2 == 1)))
+    is_first = ~listing.targets.joined & (offsets % _ARITIES[listing.codes][owners] == 0)
     starts = np.append(is_first.nonzero()[0], len(owners))
     bounds = bounds_of(sums(is_first, listing.target_bounds))
     owners, is_all = owners[is_first], listing.targets.sorts[is_first] == Sort.ALL.value
@@ -164,7 +164,7 @@ def _on_qudits(
     wires = np.arange(min(everyone, most + 1)) if qudits is None else np.sort(qudits)
     touched = (targets.sorts <= Sort.Z.value) & (qudits is None or np.isin(targets.values, wires))
     wanted = np.where(is_all, len(wires), (sums(touched, starts) > 0) | OPENS[codes[owners]])
-    each = 1 + _IS_PAIRED[codes][owners]
+    each = _ARITIES[codes][owners]
     copies = ((most - bounds_of(wanted * each)[:-1]) // each).clip(0, wanted)
     kept = np.arange(len(owners)).repeat(copies)
     named = wires[spans(0 * copies, copies)[is_all[kept]]]

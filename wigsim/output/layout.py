@@ -26,11 +26,15 @@ class Column:
 
 
 class Layout:
-    """Wire k is `qudits[k]`. If `is_open`, a gate also acts on a qudit that has no wire."""
+    """Wire k is `qudits[k]`. If `is_open`, a gate also acts on a qudit that has no wire.
+
+    `notes` numbers the gates whose arguments are too long for a wire, which shows that number instead.
+    """
 
     def __init__(self, circuit: Circuit, shown: Excerpt, qudits: Sequence[int], noise: bool) -> None:
         self.columns: list[Column] = []
         self.is_open = False
+        self.notes: dict[str, int] = {}
         self._circuit = circuit
         self._wires = {qudit: wire for wire, qudit in enumerate(qudits)}
         self._free = np.zeros(len(qudits), np.int32)  # each wire's first free column
@@ -49,7 +53,10 @@ class Layout:
         if not (node.gate.on_qudits or node.gate.on_products):
             self._floor = len(self.columns)
             return
-        modifiers = node.modifiers
+        modifiers = node.brief_modifiers
+        if modifiers.endswith("(...)"):
+            note = node.gate.name + node._replace(power=1).modifiers
+            modifiers = modifiers.replace("...", f"#{self.notes.setdefault(note, len(self.notes) + 1)}")
         for number, (targets, record) in enumerate(zip(node.groups(), records, strict=False)):
             # In a loop, a record has another name on each pass.
             name = node.labels[number] if node.labels else f"m{record}" * (node.gate.records and record >= 0)

@@ -18,7 +18,7 @@ from wigsim.output.layout import Column, Layout
 _STYLES = {Kind.GATE: "bold cyan", Kind.MEASUREMENT: "bold yellow", Kind.NOISE: "red"}
 _TARGETS = 200_000  # past this, nobody could read the diagram
 _IDLE_WIRES = 32  # of more wires, the idle ones are left out; so a page's size follows its gates
-_SUMS = 8
+_SUMS = _NOTES = 8
 _START_TARGETS, _START_LINES = 20_000, 100  # the start of a diagram, if the whole is twice as long
 _PAGE_END = Text()
 _PARTS = "--qudits 0-8, --ticks 0-4 and --no-noise pick a part"
@@ -47,6 +47,10 @@ def view(circuit: Circuit, width: int, part: Part, only_start: bool = False) -> 
     else:
         yield from start
         yield from lines
+        for note, number in islice(layout.notes.items(), _NOTES):
+            yield Text(words.cut(f"#{number} is {note}", width), "dim")
+        if len(layout.notes) > _NOTES:
+            yield Text(f"and so on, up to #{len(layout.notes)}", "dim")
         yield from (
             Text(words.cut(_sum(node, part.noise), width), "dim") for node in islice(shown.sums, _SUMS)
         )

@@ -18,6 +18,7 @@ _NOTATION = {
     "A skipped measurement records 0.",
     Kind.ANNOTATION: "",
 }
+_MAGIC = "Angles are in units of pi. A gate within 1e-9 of a Clifford gate, up to a phase, is that gate."
 
 
 def usage(gate: Gate) -> str:
@@ -26,16 +27,19 @@ def usage(gate: Gate) -> str:
 
 def sections() -> Iterator[tuple[str, str, list[Gate]]]:
     """Each one's title, its note on notation, and its instructions."""
+    plain = [gate for gate in GATES if not gate.is_magic]
     for kind in Kind:
         yield (
             kind.value,
             _NOTATION[kind],
-            [gate for gate in GATES if gate.kind is kind and not gate.qubits_only],
+            [gate for gate in plain if gate.kind is kind and not gate.qubits_only],
         )
+        if kind is Kind.GATE:
+            yield "Gates that are not Clifford", _MAGIC, [gate for gate in GATES if gate.is_magic]
     yield (
         "Qubits only",
         "The rest of Stim's instructions, at d=2.",
-        [gate for gate in GATES if gate.qubits_only],
+        [gate for gate in plain if gate.qubits_only],
     )
 
 
@@ -46,7 +50,7 @@ def overview() -> Iterator[RenderableType]:
             yield Text(" ".join(gate.name for gate in gates), "cyan")
             continue
         table = Table.grid(padding=(0, 2))
-        table.add_column(style="cyan", width=26)
+        table.add_column(style="cyan", width=27)
         table.add_column()
         for gate in gates:
             others = f" (also {', '.join(gate.aliases)})" if gate.aliases else ""
@@ -64,6 +68,7 @@ def entry(gate: Gate) -> Iterator[RenderableType]:
         "For qubits only." * gate.qubits_only,
         "It repeats over its targets, left to right." * gate.on_qudits,
         "`all` stands for every qudit." * (gate.targets is Targets.QUDITS),
+        _MAGIC * gate.is_magic,
         _NOTATION[gate.kind],
     ]
     yield from (Text(fact, "dim") for fact in facts if fact)
