@@ -15,7 +15,7 @@ from support import texts
 
 
 def spelt(lines, d, some_gone):
-    """The ops on five qudits, with each probability in the place of its number, and no lengths of runs."""
+    """The ops on five qudits, with probabilities and phases for their numbers, and no lines or runs."""
     program = lower(
         wigsim.parse("\n".join(["qudits 5", "M 0", *lines]), d), keep=range(5), some_gone=some_gone
     ).program
@@ -23,6 +23,8 @@ def spelt(lines, d, some_gone):
     return [
         (code, a, b, program.probabilities[k : k + 1 + cuts.get(code, 0)].tolist(), n * (code == Op.FAULT))
         if NOISE[code]
+        else (code, program.magic[k].values.tolist(), n)
+        if code == Op.MAGIC
         else (code, a, b, k, n)
         for code, a, b, k, n in program.ops[1 + some_gone :].tolist()
     ]

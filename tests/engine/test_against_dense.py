@@ -71,7 +71,9 @@ def test_a_shot_of_a_long_circuit_has_its_dense_probability(d, n, engine):
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 7])
 @pytest.mark.parametrize(
-    "gate", [g for g in GATES if g.kind is Kind.GATE and not g.qubits_only], ids=lambda g: g.name
+    "gate",
+    [g for g in GATES if g.kind is Kind.GATE and not (g.qubits_only or g.is_magic)],
+    ids=lambda g: g.name,
 )
 def test_each_gate_and_power_in_the_table_conjugates_paulis_as_its_matrix_does(gate, d, engine):
     """Prepares an eigenstate of one Pauli, applies the gate, and measures what that Pauli should become."""

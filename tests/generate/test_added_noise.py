@@ -97,3 +97,13 @@ def test_a_result_that_would_be_too_large_is_refused(monkeypatch):
     monkeypatch.setattr("wigsim.generate.added_noise._MOST_TARGETS", 5000)
     with pytest.raises(wigsim.CircuitError, match="too large"):
         noisy("H 999" + ";TICK" * 9)
+
+
+def test_a_gate_that_is_not_clifford_gets_the_noise_of_its_qudits():
+    swap = "UNITARY2(1, 0, 0, 0, 0, 0, 1j, 0, 0, 1j, 0, 0, 0, 0, 0, 1) 3 1"
+    lines = str(with_noise(wigsim.parse(f"T 0\nCCX 0 1 2 2 3 0\n{swap}", 2), 0.5)).splitlines()[2:]
+    assert lines[::2] == ["T 0", "CCX 0 1 2", "CCX 2 3 0", swap]
+    assert lines[1::2] == [
+        *(f"DEPOLARIZE1(0.5) {q}" for q in ("0", "0 1 2", "2 3 0")),
+        "DEPOLARIZE2(0.5) 3 1",
+    ]

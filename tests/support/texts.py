@@ -78,6 +78,20 @@ class _Writer:
         spelt = "" if self.rarely(0.1 if self.stim else self.wild) else spelt
         return self.or_wrong(spelt, "1", "1.01", "-1e-9", "1e999")
 
+    def angles(self, count):
+        others = [0.5, -1, 7, "-0", "1e300", 10**20, f"{0.1:.70f}", *[""] * self.stim]
+        spelt = [self.one_of(self.rng.uniform(-3, 3), *others) for _ in range(self.or_wrong(count, 1, 3))]
+        return [self.or_wrong(angle, "", "pi", "1j", "(1)", "1e999") for angle in spelt]
+
+    def matrix(self, size):
+        """A permutation with phases. If those are real, a scanner takes its entries for plain numbers."""
+        phases = ["1", "-1.0"] + ["1j", "(0.6-0.8j)", "-.8 + .6J", "(1e-17+1j)"] * self.rarely(0.7)
+        zeros = ["0"] + ["-0j", "(0+0j)"] * (len(phases) > 2) + [""] * self.stim
+        columns = self.rng.sample(range(size), size)
+        entries = [self.rng.choice(phases if j == k else zeros) for k in columns for j in range(size)]
+        entries[0] = self.or_wrong(entries[0], "0.5", "nan", "1i", "((1))", "1, 0")
+        return entries
+
     def arguments(self, gate):
         rng, count = self.rng, gate.outcomes or 1
         if gate.arguments is Arguments.UNIT:
@@ -85,6 +99,15 @@ class _Writer:
             return [self.or_wrong(unit, 0, self.d, "1.0")]
         if gate.arguments is Arguments.INDEX:
             return [self.or_wrong(self.one_of(rng.randrange(3), "1.0", "2e0"), -1, 10**6, 0.5, "")]
+        if gate.arguments is Arguments.MATRIX:
+            return self.matrix(self.d ** self.or_wrong(gate.arity, 1) if self.d < 7 else 2)
+        if gate.arguments is Arguments.ROTATION:
+            levels = [
+                self.one_of("{}", "{}.0", "+{}", "{}e0").format(k) for k in rng.sample(range(self.d), 2)
+            ]
+            return [self.or_wrong(k, 0, -1, self.d, 0.5, "") for k in levels] + self.angles(2)
+        if gate.arguments in (Arguments.ANGLE, Arguments.ANGLES):
+            return self.angles(min(self.d, 20) if gate.arguments is Arguments.ANGLES else 1)
         if gate.arguments is Arguments.COORDINATES:
             return rng.choices([0, 3, -2, 1.5, "-0.0", "1e30", 10**20, *[""] * self.stim], k=rng.randrange(4))
         if gate.arguments is Arguments.NONE or (gate.arguments is Arguments.MISREAD and self.rarely(0.6)):

@@ -49,7 +49,9 @@ def diagonal_steps(phases: Array, d: int) -> list[Step] | None:
     for a, stride in enumerate(strides):
         # The phase τ^(k q²) ω^(bq) has the second difference ω^k.
         one, two = flat.item(stride) / origin, flat.item(2 % d * stride) / origin
-        if (k := _exponent(two / one**2, d)) is None or (b := _exponent(one / tau_to(k, d), d)) is None:
+        if (k := _exponent(two / one**2, d)) is None or (
+            b := _exponent(one / complex(tau_to(k, d)), d)
+        ) is None:
             return None
         steps += [Step(Op.SHEAR, a, k=k)] * (k > 0) + [Step(Op.SHIFT, a, b)] * (b > 0)
     for (a, i), (b, j) in combinations(enumerate(strides), 2):
@@ -64,9 +66,9 @@ def tau_to(exponents: Array | int, d: int) -> Array:
     return powers
 
 
-def _exponent(phase: complex | Array, d: int) -> int | None:
+def _exponent(phase: complex, d: int) -> int | None:
     """The k for which this is roughly ω^k."""
-    k = round(cmath.phase(complex(phase)) * d / math.tau)
+    k = round(cmath.phase(phase) * d / math.tau)
     return k % d if abs(phase - cmath.rect(1, math.tau * k / d)) < _ROUGHLY else None
 
 
