@@ -17,8 +17,9 @@ setup(
             "wigsim.kernels._native",
             sources=sorted(path.as_posix() for path in SOURCE.glob("*.c")),
             depends=sorted(path.as_posix() for path in SOURCE.glob("*.h")),
-            # No fused multiply-add, so that every instruction set draws the same faults.
-            extra_compile_args=["-O3", "-g0", "-Wall", "-Wextra", "-ffp-contract=off"]
+            # No fused multiply-add, so that every instruction set draws the same faults. Names are hidden,
+            # or the C library's would take the place of equal ones here.
+            extra_compile_args=["-O3", "-g0", "-Wall", "-Wextra", "-ffp-contract=off", "-fvisibility=hidden"]
             if UNIX
             else ["/std:c11"],
             libraries=["m"] if UNIX else [],

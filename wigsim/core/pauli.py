@@ -6,6 +6,7 @@ W(1, 0), Y is W(1, 1), W(x, z)^k is W(kx, kz), and Clifford gates act linearly o
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,19 @@ AXES = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
 def weyl_modulus(d: int) -> int:
     """The order of τ. For even d, adding d to x or z can flip the sign of W(x, z)."""
     return d if d % 2 else 2 * d
+
+
+def tau_to(exponents: Array | int, d: int) -> Array:
+    """These powers of τ, for a d that is small enough to list them. 1, i, -1 and -i are exact."""
+    powers: Array = _powers_of_tau(d)[exponents % (2 * d)]
+    return powers
+
+
+@lru_cache(maxsize=8)
+def _powers_of_tau(d: int) -> Array:
+    half_turns = np.arange(2 * d) * (d * d + 1) % (2 * d)
+    roots = np.exp(1j * np.pi * half_turns / d)
+    return np.where(2 * half_turns % d == 0, roots.round(), roots)
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wigsim.core.arrays import Array
+from wigsim.core.errors import Place
 
 
 class Op(IntEnum):
@@ -59,8 +60,8 @@ class Op(IntEnum):
     HERALD = 30  # unless this fires, acc += 1 if qudit a is Gone in the way b
     FAULT = 31  # the product in the next n rows; with b = 1, only if none fired since the last with b = 0
 
-    # Blocks. In a program with branches or loss, the row that opens one has the distance to its end in a,
-    # and in n the records of one pass. A shot that skips a record gets 0.
+    # Blocks. In a program with branches, loss or magic, the row that opens one has the distance to its end in
+    # a, and in n the records of one pass. A shot that skips a record gets 0.
     REPEAT = 32  # run the rows up to its END b + 2^32 k times
     END = 33
     # A condition has two truths for each depth a of brackets: `all` starts as true, and `any` as false. To
@@ -200,6 +201,15 @@ class Program:
     def tracks_gone(self) -> bool:
         return not self.codes.isdisjoint(ON_GONE)
 
+    @property
+    def first_magic(self) -> Place | None:
+        lines = self.ops[self.ops[:, 0] == Op.MAGIC.value, 2]
+        return self.place(int(lines[0])) if len(lines) else None
+
+    def place(self, line: int) -> Place | None:
+        """A gate that was applied alone stands on no line."""
+        return Place(self.source, line, 1, "") if line else None
+
     @cached_property
     def has_model(self) -> bool:
         """Is each fault a Pauli, whatever else has happened?"""
@@ -207,7 +217,7 @@ class Program:
 
     @property
     def is_linear(self) -> bool:
-        """Does every shot meet the same Clifford gates? Then what noise adds to a record depends on no outcome.
+        """Does every shot meet the same Clifford gates? Then no outcome changes what noise adds.
 
         A leak keeps that: to skip a gate and mix its qudits is to apply it and mix them.
         """

@@ -1,6 +1,8 @@
 """The compiled back end: a thin face over the extension, which checks what it is handed."""
 
 import sys
+from collections.abc import Hashable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +32,7 @@ from wigsim.kernels.interface import (
 
 if TYPE_CHECKING:
     from wigsim.kernels.graphs import Graph, Guesses, Network
+    from wigsim.kernels.legs import Plan
 
 _POINT_PLANES, _TABLE_PLANES = {2: 1, 3: 2, 4: 2}, {3: 2, 4: 2, 8: 3}  # bits a digit, where not a whole lane
 _EMPTY = np.zeros(0, np.uint64)
@@ -47,14 +50,18 @@ class Compiled:
         return Scan.of(*_native.scan(text, never))
 
     def block_shots(self, job: Job | Faults) -> int:
-        return job.lanes if isinstance(job, Job) else LANES
+        return min(job.lanes, LANES) if isinstance(job, Job) else LANES
 
     def scratch_bytes(self, job: Job | Faults) -> int:
         if isinstance(job, Faults):
             return 4 * job.columns
         n = job.program.qudits
         tables = (job.lanes + 2) * (2 * n + 2) * _column_bytes(n, weyl_modulus(job.d)) if job.tableau else 0
-        return rows_kept(job.program) * _row_bytes(job.d, _POINT_PLANES) + tables
+        return (
+            rows_kept(job.program) * _row_bytes(job.d, _POINT_PLANES)
+            + tables
+            + (job.plan.scratch if job.plan else 0)
+        )
 
     def sample(
         self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False
@@ -70,7 +77,11 @@ class Compiled:
             assert isinstance(tableau.table, _Table)
             desk = *tableau.table.fields, _or_empty(tableau.weights_if_composite), tableau.outcome
         digits = map(_or_empty, (job.offsets, job.reference))
-        _native.sample(self._set, *_fields(job.program), job.parts, *digits, desk, job.lanes, kept, *order)
+        space = _workspace(job.plan, job.program) if job.plan else None
+        others = desk, space and (space.native, space.leg), self.block_shots(job), kept
+        _native.sample(self._set, *_fields(job.program), job.parts, *digits, *others, *order)
+        if space:  # which is not kept after an error
+            space.plan.spares.append(space)
         return kept if job.program.discards else None
 
     def effects(self, program: Program, wanted: Array, budget: Budget, watch: Watch) -> Effects:
@@ -88,6 +99,34 @@ class Compiled:
 
     def table(self, n: int, modulus: int, columns: int) -> Table:
         return _Table(self._set, n, modulus, columns)
+
+
+class _Workspace:
+    """The nodes of a plan by number, and what the extension remembers of their legs and vectors."""
+
+    def __init__(self, plan: "Plan", program: Program, start: Hashable) -> None:
+        self.plan, self.nodes, self.numbers = plan, [start], {start: 0}
+        self.native = _native.workspace(program.d, program.qudits, program.slots, plan.cache)
+
+    def leg(self, node: int, stretch: int) -> tuple[Any, ...]:
+        leg, following = self.plan.follow(self.nodes[node], stretch)
+        if following not in self.numbers:
+            self.numbers[following] = len(self.nodes)
+            self.nodes.append(following)
+        moves = tuple(
+            (*move[:3], move.rows.shape[1], move.values, move.values.shape[1]) for move in leg.moves
+        )
+        return self.numbers[following], leg.keys, moves, *leg[2:]
+
+
+def _workspace(plan: "Plan", program: Program) -> _Workspace:
+    start = plan.start()
+    with suppress(IndexError):
+        while True:
+            space: _Workspace = plan.spares.pop()
+            if space.nodes[0] is start:
+                return space
+    return _Workspace(plan, program, start)
 
 
 class _Table:

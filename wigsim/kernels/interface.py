@@ -16,6 +16,7 @@ from wigsim.core.watch import Watch
 
 if TYPE_CHECKING:
     from wigsim.kernels.graphs import Graph, Guesses, Network
+    from wigsim.kernels.legs import Plan
 
 LANES = 256  # the digits that a C kernel holds side by side
 
@@ -34,7 +35,8 @@ class Job:
 
     Where points cannot carry the signs, each record gets that of a reference shot added, before anything
     reads it. That shot has no Paulis and no noise. It is in `reference` if all shots have the same one, and
-    else each comes from a `tableau` that meets the other gates of its lane.
+    else each comes from a `tableau` that meets the other gates of its lane. With magic, a `plan` does
+    that work, and makes all of the draws but those of noise.
     """
 
     program: Program
@@ -43,7 +45,8 @@ class Job:
     offsets: Array | None = None  # uint32: a digit to add to each column
     reference: Array | None = None  # uint32
     tableau: "Callable[[], Reference] | None" = None
-    lanes: int = LANES  # with a tableau, the shots of a block: a power of 2 from 8 on
+    plan: "Plan | None" = None
+    lanes: int = LANES  # with a tableau or a plan, the most shots in a block: a power of 2
 
     @property
     def d(self) -> int:
@@ -55,12 +58,13 @@ class Job:
 
     @property
     def engine(self) -> str:
-        return "tableau" if self.tableau else "points"
+        return "magic" if self.plan else "tableau" if self.tableau else "points"
 
     @property
     def steps(self) -> float:
         """A measure of the work in one shot."""
-        return self.program.likely_steps * (LANES if self.tableau else 1)
+        steps = self.program.likely_steps * (LANES if self.tableau else 1)
+        return steps + self.plan.work if self.plan else steps
 
 
 # A band has the mechanisms from `first` to `end`. Unless `size` is 0, each is one uniform case of that many

@@ -25,7 +25,7 @@ static bool operands_fit(const op *o, const program *code, uint64_t modulus) {
     case GROUP: return o->a >= 1 && o->a < MAX_BRACKETS;
     case IF: case END_IF: case BREAK: case DISCARD: case CONTACT: case PART: return true;
     case REPEAT: return loop_count(o) > 0;
-    case PRODUCT: case DRAW: case RECORD: case DETECT: case END: case MARK: return true;
+    case PRODUCT: case DRAW: case RECORD: case DETECT: case END: case MARK: case FOLLOW: return true;
     default: return false;
     }
 }
@@ -44,7 +44,7 @@ const char *check_program(program *code, uint64_t modulus) {
     const op *open[MAX_NESTING];
     int depth = 0;
     bool linked = true; /* does each block know its end? */
-    code->branches = code->tracks_gone = false;
+    code->branches = code->tracks_gone = code->follows = false;
     for (const op *o = code->ops; o < end; o++) {
         if (!operands_fit(o, code, modulus)) return "an op or an operand is out of range";
         if (o->code < PRODUCT) continue;
@@ -57,6 +57,9 @@ const char *check_program(program *code, uint64_t modulus) {
         if (o->code < LOSE) continue;
         code->branches |= o->code >= TEST && o->code <= DISCARD;
         code->tracks_gone |= o->code <= RELAX || o->code == HERALD || (o->code >= CONTACT && o->code <= RETURN);
+        code->follows |= o->code == FOLLOW;
+        if (o->code == FOLLOW && o->b && (o->b > (size_t)(o - code->ops) || (o - o->b)->code != CONTACT))
+            return "a FOLLOW lacks its CONTACT";
         if (o->code == REPEAT || o->code == IF) {
             if (depth == MAX_NESTING) return "blocks are too deep";
             open[depth++] = o;

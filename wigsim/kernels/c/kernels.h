@@ -23,7 +23,7 @@ typedef enum {
     CONSTANT, TAKE, RECALL, PEEK, DRAW, KEEP, RECORD, FEED, ACCUMULATE, DETECT,
     NOISE1, NOISE2, LOSE, LEAK, RELAX, CASES1, CASES2, MISREAD, ERASE, HERALD, FAULT,
     REPEAT, END, TEST, OR, GROUP, IF, END_IF, BREAK, DISCARD,
-    CONTACT, PART, BLUR, RETURN, MARK
+    CONTACT, PART, BLUR, RETURN, MARK, MAGIC, FOLLOW
 } op_code;
 enum { CHANNEL_X, CHANNEL_Y, CHANNEL_Z, CHANNEL_ANY };
 enum { GONE_LOST, GONE_LEAKED };
@@ -38,7 +38,7 @@ typedef struct {
     size_t qudits, slots, lookback, columns;
     uint32_t d;
     bool detectors;
-    bool branches, tracks_gone; /* as check_program finds */
+    bool branches, tracks_gone, follows; /* as check_program finds */
 } program;
 
 /* Called now and then during a long kernel; a true result stops it. */
@@ -57,6 +57,7 @@ typedef struct {
 } order;
 
 typedef struct desk desk; /* in references.h */
+typedef struct plan plan; /* in legs.h */
 
 /* As `Job` in kernels/interface.py. Each pointer may be NULL. */
 typedef struct {
@@ -66,6 +67,7 @@ typedef struct {
     const uint32_t *reference; /* and to each record */
     size_t reference_count;
     const desk *desk;
+    plan *plan;
     size_t lanes;  /* that hold the shots of a block */
     uint8_t *kept; /* 1 for each shot that is not discarded */
     order order;

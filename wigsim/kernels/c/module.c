@@ -3,6 +3,7 @@
 #include "table_binding.h"
 
 #include "backward.h"
+#include "leg_calls.h"
 #include "references.h"
 #include "scan.h"
 
@@ -57,28 +58,30 @@ static PyObject *sample(PyObject *self, PyObject *args) {
     program_fields given;
     order_fields asked;
     desk_fields tableau = {.outcome = {&w, NULL}};
-    PyObject *lent;
+    asking planner = {&w, NULL};
+    PyObject *lent, *planned;
     Py_buffer offsets, reference, kept;
     int set;
     (void)self;
-    if (!PyArg_ParseTuple(args, "i" PROGRAM_FORMAT "Iy*y*Onw*" ORDER_FORMAT "O", &set, PROGRAM_FIELDS(given, work.program),
-                          &work.parts, &offsets, &reference, &lent, &work.lanes, &kept, ORDER_FIELDS(asked, work.order),
-                          &w.callback))
+    if (!PyArg_ParseTuple(args, "i" PROGRAM_FORMAT "Iy*y*OOnw*" ORDER_FORMAT "O", &set, PROGRAM_FIELDS(given, work.program),
+                          &work.parts, &offsets, &reference, &lent, &planned, &work.lanes, &kept,
+                          ORDER_FIELDS(asked, work.order), &w.callback))
         return NULL;
     work.order.watch = (watch){ask_python, &w}, work.order.set = set;
     work.reference_count = (size_t)reference.len / sizeof(uint32_t), work.kept = kept.len ? kept.buf : NULL;
     if (known_set(set) && valid_fields(&work.program, &given) && valid_desk(&work, lent, &tableau) &&
         valid_digits(&work.offsets, &offsets, work.program.columns, work.program.d) &&
         valid_digits(&work.reference, &reference, work.reference_count, work.program.d) &&
-        require(work.lanes >= 8 && work.lanes <= LANES, "a block has 8 to 256 shots") &&
+        require(work.lanes >= 1 && work.lanes <= LANES, "a block has 1 to 256 shots") &&
         holds(&kept, work.kept ? work.order.shots : 0, 1, "kept must be one byte a shot") &&
-        valid_order(&work.order, &asked, work.program.columns, work.program.d)) {
+        valid_order(&work.order, &asked, work.program.columns, work.program.d) && lend_plan(&work, planned, &planner)) {
         sample_kernel *in_planes[] = {&sample_bits, &sample_trits, &sample_fours};
         sample_kernel *by_width[] = {&sample_u8, &sample_u16, &sample_u32};
         const uint32_t d = work.program.d;
         w.thread = PyEval_SaveThread();
         result = (*(d <= 4 ? in_planes[d - 2] : by_width[lane_class(d)]))[set](&work);
         PyEval_RestoreThread(w.thread);
+        return_plan(&work);
     }
     release_fields(&given), PyBuffer_Release(&offsets), PyBuffer_Release(&reference), PyBuffer_Release(&kept);
     PyBuffer_Release(&asked.key), PyBuffer_Release(&asked.out);
@@ -193,6 +196,7 @@ static PyMethodDef methods[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those that this machine can run, slowest first."},
     {"scan", scan_bytes, METH_VARARGS, "Cut a circuit's text into shapes and values."},
     {"sample", sample, METH_VARARGS, "Run a program on points."},
+    {"workspace", new_workspace, METH_VARARGS, "Where calls of sample keep a plan and its vectors."},
     {"scatter", scatter, METH_VARARGS, "Sample an error model."},
     {"effects", effects, METH_VARARGS, "What each fault of a program does to its columns."},
     {"copy", table_copy, METH_VARARGS, "Read or write a part of a tableau."},

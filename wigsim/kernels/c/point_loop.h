@@ -2,6 +2,7 @@
  * Its twin is kernels/numpy/point_loop.py. */
 #include "moves.h"
 
+#include "legs.h"
 #include "masks.h"
 #include "references.h"
 
@@ -10,6 +11,7 @@
 #define PATIENCE ((int64_t)((1 << 26) / sizeof(row))) /* ops and faults between calls of the watch */
 
 typedef struct flow flow;
+typedef struct group group;
 typedef struct { row p, q, spent; } spare_digits; /* random, but for the lanes of the mask `spent` */
 
 typedef struct {
@@ -24,7 +26,8 @@ typedef struct {
     row *lost, *leaked;     /* a mask for each qudit, if the program tracks them */
     flow *flow;             /* if it branches */
     references *references; /* if the job has a desk */
-    size_t recent_mask, records, staged, written;
+    group *groups;          /* if it has a plan */
+    size_t group_count, recent_mask, records, staged, written;
     block_part part;
     int64_t patience;
     int set; /* of instructions */
@@ -170,6 +173,7 @@ INLINE const op *run_other(machine *s, const op *o, uint32_t d) {
 }
 
 #include "point_flow.h"
+#include "point_magic.h"
 #include "point_masked.h"
 
 INLINE size_t state_rows(const program *code) { return (code->tracks_gone ? 4 : 2) * code->qudits + code->slots; }
@@ -205,7 +209,7 @@ INLINE status run_block(machine *s) {
         } else if (o->code <= DISCARD) {
             if (!(from = o = s->flow ? CALL(s->set, follow_branch)(s, o) : follow_loop(&open, o) + 1)) return WRONG_COLUMNS;
         } else {
-            o = o->code == MARK ? o + 1 : CALL(s->set, run_gone)(s, o, stop);
+            o = o->code == MARK ? o + 1 : o->code == FOLLOW ? CALL(s->set, follow_plan)(s, o) : CALL(s->set, run_gone)(s, o, stop);
             if (s->result != DONE) return s->result;
         }
         if (s->staged == STAGED && !CALL(s->set, flush)(s)) return WRONG_COLUMNS;
@@ -220,11 +224,12 @@ INLINE status start_block(machine *s) {
     s->records = s->written = s->staged = 0;
     clear_sum(s), row_clear(&s->fired), mask_fill(&s->alive), mask_fill(&s->active);
     seed_block(&s->random, s->work->order.key, s->part.number);
-    if (!s->flow && !s->references && !s->work->program.tracks_gone) return DONE;
+    if (!s->flow && !s->references && !s->groups && !s->work->program.tracks_gone) return DONE;
     for (size_t lane = s->work->lanes; lane < LANES; lane++) mask_lane(&s->alive, (unsigned)lane, false);
     row_copy(&s->active, &s->alive), s->masked = false;
     mask_fill(&s->spares[0].spent), mask_fill(&s->spares[1].spent);
     if (s->flow) s->flow->depth = 0, row_copy(&s->flow->looping, &s->alive);
+    if (s->groups) s->groups[0] = (group){s->alive, 0, NULL}, s->group_count = 1, restart_vectors(s->work->plan->vectors);
     if (!s->references) return DONE;
     lane_set_bits lanes;
     mask_bits(&s->alive, lanes);
@@ -247,21 +252,23 @@ INLINE status run_blocks(machine *s) {
 INLINE status sample(const job *work) {
     const program *code = &work->program;
     const size_t kept = ring_size(code), state = state_rows(code), points = 2 * code->qudits + code->slots;
-    void *block, *flow_block = NULL;
+    void *block, *flow_block = NULL, *group_block = NULL;
     row *rows = allocate(state + kept + STAGED, sizeof(row), &block);
     chance *chances = calloc(code->probability_count + 1, sizeof(chance));
     flow *branches = code->branches ? allocate(1, sizeof(flow), &flow_block) : NULL;
     references *tableaux = work->desk ? new_references(work->desk, code) : NULL;
+    group *groups = work->plan ? allocate(LANES, sizeof(group), &group_block) : NULL;
     status result = NO_MEMORY;
-    if (rows && chances && !branches == !code->branches && !tableaux == !work->desk) {
+    if (rows && chances && !branches == !code->branches && !tableaux == !work->desk && !groups == !work->plan) {
         for (size_t i = 0; work->parts & WITH_NOISE && i < code->probability_count; i++)
             chances[i] = chance_of(code->probabilities[i]);
         machine s = {.work = work, .chances = chances, .p = rows, .q = rows + code->qudits,
                      .slots = rows + 2 * code->qudits, .recent = rows + state, .stage = rows + state + kept,
                      .lost = rows + points, .leaked = rows + (points + state) / 2, .flow = branches,
-                     .references = tableaux, .recent_mask = kept - 1, .patience = PATIENCE, .set = work->order.set};
+                     .references = tableaux, .groups = groups, .recent_mask = kept - 1, .patience = PATIENCE,
+                     .set = work->order.set};
         result = run_blocks(&s);
     }
-    free(chances), free(block), free(flow_block), free_references(tableaux);
+    free(chances), free(block), free(flow_block), free(group_block), free_references(tableaux);
     return result;
 }

@@ -29,11 +29,13 @@ class NumPy:
         """Wide blocks hide the cost of a NumPy call, while the block and its output fit about 64 MB."""
         if isinstance(job, Job) and job.tableau:
             return job.lanes
-        return 1 << min(13, max(1, 2**26 // _shot_bytes(job)).bit_length() - 1)
+        shots = 1 << min(13, max(1, 2**26 // _shot_bytes(job)).bit_length() - 1)
+        return min(shots, job.lanes) if isinstance(job, Job) and job.plan else shots
 
     def scratch_bytes(self, job: Job | Faults) -> int:
         ops = 0 if isinstance(job, Faults) else len(job.program.ops)
-        return self.block_shots(job) * _shot_bytes(job) + 200 * ops
+        vectors = job.plan.scratch if isinstance(job, Job) and job.plan else 0
+        return self.block_shots(job) * _shot_bytes(job) + 200 * ops + vectors
 
     def sample(
         self, job: Job | Faults, first_shot: int, out: Array, watch: Watch, packed: bool = False

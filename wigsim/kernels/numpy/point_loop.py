@@ -9,7 +9,8 @@ from wigsim.core.program import NOISE, TWO_QUDITS, Gone, Op
 from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Job, Parts
 from wigsim.kernels.numpy.arithmetic import add, move
-from wigsim.kernels.numpy.flow import Flow, as_lanes
+from wigsim.kernels.numpy.flow import Flow, as_lanes, as_mask
+from wigsim.kernels.numpy.point_magic import Followers
 from wigsim.kernels.numpy.point_noise import NoisyPoints
 from wigsim.kernels.numpy.references import References
 
@@ -24,6 +25,7 @@ class Points(NoisyPoints):
         self.job, self.flow = job, Flow(job.program, lanes, self)
         self.references = References(job.tableau(), lanes) if job.tableau else None
         self.slots = np.zeros((job.program.slots, lanes), self.type)
+        self.followers = Followers(job.plan, self, self.slots) if job.plan else None
         self.ones = np.ones(lanes, self.type)
         self.recent: deque[Array] = deque(maxlen=job.program.lookback)
         self.written = 0  # columns
@@ -84,6 +86,10 @@ class Points(NoisyPoints):
                 self.mix(a, _within(mask, self.gone[Gone.LOST, a] | self.gone[Gone.LEAKED, a]))
             elif code == Op.RETURN:
                 self.gone[:, a] &= False if mask is None else ~mask
+            elif code == Op.FOLLOW:
+                assert self.followers
+                alive = as_mask(self.flow.alive, self.lanes)
+                self.followers.follow(a, _within(mask, alive), alive, watch)
             elif code <= Op.RECORD:
                 self.measure(at, code, a, k, program.ops[at + 1 : at + 1 + n], draws, mask)
                 if code != Op.RESET:

@@ -1,0 +1,13 @@
+/* A plan as Python passes it to `sample`: None, or a workspace and the function that gives its legs. */
+#include "binding.h"
+
+#include "legs.h"
+
+typedef struct workspace workspace;
+typedef struct { watcher *w; PyObject *callback; } asking;
+
+PyObject *new_workspace(PyObject *, PyObject *);
+
+/* A workspace serves one call at a time. */
+bool lend_plan(job *, PyObject *given, asking *);
+void return_plan(job *);
