@@ -68,15 +68,23 @@ def lower(
     if detectors and circuit.observables:
         lowering.observables()
     ops, probabilities, sites = lowering.rows.finish(circuit.qudits, keep, joined=not traced)
-    if lowering.branches or lowering.some_gone:
+    magic = tuple(lowering.catalogue.gates) if lowering.catalogue else ()
+    if lowering.branches or lowering.some_gone or magic:
         link_blocks(ops)
     places = np.zeros(0, np.intp)
     if traced:
         places = lowering.ends(np.arange(len(circuit.listing))).searchsorted(lowering.rows.moments())
     columns = circuit.detectors + circuit.observables if detectors else circuit.records
-    slots, magic = lowering.slot_count, tuple(lowering.catalogue.gates) if lowering.catalogue else ()
     program = Program(
-        circuit.d, ops, probabilities, len(sites), columns, slots, detectors, magic, circuit.source
+        circuit.d,
+        ops,
+        probabilities,
+        len(sites),
+        columns,
+        lowering.slot_count,
+        detectors,
+        magic,
+        circuit.source,
     )
     return Compiled(program, sites, places)
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.circuit.magic_gates import cubic_modulus
-from wigsim.compiler.recognition import tau_to
 from wigsim.core.arrays import Array
+from wigsim.core.pauli import tau_to
 
 _ROUNDING = 1e-14
 

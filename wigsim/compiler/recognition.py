@@ -13,6 +13,7 @@ import numpy as np
 from wigsim.circuit.schema import Step
 from wigsim.compiler.symplectic import inverse, is_symplectic, linear_steps, shifts
 from wigsim.core.arrays import Array
+from wigsim.core.pauli import tau_to
 from wigsim.core.program import Op
 
 TOLERANCE = 1e-9
@@ -59,11 +60,6 @@ def diagonal_steps(phases: Array, d: int) -> list[Step] | None:
             return None
         steps += [Step(Op.CZ, a, b, k)] * (k > 0)
     return steps if _are_close(flat, _applied(steps, np.ones((d**n, 1), complex), d, n)[:, 0]) else None
-
-
-def tau_to(exponents: Array | int, d: int) -> Array:
-    powers: Array = np.exp(1j * np.pi / d * (exponents % (2 * d) * ((d * d + 1) % (2 * d)) % (2 * d)))
-    return powers
 
 
 def _exponent(phase: complex, d: int) -> int | None:

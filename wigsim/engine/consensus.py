@@ -1,4 +1,4 @@
-"""Detectors of a program with branches or loss, whose values without noise are found by trying."""
+"""Detectors of a program with branches, loss or magic, whose values without noise are found by trying."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -31,7 +31,7 @@ class Consensus(NamedTuple):
 
 def for_branching_detectors(program: Program, seed: int, engine: str) -> tuple[Sampler, Consensus]:
     job = branching_job(program, key(seed, "detectors"), engine)
-    found = _consensus(replace(job, parts=Parts.CONSTANTS | Parts.DRAWS, key=key(0, "probe")))
+    found = _consensus(replace(job, parts=job.parts & ~Parts.NOISE, key=key(0, "probe")))
     offsets = (-found.values.astype(np.int64) % program.d).astype(np.uint32)
     return Sampler(job.engine, seed, kernels.backend(), (replace(job, offsets=offsets),)), found
 

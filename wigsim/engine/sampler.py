@@ -62,6 +62,11 @@ class Sampler:
     def discards(self) -> bool:
         return isinstance(job := self.jobs[0], Job) and job.program.discards
 
+    @property
+    def peak(self) -> int | None:
+        """With magic, the most active qudits in any shot so far."""
+        return job.plan.peak if isinstance(job := self.jobs[0], Job) and job.plan else None
+
     def jobs_for(self, shot: int) -> tuple[Job | Faults, ...]:
         return (faults,) if shot >= HANDOVER and (faults := self.faults()) else self.jobs
 

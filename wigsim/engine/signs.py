@@ -1,7 +1,8 @@
 """How a program whose shots meet different gates is sampled: the cheapest way that gets its signs right.
 
 Points take every branch as a mask over their lanes. For odd d and in a CSS program that is all. Otherwise
-they give the difference from a reference shot, which must meet the same gates, apart from Paulis.
+they give the difference from a reference shot, which must meet the same gates, apart from Paulis. With magic,
+at any d, a plan takes the place of that shot.
 """
 
 from dataclasses import replace
@@ -20,6 +21,8 @@ _EVERYTHING = Parts.CONSTANTS | Parts.DRAWS | Parts.NOISE
 
 
 def branching_job(program: Program, key: bytes, engine: str) -> Job:
+    if program.magic:
+        return _magic_job(program, key, engine)
     if engine != "tableau" and not needs_reference(program):
         return Job(program, _EVERYTHING, key)
     if engine != "tableau" and not _diverges(program):
@@ -43,8 +46,27 @@ def branching_job(program: Program, key: bytes, engine: str) -> Job:
     return Job(program, _EVERYTHING, key, tableau=lambda: LaneReference(program), lanes=lanes)
 
 
+def _magic_job(program: Program, key: bytes, engine: str) -> Job:
+    from wigsim.engine.magic.atlas import Atlas
+    from wigsim.engine.magic.stretches import stretches_of
+
+    if engine == "points":
+        advice = "--engine tableau can, with amplitudes, and auto chooses it (in Python, pass engine=)"
+        raise CircuitError(
+            "the point engine cannot run a gate that is not Clifford", advice, program.first_magic
+        )
+    if Op.PEEK in program.codes:
+        problem = "an observable has a Pauli target, which has no value beside a gate that is not Clifford"
+        raise CircuitError(
+            problem, "measure that product with MPP, and include its record", program.first_magic
+        )
+    stretches = stretches_of(program)
+    atlas = Atlas(program, stretches, _diverges(program))
+    return Job(stretches.program, Parts.CONSTANTS | Parts.NOISE, key, plan=atlas, lanes=atlas.lanes)
+
+
 def _changes_phi(codes: Array) -> Array:
-    changes: Array = (codes <= Op.PRODUCT.value) & (codes != Op.SHIFT.value)
+    changes: Array = (codes <= Op.PRODUCT.value) & (codes != Op.SHIFT.value) | (codes == Op.MAGIC.value)
     return changes
 
 

@@ -9,7 +9,10 @@ In the paper the upper n rows have weight d, so they say nothing, and the lower 
 
 - Even d. Φ is held mod 2d, which carries the signs that Aaronson and Gottesman keep in r.
 - Composite d. A partly random measurement moves weight between the partner rows j and n+j, whose
-  weights always multiply to d. So there are never more than 2n rows.
+  weights multiply to d. So there are never more than 2n rows.
+
+With magic, some pairs of rows are `active`: both have weight d, and their state is a vector of amplitudes.
+Only `engine/magic` may measure then.
 
 Φ does not depend on outcomes, and r does so affinely. So r is a matrix: its first column is a
 constant, and each further one is the coefficient of some digit that differs from shot to shot.
@@ -48,6 +51,9 @@ class Outcome(NamedTuple):
 
 class PhiR:
     """`table` is (Φ | r), a column at a time: Φ[k][c] is `table[c, k]`. r has `room` to grow in."""
+
+    active: tuple[int, ...] = ()  # the pair behind each digit of the vector's index, the fastest first
+    vector: Array = np.ones(1, complex)  # of one shot. It is replaced, and never changed
 
     def __init__(self, n: int, d: int, room: int = 2) -> None:
         self.n, self.d, self.modulus = n, d, weyl_modulus(d)
@@ -117,20 +123,24 @@ class PhiR:
 
     def value(self, bracket: Array) -> Array:
         """Lemma 1: a determined f is Σ w[k] Φ[k], so its outcome is Σ w[k] r[k]."""
-        w = self._coordinates(bracket)
+        w = self.coordinates(bracket)
         value = self.table.dot(self._r, w)
         value[0] += np.uint64(self._sign(w, 1))
         return value % np.uint64(self.d)
 
+    def shift_of(self, bracket: Array) -> Array:
+        """What r, as a Pauli operator, adds to the outcome of any f."""
+        return self.table.dot(self._r, self.coordinates(bracket)) % np.uint64(self.d)
+
     def measure(self, f: Observable) -> Outcome:
         bracket = self.bracket(f)
-        if (j := self._pivot(bracket)) is not None:
+        if (j := self.pivot(bracket)) is not None:
             return self._measure_random(f, bracket, j)
         if (step := self.step(bracket)) < self.d:
             bracket = self._measure_partly_random(f, bracket)
         return Outcome(self.value(bracket), step)
 
-    def _pivot(self, bracket: Array) -> int | None:
+    def pivot(self, bracket: Array) -> int | None:
         """The first j where row n+j has weight 1 and an invertible bracket."""
         lower = bracket[self.n :]
         rows = (lower & np.uint64(1) if self.d % 2 == 0 else lower).nonzero()[0]
@@ -140,6 +150,24 @@ class PhiR:
 
     def _measure_random(self, f: Observable, bracket: Array, j: int) -> Outcome:
         """The paper's Case 1."""
+        n, m, table = self.n, self.modulus, self.table
+        self._clear_brackets(bracket, j)
+        # Row n+j becomes the equation f = outcome.
+        for qudit, z, x in f:
+            table[qudit, n + j], table[n + qudit, n + j] = -x % m, z
+        self.new_column({n + j: 1})
+        value = np.zeros(self.width, np.uint64)
+        value[-1] = 1
+        return Outcome(value, 1)
+
+    def exchange(self, bracket: Array, j: int) -> None:
+        """The same change of rows with nothing measured: row n+j becomes f, and r keeps its point."""
+        f = self.table.dot(self._all, self.coordinates(bracket))
+        self._clear_brackets(bracket, j)
+        self.table[self._all, self.n + j] = f
+
+    def _clear_brackets(self, bracket: Array, j: int) -> None:
+        """This leaves row n+j as 0."""
         n, m, table, columns = self.n, self.modulus, self.table, self._all
         inverse = pow(int(bracket[n + j]), -1, m)
         # Take from every row the multiple of row n+j that clears its bracket.
@@ -148,24 +176,17 @@ class PhiR:
         # Row j becomes the old row n+j, divided by its bracket. The paper omits that division.
         table[columns, j], multiples[j] = 0, inverse
         table.add_outer(columns, multiples, table[columns, n + j])
-        # Row n+j, which that has cleared, becomes the equation f = outcome.
-        for qudit, z, x in f:
-            table[qudit, n + j], table[n + qudit, n + j] = -x % m, z
-        self.new_column({n + j: 1})
-        value = np.zeros(self.width, np.uint64)
-        value[-1] = 1
-        return Outcome(value, 1)
 
     def _measure_partly_random(self, f: Observable, bracket: Array) -> Array:
         """Composite d, with no invertible pivot. Returns the bracket once f is determined."""
         d, m = np.uint64(self.d), np.uint64(self.modulus)
         # The new digit moves r within the old state, in a direction that changes f by one step.
         slack = d // self.weight
-        factors = bezout(self._coordinates(bracket) * slack % d, self.d)[1]
+        factors = bezout(self.coordinates(bracket) * slack % d, self.d)[1]
         self.new_column({k: y * int(slack[k]) % self.d for k, y in factors.items()})
         # Then f is fixed: at once if one change of rows will do, and else a prime factor at a time.
         while (order := self.d // self.step(bracket)) > 1:
-            w = self._coordinates(bracket)
+            w = self.coordinates(bracket)
             if not (change := change_of_rows(w, self.weight, order, self.d, self.modulus)):
                 prime = next(p for p in prime_factors(self.d) if order % p == 0)
                 w, order = w * np.uint64(order // prime) % m, prime
@@ -178,11 +199,11 @@ class PhiR:
     def _carry_out(self, change: Change, order: int) -> None:
         n, m, weight, table = self.n, np.uint64(self.modulus), self.weight, self.table
         a, partner, j = change.a, (change.a + n) % (2 * n), change.a % n
-        self._combine(a, change.t, int(weight[a]))
+        self.combine(a, change.t, int(weight[a]))
         if change.shear is not None:
             t = np.zeros(2 * n, np.uint64)
             t[partner], t[a] = 1, change.shear
-            self._combine(partner, t, order * int(weight[partner]))
+            self.combine(partner, t, order * int(weight[partner]))
             return
         weight[a] //= np.uint64(order)
         weight[partner] *= np.uint64(order)
@@ -190,20 +211,28 @@ class PhiR:
             table[:, j], table[:, n + j] = table[:, n + j], (m - table[:, j]) % m
             weight[[j, n + j]] = weight[[n + j, j]]
 
-    def _combine(self, a: int, t: Array, weight: int) -> None:
+    def combine(self, a: int, t: Array, weight: int = 0) -> None:
         """Row a becomes Σ t[k] Φ[k], where t[a] is 1. Its equation of this weight stays true."""
         n, m, table, columns = self.n, np.uint64(self.modulus), self.table, self._all
         partner = (a + n) % (2 * n)
         row = table.dot(columns, t)
         row[2 * n] = (int(row[2 * n]) + self._sign(t, weight)) % self.modulus
         # Multiples of a's partner keep the other rows' brackets with the new row at zero.
-        multiples = self._coordinates(t)
+        multiples = self.coordinates(t)
         multiples = (m - multiples) % m if a < n else multiples
         multiples[partner] = 0
         table.add_outer(columns, multiples, table[columns, partner])
         table[columns, a] = row
 
-    def _coordinates(self, bracket: Array) -> Array:
+    def mix_pair(self, j: int, matrix: Sequence[Sequence[int]]) -> None:
+        """Rows j and n+j become these two sums of them. The determinant must be 1."""
+        m, rows = np.uint64(self.modulus), (j, self.n + j)
+        upper, lower = (self.table[self._all, k] for k in rows)
+        for k, (a, b) in zip(rows, matrix, strict=True):
+            a, b = a % self.modulus, b % self.modulus
+            self.table[self._all, k] = (upper * np.uint64(a) % m + lower * np.uint64(b)) % m
+
+    def coordinates(self, bracket: Array) -> Array:
         """The w with f = Σ w[k] Φ[k]: w[n+j] is [Φ[j], f], and w[j] is -[Φ[n+j], f]."""
         m = np.uint64(self.modulus)
         return np.concatenate([(m - bracket[self.n :]) % m, bracket[: self.n]])

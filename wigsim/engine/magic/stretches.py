@@ -1,0 +1,64 @@
+"""Cuts a program with magic into stretches that no branch enters or leaves, and puts a FOLLOW after each."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wigsim.core.arrays import Array, bounds_of, spans
+from wigsim.core.program import CLOSING, OPENING, Op, Program
+
+_EVENTS = [Op.MEASURE, Op.RESET, Op.PRODUCT, Op.MAGIC]
+_LEAST_ROOM = 1024
+
+
+class Stretches(NamedTuple):
+    """Stretch i is some Clifford gates other than Paulis, and then perhaps a measurement or a MAGIC."""
+
+    program: Program  # for the kernels. It has no MAGIC, and `room` more slots
+    room: int
+    gates: Array
+    bounds: Array
+    events: Array  # the row of each in the program as it was, or -1
+    next_edges: Array  # the code of the edge of a block that comes before the next FOLLOW, or 0
+
+    def of(self, number: int) -> tuple[Array, int | None]:
+        at = int(self.events[number])
+        return self.gates[self.bounds[number] : self.bounds[number + 1]], at if at >= 0 else None
+
+
+def stretches_of(program: Program) -> Stretches:
+    ops, codes = program.ops, program.ops[:, 0]
+    is_gate, is_event = codes < Op.SHIFT.value, np.isin(codes, _EVENTS)
+    is_edge = (OPENING | CLOSING)[codes] | (codes == Op.BREAK.value)
+    # A gate that meets a leaked qudit may as well run. Only a loss skips it.
+    is_contact = np.isin(codes, [Op.CONTACT, Op.PART]) & (Op.LOSE in program.codes)
+    cuts = np.flatnonzero(is_event | is_edge | is_contact)
+    before = bounds_of(is_gate)[cuts]
+    needed = is_event[cuts] | (np.diff(before, prepend=0) > 0)
+    cuts, bounds = cuts[needed], np.append(0, before[needed])
+
+    magic = np.flatnonzero(codes == Op.MAGIC.value)
+    stays, added = np.ones(len(ops), bool), np.zeros(len(ops), bool)
+    stays[spans(magic, ops[magic, 4].astype(np.intp) + 1)], added[cuts] = False, True
+    starts = bounds_of(stays.astype(np.intp) + added)
+    places, follows = starts[:-1] + added, starts[cuts]
+    new = np.zeros((starts[-1], 5), np.uint32)
+    new[places[stays]] = ops[stays]
+    new[follows, 0], new[follows, 1] = Op.FOLLOW, np.arange(len(cuts))
+    openers = np.flatnonzero(OPENING[codes])
+    new[places[openers], 1] = places[openers + ops[openers, 1]] - places[openers]
+    contacts = np.flatnonzero(is_contact)  # each CONTACT, and then its PART
+    inside = (passed := contacts.searchsorted(cuts)) % 2 == 1
+    new[follows[inside], 2] = follows[inside] - places[contacts[passed[inside] - 1]]
+
+    next_edges = np.zeros(len(cuts) + 1, np.uint32)
+    edges = np.flatnonzero(is_edge)
+    next_edges[cuts.searchsorted(edges, "right")] = codes[edges]
+    ends = edges[codes[edges] == Op.END.value]
+    next_edges[cuts.searchsorted(ends, "right")] = Op.END
+    room = int(min(4 * program.counts[Op.MAGIC], max(_LEAST_ROOM, 8 * program.qudits)))
+    for_kernels = replace(program, ops=new, slots=program.slots + room)
+    return Stretches(
+        for_kernels, room, ops[is_gate], bounds, np.where(is_event[cuts], cuts, -1), next_edges[1:]
+    )
