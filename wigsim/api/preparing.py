@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     from wigsim.qec.joint.weighted import Weighted
 
 _NAMED = 5  # random detectors that get a warning of their own
+_TWIN = (
+    "`decode` and `collect` take it with --decoder none, or with --model and its plain twin: "
+    "a Clifford circuit with the same detectors, and no branch, loss or leakage"
+)
 
 
 def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> RecordSampler:
@@ -53,7 +57,7 @@ def _warn(text: str) -> None:
 def detector_sampler(
     circuit: Circuit | Model, seed: int | None, engine: str, warn: Callable[[str], None] = _warn
 ) -> Sampler:
-    """Without branches and loss, a detector is a difference from the noiseless shot, and needs no tableau."""
+    """In a linear program, a detector is a difference from the noiseless shot, and needs no tableau."""
     checked_engine(engine)
     seed = checked_seed(seed)
     if not isinstance(circuit, Circuit):
@@ -137,6 +141,8 @@ def circuit_model(circuit: Circuit) -> Model:
 
     _require_model(circuit)
     compiled = lower(circuit, Goal.DETECTORS, traced=True)
+    if place := compiled.program.first_magic:
+        raise CircuitError("a circuit with a gate that is not Clifford has no error model", _TWIN, place)
     model, random = trace(circuit, compiled, np.arange(compiled.program.columns), circuit.detectors)
     if len(random):
         columns = np.unique(random.columns).tolist()
@@ -157,10 +163,7 @@ def _require_model(circuit: Circuit) -> None:
     rest = without_selection(circuit).listing
     if found := [place for place in (first_branch(rest), first_loss(rest)) if place is not None]:
         node = rest[min(found)]
-        advice = (
-            "`decode` and `collect` take it with --decoder none, or with --model and its plain twin: "
-            "a circuit with the same detectors, and no branch, loss or leakage"
-        )
+        advice = _TWIN
     else:
         node = listing[first_branch(listing) or 0]
         advice = "`decode` and `collect` take it as it is, with the model of the circuit without its DISCARDs"

@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class _Call(NamedTuple):
 
     program: Program
     is_unitary: bool
-    pairs: range  # where each starts, among the targets
+    apart: list[tuple[int, int]]  # places among the targets that must have different qudits
     numbers: list[int]  # those in its ops that are no qudits
     fields: Callable[[list[int]], Iterable[int]]  # of the ops, from the targets and then those numbers
     pack: Callable[..., bytes]
@@ -49,8 +50,9 @@ def _call(gate: str, power: int, d: int, count: int, some_gone: bool) -> _Call |
     numbers, places = np.unique(program.ops.ravel(), return_inverse=True)
     places = np.where(is_qudit.ravel(), program.ops.ravel(), count + places).tolist()
     fields = operator.itemgetter(*places) if places else lambda _: ()
-    pairs, pack = range(0, count * (found.gate.arity == 2), 2), struct.Struct(f"{len(places)}I").pack
-    return _Call(program, bool((codes <= Op.SHIFT.value).all()), pairs, numbers.tolist(), fields, pack)
+    arity, pack = found.gate.arity, struct.Struct(f"{len(places)}I").pack
+    apart = [pair for at in range(0, count, arity) for pair in combinations(range(at, at + arity), 2)]
+    return _Call(program, bool((codes <= Op.SHIFT.value).all()), apart, numbers.tolist(), fields, pack)
 
 
 _NARROW = 64  # targets. A call holds about 230 bytes for each, so few wider ones are kept.
@@ -63,9 +65,10 @@ def _measurement(qudit: int, d: int, n: int) -> Program:
 
 
 class Tableau:
-    """The stabilizer state of some qudits of dimension d, starting in |0...0>.
+    """The state of some qudits of dimension d, starting in |0...0>.
 
-    `seed` fixes the outcomes that are drawn. A call that fails leaves the state as it was.
+    `seed` fixes the outcomes that are drawn. A call that fails leaves the state as it was. While the state
+    has magic, `phi`, `r` and `stabilizers` raise CircuitError, since they do not describe it.
     """
 
     def __init__(self, qudits: int, d: int, seed: int | None = None) -> None:
@@ -78,20 +81,20 @@ class Tableau:
     @property
     def phi(self) -> Array:
         """A copy of Φ mod d, of shape (2n, 2n). Its columns are p0, p1, ..., q0, q1, ..."""
-        return properties.phi_and_r(self._state)[0]
+        return properties.phi_and_r(self._without_magic("`phi`"))[0]
 
     @property
     def r(self) -> Array:
         """A copy of r, of shape (2n,)."""
-        return properties.phi_and_r(self._state)[1]
+        return properties.phi_and_r(self._without_magic("`r`"))[1]
 
     def apply(self, gate: str, *targets: int, power: int = 1) -> None:
-        """Applies a gate, a reset or a channel, named as in a circuit: "H", "MUL(2)", "X_ERROR(0.1)"."""
+        """Applies a gate, a reset or a channel, as a circuit names it: "H", "MUL(2)", "T", "X_ERROR(0.1)"."""
         state, qudits, power = self._state, list(map(self._qudit, targets)), operator.index(power)
         compiled = _narrow_call if len(qudits) <= _NARROW else _wide_call
         call = compiled(gate, power, state.d, len(qudits), bool(self._gone))
-        for at in call.pairs if call else ():
-            if qudits[at] == qudits[at + 1]:
+        for one, other in call.apart if call else ():
+            if qudits[one] == qudits[other]:
                 call = None
         if not call:
             one_instruction(gate, qudits, power, state.d, state.n)
@@ -101,19 +104,22 @@ class Tableau:
             state.apply(ops)
         else:
             rows = np.frombuffer(ops, np.uint32).reshape(-1, 5)
-            Shot(state, self._random, gone=self._gone).values(replace(call.program, ops=rows, qudits=state.n))
+            program = replace(call.program, ops=rows, qudits=state.n)
+            state = state.copy() if program.magic or state.active else state  # its vector may not fit
+            Shot(state, self._random, gone=self._gone).values(program)
+            self._state = state
 
     def measure(self, qudit: int, outcome: int | None = None) -> int:
         """Measures Z, and returns the outcome: the one given, which must be possible, or else a drawn one."""
         state, qudit = self._state, self._qudit(qudit)
-        if outcome is None:
+        if outcome is None and not state.active:
             program = _measurement(qudit, state.d, state.n)
             return int(Shot(state, self._random, gone=self._gone).values(program)[0])
-        f, outcome = [(qudit, 1, 0)], operator.index(outcome)
-        # That an outcome is impossible shows only once the tableau has changed.
-        if 1 < state.step(state.bracket(f)) < state.d or not 0 <= outcome < state.d:
+        f, forced = [(qudit, 1, 0)], [] if outcome is None else [operator.index(outcome)]
+        # That an outcome is impossible, or a vector too large, shows only once the tableau has changed.
+        if state.active or 1 < state.step(state.bracket(f)) < state.d or not 0 <= forced[0] < state.d:
             state = state.copy()
-        shot = Shot(state, self._random, [outcome], [f"qudit {qudit}"], self._gone)
+        shot = Shot(state, self._random, forced, [f"qudit {qudit}"], self._gone)
         shot.measure(f, Sum())
         self._state = state
         return shot.records[0].value
@@ -139,9 +145,8 @@ class Tableau:
 
     def stabilizers(self) -> list[tuple[str, int]]:
         """Generators of the stabilizer group: each a product in MPP syntax, and its outcome."""
-        return [
-            (pauli, outcome) for pauli, outcome in properties.stabilizers(self._state, range(self._state.n))
-        ]
+        state = self._without_magic("`stabilizers`")
+        return [(pauli, outcome) for pauli, outcome in properties.stabilizers(state, range(state.n))]
 
     def entropy(self, qudits: Iterable[int]) -> float:
         """The entanglement entropy between these qudits and the rest, in dits."""
@@ -163,6 +168,10 @@ class Tableau:
         twin._state, twin._random = self._state.copy(), copy.deepcopy(self._random)
         twin._gone = dict(self._gone)
         return twin
+
+    def _without_magic(self, what: str) -> PhiR:
+        advice = "`expectation`, `entropy` and `wigner` work on any state"
+        return properties.stabilizer_state(self._state, f"{what} is for", advice)
 
     def _qudit(self, qudit: int) -> int:
         if not 0 <= (qudit := operator.index(qudit)) < self._state.n:

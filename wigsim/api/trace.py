@@ -15,11 +15,12 @@ from wigsim.engine.tableau.phi_r import PhiR
 
 
 class Result(NamedTuple):
-    """A record, and how many equally likely values the state allowed for it: none if it was skipped."""
+    """A record, and how many values the state allowed for it: none if it was skipped."""
 
     name: str
     value: int
     choices: int
+    chance: float | None  # if amplitudes chose it
 
     def kind(self, d: int) -> str:
         return {1: "determined", d: "random"}.get(self.choices, "partly random")
@@ -60,6 +61,7 @@ class Trace:
         shot.run(program)
         self.end = Moment(shot.tableau, None, self._results(shot, 0), self._gone(shot))
         self.is_discarded = not shot.flow.alive  # then `end` is at its DISCARD
+        self.peak = shot.peak if program.magic else None  # of the active qudits
         self.drew = program.noisy or shot.drew
 
     def _shot(self) -> Shot:

@@ -1,18 +1,31 @@
 """Histories that share a Φ, each with its own r and its own classical digits, and what an op does to them."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import accumulate
 
 import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import Channel, Gone, Op, Program
-from wigsim.engine.tableau.histories import Histories, multiples, require_room, together
+from wigsim.core.watch import Watch
+from wigsim.engine.magic import eager, mixtures
+from wigsim.engine.magic.basis import Basis
+from wigsim.engine.tableau.histories import (
+    MOST_DIGITS,
+    Histories,
+    multiples,
+    require_room,
+    require_vectors,
+    together,
+)
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.engine.tableau.walk import observable
+from wigsim.kernels.numpy import amplitudes
 
 _AXES = {Channel.X: [(0, 1)], Channel.Y: [(1, 1)], Channel.Z: [(1, 0)], Channel.ANY: [(0, 1), (1, 0)]}  # z, x
 _CASES = [(0, 0), (0, 1), (1, 1), (1, 0)]  # I, X, Y and Z
+_VECTOR_BITS = 24
 
 
 class Places:
@@ -24,11 +37,28 @@ class Places:
         depth = int(((codes == Op.IF.value).astype(int) - (codes == Op.END_IF.value)).cumsum().max(initial=0))
         self.n, self.lookback = program.qudits, program.lookback
         gone = 2 * self.n * program.tracks_gone
-        sizes = 2 * self.n, 1, 1, 1, program.slots, self.lookback, gone, brackets, brackets, depth
+        # With magic, the number of a history's vector is written in base d.
+        self.powers = program.d ** np.arange(
+            -(-_VECTOR_BITS // (program.d.bit_length() - 1)) * bool(program.magic)
+        )
+        sizes = (
+            2 * self.n,
+            1,
+            1,
+            1,
+            program.slots,
+            self.lookback,
+            gone,
+            brackets,
+            brackets,
+            depth,
+            len(self.powers),
+        )
         starts = list(accumulate(sizes))
         self.acc, self.outcome, self.fired, self.slots, self.recent, self._gone = starts[:6]
         self.failed, self.held = starts[6:8]  # `not all` and `any`, for each depth of brackets
         self.taken = starts[8]  # for each depth of branches: has a block of this chain run?
+        self.vector = slice(*starts[9:])
         self.output, self.width = starts[-1], starts[-1] + len(chosen)
         self.outputs = {record: self.output + at for at, record in enumerate(chosen)}
 
@@ -44,7 +74,7 @@ class Ensemble:
 
     def __init__(self, program: Program, places: Places, tableau: PhiR, histories: Histories) -> None:
         self.program, self.places, self.tableau, self.histories = program, places, tableau, histories
-        self.d = program.d
+        self.d, self.vectors = program.d, np.ones((1, 1), complex)
 
     @property
     def digits(self) -> Array:
@@ -52,13 +82,22 @@ class Ensemble:
 
     @property
     def phi(self) -> bytes:
-        return self.tableau.table[: 2 * self.tableau.n, :].tobytes() + self.tableau.weight.tobytes()
+        tableau = self.tableau
+        return (
+            tableau.table[: 2 * tableau.n, :].tobytes() + tableau.weight.tobytes() + b"%a" % (tableau.active,)
+        )
+
+    @property
+    def which(self) -> Array:
+        """The number of each history's vector."""
+        return np.asarray(self.digits[:, self.places.vector] @ self.places.powers)
 
     def split(self, chosen: Array) -> tuple[list["Ensemble"], list["Ensemble"]]:
         """Those that are chosen, and the others. Either may be nothing."""
         if chosen.all() or not chosen.any():
             return ([self], []) if chosen.any() else ([], [self])
-        others = Ensemble(self.program, self.places, self.tableau.copy(), self.histories.where(~chosen))
+        others = copy(self)
+        others.tableau, others.histories = self.tableau.copy(), self.histories.where(~chosen)
         self.histories = self.histories.where(chosen)
         return [self], [others]
 
@@ -66,8 +105,25 @@ class Ensemble:
         """These take the place of its histories."""
         self.histories = self._tidied(together(parts))
 
+    def join(self, others: Sequence["Ensemble"]) -> None:
+        """Takes in those with the same Φ."""
+        everyone = self, *others
+        starts = accumulate((len(each.vectors) for each in everyone), initial=0)
+        which = [each.which + start for each, start in zip(everyone, starts, strict=False)]
+        self.histories = together(each.histories for each in everyone)
+        if self.tableau.active:
+            self._assign(np.concatenate([each.vectors for each in everyone]), np.concatenate(which))
+        self.absorb(self.histories)
+
+    def _assign(self, vectors: Array, which: Array) -> None:
+        self.vectors, which = mixtures.distinct_states(vectors, which)
+        self.digits[:, self.places.vector] = which[:, None] // self.places.powers % self.d
+
     def _tidied(self, histories: Histories) -> Histories:
-        histories.digits[:, : 2 * self.tableau.n] %= (self.d // self.tableau.weight).astype(np.int64)
+        n, slack = self.tableau.n, (self.d // self.tableau.weight).astype(np.int64)
+        for j in self.tableau.active:
+            slack[j] = slack[n + j] = self.d
+        histories.digits[:, : 2 * n] %= slack
         return histories.merged()
 
     def take_sum(self) -> Array:
@@ -90,12 +146,12 @@ class Ensemble:
         for column in change.nonzero()[0].tolist():
             self.add(column, times * change[column])
 
-    def measure(self, at: int, number: int) -> None:
+    def measure(self, at: int, number: int, watch: Watch) -> None:
         """MEASURE, RESET, PRODUCT or RECORD, which makes the record of this number if it makes one."""
         code, a, _, k, _ = self.program.ops[at].tolist()
         places = self.places
         if code != Op.RECORD:
-            self._observe(at)
+            self._observe(at, watch)
         outcomes = self.digits[:, places.outcome].copy()
         self.digits[:, places.outcome] = 0
         if code == Op.RESET or (code == Op.MEASURE and k):
@@ -106,21 +162,88 @@ class Ensemble:
                 self.digits[:, places.outputs[number]] = records
         self.absorb(self.histories)
 
-    def _observe(self, at: int) -> None:
-        """With a column for each digit of r, the tableau shows the affine map from r to r and the outcome."""
+    def apply_magic(self, at: int, watch: Watch) -> None:
+        size = self._show_map()
+        basis, digits = eager.rewritten_for_gate(self.tableau, self.program, at)
+        self._move(basis, (self.digits[:, :size] @ digits[:, 1:].T + digits[:, 0]) % self.d, watch)
+        self._take_map(0)
+        self.absorb(self.histories)
+
+    def thin(self, watch: Watch) -> None:
+        """Histories that differ only on the active pairs are one mixed state, which needs few of them."""
+        if not self.tableau.active or len(self.digits) <= self.vectors.shape[1]:
+            return
+        d, n, size, weights = self.d, self.tableau.n, self.vectors.shape[1], self.histories.weights
+        paulis = [k for j in reversed(self.tableau.active) for k in (n + j, j)]
+        rest, which = self.digits.copy(), self.which
+        rest[:, paulis] = rest[:, self.places.vector] = 0
+        kinds = amplitudes.distinct_rows(rest)[1]
+        counts = np.bincount(kinds)
+        if not (is_crowded := counts[kinds] > 2 * size).any() or counts.max() * size > MOST_DIGITS:
+            return
+        parts, vectors, places = [self.histories.where(~is_crowded)], [self.vectors], which[~is_crowded]
+        order = np.flatnonzero(is_crowded)[kinds[is_crowded].argsort()]
+        for rows in np.split(order, counts[counts > 2 * size].cumsum()[:-1]):
+            watch()
+            outcomes = self.digits[rows][:, paulis] * np.tile([1, -1], len(paulis) // 2)
+            states, chances = mixtures.eigenstates(
+                amplitudes.displaced(d, self.vectors[which[rows]], outcomes), weights[rows]
+            )
+            parts.append(Histories(d, rest[rows[: len(states)]], chances))
+            vectors.append(states)
+        self.histories, states = together(parts), np.concatenate(vectors)
+        self._assign(states, np.append(places, np.arange(len(self.vectors), len(states))))
+        self.histories = self.histories.where(self.histories.weights > 0)
+
+    def _move(self, basis: Basis, digits: Array, watch: Watch) -> None:
+        if basis.moves:
+            kinds = amplitudes.distinct_rows(np.column_stack([which := self.which, digits]))[0]
+            require_vectors(len(kinds) * basis.largest)
+            self._assign(*amplitudes.moved(self.d, self.vectors, which, digits, eager.laid_out(basis), watch))
+
+    def _observe(self, at: int, watch: Watch) -> None:
+        self._show_map()
+        f, is_weighted = observable(self.program.ops, at), False
+        if self.tableau.active:
+            basis, collapse, value = eager.rewritten_for_measurement(self.tableau, f)
+            self._move(basis, self.digits[:, :0], watch)
+            outcomes, is_weighted = collapse.outcomes, not collapse.is_uniform
+        else:
+            value, step = self.tableau.measure(f)
+            outcomes = self.d // step
+        last = self._take_map(value)
+        if outcomes == 1:
+            return
+        require_room(outcomes * len(self.digits), self.places.width)
+        changes = np.arange(outcomes)[:, None] * last
+        if not is_weighted:
+            self.histories = self.histories.spread(changes)
+            return
+        parts, chances = amplitudes.parts_of(self.vectors, outcomes)
+        which, weights = self.which, self.histories.weights
+        rows, digits = np.nonzero(chances[which] >= eager.IMPOSSIBLE)
+        weights = weights[rows] * chances[which[rows], digits]
+        self.histories = Histories(self.d, (self.digits[rows] + changes[digits]) % self.d, weights)
+        self._assign(parts, which[rows] * outcomes + digits)
+        self.histories = self.histories.where(weights > 0)
+
+    def _show_map(self) -> int:
+        """With a column for each digit of r, the tableau will show what an op does to r, as an affine map."""
+        size = 2 * self.tableau.n
+        self.tableau.r = np.eye(size, size + 1, 1, np.uint64)
+        return size
+
+    def _take_map(self, value: Array | int) -> Array:
+        """Applies that map, with an outcome. Gives what the last column of r adds to a history."""
         d, tableau, size = self.d, self.tableau, 2 * self.tableau.n
-        tableau.r = unchanged = np.eye(size, size + 1, 1, np.uint64)
-        value, step = tableau.measure(observable(self.program.ops, at))
         changes = np.zeros((tableau.width, self.places.width), np.int64)
         changes[:, :size], changes[:, self.places.outcome] = tableau.r.T, value
-        changes[: size + 1, :size] -= unchanged.T.astype(np.int64)
+        changes[: size + 1, :size] -= np.eye(size + 1, size, -1, np.int64)
         changes %= d
         old = self.digits[:, :size].copy()
         for row, column in np.argwhere(changes[: size + 1]).tolist():
             self.add(column, changes[row, column] * (old[:, row - 1] if row else 1))
-        if step < d:
-            require_room(d // step, self.places.width)
-            self.histories = self.histories.spread(np.arange(d // step)[:, None] * changes[-1])
+        return np.asarray(changes[-1])
 
     def _mixed(self, histories: Histories, qudit: int) -> Histories:
         for axis in _AXES[Channel.ANY] if len(histories.weights) else ():

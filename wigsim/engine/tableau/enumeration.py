@@ -1,4 +1,4 @@
-"""The exact distribution of a program with branches or loss: every way that a shot can go is followed.
+"""The exact distribution of a program with branches, loss or magic: every way that a shot can go is followed.
 
 Histories that agree in all that the rest can see are merged. So the work follows what the records, the labels
 and the state can be at one time, and not the number of paths.
@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from wigsim.core.arrays import Array
-from wigsim.core.program import IN_RUNS, NOISE, Gone, Op, Program, strides
+from wigsim.core.program import IN_RUNS, NOISE, RECORDING, Gone, Op, Program, strides
 from wigsim.core.watch import Watch
 from wigsim.engine.tableau.ensemble import Ensemble, Places
 from wigsim.engine.tableau.histories import Histories, require_room, together, too_many, too_small
@@ -20,6 +20,12 @@ from wigsim.engine.tableau.phi_r import PhiR
 _EFFORT = 2**31  # digits that are visited in all
 _AN_OP = 2**12  # digits that take as long as the calls for one op
 _LEAST_KEPT = 1e-280  # beside which the ways that a float cannot hold are a rounding error
+_MULTIPLYING = {
+    *np.flatnonzero(NOISE | RECORDING).tolist(),
+    Op.RESET,
+    Op.BLUR,
+    Op.MAGIC,
+}  # histories or vectors
 
 Left = list[tuple[Ensemble, int]]  # by a BREAK, each with the number of its records
 
@@ -28,7 +34,7 @@ def enumerated(program: Program, chosen: Sequence[int], watch: Watch) -> Histori
     """The values of the chosen records in the shots that are kept, in order, with their probabilities."""
     require_room(2 * program.qudits + 1, 2 * program.qudits + program.lookback + len(chosen))
     places = Places(program, chosen)
-    certain = np.ones(1) if program.noisy else np.array([Fraction(1)])
+    certain = np.ones(1) if program.noisy or program.magic else np.array([Fraction(1)])
     start = Histories(program.d, np.zeros((1, places.width), np.int64), certain)
     first = Ensemble(program, places, PhiR(program.qudits, program.d, 2 * program.qudits + 2), start)
     none = start.where(np.zeros(1, bool))
@@ -76,7 +82,7 @@ class _Paths:
         self.watch()
         rows = sum(len(each.digits) for each in some)
         require_room(rows + len(some) * self.places.n, self.places.width)  # a tableau counts as n rows
-        self.effort -= rows * self.places.width + _AN_OP * len(some)
+        self.effort -= rows * self.places.width + sum(_AN_OP + each.vectors.size for each in some)
         if self.effort < 0:
             raise too_many()
 
@@ -112,6 +118,7 @@ class _Paths:
             end += 1
         qudits, present, absent = self.ops[at + 1 : first, 1].tolist(), [], []
         for each in some:
+            each.thin(self.watch)
             each.mix(qudits, each.are_gone(qudits, [Gone.LEAKED]))
             chosen, others = each.split(each.are_gone(qudits, [Gone.LOST]))
             absent += chosen
@@ -132,13 +139,17 @@ class _Paths:
     def _take(self, each: Ensemble, at: int, records: int) -> None:
         """An op that leaves its histories together."""
         code, a, b, k, _ = self.ops[at].tolist()
+        if code in _MULTIPLYING:
+            each.thin(self.watch)
         places, digits, d = self.places, each.digits, each.d
         if code < Op.SHIFT:
             each.tableau.apply(self.ops[at : at + 1])
         elif code in (Op.SHIFT, Op.FEED):
             each.shift(a, b, k, 1 if code == Op.SHIFT else each.take_sum())
         elif code in (Op.MEASURE, Op.RESET, Op.PRODUCT, Op.RECORD):
-            each.measure(at, records)
+            each.measure(at, records, self.watch)
+        elif code == Op.MAGIC:
+            each.apply_magic(at, self.watch)
         elif code == Op.CONSTANT:
             each.add(places.acc, k)
         elif code in (Op.TAKE, Op.RECALL):
@@ -171,5 +182,5 @@ def _joined(some: list[Ensemble]) -> list[Ensemble]:
         alike[each.phi].append(each)
     for first, *others in alike.values():
         if others:
-            first.absorb(first.histories, *(other.histories for other in others))
+            first.join(others)
     return [first for first, *_ in alike.values()]

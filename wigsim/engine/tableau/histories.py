@@ -9,7 +9,7 @@ from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.program import digit_type
 
-_MOST_ROWS, _MOST_DIGITS = 2**20, 2**24
+_MOST_ROWS, MOST_DIGITS = 2**20, 2**24
 _MOST_DENOMINATOR = 10**1000
 
 
@@ -26,8 +26,14 @@ def too_small() -> CircuitError:
 
 
 def require_room(rows: int, width: int) -> None:
-    if rows > _MOST_ROWS or rows * width > _MOST_DIGITS:
+    if rows > _MOST_ROWS or rows * width > MOST_DIGITS:
         raise too_many()
+
+
+def require_vectors(amplitudes: int) -> None:
+    if amplitudes > MOST_DIGITS:
+        problem = "the ways that this circuit can go have more than 2^24 amplitudes among them"
+        raise CircuitError(problem, "sample it with `wigsim run`, which needs fewer")
 
 
 class Histories(NamedTuple):

@@ -16,10 +16,11 @@ from wigsim.kernels.numpy.point_noise import NoisyPoints
 
 
 class Measured(NamedTuple):
-    """A record, and how many equally likely values it could have had: none if it was skipped."""
+    """A record, and how many values it could have had: none if it was skipped."""
 
     value: int
     choices: int
+    chance: float | None = None  # if amplitudes chose it; otherwise the values were equally likely
 
 
 def generator(seed: int) -> "np.random.Generator":
@@ -46,6 +47,7 @@ class Shot(Walk):
         self.gone = {} if gone is None else gone
         self.faults: NoisyPoints | None = None
         self.drew = False  # did an outcome depend on the generator?
+        self.peak = 0  # of the active pairs, after any gate
 
     def _begin(self, program: Program) -> None:
         # A point that starts at 0 and meets only the noise is the displacement that the noise causes.
@@ -60,8 +62,9 @@ class Shot(Walk):
 
     def values(self, program: Program) -> Array:
         """Runs the program, in C if it can, and gives no more than the values of its records."""
-        is_plain = program.has_model if self.random else not program.branches
-        if self.forced or self.gone or not is_plain or not (walker := self.tableau.table.walker):
+        is_plain = program.has_model if self.random else not (program.branches or program.magic)
+        is_plain &= not (self.forced or self.gone or self.tableau.active)
+        if not is_plain or not (walker := self.tableau.table.walker):
             self.run(program)
             return np.array([record.value for record in self.records], np.uint32)
 
@@ -83,22 +86,57 @@ class Shot(Walk):
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
         if plus is not None and len(f) == 1 and f[0][0] in self.gone and list(f[0][1:]) == [1, 0]:
             self._replace(f[0][0])  # by a state in which every outcome is possible, in case one is forced
-        d, number = self.d, len(self.records)
-        outcome, step = self.tableau.measure(f)
-        offset = plus[ONE] if plus else 0
+        offset, is_forced = (
+            plus[ONE] if plus else 0,
+            plus is not None and len(self.records) < len(self.forced),
+        )
+        found = (self._by_amplitudes if self.tableau.active else self._by_equations)(f, offset, is_forced)
+        self.drew |= found.choices > 1 and not is_forced
+        if plus is not None:
+            self.records.append(found)
+        return np.array([(found.value - offset) % self.d], np.uint64), Sum({ONE: found.value})
+
+    def _by_equations(self, f: Observable, offset: int, is_forced: bool) -> Measured:
+        d, (outcome, step) = self.d, self.tableau.measure(f)
         first = int(outcome[0]) + offset
-        if plus is not None and number < len(self.forced):
-            _require_possible(self.forced[number], first, step, d, self.names[number], bool(self.faults))
-            digit = (self.forced[number] - first) % d // step
+        if is_forced:
+            digit = (self._forced_among(range(first % step, d, step)) - first) % d // step
         else:
             digit = self._draw(d // step)
-            self.drew |= step < d
         if step < d:
             self.tableau.settle(digit)
-        value = (first + step * digit) % d
-        if plus is not None:
-            self.records.append(Measured(value, d // step))
-        return np.array([(value - offset) % d], np.uint64), Sum({ONE: value})
+        return Measured((first + step * digit) % d, d // step)
+
+    def _by_amplitudes(self, f: Observable, offset: int, is_forced: bool) -> Measured:
+        from wigsim.engine.magic import eager
+        from wigsim.kernels.numpy.amplitudes import drawn
+
+        found = eager.split(self.tableau, f)
+        values = (found.values + offset) % self.d
+        possible = sorted(values[found.chances > 0].tolist())
+        if is_forced:
+            digit = values.tolist().index(self._forced_among(possible))
+        else:
+            digit = int(drawn(found.chances[None], np.array([self._draw(2**53) / 2**53]))[0])
+        eager.settle(self.tableau, found, digit)
+        chance = None if found.vectors is None else float(found.chances[digit])
+        return Measured(int(values[digit]), len(possible), chance)
+
+    def _forced_among(self, possible: Sequence[int]) -> int:
+        wanted, name = self.forced[len(self.records)], self.names[len(self.records)]
+        if wanted not in possible:
+            listed = [*possible] if len(possible) <= 12 else [*possible[:3], "...", possible[-1]]
+            raise CircuitError(
+                f"the outcome {wanted} is impossible for {name}; possible: {', '.join(map(str, listed))}",
+                "that is with the noise that this seed draws" * bool(self.faults),
+            )
+        return wanted
+
+    def magic(self, program: Program, at: int) -> None:
+        from wigsim.engine.magic.eager import apply_gate
+
+        apply_gate(self.tableau, program, at)
+        self.peak = max(self.peak, len(self.tableau.active))
 
     def _replace(self, qudit: int) -> None:
         """Throws the qudit's state away, for H|0>."""
@@ -152,14 +190,3 @@ class Shot(Walk):
         for qudit in np.flatnonzero(p | q).tolist():
             self.tableau.shift(qudit, int(p[qudit]), int(q[qudit]), np.ones(1, np.uint64))
             p[qudit] = q[qudit] = 0
-
-
-def _require_possible(wanted: int, some: int, step: int, d: int, name: str, noisy: bool = False) -> None:
-    """Refuses a value outside the coset some + step·Z_d."""
-    possible = range(some % step, d, step)
-    if wanted not in possible:
-        listed = [*possible] if len(possible) <= 12 else [*possible[:3], "...", possible[-1]]
-        raise CircuitError(
-            f"the outcome {wanted} is impossible for {name}; possible: {', '.join(map(str, listed))}",
-            "that is with the noise that this seed draws" * noisy,
-        )

@@ -23,6 +23,14 @@ class Stabilizer(NamedTuple):
     outcome: int
 
 
+class ActivePair(NamedTuple):
+    """Two products in MPP syntax. `z` is that of a row of Φ, and `x` adds 1 to its outcome."""
+
+    row: int
+    z: str
+    x: str
+
+
 def phi_and_r(tableau: PhiR) -> tuple[Array, Array]:
     """Φ and r mod d. For even d, r takes the signs that Φ mod 2d held: at d=2 it is then CHP's."""
     n, d = tableau.n, tableau.d
@@ -42,7 +50,7 @@ def equations(tableau: PhiR) -> Array:
 
 
 def stabilizers(tableau: PhiR, sites: Sequence[int]) -> Iterator[Stabilizer]:
-    """Generators of the stabilizer group. Qudit i is written as `sites[i]`."""
+    """Generators of the stabilizer group, but for the active pairs. Qudit i is written as `sites[i]`."""
     n, d, m = tableau.n, tableau.d, tableau.modulus
     r = tableau.r
     for k in equations(tableau).tolist():
@@ -52,28 +60,72 @@ def stabilizers(tableau: PhiR, sites: Sequence[int]) -> Iterator[Stabilizer]:
         leading = row[np.flatnonzero(row % d)[0]] * (-1 if (row[:n] % d).any() else 1) % d
         if 2 * leading > d:  # X0*X1 reads better than its inverse
             row, outcome = -row % m, -outcome
-        where = np.flatnonzero(row[:n] | row[n:])
-        factors, phase = [], 0
-        for qudit, x, z in zip(
-            where.tolist(), (-row[where] % m).tolist(), row[n + where].tolist(), strict=True
-        ):
-            written = factorise(sites[qudit], x % d, z % d, d)
-            # What is written is τ^phase W(x', z'), with x' and z' equal to x and z only mod d.
-            pauli = multiply(written, d)
-            same_x, same_z = pauli.powers[0] if pauli.powers else (0, 0)
-            phase += pauli.phase + (same_x - x) * z + (same_z - z) * x
-            factors += written
-        offset = Weyl(d, (), (), phase % m).offset
-        assert offset is not None, "factorise writes only what can be measured"
-        yield Stabilizer("*".join(map(str, factors)), (outcome + offset) % d)
+        yield _written(row, outcome, d, sites)
+
+
+def _written(row: Array, outcome: int, d: int, sites: Sequence[int]) -> Stabilizer:
+    """The equation row·x = outcome."""
+    n, m = len(row) // 2, weyl_modulus(d)
+    where = np.flatnonzero(row[:n] | row[n:])
+    factors, phase = [], 0
+    for qudit, x, z in zip(where.tolist(), (-row[where] % m).tolist(), row[n + where].tolist(), strict=True):
+        written = factorise(sites[qudit], x % d, z % d, d)
+        # What is written is τ^phase W(x', z'), with x' and z' equal to x and z only mod d.
+        pauli = multiply(written, d)
+        same_x, same_z = pauli.powers[0] if pauli.powers else (0, 0)
+        phase += pauli.phase + (same_x - x) * z + (same_z - z) * x
+        factors += written
+    offset = Weyl(d, (), (), phase % m).offset
+    assert offset is not None, "factorise writes only what can be measured"
+    return Stabilizer("*".join(map(str, factors)), (outcome + offset) % d)
+
+
+def active_pairs(tableau: PhiR, sites: Sequence[int]) -> tuple[list[ActivePair], Array]:
+    """With the amplitude of each outcome of their `z`, the first pair's the slowest."""
+    from wigsim.engine.magic import readings
+    from wigsim.kernels.numpy.amplitudes import displaced
+
+    n, d, r, pairs = tableau.n, tableau.d, tableau.r, tableau.active[::-1]
+
+    def written(k: int, sign: int) -> Stabilizer:
+        row = sign * tableau.table[: 2 * n, k].astype(np.int64) % tableau.modulus
+        return _written(row, sign * int(r[k, 0]), d, sites)
+
+    zs, xs = [written(n + j, 1) for j in pairs], [written(j, -1) for j in pairs]
+    outcomes = np.array([[each.outcome for pair in zip(zs, xs, strict=True) for each in pair]], np.intp)
+    (vector,) = displaced(d, tableau.vector[None], outcomes)
+    named = [ActivePair(n + j, z.pauli, x.pauli) for j, z, x in zip(pairs, zs, xs, strict=True)]
+    return named, readings.with_plain_phase(vector)
+
+
+def state_vector(tableau: PhiR) -> Array:
+    """On all the qudits, the first the slowest."""
+    from wigsim.engine.magic import readings
+
+    return readings.with_plain_phase(readings.purification(tableau, range(tableau.n)).ravel())
+
+
+def stabilizer_state(tableau: PhiR, what: str, advice: str) -> PhiR:
+    """The same state with no active pair, as after T and then its inverse. Any other is refused."""
+    if not tableau.active:
+        return tableau
+    from wigsim.engine.magic import readings
+
+    if plain := readings.without_active_pairs(tableau):
+        return plain
+    count = f"{len(tableau.active):,} active qudit{'s' * (len(tableau.active) > 1)}"
+    raise CircuitError(f"{what} stabilizer states, and this one has magic: the amplitudes of {count}", advice)
 
 
 def expectation(tableau: PhiR, pauli: Weyl) -> complex:
     d = tableau.d
-    bracket = tableau.bracket(
-        [(qudit, z, x) for qudit, (x, z) in zip(pauli.qudits, pauli.powers, strict=True)]
-    )
-    if tableau.step(bracket) < d:
+    f = [(qudit, z, x) for qudit, (x, z) in zip(pauli.qudits, pauli.powers, strict=True)]
+    if tableau.active:
+        from wigsim.engine.magic import readings
+
+        phase = cmath.exp(1j * math.pi * (pauli.phase * (d * d + 1) % (2 * d)) / d)
+        return complex(readings.tidy(np.array(readings.mean(tableau, f) * phase)))
+    if tableau.step(bracket := tableau.bracket(f)) < d:
         return 0j
     half_turns = (2 * int(tableau.value(bracket)[0]) + pauli.phase * (d * d + 1)) % (2 * d)  # in units of π/d
     if 2 * half_turns % d == 0:
@@ -99,6 +151,10 @@ def entropy(tableau: PhiR, qudits: Sequence[int]) -> float:
     """In dits. The reduced state covers d^(|A| + S) points, and A has the entropy of its complement."""
     d = tableau.d
     side = min(list(qudits), sorted(set(range(tableau.n)) - set(qudits)), key=len)
+    if tableau.active:
+        from wigsim.engine.magic import readings
+
+        return readings.entropy(tableau, side)
     rank = _span_size(_directions(tableau, side, tableau.weight), d) // d ** len(side)
     dits = math.log(rank, d)
     return float(round(dits)) if d ** round(dits) == rank else dits
@@ -146,6 +202,12 @@ def wigner(tableau: PhiR, qudits: Sequence[int], upper: bool = False) -> Array:
     """
     n, d = tableau.n, tableau.d
     require_wigner(d, len(qudits))
+    if upper:
+        tableau = stabilizer_state(tableau, "the grey manifold is for", "leave out --grey")
+    if tableau.active:
+        from wigsim.engine.magic import readings
+
+        return readings.wigner(tableau, qudits)
     shape = (d,) * (2 * len(qudits))
     # x = Φ⁻¹r solves every row. Lemma 1 gives its coordinates, as -p and q are what X and Z measure.
     start = [tableau.value(tableau.bracket([f]))[0] for i in qudits for f in ((i, 0, d - 1), (i, 1, 0))]

@@ -1,7 +1,7 @@
 """Takes a tableau through a program, op by op. What becomes of a random outcome is up to a subclass.
 
 Its twin is `kernels/c/walk.h`, which runs in its place wherever nothing is shown on the way, no branch is
-taken and no qudit is gone.
+taken, no qudit is gone and no pair is active.
 """
 
 from abc import ABC, abstractmethod
@@ -49,6 +49,9 @@ class Walk(ABC):
         """Takes any other op about qudits that are gone. Are the next gates to be skipped?"""
         return False
 
+    def magic(self, program: Program, at: int) -> None:
+        raise AssertionError("only a single shot has amplitudes")
+
     def take_sum(self) -> Sum:
         total, self.acc = self.acc, Sum()
         return total
@@ -91,6 +94,9 @@ class Walk(ABC):
                 slots[a] = recent[-1]
             elif code == Op.FEED:
                 tableau.shift(a, b, k, self.over_columns(self.take_sum()))
+            elif code == Op.MAGIC:
+                if not skipping:
+                    self.magic(program, at)
             elif code in (Op.MARK, Op.IF):
                 yield a if code == Op.MARK else b - 1
             elif NOISE[code]:

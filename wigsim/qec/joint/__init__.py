@@ -1,4 +1,4 @@
-"""The exact distribution of some records of a noisy circuit, or of one with branches or loss.
+"""The exact distribution of some records of a noisy circuit, or of one with branches, loss or magic.
 
 With a model, an outcome is one noiseless outcome, plus a uniform multiple of each random vector, plus what
 each mechanism of the records' error model adds. All of those lie in one group, over which their distributions

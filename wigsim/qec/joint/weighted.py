@@ -98,4 +98,4 @@ class Listed(Weighted):
         return bisect_left(range(self.size), digits.tolist(), key=lambda at: self._rows[at].tolist())
 
     def __repr__(self) -> str:
-        return f"<wigsim distribution: {self.size} outcomes of a circuit with branches or loss>"
+        return f"<wigsim distribution: {self.size} outcomes of a circuit with branches, loss or magic>"
