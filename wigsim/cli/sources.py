@@ -17,6 +17,7 @@ from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Block, Sampler
+from wigsim.output import words
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Sampler)
@@ -56,7 +57,9 @@ class Sampled(Generic[S]):
 
     def describe(self, shots: str) -> str:
         start = f" from shot {self.batches.first:,}" if self.batches.first else ""
-        return f"{shots}{start} · seed {self.seed} · {self.sampler.engine} engine"
+        return (
+            f"{shots}{start} · seed {self.seed} · {self.sampler.engine} engine{words.peak(self.sampler.peak)}"
+        )
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 View = Callable[[int], Iterable["RenderableType"]]  # what to show, given the width
 
 # Views are written once, in Unicode. A stream that cannot hold a character gets its stand-in.
-_STAND_INS = dict(zip("█▉▊▋▌▍▎▏▓░─━╸╺│┼║╫·…→←»", "#####   @o----|+||.~><>", strict=True)) | {"Φ": "Phi"}
+_STAND_INS = dict(zip("█▉▊▋▌▍▎▏▓▒░─━╸╺│┼║╫·…→←»", "#####   @Oo----|+||.~><>", strict=True)) | {"Φ": "Phi"}
 
 
 def _stand_in(error: UnicodeError) -> tuple[str, int]:

@@ -59,7 +59,7 @@ class Drawn:
         return Batches(self.sampler, 0, self.shots, decoder.threads(threads), decoder.size).watched(trial)
 
     def describe(self, shots: str) -> str:
-        return f"{shots} · seed {self.seed}"
+        return f"{shots} · seed {self.seed}{words.peak(self.sampler.peak)}"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """One picture of phase space, which the terminal, a figure and CSV all show."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,27 @@ class Panel(NamedTuple):
 
     @property
     def points(self) -> int:
-        """On how many points the function is not zero. It is the same on all of them."""
+        """On how many points the function is not zero."""
         return int(np.count_nonzero(self.state))
+
+    @property
+    def is_flat(self) -> bool:
+        """Is it the same on all of those, as for a stabilizer state?"""
+        return bool((abs(self.state[self.state != 0] * self.points - 1) < 1e-12).all())
+
+    @property
+    def negativity(self) -> str:
+        total = float(abs(self.state).sum()) if self.state.min() < 0 else 1.0
+        return f"sum of |W| = {total:.6f}, mana = {math.log(max(total, 1)):.6f}"
+
+    def values(self) -> Array:
+        return _in_grids(self.state)
 
     def grids(self) -> Array:
         """What lies on each point, indexed [outer p, p, outer q, q]. The second qudit is the outer one."""
         kinds = STATE * (self.state > 0) + (0 if self.grey is None else GREY * (self.grey > 0))
-        return np.asarray(kinds[None, :, None, :] if kinds.ndim == 2 else kinds.transpose(2, 0, 3, 1))
+        return _in_grids(kinds)
+
+
+def _in_grids(function: Array) -> Array:
+    return function[None, :, None, :] if function.ndim == 2 else function.transpose(2, 0, 3, 1)

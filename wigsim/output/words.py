@@ -13,6 +13,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def peak(active: int | None) -> str:
+    """For a footer. Without magic there is none."""
+    return "" if active is None else f" · peak of {count(active, 'active qudit')}"
+
+
 def shots(attempts: int, discards: int | None) -> str:
     """`discards` is None for a circuit that has no DISCARD."""
     return count(attempts, "shot") + ("" if discards is None else f" ({count(discards, 'discard')})")

@@ -17,6 +17,7 @@ from wigsim.language.fragments import pauli_product
 from wigsim.output import words
 from wigsim.output.files import state_json
 from wigsim.output.terminal import equations as views
+from wigsim.output.terminal import magic_state
 
 _FORMATS = ("text", "json")
 _IDLE_SHOWN = 64  # as text, a larger circuit leaves out the qudits that it never touches
@@ -40,7 +41,7 @@ def state(
     kind: str | None,
     path: str | None,
 ) -> None:
-    """The tableau and the stabilizers after one shot.
+    """The tableau, the stabilizers and any amplitudes after one shot.
 
     \b
     Examples:
@@ -80,6 +81,7 @@ def _view(trace: Trace, answers: list[Text], steps: bool, width: int) -> Iterato
     for number, moment in enumerate(trace.moments() if steps else [trace.end]):
         yield from views.step_heading(moment, number, circuit.d, width) if steps else views.outcomes(moment)
         yield from views.view(moment.tableau, trace.sites, width, before)
+        yield from magic_state.view(moment.tableau, trace.sites, width)
         yield from (Text(remark, "red") for remark in views.remarks(moment))
         yield Text()
         before = views.matrix(moment.tableau, trace.sites, width)
@@ -90,4 +92,6 @@ def _view(trace: Trace, answers: list[Text], steps: bool, width: int) -> Iterato
     size = words.count(circuit.qudits, "qudit") + f", of which {idle:,} stay in |0> and are left out" * (
         idle > 0
     )
-    yield Text(f"d={circuit.d} · {size}" + f" · seed {trace.seed}" * trace.drew, "dim")
+    yield Text(
+        f"d={circuit.d} · {size}" + f" · seed {trace.seed}" * trace.drew + words.peak(trace.peak), "dim"
+    )

@@ -42,7 +42,8 @@ def wigner(
 ) -> None:
     """The Wigner function of one or two qudits, for odd d.
 
-    Of a larger state it shows the reduced state of the qudits chosen.
+    Of a larger state it shows the reduced state of the qudits chosen. With magic, it shows
+    the negative points and the mana.
 
     \b
     Examples:
@@ -67,7 +68,7 @@ def wigner(
         for remark in [*remarks(trace.end), *[DISCARDED] * trace.is_discarded]:
             notice(remark)
         panels = _panels(trace, chosen, steps, grey)
-        footer = f"d={circuit.d}" + f" · seed {trace.seed}" * trace.drew
+        footer = f"d={circuit.d}" + f" · seed {trace.seed}" * trace.drew + words.peak(trace.peak)
         if kind == "csv":
             wigner_csv.write_csv(out, panels, chosen, steps)
         elif kind == "picture":

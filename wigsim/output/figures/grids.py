@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from wigsim.output import words
 from wigsim.output.figures.canvas import INK, saved, style
-from wigsim.output.panel import BOTH, GREY, STATE, Panel
+from wigsim.output.panel import BOTH, GREY, NEITHER, STATE, Panel
 
 _POINTS = ["#f3f3f3", "#111111", "#a9a9a9", INK]  # in the order of a panel's four kinds of point
+_NEGATIVE = "#c62828"
+_SIGNED = LinearSegmentedColormap.from_list("signed", [_NEGATIVE, _POINTS[NEITHER], _POINTS[STATE]])
 
 
 @style
@@ -28,19 +30,26 @@ def wigner(panels: Sequence[Panel], qudits: Sequence[int], footer: str, kind: st
     if panels[0].grey is not None:
         names |= {GREY: "the upper rows of Φ", BOTH: "both"}
     keys = [Patch(color=_POINTS[key], label=name) for key, name in names.items()]
+    if any(panel.state.min() < 0 for panel in panels):
+        keys.append(Patch(color=_NEGATIVE, label="W < 0"))
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     figure.suptitle(footer, fontsize=9)
     return saved(figure, kind)
 
 
 def _grid(axes: Any, panel: Panel, qudits: Sequence[int]) -> None:
-    grids = panel.grids()
+    is_flat, highest = panel.is_flat, abs(panel.state).max()
+    grids = panel.grids() if is_flat else panel.values()
+    colours = (ListedColormap(_POINTS), 0, 3) if is_flat else (_SIGNED, -highest, highest)
+    scale = dict(zip(("cmap", "vmin", "vmax"), colours, strict=True))
     outer, d = grids.shape[:2]
     starts = np.arange(outer) * (d + 0.5)
     for big_p, big_q in np.ndindex(outer, outer):
         edges = [starts[big] + np.arange(d + 1) - 0.5 for big in (big_q, big_p)]
         lines = {"edgecolors": "white", "linewidth": 0.6} if outer * d <= 49 else {"rasterized": True}
-        axes.pcolormesh(*edges, grids[big_p, :, big_q], cmap=ListedColormap(_POINTS), vmin=0, vmax=3, **lines)
+        mesh = axes.pcolormesh(*edges, grids[big_p, :, big_q], **scale, **lines)
+    if not is_flat:
+        axes.figure.colorbar(mesh, ax=axes, shrink=0.7).ax.tick_params(labelsize=8)
     step = -(-outer * d // 25)
     values = np.arange(0, d - step // 2, step)
     for letter, axis, side in ("q", axes.xaxis, "top"), ("p", axes.yaxis, "right"):
@@ -55,5 +64,6 @@ def _grid(axes: Any, panel: Panel, qudits: Sequence[int]) -> None:
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     axes.set_aspect("equal")
-    facts = " · ".join(filter(None, [words.cut(panel.records, 28), f"W = 1/{panel.points}"]))
+    about, between = (f"W = 1/{panel.points}", " · ") if is_flat else (panel.negativity, "\n")
+    facts = between.join(filter(None, [words.cut(panel.records, 28), about]))
     axes.set_title(f"{words.cut(panel.title, 40)}\n{facts}".strip(), fontsize=9)

@@ -6,7 +6,9 @@ from typing import Any, BinaryIO
 
 from wigsim.api.trace import Moment, Trace
 from wigsim.circuit.branches import can_discard
+from wigsim.core import limits
 from wigsim.engine.tableau import properties
+from wigsim.engine.tableau.phi_r import PhiR
 
 
 def write(out: BinaryIO, trace: Trace, answers: dict[str, Any], steps: bool) -> None:
@@ -30,7 +32,17 @@ def _as_json(moment: Moment, sites: Sequence[int]) -> dict[str, Any]:
         "r": r.tolist(),
         "weights": tableau.weight.tolist(),
         "stabilizers": stabilizers,
+        **(_magic_as_json(tableau, sites) if tableau.active else {}),
         **moment.gone_by_way,
+    }
+
+
+def _magic_as_json(tableau: PhiR, sites: Sequence[int]) -> dict[str, Any]:
+    limits.require_memory(200 * len(tableau.vector), "the amplitudes as JSON", "text shows the largest")
+    pairs, vector = properties.active_pairs(tableau, sites)
+    return {
+        "active": [pair._asdict() for pair in pairs],
+        "amplitudes": vector.view(float).reshape(-1, 2).tolist(),
     }
 
 

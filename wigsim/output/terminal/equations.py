@@ -48,6 +48,7 @@ def step_heading(moment: Moment, number: int, d: int, width: int) -> Iterator[Re
     yield Text(words.cut(f"Step {number}, {title(moment)}", width), "bold underline")
     for record in moment.records[:_RECORDS]:
         among = f", one of {record.choices} values" if record.choices > 1 else ""
+        among += f", with probability {record.chance:.6g}" if among and record.chance else ""
         yield Text.assemble((f"{record.name} = {record.value}", "bold yellow"), f": {record.kind(d)}{among}")
     if len(moment.records) > _RECORDS:
         yield Text(f"and {words.count(len(moment.records) - _RECORDS, 'more record')}", "dim")
@@ -71,12 +72,16 @@ def view(
             f"Φ is {2 * tableau.n:,} by {2 * tableau.n:,}, too wide to show; --format json has all of it."
         )
         stabilizers = list(islice(properties.stabilizers(tableau, sites), _STABILIZERS))
+        if not rows:
+            return
         yield Text(f"Stabilizers and their outcomes, {len(stabilizers)} of {len(rows):,}:", "bold")
         room = min(width - len(str(tableau.d)) - 4, max(len(pauli) for pauli, _ in stabilizers))
         yield from (Text(f"  {words.cut(pauli, room):{room}}  {outcome}") for pauli, outcome in stabilizers)
         return
     names = [f"{axis}{site}" for axis in "pq" for site in sites]
     yield from _matrix(entries, entries if before is None else before, names, _cell(tableau, sites))
+    if not rows:  # every pair is active
+        return
     table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
     table.add_column("row", justify="right", style="dim")
     table.add_column(f"equation mod {tableau.d}", overflow="fold")
