@@ -22,6 +22,8 @@ from wigsim.engine.magic import moves
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.kernels.legs import Move
 
+_JOINT = 27  # phases
+
 Column = Callable[[], Array]  # an observable's brackets with the rows as they are now
 
 
@@ -38,7 +40,7 @@ class Basis:
 
     def __init__(self, tableau: PhiR) -> None:
         self.tableau, self.n, self.d = tableau, tableau.n, tableau.d
-        self.moves: list[Callable[[], Move]] = []
+        self.moves: list[partial[Move]] = []
         self.peak = len(tableau.active)
         self.largest = self.work = 0  # amplitudes: in the vector at one time, and in all the passes over it
 
@@ -58,7 +60,7 @@ class Basis:
         forms = [tuple(self._on_active(bracket)) for bracket in brackets]
         if not any(map(any, forms)):
             return 0
-        self._add(moves.phases, gate.values, forms, list(map(self.offset, brackets)), True)
+        self._add_phases(gate.values, forms, list(map(self.offset, brackets)))
         return len(observables)
 
     def measure(self, f: Column) -> Collapse:
@@ -215,6 +217,23 @@ class Basis:
     def _add(self, lay_out: Callable[..., Move], *arguments: object, copies: int = 1) -> None:
         self.moves.append(partial(lay_out, *arguments))
         self._note_pass(copies)
+
+    def _add_phases(self, table: Array, forms: list[moves.Digits], offsets: list[int]) -> None:
+        """Diagonal gates in a row are one pass over the vector, as long as their joint table is small."""
+        if (
+            self.moves
+            and (last := self.moves[-1]).func is moves.phases
+            and last.args[0].size * table.size <= _JOINT
+        ):
+            earlier, earlier_forms, earlier_offsets = last.args
+            table, forms, offsets = (
+                np.multiply.outer(earlier, table),
+                earlier_forms + forms,
+                earlier_offsets + offsets,
+            )
+            self.moves[-1] = partial(moves.phases, table, forms, offsets)
+        else:
+            self._add(moves.phases, table, forms, offsets)
 
     def _note_pass(self, copies: int) -> None:
         size = copies * self.d ** len(self.tableau.active)

@@ -49,7 +49,7 @@ def _places(d: int, strides: Sequence[int], v: Sequence[int]) -> Array:
     return total
 
 
-def phases(table: Array, forms: Sequence[Digits], offsets: Sequence[int], shifted: bool) -> Move:
+def phases(table: Array, forms: Sequence[Digits], offsets: Sequence[int], shifted: bool = True) -> Move:
     """The phase on x is `table[w·x + offset, ...]`, for each form w. If `shifted`, a shot adds to each."""
     d, count = len(table), len(forms)
     low = _low_digits(d, len(forms[0]), table.size)

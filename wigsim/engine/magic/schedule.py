@@ -7,7 +7,7 @@ has a slot: a column of r with its brackets, and a row of the machine with its o
 
 import copy
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -27,7 +27,7 @@ class Draft(NamedTuple):
     """A leg whose moves are not laid out, and what it will cost."""
 
     leg: Leg
-    moves: list[Callable[[], Move]]
+    moves: Sequence[Callable[[], Move]]
     peak: int  # active pairs
     line: int  # of the latest gate that raised the peak, or else of the latest that has run
     largest: int  # amplitudes, as are the next two

@@ -4,9 +4,8 @@
 
 #include <math.h>
 
-#define STRIP 128          /* amplitudes of each row that a matrix takes at a time, so that they stay in cache */
-#define WATCHED (1u << 22) /* amplitudes between calls of the watch */
-#define TINY 0x1p-200      /* a squared norm below which a vector is scaled up */
+#define STRIP 128     /* amplitudes of each row that a matrix takes at a time, so that they stay in cache */
+#define TINY 0x1p-200 /* a squared norm below which a vector is scaled up */
 
 INLINE amplitude times(amplitude a, amplitude b) { return (amplitude){a.re * b.re - a.im * b.im, a.im * b.re + a.re * b.im}; }
 INLINE amplitude plus(amplitude a, amplitude b) { return (amplitude){a.re + b.re, a.im + b.im}; }
@@ -42,6 +41,8 @@ INLINE void phases(const leg_move *m, const uint16_t *digits, size_t d, const am
         size_t kind = 0, i = 0;
         for (size_t form = 0; form < forms; form++) kind = kind * d + wrapped(*row++ + (m->digits ? digits[form] : 0), d);
         const amplitude *pattern = (const amplitude *)m->values + kind * width;
+        for (; i + 4 * SPAN <= width; i += 4 * SPAN)
+            for (size_t k = i; k < i + 4 * SPAN; k += SPAN) AT(to, k) = span_times(AT(from, k), AT(pattern, k));
         for (; i + SPAN <= width; i += SPAN) AT(to, i) = span_times(AT(from, i), AT(pattern, i));
         if (i < width) to[i] = times(from[i], pattern[i]);
     }
@@ -52,7 +53,10 @@ INLINE void shuffle(const leg_move *m, const amplitude *restrict from, amplitude
     for (const uint32_t *row = m->rows; row < m->rows + 2 * m->count; row += 2, to += width) {
         const uint32_t *places = (const uint32_t *)m->values + row[1] * width;
         const amplitude *start = from + row[0];
-        for (size_t i = 0; i < width; i++) to[i] = start[places[i]];
+        size_t i = 0;
+        for (; i + 4 <= width; i += 4)
+            for (size_t k = i; k < i + 4; k++) to[k] = start[places[k]];
+        for (; i < width; i++) to[i] = start[places[i]];
     }
 }
 

@@ -60,8 +60,10 @@ static bool move_fits(const leg_move *m, uint64_t size, uint64_t d) {
     if (m->way == SHUFFLE)
         return m->forms == 2 && !m->digits && highest(m->rows + 1, m->count, 2) < m->height &&
                highest(m->rows, m->count, 2) + highest(m->values, m->height * m->width, 1) < size;
-    return m->way == PHASES && m->height == d * (m->forms > 1 ? d : 1) * (m->forms > 2 ? d : 1) &&
-           (!m->digits || m->digits == m->forms) && highest(m->rows, m->count * m->forms, 1) < d;
+    uint64_t kinds = 1;
+    for (size_t form = 0; form < m->forms; form++) kinds *= d;
+    return m->way == PHASES && m->height == kinds && (!m->digits || m->digits == m->forms) &&
+           highest(m->rows, m->count * m->forms, 1) < d;
 }
 
 static bool read_move(held_leg *held, PyObject *given, leg_move *m, uint32_t d) {
@@ -69,7 +71,7 @@ static bool read_move(held_leg *held, PyObject *given, leg_move *m, uint32_t d) 
     PyObject *rows, *values;
     if (!require(PyTuple_Check(given), "a move must be a tuple") ||
         !PyArg_ParseTuple(given, "IIOnOn", &m->way, &m->digits, &rows, &m->forms, &values, &m->width) ||
-        !require(m->forms >= 1 && m->forms <= 3 && m->width >= 1 && m->width <= MAX_COUNT / 8, "a move has a wrong shape"))
+        !require(m->forms >= 1 && m->forms <= 4 && m->width >= 1 && m->width <= MAX_COUNT / 8, "a move has a wrong shape"))
         return false;
     const size_t item = m->way == SHUFFLE ? sizeof(uint32_t) : sizeof(amplitude);
     if (!(m->rows = borrow(held, rows, m->forms * sizeof(uint32_t), sizeof(uint32_t), &m->count)) ||

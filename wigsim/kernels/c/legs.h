@@ -4,7 +4,8 @@
 
 #include "kernels.h"
 
-#define MAX_MAGIC_D 4096 /* so that a digit fits 16 bits, and d^4 any size */
+#define MAX_MAGIC_D 4096   /* so that a digit fits 16 bits, and d^4 any size */
+#define WATCHED (1u << 22) /* amplitudes between calls of the watch */
 
 typedef struct { double re, im; } amplitude;
 
@@ -56,12 +57,13 @@ vectors *new_vectors(uint32_t d, size_t cache_bytes);
 void free_vectors(vectors *);
 void restart_vectors(vectors *);
 
-/* Room for the digits of the next call of `move_lane`, or NULL. */
-uint16_t *digits_for(vectors *, const leg *);
+/* For the next call of `move_lanes`: the digits of each lane, `stride` apart, all 0. NULL without memory. */
+uint16_t *room_for_digits(vectors *, const leg *, size_t lanes, size_t *stride);
 
-/* Takes a lane's vector along a leg. `fraction` is uniform on [0, 1), and chooses the `part`. */
-typedef struct { int set; watch watch; int64_t *patience; } pace;
-status move_lane(vectors *, const leg *, unsigned lane, double fraction, uint32_t *part, const pace *);
+/* Takes some lanes' vectors along a leg. Each has a fraction, uniform on [0, 1), which chooses its part. */
+typedef struct { int set; watch watch; } pace;
+status move_lanes(vectors *, const leg *, const uint8_t *lanes, size_t count, const double *fractions, uint32_t *parts,
+                  const pace *);
 
 /* In leg_calls.c. The nodes that Python has told of, numbered from 0, which is the start. */
 typedef struct { leg *legs; size_t size, group; } node; /* `group` is for the point loop's own use */

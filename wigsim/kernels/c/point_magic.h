@@ -7,23 +7,26 @@ struct group { row lanes; size_t node; const leg *leg; };
 /* Draws come once for all groups, so that no shot depends on how the lanes are grouped. */
 typedef struct { row digits; union { chunk chunks[LANES / STREAMS][CHUNKS]; uint64_t at[LANES]; } words; } leg_draws;
 
-/* Moves the vectors of these lanes, and puts the part that each keeps in `parts`, which is 0. */
-INLINE void move_vectors(machine *s, const leg *l, const row *lanes, const uint64_t *words, row *parts) {
+/* Moves the vectors of these lanes, and puts the part that each keeps in `kept`, which is 0. */
+INLINE void move_vectors(machine *s, const leg *l, const row *mask, const uint64_t *words, row *kept) {
     vectors *all = s->work->plan->vectors;
-    const pace how = {s->set, s->work->order.watch, &s->patience};
-    uint16_t *digits = digits_for(all, l);
     lane_set_bits bits;
-    if (!digits) s->result = NO_MEMORY;
-    mask_bits(lanes, bits);
+    uint8_t lanes[LANES];
+    double fractions[LANES];
+    uint32_t parts[LANES];
+    size_t count = 0, stride;
+    mask_bits(mask, bits);
     for (unsigned word = 0; word < LANES / 64; word++)
-        for (uint64_t left = bits[word]; left && s->result == DONE; left &= left - 1) {
-            const unsigned lane = 64 * word + (unsigned)count_ones(~left & (left - 1));
-            uint32_t part = 0;
-            for (size_t i = 0; i < l->key_count; i++) digits[i] = (uint16_t)lane_get(s->p + l->keys[i], lane);
-            s->result = move_lane(all, l, lane, l->parts > 1 ? as_fraction(words[lane]) : 0, &part, &how);
-            if (part) lane_set(parts, lane, part);
-            if (s->result == DONE && must_stop(s, 1)) s->result = STOPPED;
-        }
+        for (uint64_t left = bits[word]; left; left &= left - 1) lanes[count++] = (uint8_t)(64 * word + count_ones(~left & (left - 1)));
+    uint16_t *digits = room_for_digits(all, l, count, &stride);
+    for (size_t key = 0; digits && key < l->key_count; key++) {
+        const row *held = s->p + l->keys[key];
+        for (size_t i = 0; i < count; i++) digits[i * stride + key] = (uint16_t)lane_get(held, lanes[i]);
+    }
+    for (size_t i = 0; l->parts > 1 && i < count; i++) fractions[i] = as_fraction(words[lanes[i]]);
+    s->result = digits ? move_lanes(all, l, lanes, count, fractions, parts, &(pace){s->set, s->work->order.watch}) : NO_MEMORY;
+    for (size_t i = 0; s->result == DONE && i < count; i++) lane_set(kept, lanes[i], parts[i]);
+    s->patience -= (int64_t)(count * (l->key_count + 1));
 }
 
 INLINE void take_leg(machine *s, const leg *l, const row *lanes, const leg_draws *draws, uint32_t d) {

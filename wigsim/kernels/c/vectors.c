@@ -10,7 +10,7 @@
 #define UNIT 0 /* the place of the vector with no digits, which is just 1 */
 #define MOST_BUCKETS ((size_t)1 << 20)
 
-/* It is followed by a sum for each part, its digits, and on a new cache line the vector. */
+/* It is followed by its digits, a sum for each part, and on a new cache line the vector. */
 typedef struct { const leg *leg; size_t from, next, vector; } entry;
 typedef struct { size_t place, size; } holding;
 
@@ -20,8 +20,8 @@ struct vectors {
     amplitude *arena;
     size_t used, room, cache, limit; /* past the limit, it is full */
     size_t *buckets, mask;           /* each has the place of its latest entry, or 0 */
-    uint16_t *digits;
-    size_t digit_room;
+    uint16_t *digits;                /* those of each lane fill whole words */
+    size_t digit_room, unwatched;
     holding lanes[LANES];
 };
 
@@ -57,13 +57,17 @@ void restart_vectors(vectors *v) {
     for (size_t lane = 0; lane < LANES; lane++) v->lanes[lane] = (holding){UNIT, 1};
 }
 
-uint16_t *digits_for(vectors *v, const leg *l) {
-    if (l->key_count >= v->digit_room) {
+static size_t key_words(const leg *l) { return (l->key_count + 3) / 4; }
+
+uint16_t *room_for_digits(vectors *v, const leg *l, size_t lanes, size_t *stride) {
+    const size_t words = lanes * key_words(l) + 1;
+    if (words > v->digit_room) {
         free(v->digits);
-        v->digits = malloc((l->key_count + 1) * sizeof(uint16_t));
-        v->digit_room = v->digits ? l->key_count + 1 : 0;
+        v->digits = malloc(words * sizeof(uint64_t));
+        v->digit_room = v->digits ? words : 0;
     }
-    return v->digits;
+    *stride = 4 * key_words(l);
+    return v->digits ? memset(v->digits, 0, words * sizeof(uint64_t)) : NULL;
 }
 
 static int by_place(const void *a, const void *b) {
@@ -89,55 +93,65 @@ static void sweep(vectors *v) {
     memset(v->buckets, 0, (v->mask + 1) * sizeof(size_t));
 }
 
-static double *sums_of(const entry *e) { return (double *)(e + 1); }
-static uint16_t *digits_of(const entry *e) { return (uint16_t *)(sums_of(e) + e->leg->parts); }
+static uint64_t *digits_of(const entry *e) { return (uint64_t *)(e + 1); }
+static double *sums_of(const entry *e) { return (double *)(digits_of(e) + key_words(e->leg)); }
 
-static size_t *bucket_of(const vectors *v, const leg *l, size_t from) {
-    uint64_t hash = from * 0x9E3779B97F4A7C15u + (uintptr_t)l;
-    for (size_t i = 0; i < l->key_count; i++) hash = hash * 257 + v->digits[i];
-    hash = (hash ^ hash >> 32) * 0xBF58476D1CE4E5B9u;
-    return v->buckets + (hash >> 40 & v->mask);
+INLINE uint64_t word_of(const uint16_t *digits, size_t i) {
+    uint64_t word;
+    return memcpy(&word, digits + 4 * i, sizeof word), word;
 }
 
-static const entry *known(const vectors *v, const leg *l, size_t from) {
-    for (size_t place = *bucket_of(v, l, from); place;) {
+INLINE size_t *bucket_of(const vectors *v, const leg *l, size_t from, const uint16_t *digits) {
+    uint64_t hash = (from + ((uint64_t)(uintptr_t)l << 20)) * 0x9E3779B97F4A7C15u;
+    for (size_t i = 0; i < key_words(l); i++) hash = ((hash ^ hash >> 32) + word_of(digits, i)) * 0xBF58476D1CE4E5B9u;
+    return v->buckets + ((hash ^ hash >> 32) * 0x94D049BB133111EBu >> 40 & v->mask);
+}
+
+INLINE const entry *known(const vectors *v, const leg *l, size_t from, const uint16_t *digits) {
+    for (size_t place = *bucket_of(v, l, from, digits); place;) {
         const entry *e = (const entry *)(v->arena + place);
-        size_t same = 0;
-        if (e->leg == l && e->from == from) {
-            while (same < l->key_count && digits_of(e)[same] == v->digits[same]) same++;
-            if (same == l->key_count) return e;
+        if (e->leg == l) {
+            uint64_t difference = e->from ^ from;
+            for (size_t i = 0; i < key_words(l); i++) difference |= digits_of(e)[i] ^ word_of(digits, i);
+            if (!difference) return e;
         }
         place = e->next;
     }
     return NULL;
 }
 
-static status work_out(vectors *v, const leg *l, const holding *h, const pace *how, const entry **found) {
-    const size_t bytes = sizeof(entry) + l->parts * sizeof(double) + l->key_count * sizeof(uint16_t);
-    const size_t head = in_lines(bytes / sizeof(amplitude) + 1), side = in_lines(l->largest);
+static status work_out(vectors *v, const leg *l, const holding *h, const uint16_t *digits, const pace *how,
+                       const entry **found) {
+    const size_t bytes = sizeof(entry) + (key_words(l) + l->parts) * sizeof(uint64_t);
+    const size_t head = in_lines((bytes - 1) / sizeof(amplitude) + 1), side = in_lines(l->largest);
     if (v->used > v->limit) sweep(v);
     if (!reserve(v, head + 2 * side + l->matrix_size + v->d)) return NO_MEMORY;
     entry *e = (entry *)(v->arena + v->used);
-    size_t *bucket = bucket_of(v, l, h->place);
+    size_t *bucket = bucket_of(v, l, h->place, digits);
     *e = (entry){l, h->place, *bucket, v->used + head};
-    memcpy(digits_of(e), v->digits, l->key_count * sizeof(uint16_t));
+    memcpy(digits_of(e), digits, key_words(l) * sizeof(uint64_t));
     amplitude *to = v->arena + e->vector;
-    const passage work = {l, v->d, v->digits, v->arena + h->place, h->size, to, to + side, to + 2 * side, sums_of(e), how->watch};
+    const passage work = {l, v->d, digits, v->arena + h->place, h->size, to, to + side, to + 2 * side, sums_of(e), how->watch};
     if (take_moves[how->set](&work) != DONE) return STOPPED;
     *bucket = v->used, *found = e;
     v->used += head + in_lines(l->last);
-    *how->patience -= (int64_t)((l->move_count + 1) * l->largest / 8);
-    return DONE;
+    if ((v->unwatched += (l->move_count + 1) * l->largest) < WATCHED) return DONE;
+    return v->unwatched = 0, how->watch.call(how->watch.context) ? STOPPED : DONE;
 }
 
-status move_lane(vectors *v, const leg *l, unsigned lane, double fraction, uint32_t *part, const pace *how) {
-    holding *h = v->lanes + lane;
-    const entry *e = known(v, l, h->place);
-    const status result = e ? DONE : work_out(v, l, h, how, &e);
-    if (result != DONE) return result;
-    size_t passed = 0;
-    for (size_t i = 0; i + 1 < l->parts; i++) passed += sums_of(e)[i] <= fraction;
-    *part = (uint32_t)passed, h->size = l->part_size;
-    h->place = h->size == 1 ? UNIT : e->vector + passed * h->size;
+status move_lanes(vectors *v, const leg *l, const uint8_t *lanes, size_t count, const double *fractions, uint32_t *parts,
+                  const pace *how) {
+    const size_t cuts = l->parts - 1, size = l->part_size;
+    for (size_t i = 0; i < count; i++) {
+        holding *h = v->lanes + lanes[i];
+        const uint16_t *digits = v->digits + i * 4 * key_words(l);
+        const entry *e = known(v, l, h->place, digits);
+        const status result = e ? DONE : work_out(v, l, h, digits, how, &e);
+        if (result != DONE) return result;
+        const double *sums = sums_of(e);
+        uint32_t part = 0;
+        for (size_t cut = 0; cut < cuts; cut++) part += sums[cut] <= fractions[i];
+        parts[i] = part, *h = (holding){size == 1 ? UNIT : e->vector + part * size, size};
+    }
     return DONE;
 }

@@ -64,6 +64,8 @@ def _grid(axes: Any, panel: Panel, qudits: Sequence[int]) -> None:
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     axes.set_aspect("equal")
-    about, between = (f"W = 1/{panel.points}", " · ") if is_flat else (panel.negativity, "\n")
+    about, between = (
+        (f"W = 1/{panel.points}", " · ") if is_flat else (panel.negativity.replace(", ", "\n"), "\n")
+    )
     facts = between.join(filter(None, [words.cut(panel.records, 28), about]))
     axes.set_title(f"{words.cut(panel.title, 40)}\n{facts}".strip(), fontsize=9)
