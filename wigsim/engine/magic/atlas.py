@@ -4,23 +4,23 @@ Where no shot can skip a gate, it is one path, and all of it is known before the
 blocks, equal states become one node. So a loop whose passes come to repeat is planned only until they do.
 """
 
-import math
 import threading
 from dataclasses import dataclass, field
 from typing import Any
 
 from wigsim.core import limits
 from wigsim.core.program import Op, Program
+from wigsim.engine.magic import sizes
+from wigsim.engine.magic.forecast import Forecast
 from wigsim.engine.magic.schedule import Draft, Planner
-from wigsim.engine.magic.sizes import BLOCK_BYTES, require_room, scratch_bytes
 from wigsim.engine.magic.stretches import Stretches
-from wigsim.kernels.legs import AMPLITUDE_BYTES, Leg
+from wigsim.kernels.interface import LANES
+from wigsim.kernels.legs import Leg, Way
 
-_MOST_BYTES = 2**28  # past which a plan that depends on the shots begins anew
+_MOST_BYTES = 2**28  # past which a plan that diverges begins anew
 _A_LEG = 1500  # bytes, without its arrays
-_SURVEYED_PASSES = 4  # of a loop, where the survey is only a guess
-_CACHED_VECTORS, _LEAST_CACHE = 32, 2**22
-_MOST_LANES = 2**13
+# In ops on a point, which set the size of a batch. Without noise, shots mostly share their vectors.
+_AN_AMPLITUDE, _A_NEW_LEG, _SHARED_WORK = 64, 2**14, 2**21
 
 
 @dataclass(eq=False, slots=True)
@@ -34,31 +34,23 @@ class _Node:
 
 
 class Atlas:
-    """A `Plan`. `lanes` is the largest block whose vectors take little memory, as far as is known."""
+    """A `Plan`. It `diverges` if a shot can skip a stretch. `lanes` is the most shots for a block."""
 
     def __init__(self, program: Program, stretches: Stretches, diverges: bool) -> None:
         self._program, self._stretches, self._diverges = program, stretches, diverges
         self._lock = threading.Lock()
         self.spares: list[Any] = []
         self._forget()
-        survey = _Survey(self, math.inf if program.noisy or diverges else 1)
-        survey.walk(0, len(survey.rows), self._root)
-        self.peak = self._fitting = 0
-        if not diverges:
-            self._admit(survey.highest, survey.largest)
-        self._largest = largest = min(survey.largest, 2**40)
-        most = max(BLOCK_BYTES // AMPLITUDE_BYTES, largest)
-        fitting = [most // size for size, ways in survey.ways.items() if ways > most // size]
-        self.lanes = 1 << max(1, min([*fitting, _MOST_LANES])).bit_length() - 1
-        self.cache = min(_LEAST_CACHE + _CACHED_VECTORS * AMPLITUDE_BYTES * largest, 2**31)
-        self.cache = min(self.cache, max(_LEAST_CACHE, limits.allowance(8 * self.cache) // 8))
-        # Shots without noise mostly share their vectors. New legs take long, and so a batch has few.
-        passes = min(survey.work, 2**40) * 64
-        self.work = float(passes if program.noisy else min(passes, 2**21)) + 2**14 * survey.legs * diverges
-
-    @property
-    def scratch(self) -> int:
-        return scratch_bytes(min(self._largest, max(self._fitting, 1))) + self.cache
+        forecast = Forecast(stretches.program, diverges, self._root, self._draft)
+        self._expected = forecast.largest
+        self.peak = self._admitted = 0
+        if forecast.highest and not diverges:
+            self._admit(forecast.highest._replace(largest=forecast.largest))
+        lanes = sizes.lanes_for(forecast.ways, forecast.largest)
+        self.lanes = min(lanes, LANES) if diverges else lanes
+        self.cache, self.scratch = sizes.cache_bytes(forecast.largest), sizes.block_bytes(forecast.largest)
+        moving = min(_AN_AMPLITUDE * forecast.work, 2**62 if program.noisy else _SHARED_WORK)
+        self.work = float(moving + _A_NEW_LEG * forecast.legs * diverges)
 
     def start(self) -> _Node:
         with self._lock:
@@ -68,16 +60,18 @@ class Atlas:
 
     def follow(self, node: _Node, stretch: int) -> tuple[Leg, _Node]:
         with self._lock:
-            draft, following = self.draft(node, stretch)
-            if draft.moves or draft.peak > self.peak:
-                self._admit(draft, draft.largest)
-                leg = draft.leg._replace(moves=tuple(lay_out() for lay_out in draft.moves))
-                self._grow(sum(move.rows.nbytes + min(move.values.nbytes, 2**18) for move in leg.moves))
-                draft = draft._replace(leg=leg if draft.moves else draft.leg, moves=[])
+            draft, following = self._draft(node, stretch)
+            self._admit(draft)
+            if draft.moves:
+                moves = tuple(lay_out() for lay_out in draft.moves)
+                self._grow(
+                    sum(move.rows.nbytes + move.values.nbytes * (move.way != Way.MATRIX) for move in moves)
+                )
+                draft = draft._replace(leg=draft.leg._replace(moves=moves), moves=())
                 node.drafts[stretch] = draft, following
             return draft.leg, following
 
-    def draft(self, node: _Node, stretch: int) -> tuple[Draft, _Node]:
+    def _draft(self, node: _Node, stretch: int) -> tuple[Draft, _Node]:
         if stretch not in node.drafts:
             planner = self._planner_at(node)
             draft = planner.take(*self._stretches.of(stretch))
@@ -123,63 +117,12 @@ class Atlas:
             limits.require_memory(2 * _MOST_BYTES, "going on with the plan of this circuit", "repeat less")
         self._bytes += size
 
-    def _admit(self, draft: Draft | None, largest: int) -> None:
-        if draft and largest > self._fitting:
-            require_room(self._program.d, draft.peak, largest, self._program.place(draft.line))
-            self._fitting = largest
-        self.peak = max(self.peak, draft.peak if draft else 0)
-
-
-class _Survey:
-    """Takes every block. For each size of vector, `ways` bounds how many the shots can have at once."""
-
-    def __init__(self, atlas: Atlas, ways: float) -> None:
-        ops = atlas._stretches.program.ops
-        codes = ops[:, 0]
-        self.atlas, self.now = atlas, ways
-        self.rows = ops[
-            (codes == Op.FOLLOW.value) | (codes == Op.REPEAT.value) | (codes == Op.END.value)
-        ].tolist()
-        self.ends, opened = {}, []
-        for at, row in enumerate(self.rows):
-            if row[0] == Op.REPEAT:
-                opened.append(at)
-            elif row[0] == Op.END:
-                self.ends[opened.pop()] = at
-        self.ways: dict[int, float] = {}
-        self.highest: Draft | None = None
-        self.largest, self.work, self.legs = 1, 0, 0
-
-    def walk(self, at: int, stop: int, node: _Node) -> _Node:
-        while at < stop:
-            code, a, b, k, _ = self.rows[at]
-            if code == Op.REPEAT:
-                node, at = self._loop(at, b + (k << 32), node), self.ends[at]
-            else:
-                draft, node = self.atlas.draft(node, a)
-                self._note(draft)
-            at += 1
-        return node
-
-    def _loop(self, at: int, passes: int, node: _Node) -> _Node:
-        passes = min(passes, _SURVEYED_PASSES) if self.atlas._diverges else passes
-        starts: dict[_Node, int] = {}
-        work = self.work
-        while len(starts) < passes and node not in starts:
-            starts[node] = len(starts)
-            node = self.walk(at + 1, self.ends[at], node)
-        if len(starts) == passes:
-            return node
-        first = starts[node]
-        self.work += (self.work - work) * (passes - len(starts)) // len(starts)
-        self.now, self.ways = math.inf, dict.fromkeys(self.ways, math.inf)
-        return list(starts)[first + (passes - first) % (len(starts) - first)]
-
-    def _note(self, draft: Draft) -> None:
-        self.work, self.legs = self.work + draft.work + 1, self.legs + 1
-        if draft.largest:
-            self.largest = max(self.largest, draft.largest)
-            self.ways[draft.largest] = max(self.ways.get(draft.largest, 0), self.now)
-        if not self.highest or draft.peak > self.highest.peak:
-            self.highest = draft
-        self.now *= float(draft.leg.outcomes)
+    def _admit(self, draft: Draft) -> None:
+        """The size of a block allows for the forecast. Past that, each lane may need a vector of its own."""
+        if draft.largest > self._admitted:
+            vectors = self.lanes if draft.largest > self._expected else 1
+            sizes.require_room(
+                self._program.d, draft.peak, draft.largest, self._program.place(draft.line), vectors
+            )
+            self._admitted = draft.largest
+        self.peak = max(self.peak, draft.peak)

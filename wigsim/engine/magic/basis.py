@@ -219,19 +219,13 @@ class Basis:
         self._note_pass(copies)
 
     def _add_phases(self, table: Array, forms: list[moves.Digits], offsets: list[int]) -> None:
-        """Diagonal gates in a row are one pass over the vector, as long as their joint table is small."""
-        if (
-            self.moves
-            and (last := self.moves[-1]).func is moves.phases
-            and last.args[0].size * table.size <= _JOINT
-        ):
-            earlier, earlier_forms, earlier_offsets = last.args
-            table, forms, offsets = (
-                np.multiply.outer(earlier, table),
-                earlier_forms + forms,
-                earlier_offsets + offsets,
-            )
-            self.moves[-1] = partial(moves.phases, table, forms, offsets)
+        """One pass over the vector can also add a digit in H|0>, and take some more diagonal gates."""
+        last = self.moves[-1] if self.moves else None
+        if last and last.func is moves.comb and last.args[1] == 1:
+            self.moves[-1] = partial(moves.phases, table / self.d**0.5, forms, offsets, grows=True)
+        elif last and last.func is moves.phases and last.args[0].size * table.size <= _JOINT:
+            joint = np.multiply.outer(last.args[0], table), last.args[1] + forms, last.args[2] + offsets
+            self.moves[-1] = partial(moves.phases, *joint, **last.keywords)
         else:
             self._add(moves.phases, table, forms, offsets)
 

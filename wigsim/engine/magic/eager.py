@@ -17,6 +17,7 @@ from wigsim.kernels.legs import Move
 from wigsim.kernels.numpy import amplitudes
 
 IMPOSSIBLE = 1e-24  # a chance below this is the rounding error of amplitudes that cancel
+SHOT_BITS = 26  # a single shot learns its peak only as it goes, so it stops long before memory is full
 
 
 class Split(NamedTuple):
@@ -55,7 +56,7 @@ def laid_out(basis: Basis) -> Iterator[Move]:
 def move_vector(basis: Basis, digits: Sequence[int] | Array = (), place: Place | None = None) -> None:
     """The tableau's own vector follows the changes of its rows."""
     if basis.moves:
-        require_room(basis.d, basis.peak, basis.largest, place)
+        require_room(basis.d, basis.peak, basis.largest, place, bits=SHOT_BITS)
         one, keys = basis.tableau.vector[None], np.array([digits], np.intp)
         basis.tableau.vector = amplitudes.moved(basis.d, one, np.zeros(1, np.intp), keys, laid_out(basis))[0][
             0

@@ -49,24 +49,27 @@ def _places(d: int, strides: Sequence[int], v: Sequence[int]) -> Array:
     return total
 
 
-def phases(table: Array, forms: Sequence[Digits], offsets: Sequence[int], shifted: bool = True) -> Move:
-    """The phase on x is `table[w·x + offset, ...]`, for each form w. If `shifted`, a shot adds to each."""
+def phases(table: Array, forms: Sequence[Digits], offsets: Sequence[int], grows: bool = False) -> Move:
+    """The phase on x is `table[w·x + offset, ...]`, for each form w, and a shot adds a digit to each.
+
+    If it `grows`, the top digit is new, and the vector is first repeated for each of its values.
+    """
     d, count = len(table), len(forms)
-    low = _low_digits(d, len(forms[0]), table.size)
+    low = _low_digits(d, len(forms[0]) - grows, table.size)
     rows = [(_linear(d, w[low:]) + offset) % d for w, offset in zip(forms, offsets, strict=True)]
     axes: tuple[Array, ...] = np.indices(table.shape, sparse=True)
     values = table[
         tuple((axis[..., None] + _linear(d, w[:low])) % d for axis, w in zip(axes, forms, strict=True))
     ]
     index = np.ascontiguousarray(np.transpose(rows), np.uint32)
-    return Move(Way.PHASES, count * shifted, index, np.ascontiguousarray(values.reshape(table.size, -1)))
+    return Move(Way.PHASES, count, index, np.ascontiguousarray(values.reshape(table.size, -1)))
 
 
 def dephasing(d: int, z: Digits) -> Move:
     """CZ^-z[i] between the top digit and each other, and SHEAR^-z[-1] on it."""
     t = np.arange(d)
     table = tau_to(-t[:, None] * (z[-1] * t[:, None] + 2 * t), d)
-    return phases(table, [(0,) * (len(z) - 1) + (1,), (*z[:-1], 0)], (0, 0), shifted=False)
+    return phases(table, [(0,) * (len(z) - 1) + (1,), (*z[:-1], 0)], (0, 0))._replace(digits=0)
 
 
 def shuffle(d: int, at: int, u: Digits, v: Digits) -> Move:

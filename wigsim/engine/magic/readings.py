@@ -1,5 +1,6 @@
 """What can be read off a state with active pairs. Each function works on a copy of the tableau."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,6 @@ from wigsim.engine.magic.basis import Basis
 from wigsim.engine.tableau.phi_r import Observable, PhiR
 from wigsim.kernels.numpy.amplitudes import displaced
 
-_MOST_AMPLITUDES = 2**26
 _DECIMALS = 15  # past which there is only the rounding error of terms that cancel
 
 
@@ -69,11 +69,11 @@ def purification(tableau: PhiR, qudits: Sequence[int]) -> Array:
     d, tableau = tableau.d, tableau.copy()
     basis = Basis(tableau)
     columns = eager.columns_of(tableau, [f for qudit in qudits for f in ((qudit, 1, 0), (qudit, 0, 1))])
-    if d ** min(len(qudits), 64) <= _MOST_AMPLITUDES:
+    if fits := len(qudits) * math.log2(d) <= eager.SHOT_BITS:
         basis.localise(columns)
-    if max(basis.largest, d ** min(len(qudits), 64)) > max(_MOST_AMPLITUDES, len(tableau.vector)):
+    if not fits or basis.largest > 2**eager.SHOT_BITS:
         raise CircuitError(
-            f"with magic, the state of {len(qudits):,} qudits takes more than 2^26 amplitudes to work out",
+            f"with magic, the state of {len(qudits):,} qudits takes over 2^{eager.SHOT_BITS} amplitudes to work out",
             "choose fewer, or ask for expectation values",
         )
     eager.move_vector(basis)

@@ -30,9 +30,8 @@ class Draft(NamedTuple):
     moves: Sequence[Callable[[], Move]]
     peak: int  # active pairs
     line: int  # of the latest gate that raised the peak, or else of the latest that has run
-    largest: int  # amplitudes, as are the next two
-    work: int
-    left: int
+    largest: int  # amplitudes, in the vector at one time
+    work: int  # and in all the passes over it
 
 
 class _Waiting(NamedTuple):
@@ -82,8 +81,7 @@ class Planner:
             collapse = basis.measure(f)
             terms = self._terms(collapse, self._offset(at, basis.offset(f())))
         leg = Leg(np.array(keys, np.uint32), (), collapse.outcomes, collapse.is_uniform, terms, holds)
-        left = self.program.d ** len(self.tableau.active)
-        return Draft(leg, basis.moves, basis.peak, self.line, basis.largest, basis.work, left)
+        return Draft(leg, basis.moves, basis.peak, self.line, basis.largest, basis.work)
 
     def _column(self, slot: int) -> int:
         return 2 * self.n + 1 + slot

@@ -1,26 +1,48 @@
-"""Whether the amplitudes fit in memory."""
+"""Whether the amplitudes fit in memory, and how many shots a block can have."""
 
 import math
+from collections.abc import Mapping
 
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError, Place
 from wigsim.kernels.legs import AMPLITUDE_BYTES
 
-BLOCK_BYTES = 2**26  # of the vectors of a block of shots, unless one alone is larger
+_IN_A_BLOCK = 2**22  # amplitudes, unless one vector has more
+_MOST_LANES = 2**13
 _COPIES = 4  # the vector before a leg, two that its moves pass between, and their tables
-_MOST = 2**32  # amplitudes, so that an index fits 32 bits
+_CACHED_VECTORS, _LEAST_CACHE, _MOST_CACHE = 32, 2**22, 2**31
+_INDEX_BITS = 32
 
 
-def scratch_bytes(amplitudes: int) -> int:
-    return _COPIES * min(max(AMPLITUDE_BYTES * amplitudes, BLOCK_BYTES), AMPLITUDE_BYTES * amplitudes << 13)
+def lanes_for(ways: Mapping[int, float], largest: int) -> int:
+    """Given how many different vectors there can be of each size. It does not depend on the machine."""
+    room = max(_IN_A_BLOCK, largest)
+    most = min([_MOST_LANES, *(room // size for size, count in ways.items() if count > room // size)])
+    return 1 << most.bit_length() - 1
 
 
-def require_room(d: int, peak: int, amplitudes: int, place: Place | None) -> None:
-    size = _COPIES * AMPLITUDE_BYTES * amplitudes
-    if amplitudes <= _MOST and size <= limits.allowance(size):
+def cache_bytes(largest: int) -> int:
+    """Enough for all that measuring every digit in turn makes of one vector, if the machine has plenty."""
+    wanted = min(_LEAST_CACHE + _CACHED_VECTORS * AMPLITUDE_BYTES * largest, _MOST_CACHE)
+    return min(wanted, max(_LEAST_CACHE, limits.allowance(8 * wanted) // 8))
+
+
+def block_bytes(largest: int) -> int:
+    """With the cache. If that is about all there is, it leaves the refusal to `require_room`."""
+    amplitudes = min(max(largest, _IN_A_BLOCK), largest * _MOST_LANES)
+    size = _COPIES * AMPLITUDE_BYTES * amplitudes + cache_bytes(largest)
+    return min(size, limits.allowance(size) * 3 // 4)
+
+
+def require_room(
+    d: int, peak: int, amplitudes: int, place: Place | None, vectors: int = 1, bits: int = _INDEX_BITS
+) -> None:
+    size = _COPIES * AMPLITUDE_BYTES * amplitudes * vectors
+    free = limits.allowance(size)
+    if size <= free and amplitudes <= 2**bits:
         return
     memory = limits.in_units(size) if size < 10**21 else f"10^{math.log10(size):.0f} bytes"
-    free = limits.in_units(min(limits.available_memory(), _COPIES * AMPLITUDE_BYTES * _MOST))
-    problem = f"a peak of {peak:,} active qudits would need about {memory} of memory, and {free} is available"
-    advice = f"each one multiplies the amplitudes by {d}: measure some before more magic is added"
+    bound = f"{limits.in_units(free)} is available" if size > free else f"the limit is 2^{bits} amplitudes"
+    problem = f"a peak of {peak:,} active qudits would need about {memory} of memory, and {bound}"
+    advice = f"each multiplies the amplitudes by {d}: measure some of them before more magic is added"
     raise CircuitError(problem, advice, place)

@@ -34,10 +34,11 @@ typedef amplitude span;
 #endif
 #define AT(vector, i) (*(span *)((vector) + (i)))
 
-INLINE void phases(const leg_move *m, const uint16_t *digits, size_t d, const amplitude *from, amplitude *to) {
+INLINE void phases(const leg_move *m, const uint16_t *digits, size_t d, const amplitude *start, amplitude *to) {
+    const amplitude *from = start, *end = start + m->before;
     const size_t width = m->width, forms = m->forms;
     const uint32_t *row = m->rows;
-    for (size_t left = m->count; left; left--, from += width, to += width) {
+    for (size_t left = m->count; left; left--, from = from + width == end ? start : from + width, to += width) {
         size_t kind = 0, i = 0;
         for (size_t form = 0; form < forms; form++) kind = kind * d + wrapped(*row++ + (m->digits ? digits[form] : 0), d);
         const amplitude *pattern = (const amplitude *)m->values + kind * width;
@@ -80,8 +81,8 @@ INLINE size_t next_entry(const amplitude *row, size_t c, size_t width) {
 }
 
 /* Entries are taken two at a time, and those that are 0 not at all. */
-INLINE void multiply(const leg_move *m, const amplitude *matrix, const amplitude *from, size_t rest, amplitude *to) {
-    const size_t width = m->width;
+INLINE void multiply(const leg_move *m, const amplitude *matrix, const amplitude *from, amplitude *to) {
+    const size_t width = m->width, rest = m->before / width;
     for (size_t start = 0; start < rest; start += STRIP)
         for (size_t r = 0; r < m->height; r++) {
             const size_t count = rest - start < STRIP ? rest - start : STRIP;
@@ -153,28 +154,25 @@ INLINE void weigh_parts(const passage *p) {
     for (size_t i = 0; total < TINY && i < p->leg->last; i++) p->to[i].re *= 0x1p100, p->to[i].im *= 0x1p100;
 }
 
+INLINE bool can_stay(const leg_move *m) { return m->way == PHASES && m->before == m->after; }
+
 INLINE status run_moves(const passage *p) {
     const leg_move *m = p->leg->moves, *end = m + p->leg->move_count;
     const uint16_t *digits = p->digits;
     const amplitude *from = p->from;
-    size_t size = p->size, work = 0;
-    /* Phases stay in place, once the vector has left `from`. Every other move changes sides. */
+    size_t work = 0;
+    /* Once the vector has left `from`, a move that cannot stay in place changes sides. */
     bool ends_here = true;
-    for (const leg_move *later = m; later < end; later++) ends_here ^= later > m && later->way != PHASES;
+    for (const leg_move *later = m; later < end; later++) ends_here ^= later > m && !can_stay(later);
     amplitude *to = ends_here ? p->to : p->spare;
-    if (m == end) memcpy(to, from, size * sizeof *to);
+    if (m == end) memcpy(to, from, p->leg->last * sizeof *to);
     for (; m < end; digits += m++->digits, from = to) {
-        if (from == to && m->way != PHASES) to = to == p->to ? p->spare : p->to;
-        if (m->way == PHASES) {
-            phases(m, digits, p->d, from, to);
-        } else if (m->way == SHUFFLE) {
-            shuffle(m, from, to);
-        } else {
-            multiply(m, m->digits ? conjugated(m, digits, p->d, p->matrix) : m->values, from, size / m->width, to);
-            size = size / m->width * m->height;
-        }
-        if ((work += m->way == MATRIX ? size * m->width : size) >= WATCHED && (work = 0, p->watch.call(p->watch.context)))
-            return STOPPED;
+        if (from == to && !can_stay(m)) to = to == p->to ? p->spare : p->to;
+        if (m->way == PHASES) phases(m, digits, p->d, from, to);
+        else if (m->way == SHUFFLE) shuffle(m, from, to);
+        else multiply(m, m->digits ? conjugated(m, digits, p->d, p->matrix) : m->values, from, to);
+        work += m->way == MATRIX ? m->after * m->width : m->after;
+        if (work >= WATCHED && (work = 0, p->watch.call(p->watch.context))) return STOPPED;
     }
     if (p->leg->parts > 1) weigh_parts(p);
     return DONE;

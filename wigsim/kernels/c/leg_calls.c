@@ -56,9 +56,10 @@ static bool move_fits(const leg_move *m, uint64_t size, uint64_t d) {
         const bool is_gate = m->height == m->width && m->width == (m->digits == 2 ? d : m->digits == 4 ? d * d : 0);
         return size % m->width == 0 && size / m->width <= MOST_AMPLITUDES / m->height && (!m->digits || is_gate);
     }
-    if (size % m->width || size / m->width != m->count) return false;
+    if (size % m->width || !m->count || m->count % (size / m->width) || m->count > MOST_AMPLITUDES / m->width) return false;
     if (m->way == SHUFFLE)
-        return m->forms == 2 && !m->digits && highest(m->rows + 1, m->count, 2) < m->height &&
+        return m->count * m->width == size && m->forms == 2 && !m->digits &&
+               highest(m->rows + 1, m->count, 2) < m->height &&
                highest(m->rows, m->count, 2) + highest(m->values, m->height * m->width, 1) < size;
     uint64_t kinds = 1;
     for (size_t form = 0; form < m->forms; form++) kinds *= d;
@@ -78,7 +79,8 @@ static bool read_move(held_leg *held, PyObject *given, leg_move *m, uint32_t d) 
         !(m->values = borrow(held, values, m->width * item, m->way == SHUFFLE ? item : sizeof(double), &m->height)) ||
         !require(m->height && move_fits(m, l->last, d), "a move does not fit its vector"))
         return false;
-    if (m->way == MATRIX) l->last = l->last / m->width * m->height;
+    m->before = l->last;
+    m->after = l->last = m->way == MATRIX ? m->before / m->width * m->height : m->count * m->width;
     if (l->last > l->largest) l->largest = l->last;
     if (m->way == MATRIX && m->digits && m->width * m->width > l->matrix_size) l->matrix_size = m->width * m->width;
     return true;

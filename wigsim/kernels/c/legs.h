@@ -17,6 +17,7 @@ typedef struct {
     const uint32_t *rows;
     const void *values;
     size_t count, forms, height, width;
+    size_t before, after; /* the sizes of the vector */
 } leg_move;
 
 typedef struct { uint32_t row, amount, constant; } leg_term;
@@ -42,7 +43,6 @@ typedef struct {
     uint32_t d;
     const uint16_t *digits;
     const amplitude *from;
-    size_t size;
     amplitude *to, *spare, *matrix;
     double *sums;
     watch watch;

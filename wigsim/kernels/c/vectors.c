@@ -131,7 +131,7 @@ static status work_out(vectors *v, const leg *l, const holding *h, const uint16_
     *e = (entry){l, h->place, *bucket, v->used + head};
     memcpy(digits_of(e), digits, key_words(l) * sizeof(uint64_t));
     amplitude *to = v->arena + e->vector;
-    const passage work = {l, v->d, digits, v->arena + h->place, h->size, to, to + side, to + 2 * side, sums_of(e), how->watch};
+    const passage work = {l, v->d, digits, v->arena + h->place, to, to + side, to + 2 * side, sums_of(e), how->watch};
     if (take_moves[how->set](&work) != DONE) return STOPPED;
     *bucket = v->used, *found = e;
     v->used += head + in_lines(l->last);

@@ -68,7 +68,7 @@ def _phases(d: int, vectors: Array, move: Move, digits: Array) -> Array:
     kinds = np.zeros((1, 1), np.intp)
     for form, column in enumerate(move.rows.T):
         kinds = kinds * d + ((column + digits[:, form, None]) % d if move.digits else column)
-    return np.asarray(vectors.reshape(len(vectors), len(move.rows), -1) * move.values[kinds])
+    return np.asarray(vectors[:, None] * move.values[kinds].reshape(len(kinds), -1, vectors.shape[1]))
 
 
 def _shuffle(d: int, vectors: Array, move: Move, digits: Array) -> Array:
