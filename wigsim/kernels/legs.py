@@ -17,7 +17,7 @@ class Way(IntEnum):
     """How a `Move` acts. A vector is cut into rows, and its top digit is the slowest.
 
     PHASES   Row i is multiplied by a row of `values`. That one's number is written in base d in `rows[i]`,
-             once the shot's digits are added to those. If there are more rows than the vector has, it repeats.
+             once the shot's digits are added to those. A vector with too few rows repeats.
     SHUFFLE  Row i comes from the places `rows[i, 0] + values[rows[i, 1]]`.
     MATRIX   `values` times the vector, cut into as many rows as that has columns. With digits, which are the
              outcomes of Z and X on the shot's point for each qudit, it is first conjugated by that point.

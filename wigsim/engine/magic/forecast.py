@@ -13,8 +13,8 @@ _GUESSED_PASSES = 4
 
 
 class Forecast:
-    """It is exact unless shots can skip gates. Then it is a guess, from a shot that takes every branch and one
-    that takes none, each with a few passes of its loops.
+    """It is exact unless shots can skip gates. Then it is a guess, from a shot that takes every branch and
+    one that takes none, each with a few passes of its loops.
 
     `ways` has, for each size of vector, a bound on how many different ones the shots have at that time.
     """

@@ -73,7 +73,7 @@ def purification(tableau: PhiR, qudits: Sequence[int]) -> Array:
         basis.localise(columns)
     if not fits or basis.largest > 2**eager.SHOT_BITS:
         raise CircuitError(
-            f"with magic, the state of {len(qudits):,} qudits takes over 2^{eager.SHOT_BITS} amplitudes to work out",
+            f"with magic, the state of {len(qudits):,} qudits takes over 2^{eager.SHOT_BITS} amplitudes",
             "choose fewer, or ask for expectation values",
         )
     eager.move_vector(basis)

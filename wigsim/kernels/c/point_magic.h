@@ -21,6 +21,7 @@ INLINE void move_vectors(machine *s, const leg *l, const row *mask, const uint64
     uint16_t *digits = room_for_digits(all, l, count, &stride);
     for (size_t key = 0; digits && key < l->key_count; key++) {
         const row *held = s->p + l->keys[key];
+        if (!masks_meet(held, mask)) continue;
         for (size_t i = 0; i < count; i++) digits[i * stride + key] = (uint16_t)lane_get(held, lanes[i]);
     }
     for (size_t i = 0; l->parts > 1 && i < count; i++) fractions[i] = as_fraction(words[lanes[i]]);
