@@ -23,7 +23,7 @@ def test_a_failed_call_leaves_the_state_as_it_was():
         lambda: state.apply("H"),
         lambda: state.apply("CNOT", 0, 1, 1, 1),
         lambda: state.apply("MUL(3)", 0),
-        lambda: state.apply("T", 0),
+        lambda: state.apply("T", 0),  # which d=9 does not have
         lambda: state.apply("MEASURE", 0),
         lambda: state.apply("H 0\nH", 1),
         lambda: state.run(wigsim.parse("H 0", 3)),

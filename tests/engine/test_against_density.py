@@ -12,7 +12,7 @@ from wigsim.api.preparing import record_sampler
 
 from support.branching import STYLES, random_branching
 from support.density import simulate
-from support.statistics import assert_frequencies
+from support.statistics import assert_frequencies, assert_sampled
 
 each_case = pytest.mark.parametrize(("style", "d"), [(style, d) for style in STYLES for d in range(2, 7)])
 
@@ -21,14 +21,6 @@ each_case = pytest.mark.parametrize(("style", "d"), [(style, d) for style in STY
 def case(style, d, seed):
     text = random_branching(seed, n := 3 if d < 5 else 2, d, style)
     return wigsim.parse(text), simulate(text, n, d), simulate(text, n, d, noise=False)
-
-
-def assert_sampled(rows, attempts, kept, probabilities):
-    """A discarded shot counts as one more outcome."""
-    dropped = np.full((attempts - len(rows), rows.shape[1] + 1), -1)
-    expected = {(*outcome, 0): kept * p for outcome, p in probabilities.items()}
-    expected |= {(-1,) * dropped.shape[1]: 1 - kept} if kept < 1 - 1e-9 else {}
-    assert_frequencies(np.vstack([np.column_stack([rows, np.zeros(len(rows), int)]), dropped]), expected)
 
 
 @each_case

@@ -38,12 +38,17 @@ CORPUS = {
         "H all\nLEAKAGE(0.3) 0 1\nCNOT 0 1\nLOSS(0.3) 1\nSWAP^2 1 2\nRELAX(0.5) 0\n"
         "HERALD_LOSS_EVENT(0.1) 1 -> a\nHERALD_LEAKAGE_EVENT 0\nMRY 1\n"
         "IF a != rec[-1] || ((rec[-2])) { DISCARD }\nOBSERVABLE_INCLUDE(0) a",
+        "H 0 1\nROTATE(0, 1, 0.3, -1) 0 2\nCCZ^2 0 1 2\nX_ERROR(0.5) 1\nTOFFOLI 2 0 1\nMPP X0^2*Z1 -> a\n"
+        "IF a { ROTATE_DAG(1, 0, 1.5, 0.25) 1 }\nLOSS(0.3) 0\nCCX 0 1 2\nMRY 1\nDETECTOR a rec[-1]",
+        "dimension 3\nH all\nT^2 0 1\nREPEAT 3 {\nDIAG(0, 0.25, 1e-3) 1\nCZ 0 1\nMX 0\n}\n"
+        "UNITARY(0, 1j, 0, (0.6+0j), 0, 0.8, -0.8, 0, 0.6) 1\nM 1",
         _PLAIN + "DEPOLARIZE2(1) 0 1\n" + "DETECTOR(0) rec[-1] -rec[-2]\n" * 5,
     ],
     "stim": [
         "ISWAP[tag] 0 1\nMXX !0 1\nMPAD 0 1\nCY sweep[3] 1\nSPP !X0*Y1\nH\nOBSERVABLE_INCLUDE(0) X0 rec[-1]",
         "PAULI_CHANNEL_1(0.1, 0, 0.2) 0\nHERALDED_PAULI_CHANNEL_1(0, 0.1, 0.2, 0.3) 1\n"
         "XCZ 0 rec[-1]\nDETECTOR\nE(1)",
+        "RX 0 1\nT_DAG 0\nR_X(0.1) 1\nCX 0 1\nR_Y^3(-0.5) 0\nR_Z(1.25) 1\nMYY !0 1\nT[tag]\nMX(0.1) 0",
     ],
     "chp": [
         'x\n#\nd 3 qudits=3\nh 0\nMUL 0 a=-1\nN1 0 noise_channel="f" prob=0.1\nN2 0 1 prob=0.2\nM_X -1\nM 0\n'
@@ -118,6 +123,8 @@ def _case(seed):
     program = lower(circuit).program
     if program.counts.sum() > 10**4 or circuit.observables > 1000:
         return False
+    if program.magic and circuit.d**program.qudits > 300:
+        return False
     list(diagram.view(circuit, 80, Part()))
     list(diagram.view(circuit, 80, Part([0, 2], [range(1), range(2, 5)], noise=False)))
     shots = rng.choice([1, 17, 300])
@@ -140,7 +147,7 @@ def _case(seed):
 
 
 def _follow(circuit, program, shots, seed):
-    """A circuit with branches or loss."""
+    """A circuit with branches, loss or magic."""
     exact = wigsim.distribution(circuit) if circuit.d ** (circuit.records + circuit.qudits) <= 10**5 else None
     for engine in "auto", "tableau":
         out = wigsim.sample(circuit, shots, seed, seed % 600, engine)

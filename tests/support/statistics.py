@@ -19,6 +19,14 @@ def assert_frequencies(samples, probabilities):
     assert (chi_squared / freedom) ** (1 / 3) < 1 - spread + 5.5 * math.sqrt(spread)
 
 
+def assert_sampled(rows, attempts, kept, probabilities):
+    """A discarded shot counts as one more outcome."""
+    dropped = np.full((attempts - len(rows), rows.shape[1] + 1), -1)
+    expected = {(*outcome, 0): kept * p for outcome, p in probabilities.items()}
+    expected |= {(-1,) * dropped.shape[1]: 1 - kept} if kept < 1 - 1e-9 else {}
+    assert_frequencies(np.vstack([np.column_stack([rows, np.zeros(len(rows), int)]), dropped]), expected)
+
+
 def assert_same_rates(ours, theirs):
     """Each column of two arrays of booleans, one row a shot, is true equally often."""
     a, b = np.mean(ours, axis=0), np.mean(theirs, axis=0)

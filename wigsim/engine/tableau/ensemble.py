@@ -250,11 +250,9 @@ class Ensemble:
             histories = self._tidied(histories.spread(multiples(self.change([(qudit, *axis)])[None], self.d)))
         return histories
 
-    def mix(self, qudits: Sequence[int], chosen: Array) -> None:
-        mixed = self.histories.where(chosen)
-        for qudit in qudits:
-            mixed = self._mixed(mixed, qudit)
-        self.absorb(mixed, self.histories.where(~chosen))
+    def mix(self, qudit: int, chosen: Array) -> None:
+        if chosen.any():
+            self.absorb(self._mixed(self.histories.where(chosen), qudit), self.histories.where(~chosen))
 
     def are_gone(self, qudits: Sequence[int], ways: Sequence[Gone] = tuple(Gone)) -> Array:
         columns = [self.places.gone(way, qudit) for way in ways for qudit in qudits]

@@ -118,8 +118,9 @@ class _Paths:
             end += 1
         qudits, present, absent = self.ops[at + 1 : first, 1].tolist(), [], []
         for each in some:
-            each.thin(self.watch)
-            each.mix(qudits, each.are_gone(qudits, [Gone.LEAKED]))
+            for qudit in qudits:
+                each.thin(self.watch)
+                each.mix(qudit, each.are_gone(qudits, [Gone.LEAKED]))
             chosen, others = each.split(each.are_gone(qudits, [Gone.LOST]))
             absent += chosen
             present += others
@@ -166,7 +167,7 @@ class _Paths:
         elif code == Op.GROUP:
             digits[:, places.failed + a - 1] |= 1 - self._verdict(each, a)
         elif code == Op.BLUR:
-            each.mix([a], each.are_gone([a]))
+            each.mix(a, each.are_gone([a]))
         elif code == Op.RETURN:
             digits[:, [places.gone(way, a) for way in Gone]] = 0
         elif NOISE[code] and self.noisy:
