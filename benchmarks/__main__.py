@@ -17,6 +17,7 @@ import click
 from benchmarks import (
     branching,
     decoding,
+    magic,
     models,
     races,
     reading,
@@ -48,6 +49,8 @@ def tables(folder: Path, counts: Path) -> list[Table]:
         branching.against_peers(folder),
         branching.early_breaks(),
         branching.even_paths(),
+        magic.against_peers(),
+        magic.growth(),
         models.against_stim(),
         models.by_rounds(folder),
         models.records(folder),

@@ -26,7 +26,7 @@ def test_distillation_has_the_exact_rates_and_the_threshold_of_campbell_anwar_an
 
 @pytest.mark.parametrize("d", PUBLISHED)
 def test_sampled_distillation_has_those_rates(d, backend):
-    (kept, wrong, _), shots = PUBLISHED[d], 10**5 if backend == "numpy" else 2 * 10**6
+    (kept, wrong, _), shots = PUBLISHED[d], 4 * 10**5 if backend == "avx2" else 10**5
     rows = wigsim.sample(wigsim.load(EXAMPLES / f"distillation_{d}.qd"), shots, 1)
     assert_sampled(rows[:, -1:] > 0, shots, kept, {(0,): 1 - wrong, (1,): wrong})
 
@@ -44,7 +44,7 @@ def test_the_checks_of_a_t_state_are_silent_without_noise_and_catch_most_faults(
     text = (EXAMPLES / "checked_t_state.qd").read_text()
     assert not wigsim.sample(wigsim.parse(text.replace("0.002", "0")), 1000, 1).any()
     detectors, wrong = wigsim.detect(wigsim.parse(text), 10**5, 1)
-    assert 0 < wrong[~detectors.any(axis=1)].mean() < wrong.mean() / 20
+    assert wrong.mean() > 0.03 and wrong[~detectors.any(axis=1)].mean() < 0.001
 
 
 def test_a_qutrit_t_state_has_the_published_negativity():

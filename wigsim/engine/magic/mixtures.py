@@ -3,8 +3,10 @@
 import numpy as np
 
 from wigsim.core.arrays import Array
+from wigsim.core.watch import Watch
 from wigsim.engine.magic.eager import IMPOSSIBLE
-from wigsim.kernels.numpy.amplitudes import distinct_rows
+from wigsim.engine.tableau.histories import MOST_DIGITS, Histories, together
+from wigsim.kernels.numpy.amplitudes import displaced, distinct_rows
 
 _GRID = 2.0**42  # amplitudes are equal if they agree to 1 in this
 _LEAD = 0.618  # of the largest amplitude; no ratio that circuits are likely to give
@@ -25,12 +27,27 @@ def distinct_states(vectors: Array, which: Array) -> tuple[Array, Array]:
     return vectors[first], kinds[which]
 
 
-def eigenstates(vectors: Array, weights: Array) -> tuple[Array, Array]:
-    """The same mixture, with no more states than a vector has amplitudes.
+def thinned(
+    rest: Histories, vectors: Array, which: Array, outcomes: Array, watch: Watch
+) -> tuple[Array, Histories, Array]:
+    """History i has a Pauli with these `outcomes` on `vectors[which[i]]`. Those that agree in the `rest` are
+    a mixture. Where it has too many, this marks them, and gives its eigenstates as new histories and vectors.
 
     The density matrix is never formed, since its rounding would give chances to what is impossible.
     """
-    total = weights.sum()
-    _, sizes, states = np.linalg.svd(vectors * np.sqrt(weights / total)[:, None], full_matrices=False)
-    kept = sizes**2 >= IMPOSSIBLE
-    return states[kept], sizes[kept] ** 2 * total
+    size, kinds = vectors.shape[1], distinct_rows(rest.digits)[1]
+    counts = np.bincount(kinds)
+    is_large = (counts > 2 * size) & (counts * size <= MOST_DIGITS)
+    parts, states = [rest.where(kinds < 0)], [vectors[:0]]
+    order = np.flatnonzero(is_replaced := is_large[kinds])
+    for rows in np.split(order[kinds[order].argsort()], counts[is_large].cumsum())[:-1]:
+        watch()
+        total = rest.weights[rows].sum()
+        terms = displaced(rest.d, vectors[which[rows]], outcomes[rows]) * np.sqrt(
+            rest.weights[rows, None] / total
+        )
+        _, roots, found = np.linalg.svd(terms, full_matrices=False)
+        count = np.count_nonzero((roots**2 >= IMPOSSIBLE) & (roots**2 * total > 0))
+        parts.append(Histories(rest.d, rest.digits[rows[:count]], roots[:count] ** 2 * total))
+        states.append(found[:count])
+    return is_replaced, together(parts), np.concatenate(states)

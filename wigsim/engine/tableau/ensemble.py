@@ -11,62 +11,14 @@ from wigsim.core.program import Channel, Gone, Op, Program
 from wigsim.core.watch import Watch
 from wigsim.engine.magic import eager, mixtures
 from wigsim.engine.magic.basis import Basis
-from wigsim.engine.tableau.histories import (
-    MOST_DIGITS,
-    Histories,
-    multiples,
-    require_room,
-    require_vectors,
-    together,
-)
+from wigsim.engine.tableau.histories import Histories, multiples, require_room, require_vectors, together
 from wigsim.engine.tableau.phi_r import PhiR
+from wigsim.engine.tableau.places import Places
 from wigsim.engine.tableau.walk import observable
 from wigsim.kernels.numpy import amplitudes
 
 _AXES = {Channel.X: [(0, 1)], Channel.Y: [(1, 1)], Channel.Z: [(1, 0)], Channel.ANY: [(0, 1), (1, 0)]}  # z, x
 _CASES = [(0, 0), (0, 1), (1, 1), (1, 0)]  # I, X, Y and Z
-_VECTOR_BITS = 24
-
-
-class Places:
-    """Where each kind of digit starts in a history. r comes first, and the chosen records last."""
-
-    def __init__(self, program: Program, chosen: Sequence[int]) -> None:
-        codes, a = program.ops[:, 0], program.ops[:, 1]
-        brackets = int(a[codes == Op.TEST.value].max(initial=0)) + 1
-        depth = int(((codes == Op.IF.value).astype(int) - (codes == Op.END_IF.value)).cumsum().max(initial=0))
-        self.n, self.lookback = program.qudits, program.lookback
-        gone = 2 * self.n * program.tracks_gone
-        # With magic, the number of a history's vector is written in base d.
-        self.powers = program.d ** np.arange(
-            -(-_VECTOR_BITS // (program.d.bit_length() - 1)) * bool(program.magic)
-        )
-        sizes = (
-            2 * self.n,
-            1,
-            1,
-            1,
-            program.slots,
-            self.lookback,
-            gone,
-            brackets,
-            brackets,
-            depth,
-            len(self.powers),
-        )
-        starts = list(accumulate(sizes))
-        self.acc, self.outcome, self.fired, self.slots, self.recent, self._gone = starts[:6]
-        self.failed, self.held = starts[6:8]  # `not all` and `any`, for each depth of brackets
-        self.taken = starts[8]  # for each depth of branches: has a block of this chain run?
-        self.vector = slice(*starts[9:])
-        self.output, self.width = starts[-1], starts[-1] + len(chosen)
-        self.outputs = {record: self.output + at for at, record in enumerate(chosen)}
-
-    def record(self, number: int) -> int:
-        return self.recent + number % self.lookback
-
-    def gone(self, way: int, qudit: int) -> int:
-        return self._gone + way * self.n + qudit
 
 
 class Ensemble:
@@ -82,10 +34,12 @@ class Ensemble:
 
     @property
     def phi(self) -> bytes:
-        tableau = self.tableau
-        return (
-            tableau.table[: 2 * tableau.n, :].tobytes() + tableau.weight.tobytes() + b"%a" % (tableau.active,)
+        parts = (
+            self.tableau.table[: 2 * self.tableau.n, :],
+            self.tableau.weight,
+            np.array(self.tableau.active),
         )
+        return b"".join(part.tobytes() for part in parts)
 
     @property
     def which(self) -> Array:
@@ -165,7 +119,7 @@ class Ensemble:
     def apply_magic(self, at: int, watch: Watch) -> None:
         size = self._show_map()
         basis, digits = eager.rewritten_for_gate(self.tableau, self.program, at)
-        self._move(basis, (self.digits[:, :size] @ digits[:, 1:].T + digits[:, 0]) % self.d, watch)
+        self._move(basis, self.digits[:, :size] @ digits[:, 1:].T % self.d, watch)
         self._take_map(0)
         self.absorb(self.histories)
 
@@ -173,27 +127,15 @@ class Ensemble:
         """Histories that differ only on the active pairs are one mixed state, which needs few of them."""
         if not self.tableau.active or len(self.digits) <= self.vectors.shape[1]:
             return
-        d, n, size, weights = self.d, self.tableau.n, self.vectors.shape[1], self.histories.weights
-        paulis = [k for j in reversed(self.tableau.active) for k in (n + j, j)]
-        rest, which = self.digits.copy(), self.which
-        rest[:, paulis] = rest[:, self.places.vector] = 0
-        kinds = amplitudes.distinct_rows(rest)[1]
-        counts = np.bincount(kinds)
-        if not (is_crowded := counts[kinds] > 2 * size).any() or counts.max() * size > MOST_DIGITS:
-            return
-        parts, vectors, places = [self.histories.where(~is_crowded)], [self.vectors], which[~is_crowded]
-        order = np.flatnonzero(is_crowded)[kinds[is_crowded].argsort()]
-        for rows in np.split(order, counts[counts > 2 * size].cumsum()[:-1]):
-            watch()
-            outcomes = self.digits[rows][:, paulis] * np.tile([1, -1], len(paulis) // 2)
-            states, chances = mixtures.eigenstates(
-                amplitudes.displaced(d, self.vectors[which[rows]], outcomes), weights[rows]
-            )
-            parts.append(Histories(d, rest[rows[: len(states)]], chances))
-            vectors.append(states)
-        self.histories, states = together(parts), np.concatenate(vectors)
-        self._assign(states, np.append(places, np.arange(len(self.vectors), len(states))))
-        self.histories = self.histories.where(self.histories.weights > 0)
+        paulis = [k for j in reversed(self.tableau.active) for k in (self.tableau.n + j, j)]
+        rest = self.histories._replace(digits=self.digits.copy())
+        rest.digits[:, paulis] = rest.digits[:, self.places.vector] = 0
+        outcomes = self.digits[:, paulis] * np.tile([1, -1], len(paulis) // 2)
+        is_replaced, new, states = mixtures.thinned(rest, self.vectors, which := self.which, outcomes, watch)
+        if len(states):
+            self.histories = together([self.histories.where(~is_replaced), new])
+            which = np.append(which[~is_replaced], len(self.vectors) + np.arange(len(states)))
+            self._assign(np.concatenate([self.vectors, states]), which)
 
     def _move(self, basis: Basis, digits: Array, watch: Watch) -> None:
         if basis.moves:

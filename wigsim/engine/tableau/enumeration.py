@@ -13,9 +13,10 @@ import numpy as np
 from wigsim.core.arrays import Array
 from wigsim.core.program import IN_RUNS, NOISE, RECORDING, Gone, Op, Program, strides
 from wigsim.core.watch import Watch
-from wigsim.engine.tableau.ensemble import Ensemble, Places
+from wigsim.engine.tableau.ensemble import Ensemble
 from wigsim.engine.tableau.histories import Histories, require_room, together, too_many, too_small
 from wigsim.engine.tableau.phi_r import PhiR
+from wigsim.engine.tableau.places import Places
 
 _EFFORT = 2**31  # digits that are visited in all
 _AN_OP = 2**12  # digits that take as long as the calls for one op
