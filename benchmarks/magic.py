@@ -1,5 +1,7 @@
 """Circuits with gates that are not Clifford. Clifft needs Python 3.12; without it, its rows have no peer."""
 
+import re
+from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -24,6 +26,16 @@ def has_magic(circuit: Circuit) -> bool:
     return bool(lower(circuit).program.magic)
 
 
+def _clifft_reads(text: str) -> bool:
+    if not find_spec("clifft"):
+        return False
+    import clifft
+
+    with suppress(clifft.ParseError):
+        return clifft.parse(text) is not None
+    return False
+
+
 def _cliffts(text: str, shots: int) -> Call:
     """The quickest of its default and its further passes, with its own and with a tuned size of batch."""
     import clifft
@@ -44,9 +56,9 @@ def of_file(name: str, circuit: Circuit, text: str, dialect: str = "qd") -> Row:
     peak = record_sampler(circuit, 0, "auto").peak or 0
     shots = 10**6 if peak <= 6 else 30000
     work, mine = f"{shots:,} shots, peak {peak}, d={circuit.d}", ours(text, circuit.d, shots, dialect=dialect)
-    if circuit.d != 2 or not find_spec("clifft"):
+    twin = re.sub(r"(?m)^(dimension|qudits) .*", "", text)
+    if circuit.d != 2 or not _clifft_reads(twin):
         return Row(name, lambda: (work, seconds(*least_seconds(mine)), "none reads it", "", "", ""))
-    twin = text if dialect == "stim" else str(circuit).split("\n", 2)[-1]
     return race(name, work, "Clifft", 1, lambda: (mine, _cliffts(twin, shots)))
 
 
@@ -107,7 +119,8 @@ def _tangle(peak: int) -> str:
     """Two noisy layers of T, which the first measurement needs all of."""
     chain = "CZ " + " ".join(f"{q} {(q + 1) % peak}" for q in range(peak))
     product = "*".join(f"X{q}" for q in range(peak))
-    return f"H all\n{chain}\nDEPOLARIZE1(0.3) all\nT all\nH all\nDEPOLARIZE1(0.3) all\nT all\nMPP {product}\nMX all"
+    layer = "DEPOLARIZE1(0.3) all\nT all"
+    return f"H all\n{chain}\n{layer}\nH all\n{layer}\nMPP {product}\nMX all"
 
 
 def _chain(qudits: int) -> str:
@@ -141,5 +154,5 @@ def growth() -> Table:
         ("injection", "injection, with `IF`", example("t_injection"), 10**6),
         ("lossy-chain", "the chain, with loss", lossy, 10**4),
     ]
-    rows = [Row(name, partial(measure, *case)) for name, *case in cases]
+    rows = [Row(name, partial(measure, work, text, shots)) for name, work, text, shots in cases]
     return Table("magic_growth", ("work, d=3", "qudits", "peak", "shots", "time", "µs a shot"), rows)

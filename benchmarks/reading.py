@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 
 import wigsim
-from benchmarks import magic, circuits, shapes
+from benchmarks import circuits, magic, shapes
 from benchmarks.races import Pair, our_stream, ours, saved, stims, stims_detectors, stims_stream
 from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
 from benchmarks.timing import least_seconds, peak_megabytes, script
