@@ -7,7 +7,7 @@ from wigsim.core import limits
 from wigsim.core.errors import CircuitError, Place
 from wigsim.kernels.legs import AMPLITUDE_BYTES
 
-_IN_A_BLOCK = 2**22  # amplitudes, unless one vector has more
+_IN_A_BLOCK = 2**18  # amplitudes, unless one vector has more. So many stay in the last cache
 _MOST_LANES = 2**13
 _COPIES = 4  # the vector before a leg, two that its moves pass between, and their tables
 _CACHED_VECTORS, _LEAST_CACHE, _MOST_CACHE = 32, 2**22, 2**31
