@@ -163,7 +163,9 @@ def main(
             if factors:
                 own = [decoding.against_ldpc(paths, factors)]
             else:
-                own = [reading.files(paths, d), reading.streamed_files(paths, d)]
+                plain = [path for path in paths if not magic.has_magic(path, d)]
+                own = [reading.files(plain, d), reading.streamed_files(plain, d)]
+                own.append(magic.files([path for path in paths if path not in plain], d))
             results = {each.name: measured(each) for each in [*own, *chosen] if each.rows}
         except CircuitError as error:
             raise click.ClickException(str(error)) from None

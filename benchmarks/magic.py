@@ -1,6 +1,7 @@
 """Circuits with gates that are not Clifford. Clifft needs Python 3.12; without it, its rows have no peer."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
@@ -15,15 +16,16 @@ from benchmarks.races import Pair, ours
 from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
 from benchmarks.timing import Call, least_seconds
 from wigsim.api.preparing import record_sampler
-from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import lower
+from wigsim.language import dialect_of
+from wigsim.language.text import read_path
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _QUTRITS, _LAYERS = 12, 20
 
 
-def has_magic(circuit: Circuit) -> bool:
-    return bool(lower(circuit).program.magic)
+def has_magic(path: Path, d: int | None) -> bool:
+    return bool(lower(wigsim.load(path, d)).program.magic)
 
 
 def _clifft_reads(text: str) -> bool:
@@ -51,15 +53,21 @@ def _cliffts(text: str, shots: int) -> Call:
     return calls[np.argmin(least_seconds(*calls, runs=3))]
 
 
-def of_file(name: str, circuit: Circuit, text: str, dialect: str = "qd") -> Row:
+def _of_file(path: Path, d: int | None) -> Cells:
     """10^6 shots up to a peak of 6, and else 30,000."""
+    text, circuit = read_path(str(path)), wigsim.load(path, d)
+    dialect = dialect_of(str(path), text)
     peak = record_sampler(circuit, 0, "auto").peak or 0
     shots = 10**6 if peak <= 6 else 30000
     work, mine = f"{shots:,} shots, peak {peak}, d={circuit.d}", ours(text, circuit.d, shots, dialect=dialect)
     twin = re.sub(r"(?m)^(dimension|qudits) .*", "", text)
     if circuit.d != 2 or not _clifft_reads(twin):
-        return Row(name, lambda: (work, seconds(*least_seconds(mine)), "none reads it", "", "", ""))
-    return race(name, work, "Clifft", 1, lambda: (mine, _cliffts(twin, shots)))
+        return work, seconds(*least_seconds(mine)), "none reads it", "", "", ""
+    return race(path.name, work, "Clifft", 1, lambda: (mine, _cliffts(twin, shots))).measure()
+
+
+def files(paths: Sequence[Path], d: int | None) -> Table:
+    return Table("magic_files", RACE, [Row(path.name, partial(_of_file, path, d)) for path in paths])
 
 
 def _all_magic(shots: int) -> Pair:
@@ -98,8 +106,7 @@ def _all_magic(shots: int) -> Pair:
 
 def against_peers() -> Table:
     def checked() -> Cells:
-        text = (_EXAMPLES / "checked_t_state.qd").read_text()
-        work, *rest = of_file("", wigsim.parse(text), text).measure()
+        work, *rest = _of_file(_EXAMPLES / "checked_t_state.qd", None)
         return f"checked T state, {work}", *rest
 
     rows = [

@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 
 import wigsim
-from benchmarks import circuits, magic, shapes
+from benchmarks import circuits, shapes
 from benchmarks.races import Pair, our_stream, ours, saved, stims, stims_detectors, stims_stream
 from benchmarks.rows import RACE, Cells, Row, Table, race, seconds
 from benchmarks.timing import least_seconds, peak_megabytes, script
@@ -46,13 +46,11 @@ def written() -> Table:
 
 
 def files(paths: Sequence[Path], d: int | None) -> Table:
-    """Stim gets a .stim file as it is, and any other as wigsim writes it. Clifft gets those with magic."""
+    """Stim gets a .stim file as it is, and any other as wigsim writes it, if it can read that."""
 
     def measure(path: Path) -> Cells:
         text, circuit = read_path(str(path)), wigsim.load(path, d)
         dialect = dialect_of(str(path), text)
-        if magic.has_magic(circuit):
-            return magic.of_file(path.name, circuit, text, dialect).measure()
         function, theirs = (wigsim.detect, stims_detectors) if circuit.detectors else (wigsim.sample, stims)
         work = f"{len(text) / 1000:,.0f} kB, d={circuit.d}" + ", measurements" * (not circuit.detectors)
         twin = text if dialect == "stim" else str(circuit).split("\n", 1 + (circuit.qudits > 0))[-1]
@@ -75,8 +73,7 @@ def streamed_files(paths: Sequence[Path], d: int | None) -> Table:
         command, shots = "detect" if wigsim.load(path, d).detectors else "run", 2 * 10**6
         return our_stream(command, path, d or 2, shots), stims_stream(command, path, shots)
 
-    plain = [path for path in paths if path.suffix == ".stim" and not magic.has_magic(wigsim.load(path, d))]
-    rows = [race(path.name, "streamed", "Stim", 1.2, partial(both, path)) for path in plain]
+    rows = [race(p.name, "streamed", "Stim", 1.2, partial(both, p)) for p in paths if p.suffix == ".stim"]
     return Table("streamed_files", ("2·10^6 shots of detectors", *RACE[1:]), rows)
 
 
