@@ -45,11 +45,9 @@ def test_gates_that_are_measured_away_do_not_add_up(text):
 
 @pytest.mark.skipif(kernels.backend().name == "NumPy", reason="NumPy scales each part to norm 1")
 def test_a_vector_does_not_fade_over_many_measurements():
-    step = "RX 0\nT 0\nCZ 0 1\nROTATE(0, 1, 0.4, 0.1) 1\nMX 0\n"
-    text = f"H 1\nREPEAT 1500 {{\n{step}}}\nRX 1\nT 1\nMX 1"
-    rows = wigsim.sample(wigsim.parse(text, 3), 256, 1)
-    assert_frequencies(rows[:, -1:], ONE_T)
-    assert min(np.bincount(rows[:, -200:-1].ravel())) > 5000
+    text = "H 1 2\nT 1 2\nMPP X1*X2\nREPEAT 1500 {\nRX 0\nT 0\nMX 0\n}"
+    assert peak(text) == 2
+    assert_frequencies(wigsim.sample(wigsim.parse(text, 3), 256, 1)[:, -100:].reshape(-1, 1), ONE_T)
 
 
 def test_a_gate_that_no_measurement_feels_activates_nothing():

@@ -1,12 +1,14 @@
 """Seeded random circuits with magic against density matrices, on every way that there is to run them."""
 
 from functools import cache
+from random import Random
 
 import numpy as np
 import pytest
 
 import wigsim
 from wigsim.api.preparing import record_sampler
+from wigsim.engine.tableau.properties import state_vector
 
 from support import density
 from support.magic import random_magic
@@ -94,6 +96,8 @@ ANGLES = ["0", "0.13", "0.71", "-0.4", "0.29", "0.9", "-0.66", "0.05", "0.37", "
         (6, 3, "H 0 1\nCNOT^2 0 2\nCNOT^3 1 2\nD 2\nROTATE(0, 3, 0.4, 0.2) 2\nMPP X0*X2^2 X1*X2^3"),
         (6, 2, "H 0 1\nD 0 1\nMPP X0^2*X1^3 Y0^3*Z1^2 Y0^2"),
         (4, 2, "H 0\nCNOT^2 0 1\nMR 1\nD 0\nCNOT 0 1\nROTATE(1, 2, 0.3, 0.1) 1\nMY 0 1"),
+        (6, 2, "H 0\nCNOT^2 0 1\nM 1\nD 0\nMX 0"),
+        (3, 2, "H 0 1\nM 1\nIF rec[-1] {\nT 0\n} ELSE {\nT^-1 0\n}\nMX 0"),
         (8, 1, "H 0\nD 0\nMPP X0^4\nD 0\nMPP X0^2\nD 0\nMY 0"),
         (9, 2, "H 0\nCNOT^3 0 1\nD 1 0\nM 1\nMX 0"),
         (12, 1, "H 0\nD 0\nMPP X0^3*Z0^4\nROTATE(2, 7, 0.6, 0.3) 0\nMPP Y0^2"),
@@ -107,6 +111,29 @@ def test_what_random_circuits_seldom_do(d, n, body, backend):
     circuit, exact = wigsim.parse(text, d), density.simulate(text, n, d)
     assert_frequencies(wigsim.sample(circuit, 20000, 1), exact.records)
     assert_exact(circuit, exact)
+
+
+@pytest.mark.parametrize(
+    ("d", "body"),
+    [
+        (4, "H 0 1\nCZ 0 1\nU 0 2\nCNOT 1 2\nH 1 2 2\nCNOT^2 2 0\nCCZ 1 0 2"),
+        (6, "H 0\nCZ 0 1\nS 0\nCNOT^4 0 2\nH 0\nD 2\nH 1\nCZ^2 0 1\nH 1\nCCZ 1 0 2"),
+        (4, "U 2 0\nH 2\nCNOT^2 2 0\nU 0 1"),
+    ],
+    ids=["X^2 with Z^2", "a digit that is taken", "a digit between two qudits"],
+)
+def test_the_rare_changes_of_rows_at_composite_d(d, body):
+    Random(0).shuffle(order := list(range(d * d)))
+    entries = ", ".join(map(str, np.eye(d * d, dtype=int)[order].ravel()))
+    text = body.replace("U ", f"UNITARY2({entries}) ").replace("D ", f"DIAG({', '.join(ANGLES[:d])}) ")
+    (state := wigsim.Tableau(3, d)).run(wigsim.parse(text, d))
+    vector = state_vector(state._state)
+    assert vector.conj() @ density.final_state(text, 3, d) @ vector == pytest.approx(1)
+
+
+def test_a_single_shot_skips_magic_on_a_lost_qudit():
+    circuit = wigsim.parse("X 0\nLOSS(1) 1\nCCX 0 1 2\nM 2", 3)
+    assert {wigsim.Tableau(3, 3, seed).run(circuit) for seed in range(10)} == {(0,)}
 
 
 @pytest.mark.parametrize(("d", "n"), [(2, 4), (3, 3), (4, 3), (5, 2), (6, 2), (9, 2)])
