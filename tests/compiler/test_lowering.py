@@ -25,7 +25,7 @@ def spelt(lines, d, some_gone):
         if NOISE[code]
         else (code, program.magic[k].values.tolist(), n)
         if code == Op.MAGIC
-        else (code, a, b, k, n)
+        else (code, a, b * (not Op.MEASURE <= code <= Op.PRODUCT), k, n)
         for code, a, b, k, n in program.ops[1 + some_gone :].tolist()
     ]
 

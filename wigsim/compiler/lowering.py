@@ -72,8 +72,11 @@ def lower(
     if lowering.branches or lowering.some_gone or magic:
         link_blocks(ops)
     places = np.zeros(0, np.intp)
-    if traced:
+    if traced or magic:
         places = lowering.ends(np.arange(len(circuit.listing))).searchsorted(lowering.rows.moments())
+    if magic:
+        measuring = (ops[:, 0] >= Op.MEASURE.value) & (ops[:, 0] <= Op.PRODUCT.value)
+        ops[measuring, 2] = circuit.listing.lines[places[measuring]]
     columns = circuit.detectors + circuit.observables if detectors else circuit.records
     program = Program(
         circuit.d,

@@ -27,7 +27,7 @@ class Op(IntEnum):
     SWAP = 5
     SHIFT = 6  # p_a += b, q_a += k
 
-    # Measurements. A record is the outcome plus acc, which is then cleared.
+    # Measurements. A record is the outcome plus acc, which is then cleared. With magic, b is the line.
     MEASURE = 7  # record q_a; with k = 1, then reset the qudit
     RESET = 8
     PRODUCT = 9  # record the sum of b q_a - k p_a over the next n rows

@@ -7,7 +7,8 @@ import wigsim
 from wigsim import kernels
 from wigsim.api.preparing import record_sampler
 from wigsim.core import limits
-from wigsim.engine.magic import atlas, sizes, stretches
+from wigsim.core.watch import never
+from wigsim.engine.magic import atlas, forecast, sizes, stretches
 
 from support.density import simulate
 from support.magic import random_magic
@@ -99,12 +100,30 @@ def test_behind_a_branch_it_is_refused_when_a_shot_gets_there(backend):
         wigsim.sample(circuit(0.5), 100, 1)
 
 
+def test_a_partly_random_measurement_is_named_if_it_makes_the_peak():
+    text = "H 0\nDIAG(0, 0.25, 0, 0) 0\nMX 0\n" + "".join(f"MPP X{q}^2\n" for q in range(1, 31))
+    with pytest.raises(wigsim.CircuitError, match=r"(?s):33:1: a peak of 30 .*partly random"):
+        peak(text, 4)
+
+
+def test_magic_in_branches_does_not_make_a_node_for_each_history(backend):
+    step = "RX 0\nM 0 -> a\nIF a == 1 {\nT 1\n} ELSE IF a == 2 {\nT^-1 1\n}\n"
+    sampler = record_sampler(wigsim.parse(f"H 1\nREPEAT 40 {{\n{step}}}\nMX 1", 3), 1, "auto")
+    sampler.fill(0, rows := sampler.empty(3000), never)
+    assert len(sampler.jobs[0].plan._known) < 300
+    powers = ((rows[:, :-1] == 1).sum(axis=1) - (rows[:, :-1] == 2).sum(axis=1)) % 9
+    for k in range(9):
+        assert_frequencies(rows[powers == k, -1:], simulate(f"H 0\nT^{k} 0\nMX 0", 1, 3).records)
+
+
 def test_a_peak_past_the_forecast_must_fit_for_every_lane(monkeypatch):
     monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
     shift = " ".join(f"{q} {q + 1}" for q in range(10))
     one_more = f"RX 0 11\nT 0 11\nMPP X0*X11\nMPP Y11\nROTATE(0, 1, 0.3, 0) 0\nMPP X0*X11\nR 11\nSWAP {shift}"
     text = f"REPEAT 10 {{\n{one_more}\nIF 0 {{ BREAK }}\n}}"
-    with pytest.raises(wigsim.CircuitError, match="active qudits would need"):
+    assert wigsim.sample(wigsim.parse(text, 3), 1, 1).shape == (1, 30)
+    monkeypatch.setattr(forecast, "_GUESSED_LEGS", 0)
+    with pytest.raises(wigsim.CircuitError, match="of memory for a block of 256 shots"):
         wigsim.sample(wigsim.parse(text, 3), 1, 1)
 
 

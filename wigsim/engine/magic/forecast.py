@@ -9,12 +9,12 @@ import numpy as np
 from wigsim.core.program import CLOSING, OPENING, Op, Program
 from wigsim.engine.magic.schedule import Draft
 
-_GUESSED_PASSES = 4
+_GUESSED_LEGS = 5000  # after which a guess takes one pass of each loop
 
 
 class Forecast:
     """It is exact unless shots can skip gates. Then it is a guess, from a shot that takes every branch and
-    one that takes none, each with a few passes of its loops.
+    one that takes none, neither of which leaves a loop early.
 
     `ways` has, for each size of vector, a bound on how many different ones the shots have at that time.
     """
@@ -58,12 +58,13 @@ class Forecast:
 
     def _loop(self, at: int, passes: int, node: Hashable) -> Hashable:
         """Once a pass starts where an earlier one did, the rest is known."""
-        passes = min(passes, _GUESSED_PASSES) if self._diverges else passes
         starts: dict[Hashable, int] = {}
         work = self.work
         while len(starts) < passes and node not in starts:
             starts[node] = len(starts)
             node = self._walk(at + 1, self._ends[at], node)
+            if self._diverges and self.legs > _GUESSED_LEGS:
+                return node
         if len(starts) == passes:
             return node
         first = starts[node]

@@ -15,7 +15,7 @@ import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.core.program import Op, Program
-from wigsim.engine.magic.basis import Basis, Collapse, Column
+from wigsim.engine.magic.basis import Basis, Collapse
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.engine.tableau.walk import observable
 from wigsim.kernels.legs import Leg, Move
@@ -29,7 +29,7 @@ class Draft(NamedTuple):
     leg: Leg
     moves: Sequence[Callable[[], Move]]
     peak: int  # active pairs
-    line: int  # of the latest gate that raised the peak, or else of the latest that has run
+    line: int  # of the latest op that raised the peak, or else of the latest gate that has run
     largest: int  # amplitudes, in the vector at one time
     work: int  # and in all the passes over it
 
@@ -38,6 +38,7 @@ class _Waiting(NamedTuple):
     number: int
     line: int
     slots: tuple[int, ...]
+    in_branch: bool
 
 
 class Planner:
@@ -58,27 +59,32 @@ class Planner:
     def digest(self) -> bytes:
         """Planners with the same one make the same legs."""
         columns = 2 * self.n + 1 + np.flatnonzero(self.ages >= 0).max(initial=-1) + 1
-        digest = hashlib.sha256(repr((self.tableau.active, list(self.waiting.values()))).encode())
+        waiting = [gate._replace(line=0) for gate in self.waiting.values()]
+        digest = hashlib.sha256(repr((self.tableau.active, waiting)).encode())
         for first in range(0, columns, 256):
             digest.update(
                 self.tableau.table[first : min(first + 256, columns), :].astype(np.uint16).tobytes()
             )
         return digest.digest()
 
-    def take(self, gates: Array, at: int | None) -> Draft:
+    def take(self, gates: Array, at: int | None, in_branch: bool) -> Draft:
         """Some Clifford gates, and then perhaps the measurement or the MAGIC in this row."""
         if len(gates):
             self.tableau.apply(gates)
         basis, keys = Basis(self.tableau), []
         collapse, terms, holds = Collapse(), _NO_TERMS, _NO_HOLDS
         if at is not None and self.program.ops[at, 0] == Op.MAGIC.value:
+            if in_branch:
+                keys = self._run(basis, self._with_earlier(self._rivals(at)))
             while np.count_nonzero(self.ages < 0) < self.program.ops[at, 4]:
                 keys += self._run(basis, [next(iter(self.waiting))])
-            holds = self._hold(at)
+            holds = self._hold(at, in_branch)
         elif at is not None:
             f = partial(self.tableau.bracket, observable(self.program.ops, at))
-            keys = self._run(basis, self._in_the_way(f))
-            collapse = basis.measure(f)
+            if self.waiting:
+                keys = self._run(basis, self._with_earlier(self._crossed(f())))
+            peak, collapse = basis.peak, basis.measure(f)
+            self.line = int(self.program.ops[at, 2]) if basis.peak > peak else self.line
             terms = self._terms(collapse, self._offset(at, basis.offset(f())))
         leg = Leg(np.array(keys, np.uint32), (), collapse.outcomes, collapse.is_uniform, terms, holds)
         return Draft(leg, basis.moves, basis.peak, self.line, basis.largest, basis.work)
@@ -92,7 +98,7 @@ class Planner:
     def _brackets(self, slot: int) -> Array:
         return self.tableau.table[self._column(slot), :]
 
-    def _hold(self, at: int) -> Array:
+    def _hold(self, at: int, in_branch: bool) -> Array:
         _, _, line, number, count = self.program.ops[at].tolist()
         slots, holds = np.flatnonzero(self.ages < 0)[:count].tolist(), []
         for slot, factor in zip(slots, observable(self.program.ops, at), strict=True):
@@ -101,34 +107,46 @@ class Planner:
             self.tableau.table[self._column(slot), :] = self.tableau.bracket([factor])
             self.ages[slot] = self.clock
             holds.append([self._row(slot), factor[0], *(power % self.program.d for power in factor[1:])])
-        self.waiting[self.clock] = _Waiting(number, line, tuple(slots))
+        self.waiting[self.clock] = _Waiting(number, line, tuple(slots), in_branch)
         self.clock += 1
         return np.array(holds, np.uint32)
 
-    def _in_the_way(self, f: Column) -> list[int]:
-        """The gates that f does not commute with, and all earlier ones that those do not commute with."""
-        if not self.waiting:
-            return []
-        tableau, found = self.tableau, []
-        slots, ages = slice(self._column(0), self._column(tableau.width - 1)), self.ages[: tableau.width - 1]
+    def _crossed(self, bracket: Array) -> Array:
+        """For each slot in use, does its observable fail to commute with this one?"""
+        tableau = self.tableau
+        slots = slice(self._column(0), self._column(tableau.width - 1))
+        return np.asarray(tableau.table.dot(slots, tableau.coordinates(bracket)) % np.uint64(tableau.d) != 0)
 
-        def crossed(bracket: Array) -> Array:
-            return (tableau.table.dot(slots, tableau.coordinates(bracket)) % np.uint64(tableau.d)).astype(
-                bool
-            )
+    def _rivals(self, at: int) -> Array:
+        """The slots of gates from branches that share a pair with this one, which is in a branch too.
 
-        needed = crossed(f())
+        If they all waited, each set of branches that a shot can take would be a node of its own.
+        """
+        rivals = np.zeros(self.tableau.width - 1, bool)
+        own = np.sum(
+            [self._pairs(self.tableau.bracket([f])) for f in observable(self.program.ops, at)], axis=0
+        )
+        for slot in (slot for gate in self.waiting.values() if gate.in_branch for slot in gate.slots):
+            rivals[slot] = own[self._pairs(self._brackets(slot))].any()
+        return rivals
+
+    def _pairs(self, bracket: Array) -> Array:
+        return np.asarray((bracket.reshape(2, -1) % np.uint64(self.program.d)).any(axis=0))
+
+    def _with_earlier(self, needed: Array) -> list[int]:
+        """The gates in these slots, and all earlier ones that they do not commute with, by age."""
+        found, ages = [], self.ages[: len(needed)]
         while len(left := ages[needed]):
             found.append(age := int(left.max()))
             for slot in self.waiting[age].slots:
-                needed |= crossed(self._brackets(slot))
+                needed |= self._crossed(self._brackets(slot))
             needed &= ages < age
         return found[::-1]
 
     def _run(self, basis: Basis, ages: list[int]) -> list[int]:
         """Gives the rows of the digits that these gates take."""
         keys: list[int] = []
-        for number, line, slots in map(self.waiting.pop, ages):
+        for number, line, slots, _ in map(self.waiting.pop, ages):
             peak, is_first = basis.peak, not basis.moves
             taken = basis.gate(self.program.magic[number], [partial(self._brackets, slot) for slot in slots])
             keys += map(self._row, slots[:taken])
@@ -157,9 +175,6 @@ class Planner:
         amounts = np.concatenate([-changes[n : 2 * n], changes[:n], changes[2 * n + 1 :]]) % d
         rows = amounts.nonzero()[0]
         terms = np.zeros((len(rows) + 1, 3), np.uint32)
-        terms[:-1, 0], terms[:-1, 1], terms[-1] = (
-            rows + (rows >= 2 * n) * self.program.slots,
-            amounts[rows],
-            offset,
-        )
+        terms[:-1, 0] = rows + (rows >= 2 * n) * self.program.slots
+        terms[:-1, 1], terms[-1] = amounts[rows], offset
         return terms

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError, Place
+from wigsim.core.primes import is_prime
 from wigsim.kernels.legs import AMPLITUDE_BYTES
 
 _IN_A_BLOCK = 2**18  # amplitudes, unless one vector has more. So many stay in the last cache
@@ -43,6 +44,8 @@ def require_room(
         return
     memory = limits.in_units(size) if size < 10**21 else f"10^{math.log10(size):.0f} bytes"
     bound = f"{limits.in_units(free)} is available" if size > free else f"the limit is 2^{bits} amplitudes"
-    problem = f"a peak of {peak:,} active qudits would need about {memory} of memory, and {bound}"
+    block = f" for a block of {vectors} shots" * (vectors > 1)
+    problem = f"a peak of {peak:,} active qudits would need about {memory} of memory{block}, and {bound}"
     advice = f"each multiplies the amplitudes by {d}: measure some of them before more magic is added"
+    advice += "; at a composite d, a partly random measurement can add one too" * (not is_prime(d))
     raise CircuitError(problem, advice, place)

@@ -20,11 +20,13 @@ class Stretches(NamedTuple):
     gates: Array
     bounds: Array
     events: Array  # the row of each in the program as it was, or -1
+    in_branch: Array
     next_edges: Array  # the code of the edge of a block that comes before the next FOLLOW, or 0
 
-    def of(self, number: int) -> tuple[Array, int | None]:
+    def of(self, number: int) -> tuple[Array, int | None, bool]:
         at = int(self.events[number])
-        return self.gates[self.bounds[number] : self.bounds[number + 1]], at if at >= 0 else None
+        gates = self.gates[self.bounds[number] : self.bounds[number + 1]]
+        return gates, at if at >= 0 else None, bool(self.in_branch[number])
 
 
 def stretches_of(program: Program) -> Stretches:
@@ -59,6 +61,6 @@ def stretches_of(program: Program) -> Stretches:
     next_edges[cuts.searchsorted(ends, "right")] = Op.END
     room = int(min(4 * program.counts[Op.MAGIC], max(_LEAST_ROOM, 8 * program.qudits)))
     for_kernels = replace(program, ops=new, slots=program.slots + room)
-    return Stretches(
-        for_kernels, room, ops[is_gate], bounds, np.where(is_event[cuts], cuts, -1), next_edges[1:]
-    )
+    events = np.where(is_event[cuts], cuts, -1)
+    in_branch = bounds_of(codes == Op.IF.value)[cuts] > bounds_of(codes == Op.END_IF.value)[cuts]
+    return Stretches(for_kernels, room, ops[is_gate], bounds, events, in_branch, next_edges[1:])
