@@ -83,7 +83,7 @@ REFUSED = {
     "contact": lambda: run([Op.CONTACT, 0, 0, 0, 1]),
     "way of going": lambda: run([Op.HERALD, 0, 2, 0, 0]),
     "reference": lambda: run([MEASURE], 1, reference=np.array([3], np.uint32)),
-    "lanes": lambda: run([], lanes=512),
+    "lanes": lambda: run([], lanes=0),
     "another table": lambda: run(
         [], tableau=lambda: LaneReference(Program(5, np.zeros((0, 5)), np.zeros(0), 2, 0))
     ),
