@@ -17,7 +17,7 @@ T_STATE = "dimension 3\nH 0\nT 0\n"
 
 def test_the_footer_gives_the_peak_only_with_magic(cli):
     assert (
-        "magic engine · peak of 2 active qudits"
+        "magic engine · peak 2 active"
         in cli("run - --seed 1 --format histogram", stdin=(T_STATE + "H 1\nT 1\nMPP X0*X1")).out
     )
     assert "peak" not in cli("run examples/bell.qd --format histogram").out

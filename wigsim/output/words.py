@@ -15,7 +15,7 @@ def count(number: int, noun: str) -> str:
 
 def peak(active: int | None) -> str:
     """For a footer. Without magic there is none."""
-    return "" if active is None else f" · peak of {count(active, 'active qudit')}"
+    return "" if active is None else f" · peak {active:,} active"
 
 
 def shots(attempts: int, discards: int | None) -> str:
