@@ -51,15 +51,13 @@ def _magic_job(program: Program, key: bytes, engine: str) -> Job:
     from wigsim.engine.magic.stretches import stretches_of
 
     if engine == "points":
+        problem = "the point engine cannot run a gate that is not Clifford"
         advice = "--engine tableau can, with amplitudes, and auto chooses it (in Python, pass engine=)"
-        raise CircuitError(
-            "the point engine cannot run a gate that is not Clifford", advice, program.first_magic
-        )
+        raise CircuitError(problem, advice, program.first_magic)
     if Op.PEEK in program.codes:
         problem = "an observable has a Pauli target, which has no value beside a gate that is not Clifford"
-        raise CircuitError(
-            problem, "measure that product with MPP, and include its record", program.first_magic
-        )
+        advice = "measure that product with MPP, and include its record"
+        raise CircuitError(problem, advice, program.first_magic)
     stretches = stretches_of(program)
     atlas = Atlas(program, stretches, _diverges(program))
     return Job(stretches.program, Parts.CONSTANTS | Parts.NOISE, key, plan=atlas, lanes=atlas.lanes)

@@ -58,9 +58,7 @@ def move_vector(basis: Basis, digits: Sequence[int] | Array = (), place: Place |
     if basis.moves:
         require_room(basis.d, basis.peak, basis.largest, place, bits=SHOT_BITS)
         one, keys = basis.tableau.vector[None], np.array([digits], np.intp)
-        basis.tableau.vector = amplitudes.moved(basis.d, one, np.zeros(1, np.intp), keys, laid_out(basis))[0][
-            0
-        ]
+        (basis.tableau.vector,), _ = amplitudes.moved(basis.d, one, np.array([0]), keys, laid_out(basis))
 
 
 def apply_gate(tableau: PhiR, program: Program, at: int) -> None:

@@ -86,10 +86,8 @@ class Shot(Walk):
     def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
         if plus is not None and len(f) == 1 and f[0][0] in self.gone and list(f[0][1:]) == [1, 0]:
             self._replace(f[0][0])  # by a state in which every outcome is possible, in case one is forced
-        offset, is_forced = (
-            plus[ONE] if plus else 0,
-            plus is not None and len(self.records) < len(self.forced),
-        )
+        offset = plus[ONE] if plus else 0
+        is_forced = plus is not None and len(self.records) < len(self.forced)
         found = (self._by_amplitudes if self.tableau.active else self._by_equations)(f, offset, is_forced)
         self.drew |= found.choices > 1 and not is_forced
         if plus is not None:

@@ -7,7 +7,9 @@
 #define STRIP 128     /* amplitudes of each row that a matrix takes at a time, so that they stay in cache */
 #define TINY 0x1p-200 /* a squared norm below which a vector is scaled up */
 
-INLINE amplitude times(amplitude a, amplitude b) { return (amplitude){a.re * b.re - a.im * b.im, a.im * b.re + a.re * b.im}; }
+INLINE amplitude times(amplitude a, amplitude b) {
+    return (amplitude){a.re * b.re - a.im * b.im, a.im * b.re + a.re * b.im};
+}
 INLINE amplitude plus(amplitude a, amplitude b) { return (amplitude){a.re + b.re, a.im + b.im}; }
 INLINE size_t wrapped(size_t digit, size_t d) { return digit < d ? digit : digit - d; }
 

@@ -115,7 +115,8 @@ static leg *read_leg(workspace *w, PyObject *given, size_t size) {
     bool is_good = (l->keys = borrow(held, keys, word, word, &l->key_count)) &&
                    (l->terms = borrow(held, terms, sizeof(leg_term), word, &l->term_count)) &&
                    (l->holds = borrow(held, held_rows, sizeof(leg_hold), word, &l->hold_count));
-    for (size_t i = 0; is_good && i < count; i++) is_good = read_move(held, PyTuple_GetItem(moves, (Py_ssize_t)i), m + i, w->d);
+    for (size_t i = 0; is_good && i < count; i++)
+        is_good = read_move(held, PyTuple_GetItem(moves, (Py_ssize_t)i), m + i, w->d);
     is_good = is_good && require(rows_fit(w, l), "a leg has a row or an amount that is out of range") &&
               require(outcomes >= 1 && outcomes <= w->d && l->last % l->parts == 0, "a leg has wrong outcomes") &&
               (l->part_size = l->last / l->parts, to != w->node_count || add_node(w, l->part_size)) &&

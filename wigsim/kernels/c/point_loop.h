@@ -209,7 +209,8 @@ INLINE status run_block(machine *s) {
         } else if (o->code <= DISCARD) {
             if (!(from = o = s->flow ? CALL(s->set, follow_branch)(s, o) : follow_loop(&open, o) + 1)) return WRONG_COLUMNS;
         } else {
-            o = o->code == MARK ? o + 1 : o->code == FOLLOW ? CALL(s->set, follow_plan)(s, o) : CALL(s->set, run_gone)(s, o, stop);
+            if (o->code == FOLLOW) o = CALL(s->set, follow_plan)(s, o);
+            else o = o->code == MARK ? o + 1 : CALL(s->set, run_gone)(s, o, stop);
             if (s->result != DONE) return s->result;
         }
         if (s->staged == STAGED && !CALL(s->set, flush)(s)) return WRONG_COLUMNS;

@@ -17,7 +17,8 @@ INLINE void move_vectors(machine *s, const leg *l, const row *mask, const uint64
     size_t count = 0, stride;
     mask_bits(mask, bits);
     for (unsigned word = 0; word < LANES / 64; word++)
-        for (uint64_t left = bits[word]; left; left &= left - 1) lanes[count++] = (uint8_t)(64 * word + count_ones(~left & (left - 1)));
+        for (uint64_t left = bits[word]; left; left &= left - 1)
+            lanes[count++] = (uint8_t)(64 * word + count_ones(~left & (left - 1)));
     uint16_t *digits = room_for_digits(all, l, count, &stride);
     for (size_t key = 0; digits && key < l->key_count; key++) {
         const row *held = s->p + l->keys[key];
@@ -25,7 +26,8 @@ INLINE void move_vectors(machine *s, const leg *l, const row *mask, const uint64
         for (size_t i = 0; i < count; i++) digits[i * stride + key] = (uint16_t)lane_get(held, lanes[i]);
     }
     for (size_t i = 0; l->parts > 1 && i < count; i++) fractions[i] = as_fraction(words[lanes[i]]);
-    s->result = digits ? move_lanes(all, l, lanes, count, fractions, parts, &(pace){s->set, s->work->order.watch}) : NO_MEMORY;
+    const pace how = {s->set, s->work->order.watch};
+    s->result = digits ? move_lanes(all, l, lanes, count, fractions, parts, &how) : NO_MEMORY;
     for (size_t i = 0; s->result == DONE && i < count; i++) lane_set(kept, lanes[i], parts[i]);
     s->patience -= (int64_t)(count * (l->key_count + 1));
 }
