@@ -74,7 +74,7 @@ def _all_magic(shots: int) -> Pair:
     """Layers of a random ROTATE on each qutrit, and CZ between neighbours."""
     import cirq
 
-    class Phases(cirq.Gate):
+    class Phases(cirq.Gate):  # type: ignore[misc]
         """CZ in place, which Cirq takes faster than a matrix."""
 
         def _qid_shape_(self) -> tuple[int, int]:
