@@ -5,7 +5,7 @@ vector on the active pairs and |0> on the dormant ones. An observable's brackets
 (z | x) of those pairs' Z and X. So a change of rows is a Clifford gate on the pairs. The vector must take
 that gate too, unless it leaves |0> alone. docs/magic.md has the whole method.
 
-Amounts are worked out mod d. For even d, what that leaves mod 2d is a sign: `offset`.
+Amounts are worked out mod d. For even d, what that leaves mod 2d is a sign: `PhiR.sign`.
 """
 
 import math
@@ -49,7 +49,7 @@ class Basis:
         self._activate_combs()
         if not gate.is_diagonal:
             self.localise(observables)
-            self._add(moves.unitary, self.d, gate.values, [self.offset(f()) for f in observables])
+            self._add(moves.unitary, self.d, gate.values, [self.tableau.sign(f()) for f in observables])
             return len(observables)
         for f in observables:
             self._activate(f)
@@ -60,7 +60,7 @@ class Basis:
         forms = [tuple(self._on_active(bracket)) for bracket in brackets]
         if not any(map(any, forms)):
             return 0
-        self._add_phases(gate.values, forms, list(map(self.offset, brackets)))
+        self._add_phases(gate.values, forms, list(map(self.tableau.sign, brackets)))
         return len(observables)
 
     def measure(self, f: Column) -> Collapse:
@@ -243,10 +243,6 @@ class Basis:
 
     def _on_active(self, powers: Array) -> list[int]:
         return [power % self.d for power in powers.take(self.tableau.active).tolist()]
-
-    def offset(self, bracket: Array) -> int:
-        """W(x, z) is τ^(x·z) X^x Z^z. Where x·z is 0 mod d, this is what that adds to its outcome."""
-        return int(bracket[: self.n] @ bracket[self.n :]) % self.tableau.modulus // 2
 
 
 def _euclid(digits: list[int], d: int) -> tuple[int, list[int]]:

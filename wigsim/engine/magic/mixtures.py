@@ -6,7 +6,7 @@ from wigsim.core.arrays import Array
 from wigsim.core.watch import Watch
 from wigsim.engine.magic.eager import IMPOSSIBLE
 from wigsim.engine.tableau.histories import MOST_DIGITS, Histories, together
-from wigsim.kernels.numpy.amplitudes import displaced, distinct_rows
+from wigsim.kernels.numpy.amplitudes import displaced, distinct_rows, in_use
 
 _GRID = 2.0**42  # amplitudes are equal if they agree to 1 in this
 _LEAD = 0.618  # of the largest amplitude; no ratio that circuits are likely to give
@@ -14,8 +14,7 @@ _LEAD = 0.618  # of the largest amplitude; no ratio that circuits are likely to 
 
 def distinct_states(vectors: Array, which: Array) -> tuple[Array, Array]:
     """Keeps the vectors in use, and of those that differ by a phase and by rounding, one."""
-    used, which = np.unique(which, return_inverse=True)
-    vectors = vectors[used]
+    vectors, which = in_use(vectors, which)
     if len(vectors) < 2:
         return vectors, which
     sizes = abs(vectors)

@@ -85,7 +85,7 @@ class Planner:
                 keys = self._run(basis, self._with_earlier(self._crossed(f())))
             peak, collapse = basis.peak, basis.measure(f)
             self.line = int(self.program.ops[at, 2]) if basis.peak > peak else self.line
-            terms = self._terms(collapse, self._offset(at, basis.offset(f())))
+            terms = self._terms(collapse, self._offset(at, self.tableau.sign(f())))
         leg = Leg(np.array(keys, np.uint32), (), collapse.outcomes, collapse.is_uniform, terms, holds)
         return Draft(leg, basis.moves, basis.peak, self.line, basis.largest, basis.work)
 

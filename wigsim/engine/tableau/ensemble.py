@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from itertools import accumulate
 
 import numpy as np
 
@@ -62,11 +61,10 @@ class Ensemble:
     def join(self, others: Sequence["Ensemble"]) -> None:
         """Takes in those with the same Φ."""
         everyone = self, *others
-        starts = accumulate((len(each.vectors) for each in everyone), initial=0)
-        which = [each.which + start for each, start in zip(everyone, starts, strict=False)]
+        parts = [(each.vectors, each.which) for each in everyone]
         self.histories = together(each.histories for each in everyone)
         if self.tableau.active:
-            self._assign(np.concatenate([each.vectors for each in everyone]), np.concatenate(which))
+            self._assign(*amplitudes.pooled(parts))
         self.absorb(self.histories)
 
     def _assign(self, vectors: Array, which: Array) -> None:

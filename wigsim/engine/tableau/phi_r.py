@@ -125,7 +125,7 @@ class PhiR:
         """Lemma 1: a determined f is Σ w[k] Φ[k], so its outcome is Σ w[k] r[k]."""
         w = self.coordinates(bracket)
         value = self.table.dot(self._r, w)
-        value[0] += np.uint64(self._sign(w, 1))
+        value[0] += np.uint64(self.sign(w))
         return value % np.uint64(self.d)
 
     def shift_of(self, bracket: Array) -> Array:
@@ -216,7 +216,7 @@ class PhiR:
         n, m, table, columns = self.n, np.uint64(self.modulus), self.table, self._all
         partner = (a + n) % (2 * n)
         row = table.dot(columns, t)
-        row[2 * n] = (int(row[2 * n]) + self._sign(t, weight)) % self.modulus
+        row[2 * n] = (int(row[2 * n]) + self.sign(t, weight)) % self.modulus
         # Multiples of a's partner keep the other rows' brackets with the new row at zero.
         multiples = self.coordinates(t)
         multiples = (m - multiples) % m if a < n else multiples
@@ -237,8 +237,11 @@ class PhiR:
         m = np.uint64(self.modulus)
         return np.concatenate([(m - bracket[self.n :]) % m, bracket[: self.n]])
 
-    def _sign(self, w: Array, weight: int) -> int:
-        """Even d: what the order of the operators adds to Σ w[k] r[k], in an equation of this weight."""
+    def sign(self, w: Array, weight: int = 1) -> int:
+        """Even d: what the order of the operators adds to Σ w[k] r[k], in an equation of this weight.
+
+        It is 0 or d/2, so an observable's brackets will do for its w.
+        """
         if self.d % 2:
             return 0
         crossings = int((w[: self.n] * w[self.n :] % np.uint64(self.modulus)).sum())

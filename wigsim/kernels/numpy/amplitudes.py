@@ -1,6 +1,7 @@
 """Vectors of amplitudes, which shots with equal histories share. The twin of c/amplitudes.c."""
 
 from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 
@@ -42,6 +43,20 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     keys = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     return first, which
+
+
+def in_use(vectors: Array, which: Array) -> tuple[Array, Array]:
+    """Without the vectors that no shot has."""
+    used, which = np.unique(which, return_inverse=True)
+    return vectors[used], which
+
+
+def pooled(parts: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The shots of all these in turn. Each is some vectors, and which of them its shots have."""
+    vectors, which = zip(*(in_use(*part) for part in parts), strict=True)
+    starts = accumulate(map(len, vectors[:-1]), initial=0)
+    shifted = [part + start for part, start in zip(which, starts, strict=True)]
+    return np.concatenate(vectors), np.concatenate(shifted)
 
 
 def pauli_action(d: int, outcomes: Array) -> tuple[Array, Array]:

@@ -52,10 +52,10 @@ class Followers:
         if leg.outcomes > 1 and not leg.is_uniform:
             vectors, chances = amplitudes.parts_of(vectors, leg.outcomes)
             digits = amplitudes.drawn(chances[which], fractions)
-            which = (which * leg.outcomes + digits) * (vectors.shape[1] > 1)
-            lanes, which, vectors = _in_use(
-                (lanes, which, vectors if vectors.shape[1] > 1 else np.ones((1, 1), complex))
-            )
+            if vectors.shape[1] > 1:
+                vectors, which = amplitudes.in_use(vectors, which * leg.outcomes + digits)
+            else:  # no pair is active, and all lanes share a vector again
+                vectors, which = np.ones((1, 1), complex), np.zeros_like(which)
         for number, amount, constant in leg.terms.tolist():
             row = self._row(number)
             row[lanes] = (row[lanes] + amount * digits + constant) % d
@@ -65,16 +65,8 @@ class Followers:
         return lanes, which, vectors
 
 
-def _in_use(group: _Group) -> _Group:
-    lanes, which, vectors = group
-    used, which = np.unique(which, return_inverse=True)
-    return lanes, which, vectors[used]
-
-
 def _joined(groups: list[_Group]) -> _Group:
     if len(groups) == 1:
         return groups[0]
-    lanes, which, vectors = zip(*map(_in_use, groups), strict=True)
-    starts = np.cumsum([0, *map(len, vectors[:-1])])
-    shifted = [part + start for part, start in zip(which, starts, strict=True)]
-    return np.concatenate(lanes), np.concatenate(shifted), np.concatenate(vectors)
+    vectors, which = amplitudes.pooled((vectors, which) for _, which, vectors in groups)
+    return np.concatenate([lanes for lanes, _, _ in groups]), which, vectors
