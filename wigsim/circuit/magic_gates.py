@@ -1,33 +1,107 @@
-"""The gates that need not be Clifford. Their ops come from their numbers, in `compiler/operators.py`."""
+"""The gates that need not be Clifford. Each has a rule for its numbers, from which its ops come."""
 
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wigsim.circuit.operators import (
+    Operator,
+    OperatorRule,
+    Powers,
+    as_written,
+    phase,
+    raised,
+    roots,
+    simplest,
+)
 from wigsim.circuit.rules import nothing
 from wigsim.circuit.schema import Arguments, Gate, Kind, Targets, maker
-
-_gate = maker(Kind.GATE, is_magic=True)
-_rotation = maker(Kind.GATE, is_magic=True, arguments=Arguments.ANGLE, qubits_only=True)
-_ONE, _TWO, _THREE = Targets.QUDITS, Targets.PAIRS, Targets.TRIPLES
-
-# fmt: off
-MAGIC_GATES: tuple[Gate, ...] = (
-    _gate("T", _ONE, nothing,
-          "Phase exp(2 pi i k^3 / m), where m is 8 at d=2, 9 at d=3, and d if d is coprime to 6"),
-    _gate("DIAG", _ONE, nothing, "Phase exp(i pi ak) on |k>, from d angles", arguments=Arguments.ANGLES),
-    _gate("ROTATE", _ONE, nothing,
-          "exp(-i pi theta G / 2), where G is exp(-i pi phi) |j><k| + exp(i pi phi) |k><j|",
-          arguments=Arguments.ROTATION),
-    _gate("CCZ", _THREE, nothing, "Phase w^(abc)", symbols=("@", "@", "Z")),
-    _gate("CCX TOFFOLI", _THREE, nothing, "|a,b,c> -> |a,b,c+ab>", symbols=("@", "@", "X")),
-    _gate("UNITARY", _ONE, nothing, "The matrix with these d^2 entries, row by row, such as 0.5-0.5j",
-          arguments=Arguments.MATRIX, symbols=("U",)),
-    _gate("UNITARY2", _TWO, nothing, "The matrix with these d^4 entries, in which |a,b> has the index ad+b",
-          arguments=Arguments.MATRIX, symbols=("Ua", "Ub")),
-    _rotation("R_X", _ONE, nothing, "exp(-i pi angle X / 2), for qubits"),
-    _rotation("R_Y", _ONE, nothing, "exp(-i pi angle Y / 2), for qubits"),
-    _rotation("R_Z", _ONE, nothing, "exp(-i pi angle Z / 2), for qubits"),
-)
-# fmt: on
 
 
 def cubic_modulus(d: int) -> int | None:
     """The m of T, or None where there is no T."""
     return d if d % 2 and d % 3 else {2: 8, 3: 9}.get(d)
+
+
+def _t(d: int, arguments: Sequence[float]) -> Powers:
+    m = cubic_modulus(d)
+    assert m
+    return lambda power: Operator(roots(m)[np.arange(d) ** 3 * (power % m) % m], "Z")
+
+
+def _doubly_controlled(letter: str, d: int, arguments: Sequence[float]) -> Powers:
+    """The gate raises its last Pauli to the power ab, which is the phase ω^(abm) where that has outcome m."""
+    a, b, m = np.indices((d, d, d), sparse=True)
+    return lambda power: Operator(roots(d)[power % d * a * b * m % d], "ZZ" + letter)
+
+
+def _diag(d: int, arguments: Sequence[float]) -> Powers:
+    angles = list(map(as_written, arguments))
+    return lambda power: Operator(np.array([phase(angle, power) for angle in angles]), "Z")
+
+
+def _about(letter: str, d: int, arguments: Sequence[float]) -> Powers:
+    half = as_written(arguments[0]) / 2
+    return lambda power: Operator(np.array([phase(half, -power), phase(half, power)]), letter)
+
+
+def _rotate(d: int, arguments: Sequence[float]) -> Powers:
+    j, k = int(arguments[0]), int(arguments[1])
+    half, axis = as_written(arguments[2]) / 2, phase(as_written(arguments[3]), 1)
+
+    def to_the(power: int) -> Operator:
+        turn, matrix = phase(half, power), np.eye(d, dtype=complex)
+        matrix[j, j] = matrix[k, k] = turn.real
+        matrix[j, k], matrix[k, j] = -1j * turn.imag * axis.conjugate(), -1j * turn.imag * axis
+        return simplest(matrix, d)
+
+    return to_the
+
+
+def _unitary(d: int, arguments: Sequence[float]) -> Powers:
+    entries = np.array(arguments).view(complex)
+    matrix = entries.reshape(math.isqrt(len(entries)), -1)
+    if abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() > 1e-15:
+        left, _, right = np.linalg.svd(matrix)
+        matrix = left @ right
+    once = simplest(matrix, d)
+
+    def to_the(power: int) -> Operator:
+        if power == 1:
+            return once
+        values = raised(once.values, power, is_matrix=not once.letters)
+        return once._replace(values=values) if once.letters else simplest(values, d)
+
+    return to_the
+
+
+def _gate(names: str, targets: Targets, rule: OperatorRule, help: str, **fields: Any) -> Gate:
+    return maker(Kind.GATE, is_magic=True, operator=rule)(names, targets, nothing, help, **fields)
+
+
+_rotation = partial(_gate, arguments=Arguments.ANGLE, qubits_only=True)
+_ONE, _TWO, _THREE = Targets.QUDITS, Targets.PAIRS, Targets.TRIPLES
+
+# fmt: off
+MAGIC_GATES: tuple[Gate, ...] = (
+    _gate("T", _ONE, _t,
+          "Phase exp(2 pi i k^3 / m), where m is 8 at d=2, 9 at d=3, and d if d is coprime to 6"),
+    _gate("DIAG", _ONE, _diag, "Phase exp(i pi ak) on |k>, from d angles", arguments=Arguments.ANGLES),
+    _gate("ROTATE", _ONE, _rotate,
+          "exp(-i pi theta G / 2), where G is exp(-i pi phi) |j><k| + exp(i pi phi) |k><j|",
+          arguments=Arguments.ROTATION),
+    _gate("CCZ", _THREE, partial(_doubly_controlled, "Z"), "Phase w^(abc)", symbols=("@", "@", "Z")),
+    _gate("CCX TOFFOLI", _THREE, partial(_doubly_controlled, "X"), "|a,b,c> -> |a,b,c+ab>",
+          symbols=("@", "@", "X")),
+    _gate("UNITARY", _ONE, _unitary, "The matrix with these d^2 entries, row by row, such as 0.5-0.5j",
+          arguments=Arguments.MATRIX, symbols=("U",)),
+    _gate("UNITARY2", _TWO, _unitary, "The matrix with these d^4 entries, in which |a,b> has the index ad+b",
+          arguments=Arguments.MATRIX, symbols=("Ua", "Ub")),
+    _rotation("R_X", _ONE, partial(_about, "X"), "exp(-i pi angle X / 2), for qubits"),
+    _rotation("R_Y", _ONE, partial(_about, "Y"), "exp(-i pi angle Y / 2), for qubits"),
+    _rotation("R_Z", _ONE, partial(_about, "Z"), "exp(-i pi angle Z / 2), for qubits"),
+)
+# fmt: on

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wigsim.circuit.operators import OperatorRule
 from wigsim.core.arrays import Array
 from wigsim.core.pauli import Products
 from wigsim.core.program import Op
@@ -98,7 +99,8 @@ class Gate:
     symbols: tuple[str, ...] = ()  # in a diagram, one for each place; the name by default
     qubits_only: bool = False
     opens: bool = False  # a block
-    is_magic: bool = False  # it need not be Clifford, and its ops come from its matrix and not from `steps`
+    is_magic: bool = False  # it need not be Clifford, and its ops come from `operator` and not from `steps`
+    operator: OperatorRule | None = None
 
     @property
     def arity(self) -> int:

@@ -1,7 +1,7 @@
 """The gate table: one record an instruction, with its names, targets, help and decomposition.
 
 The checker, the compiler, `wigsim gates`, the diagram and the reference page all read this table,
-and the engines see only ops. So a new gate is one more record in `general_gates.py`.
+and the engines see only ops. So a new gate is one more record, in one of the three `*_gates.py`.
 """
 
 from wigsim.circuit.general_gates import GENERAL_GATES

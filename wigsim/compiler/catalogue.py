@@ -3,8 +3,8 @@
 import numpy as np
 
 from wigsim.circuit.listing import Listing
+from wigsim.circuit.operators import Operator, Powers
 from wigsim.circuit.schema import Gate, Step
-from wigsim.compiler.operators import POWERS, Operator, Powers
 from wigsim.compiler.recognition import clifford_steps, diagonal_steps
 from wigsim.compiler.symplectic import repeated
 from wigsim.core import limits
@@ -30,7 +30,8 @@ class Catalogue:
         distinct: dict[tuple[float, ...], int] = {}
         keys = zip(listing.powers[places].tolist(), *arguments, strict=True)
         kinds = np.array([distinct.setdefault(key, len(distinct)) for key in keys])
-        each = [self._own(POWERS[gate.name](self.d, key[1:]), int(key[0]), gate.arity) for key in distinct]
+        assert gate.operator
+        each = [self._own(gate.operator(self.d, key[1:]), int(key[0]), gate.arity) for key in distinct]
         return _merged(each, kinds, listing.lines[places])
 
     def _own(self, powers: Powers, power: int, qudits: int) -> list[Step]:
@@ -44,17 +45,15 @@ class Catalogue:
         return [Step(Op.MAGIC, k=self._number(operator), n=len(factors)), *factors]
 
     def _clifford(self, operator: Operator) -> list[Step] | None:
-        if len(operator.letters) == 3:  # a power of CCZ or CCX is Clifford only if it is the identity
-            return [] if operator.values[1, 1, 1] == 1 else None
-        if operator.letters.startswith("Z"):
+        if operator.letters in ("Z", "ZZ"):
             return diagonal_steps(operator.values, self.d)
+        if len(operator.letters) > 1:  # a power of CCZ or CCX is Clifford only if it is the identity
+            return [] if (operator.values == 1).all() else None
         return clifford_steps(operator.matrix(), self.d)
 
     def _number(self, operator: Operator) -> int:
-        key = (
-            bool(operator.letters),
-            (operator.values + 0j).tobytes(),
-        )  # without -0.0, equal ones have one key
+        # Without -0.0, equal ones have one key.
+        key = bool(operator.letters), (operator.values + 0j).tobytes()
         if key not in self._numbers:
             self._reserve(2 * len(key[1]))
             self._numbers[key] = len(self.gates)
