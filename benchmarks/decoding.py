@@ -20,7 +20,7 @@ from wigsim.api.error_models import ErrorModel
 from wigsim.core.arrays import Array
 from wigsim.core.sparse import Vectors
 from wigsim.qec.decoders.belief import network_of
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts.priors import prior_of
 from wigsim.qec.statistics import interval
 
 _SHOTS = 20_000  # of a race

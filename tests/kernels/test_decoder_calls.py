@@ -12,7 +12,7 @@ from wigsim.core.watch import deadline, never
 from wigsim.kernels.graphs import Lists
 from wigsim.qec.decoders.belief import network_of
 from wigsim.qec.decoders.clusters import graph_of
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts.priors import prior_of
 
 from support.decoding import code, repetition
 

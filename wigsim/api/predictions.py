@@ -21,7 +21,7 @@ from wigsim.engine.workers import in_order
 from wigsim.kernels.graphs import Guesses
 from wigsim.language.heads import did_you_mean
 from wigsim.qec import decoders
-from wigsim.qec.decoders.method import Method
+from wigsim.qec.decoders.parts.method import Method
 
 _OWN = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")
 _BATCH_NANOSECONDS = 1e8  # so that progress is seen, and threads share the work
@@ -85,7 +85,7 @@ class Decoder:
 
 
 def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
-    """The decoder "auto", "clusters", "belief", "exact", "matching", "none" or "package.module:name"."""
+    """The decoder of a name that `--decoder` takes, such as "clusters", "none" or "package.module:name"."""
     if not isinstance(model, ErrorModel):
         kind = type(model).__name__
         raise TypeError(f"model must come from wigsim.error_model or load_error_model, not be a {kind}")

@@ -188,7 +188,7 @@ def threads() -> Callable[[F], F]:
 
 def decoder(many: bool = False) -> Callable[[F], F]:
     from wigsim.api.predictions import checked_name
-    from wigsim.qec.decoders import NAMES
+    from wigsim.qec.decoders import AUTOMATIC, NAMES
 
     def checked(context: click.Context, _: click.Parameter, value: str) -> str | list[str]:
         try:
@@ -205,7 +205,7 @@ def decoder(many: bool = False) -> Callable[[F], F]:
         default="auto",
         callback=checked,
         shell_complete=lambda _, __, start: [name for name in NAMES if name.startswith(start)],
-        help=f"{', '.join(NAMES[1:])}, or package.module:name. Default: auto (clusters, else belief).",
+        help=f"{', '.join(NAMES[1:])}, or package.module:name. Default: auto ({', else '.join(AUTOMATIC)}).",
     )
 
 

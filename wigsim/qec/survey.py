@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wigsim.core.model import Model
 from wigsim.core.sparse import Sum
 from wigsim.qec.decoders import clusters
-from wigsim.qec.decoders.method import Unfit
+from wigsim.qec.decoders.parts.method import Unfit
 from wigsim.qec.distance.firing import Facts, fire
 from wigsim.qec.reach import reaches, seen_by
 

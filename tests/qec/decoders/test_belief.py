@@ -6,7 +6,7 @@ from wigsim import kernels
 from wigsim.core.watch import never
 from wigsim.kernels.numpy.belief_loop import line_scores
 from wigsim.qec.decoders.belief import network_of
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts.priors import prior_of
 
 from support.decoding import (
     code,

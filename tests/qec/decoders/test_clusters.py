@@ -4,7 +4,7 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.qec.decoders.clusters import graph_of
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts.priors import prior_of
 
 from support.decoding import (
     code,

@@ -5,9 +5,9 @@ import numpy as np
 import wigsim
 from wigsim.core.watch import never
 from wigsim.kernels.graphs import Guesses
-from wigsim.qec.decoders import jury
 from wigsim.qec.decoders.belief import network_of
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts import jury
+from wigsim.qec.decoders.parts.priors import prior_of
 
 
 def test_jurors_vote_until_they_agree_or_one_answer_leads_by_eight(monkeypatch):

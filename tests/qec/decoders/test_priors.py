@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import wigsim
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts.priors import prior_of
 
 from support.decoding import code, cosets, errors, five_qudits, guesses, model_of, repetition
 

@@ -1,19 +1,21 @@
-"""The decoders, by name. Each module here has `check(model)`, which may raise `Unfit`, and `build(model)`."""
+"""Each module here is the decoder of its name, with `check(model)`, which may raise `Unfit`, and `build`."""
 
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from pkgutil import iter_modules
 
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import Guesses
-from wigsim.qec.decoders.method import Method, Unfit
+from wigsim.qec.decoders.parts.method import Method, Unfit
 
-MODULES = ("clusters", "belief", "exact", "matching")
+AUTOMATIC = ("clusters", "belief")  # `auto` takes the first of these that can
+_FOUND = sorted(module.name for module in iter_modules(__path__) if not module.ispkg)
+MODULES = tuple(dict.fromkeys([*AUTOMATIC, *_FOUND]))
 NAMES = ("auto", *MODULES, "none")
-AUTOMATIC = MODULES[:2]
 
 
 def built(name: str, model: Model) -> tuple[str, Method]:

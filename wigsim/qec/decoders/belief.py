@@ -16,9 +16,9 @@ from wigsim.core.model import Model
 from wigsim.core.primes import is_prime
 from wigsim.core.sparse import Span, Sum, Vectors, distinct_lists
 from wigsim.kernels.graphs import Lists, Network
-from wigsim.qec.decoders.jury import verdicts
-from wigsim.qec.decoders.method import Method, Unfit
-from wigsim.qec.decoders.priors import Prior, prior_of
+from wigsim.qec.decoders.parts.jury import verdicts
+from wigsim.qec.decoders.parts.method import Method, Unfit
+from wigsim.qec.decoders.parts.priors import Prior, prior_of
 from wigsim.qec.lines import combined, multiples
 from wigsim.qec.patterns import Pattern, Patterns, connected
 

@@ -12,8 +12,8 @@ from wigsim.core.primes import prime_factors
 from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import EDGE, HEAVIEST, NEVER, Graph, Guesses, Lists
-from wigsim.qec.decoders.method import Method, Unfit
-from wigsim.qec.decoders.priors import Prior, prior_of
+from wigsim.qec.decoders.parts.method import Method, Unfit
+from wigsim.qec.decoders.parts.priors import Prior, prior_of
 from wigsim.qec.edges import Edges, NoGraph, edges_of
 
 _UNIT = 32  # of weight, for a factor e in the odds

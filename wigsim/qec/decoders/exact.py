@@ -10,7 +10,7 @@ from wigsim.core.sparse import Span, Vectors
 from wigsim.core.watch import Watch, never
 from wigsim.kernels.graphs import Guesses
 from wigsim.qec.channels import Traced
-from wigsim.qec.decoders.method import Method, Unfit
+from wigsim.qec.decoders.parts.method import Method, Unfit
 from wigsim.qec.joint.box import Box
 from wigsim.qec.joint.convolution import OUTCOMES, convolved
 

@@ -14,8 +14,8 @@ from wigsim.core.model import Model, column_name
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import NEVER, Guesses
 from wigsim.qec.decoders import clusters
-from wigsim.qec.decoders.method import Method, Unfit
-from wigsim.qec.decoders.priors import prior_of
+from wigsim.qec.decoders.parts.method import Method, Unfit
+from wigsim.qec.decoders.parts.priors import prior_of
 from wigsim.qec.flips import flips
 from wigsim.qec.splitting import split
 

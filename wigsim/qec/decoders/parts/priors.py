@@ -10,8 +10,8 @@ from wigsim.core.model import Draft, Lead, Model
 from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import Guesses
-from wigsim.qec.decoders.heralds import heralds_of
-from wigsim.qec.decoders.method import Guess
+from wigsim.qec.decoders.parts.heralds import heralds_of
+from wigsim.qec.decoders.parts.method import Guess
 
 
 @dataclass(frozen=True, eq=False)
