@@ -38,7 +38,7 @@ def gen(
     noise_model: str | None = None,
     checks: str | os.PathLike[str] | None = None,
 ) -> Circuit:
-    """The circuit of `wigsim gen`: "ghz", "random", "repetition", "surface", "toric" or "memory"."""
+    """The circuit of `wigsim gen`: "ghz", "random", "memory", or a code such as "surface"."""
     code = {
         "distance": distance,
         "rounds": rounds,

@@ -17,7 +17,8 @@ from wigsim.cli import options, paths
 from wigsim.core import names
 from wigsim.core.errors import CircuitError
 from wigsim.generate.added_noise import with_noise
-from wigsim.generate.kinds import CODES, settled
+from wigsim.generate.codes import CODES
+from wigsim.generate.kinds import settled
 from wigsim.language.heads import did_you_mean
 from wigsim.qec.sweeps.sinter_csv import value_of
 

@@ -1,6 +1,6 @@
-"""The repetition, rotated surface and toric codes over Z_d: their checks, and their logical operators."""
+"""The codes over Z_d that have a name: their checks, and their logical operators."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -31,10 +31,32 @@ class Code(NamedTuple):
     logicals: list[list[Leg]]
 
 
+Builder = Callable[[int, str], Code]  # from a distance and a basis
+
+
+class Family(NamedTuple):
+    build: Builder
+    largest: int  # the largest distance whose text stays below the limit on files
+
+
+CODES: dict[str, Family] = {}
+
+
+def _family(largest: int) -> Callable[[Builder], Builder]:
+    """Offers a function's codes to `gen` and `collect --code`, under its name."""
+
+    def listed(build: Builder) -> Builder:
+        CODES[build.__name__] = Family(build, largest)
+        return build
+
+    return listed
+
+
 def leg(letter: str, site: Site, power: int) -> Leg:
     return Leg(site, power, 0) if letter == "X" else Leg(site, 0, power)
 
 
+@_family(largest=100_000)
 def repetition(distance: int, basis: str) -> Code:
     data = [(2 * k, 0) for k in range(distance)]
     checks = [
@@ -48,6 +70,7 @@ def repetition(distance: int, basis: str) -> Code:
 _CORNERS = {"X": [(1, 1), (-1, 1), (1, -1), (-1, -1)], "Z": [(1, 1), (1, -1), (-1, 1), (-1, -1)]}
 
 
+@_family(largest=501)
 def surface(distance: int, basis: str) -> Code:
     """A Z check has Z⁻¹ on one diagonal. So it has Z and Z⁻¹ along each side, and commutes with X X."""
     edge = 2 * distance
@@ -72,6 +95,7 @@ def surface(distance: int, basis: str) -> Code:
 _SIDES = (0, 1), (-1, 0), (1, 0), (0, -1)
 
 
+@_family(largest=351)
 def toric(distance: int, basis: str) -> Code:
     """The qudits are the edges of a square lattice. X checks are divergences, and Z checks are curls."""
     edge = 2 * distance

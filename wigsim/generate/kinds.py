@@ -7,15 +7,10 @@ from typing import Any
 from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
 from wigsim.core.primes import is_prime
-from wigsim.generate import codes, noiseless
+from wigsim.generate import noiseless
+from wigsim.generate.codes import CODES
 from wigsim.generate.memory import NOISE_MODELS, memory
 
-# With the largest distance, whose text stays below the limit on files.
-CODES = {
-    "repetition": (codes.repetition, 100_000),
-    "surface": (codes.surface, 501),
-    "toric": (codes.toric, 351),
-}
 _MEMORY = ("rounds", "noise", "noise_model", "basis")
 TAKES = {
     "ghz": ("qudits",),
@@ -64,7 +59,7 @@ def settled(kind: str, d: int, **options: Any) -> dict[str, Any]:
     if kind == "memory" and not is_prime(d):
         raise BadOption("d", f"a code from its checks needs a prime dimension, and {d} is not prime")
     size = (
-        {"distance": count("distance", 3, 2, CODES[kind][1])}
+        {"distance": count("distance", 3, 2, CODES[kind].largest)}
         if kind in CODES
         else {"checks": given["checks"]}
     )
@@ -79,7 +74,7 @@ def generated(kind: str, d: int, **options: Any) -> Iterable[str]:
     if kind in ("ghz", "random"):
         return (noiseless.ghz if kind == "ghz" else noiseless.random)(d, **options)
     if kind in CODES:
-        code = CODES[kind][0](options["distance"], options["basis"].upper())
+        code = CODES[kind].build(options["distance"], options["basis"].upper())
     else:
         from wigsim.generate.stabilizers import from_checks
 

@@ -12,6 +12,7 @@ from wigsim.cli.progress import live
 from wigsim.cli.streams import is_terminal, notice, show, standard
 from wigsim.core import limits, names
 from wigsim.core.arguments import checked_seed
+from wigsim.generate.codes import CODES
 from wigsim.generate.memory import NOISE_MODELS
 from wigsim.output import words
 
@@ -32,7 +33,7 @@ _SWEPT = ("d", "noise_model", "basis", "distance", "rounds", "noise", "decoder")
     multiple=True,
     metavar="KIND",
     shell_complete=completion.files,
-    help="surface, toric, repetition, or a file of checks.",
+    help=f"{', '.join(CODES)}, or a file of checks.",
 )
 @options.several("--d", options.Count(2, limits.DIMENSION), "N,N", "Dimensions.", "-d")
 @options.several("--distance", options.Count(2), "N,N", "Default: 3.")

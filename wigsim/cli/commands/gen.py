@@ -7,11 +7,25 @@ import click
 from wigsim.cli import options, paths
 from wigsim.core import limits, names
 from wigsim.generate import for_stim
+from wigsim.generate.codes import CODES
 from wigsim.generate.kinds import TAKES, generated
 from wigsim.generate.memory import NOISE_MODELS
 
+*_OTHERS, _LAST = CODES
+_HELP = f"""Write a circuit: ghz, random, or a code.
 
-@click.command()
+The codes {", ".join(_OTHERS)} and {_LAST} are memory experiments with noise, detectors and observables.
+So is `memory`, for any stabilizer code at prime d. With --d 2, -o NAME.stim writes a Stim file.
+
+\b
+Examples:
+  wigsim gen ghz --d 5 --qudits 4
+  wigsim gen surface --d 3 --distance 5 --noise 0.001 -o surface.qd
+  wigsim gen memory --d 3 --checks examples/five_qudit.checks --noise 0.001
+"""
+
+
+@click.command(help=_HELP)
 @click.argument("kind", type=click.Choice(list(TAKES)), metavar="KIND")
 @options.dimension("The dimension.", required=True)
 @click.option("--qudits", type=options.Count(1, limits.QUDITS), help="ghz, random. Default: 3.")
@@ -30,17 +44,6 @@ from wigsim.generate.memory import NOISE_MODELS
 @click.option("--basis", type=click.Choice(["x", "z"], case_sensitive=False), help="Codes. Default: z.")
 @options.output()
 def gen(kind: str, d: int, path: str | None, **given: Any) -> None:
-    """Write a circuit: ghz, random, or a code.
-
-    The codes repetition, surface and toric are memory experiments with noise, detectors and observables. So
-    is `memory`, for any stabilizer code at prime d. With --d 2, -o NAME.stim writes a Stim file.
-
-    \b
-    Examples:
-      wigsim gen ghz --d 5 --qudits 4
-      wigsim gen surface --d 3 --distance 5 --noise 0.001 -o surface.qd
-      wigsim gen memory --d 3 --checks examples/five_qudit.checks --noise 0.001
-    """
     if stray := sorted({name for name, value in given.items() if value is not None} - set(TAKES[kind])):
         takes = ", ".join(map(options.flag, TAKES[kind]))
         raise click.UsageError(f"{kind} has no {options.flag(stray[0])}; it takes {takes}")
