@@ -1,6 +1,7 @@
 """Which of a listing's instructions a shot may skip, and what makes a circuit depend on its own shots."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,32 +35,42 @@ def first_loss(listing: Listing) -> int | None:
 
 
 class Nesting:
-    """Places in the listing, or -1, for each instruction. An edge counts as inside the block before it.
-
-    `innermost` opens the block around it, and `loops` the innermost REPEAT. `skippers` has what may skip it:
-    an IF, an ELSE or a BREAK.
-    """
+    """Places in the listing, or -1, for each instruction. An edge counts as inside the block before it."""
 
     def __init__(self, listing: Listing, blocks: Blocks) -> None:
-        is_loop = (listing.codes[blocks.edges] == CODES[REPEAT.name]).tolist()
-        edges = list(zip(blocks.edges.tolist(), blocks.counts.tolist(), is_loop, strict=True))
+        self._listing, self._blocks = listing, blocks
+        self._is_loop = listing.codes[blocks.edges] == CODES[REPEAT.name]
 
-        def spread(marks: list[int]) -> Array:
-            """Each edge has a mark. A block without one takes that of the block around it."""
-            stack, figures = [-1], [-1]
-            for (_, count, _), mark in zip(edges, marks, strict=True):
-                if count < 0:
-                    stack.pop()
-                else:
-                    stack.append(stack[-1] if mark < 0 else mark)
-                figures.append(stack[-1])
-            return blocks.spread(figures, len(listing))
+    @cached_property
+    def innermost(self) -> Array:
+        """What opens the block around it."""
+        return self._spread(self._blocks.edges)
 
-        self.innermost = spread([place for place, _, _ in edges])
-        self.loops = spread([place if loop else -1 for place, _, loop in edges])
-        breaks = listing.by_gate.get(CODES[BREAK.name], blocks.edges[:0])[::-1]
-        left = dict(zip(self.loops[breaks].tolist(), breaks.tolist(), strict=True))
-        self.skippers = spread([left.get(place, -1) if loop else place for place, _, loop in edges])
+    @cached_property
+    def loops(self) -> Array:
+        """The innermost REPEAT around it."""
+        return self._spread(np.where(self._is_loop, self._blocks.edges, -1))
+
+    @cached_property
+    def skippers(self) -> Array:
+        """What may skip it: an IF, an ELSE or a BREAK."""
+        edges = self._blocks.edges
+        marks = np.where(self._is_loop, -1, edges)
+        if (breaks := self._listing.by_gate.get(CODES[BREAK.name])) is not None:
+            left, firsts = np.unique(self.loops[breaks], return_index=True)
+            marks[edges.searchsorted(left[left >= 0])] = breaks[firsts[left >= 0]]
+        return self._spread(marks)
+
+    def _spread(self, marks: Array) -> Array:
+        """Each edge has a mark. A block without one takes that of the block around it."""
+        stack, figures = [-1], [-1]
+        for count, mark in zip(self._blocks.counts.tolist(), marks.tolist(), strict=True):
+            if count < 0:
+                stack.pop()
+            else:
+                stack.append(stack[-1] if mark < 0 else mark)
+            figures.append(stack[-1])
+        return self._blocks.spread(figures, len(self._listing))
 
 
 def without_selection(circuit: Circuit) -> Circuit:
