@@ -28,11 +28,13 @@ class Bulk:
     """`doubtful` has the lines to read alone, ascending. Every mistake of syntax is on one of them."""
 
     def __init__(self, source: Source) -> None:
+        self._source = source
+        self._parsed: dict[str, list[Item]] = {}  # by the text of a line
         self._scan = scan = kernels.backend().scan(source.text.encode("utf-8", "surrogatepass"))
         size = _PIECE_BYTES * (len(scan.heads) + len(scan.tails)) + 3 * scan.values.nbytes
         limits.require_memory(size, "reading the circuit", "write repeated lines as a REPEAT block")
         self._shapes = list(zip(scan.shapes.texts, scan.shapes.owners.tolist(), strict=True))
-        self._items = self._parse_shapes(source)
+        self._items = self._parse_shapes()
         self._lines = scan.heads[:, 2]
         self._bounds = np.concatenate([scan.heads[:, 3], [len(scan.tails)]], dtype=np.intp)
         self._sure = _each([bool(items) for items in self._items], scan.heads[:, 0], bool)  # of each head
@@ -41,7 +43,13 @@ class Bulk:
         if scan.words.texts:  # a word that is no name is a mistake of syntax, so the first will do
             self._doubt(scan.words.lines[shapes.count_valid(scan.words.texts) :][:1])
 
-    def _parse_shapes(self, source: Source) -> list[tuple[Item, ...] | None]:
+    def line_items(self, line: int) -> list[Item]:
+        """What the grammar makes of a line. Equal lines, as conditions often are, go through it once."""
+        if (text := self._source.line(line)) not in self._parsed:
+            self._parsed[text] = syntax.items(syntax.qd_parser(), self._source, text, line)
+        return self._parsed[text]
+
+    def _parse_shapes(self) -> list[tuple[Item, ...] | None]:
         """A setting is left as None. So is every shape after the first mistake of syntax, unread."""
         parsed: list[tuple[Item, ...] | None] = [None] * len(self._shapes)
         passed = 0  # the entries of a matrix make many such shapes on one long line
@@ -51,7 +59,7 @@ class Bulk:
             parsed[at] = shapes.parse_head(shape) if owner < 0 else shapes.parse_tail(shape)
             if parsed[at] is None and (line := int(self._scan.shapes.lines[at])) != passed:
                 try:
-                    syntax.line_items(syntax.qd_parser(), source, line)
+                    self.line_items(line)
                 except CircuitError:
                     break
                 passed = line

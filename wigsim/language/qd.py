@@ -9,7 +9,6 @@ from wigsim.circuit.schema import Targets
 from wigsim.circuit.table import find
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError
-from wigsim.language import syntax
 from wigsim.language.assembly import Reading, assemble, highest_qudit
 from wigsim.language.bulk import Bulk
 from wigsim.language.early import read_start_first
@@ -28,7 +27,7 @@ def read(source: Source, d: int | None, stim: bool) -> Reading:
 def _read(source: Source, d: int | None, stim: bool) -> Reading:
     try:
         bulk = Bulk(source)
-        parsed = _parsed(source, bulk.doubtful)
+        parsed = {line: bulk.line_items(line) for line in bulk.doubtful}
         first = bulk.first_line()
         start = min([line for line in parsed if parsed[line]] + ([first] if first else []), default=0)
         if not start and not stim:
@@ -40,7 +39,7 @@ def _read(source: Source, d: int | None, stim: bool) -> Reading:
             raise source.error(start, 1, NO_DIMENSION, advice)
 
         def items(line: int) -> Sequence[Item]:
-            return parsed[line] if line in parsed else syntax.line_items(syntax.qd_parser(), source, line)
+            return parsed[line] if line in parsed else bulk.line_items(line)
 
         declared, listing = settings.get("qudits"), bulk.listing(d, stim)
         doubtful = bulk.doubtful
@@ -50,17 +49,6 @@ def _read(source: Source, d: int | None, stim: bool) -> Reading:
         )
     except CircuitError as error:
         raise _foreign(source) or error from None
-
-
-def _parsed(source: Source, lines: Iterable[int]) -> dict[int, list[Item]]:
-    """Equal lines, as conditions often are, go through the grammar once."""
-    known: dict[str, list[Item]] = {}
-    parsed = {}
-    for line in lines:
-        if (text := source.line(line)) not in known:
-            known[text] = syntax.items(syntax.qd_parser(), source, text, line)
-        parsed[line] = known[text]
-    return parsed
 
 
 def _header(source: Source, parsed: dict[int, list[Item]], first_sure: int | None) -> dict[str, int]:

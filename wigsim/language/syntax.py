@@ -190,10 +190,6 @@ def items(parser: Lark, source: Source, text: str, first_line: int = 1) -> list[
         ) from None
 
 
-def line_items(parser: Lark, source: Source, line: int) -> list[Any]:
-    return items(parser, source, source.line(line), line)
-
-
 def _explain(before: str, after: str, form: str) -> tuple[str, str]:
     """The problem and the advice, for a line that the grammar can follow as far as `before`."""
     word = after.split(" ")[0]
