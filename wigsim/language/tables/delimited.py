@@ -14,7 +14,7 @@ from wigsim.core.program import digit_type
 from wigsim.language.tables.cells import BadCell, digit
 from wigsim.language.tables.intake import Block, decoded
 from wigsim.language.tables.plain import Plain
-from wigsim.language.tables.plan import Line, Plan, is_filled, padded, plan_of, present, trimmed
+from wigsim.language.tables.plan import Line, Plan, is_filled, is_numbered, padded, plan_of, present, trimmed
 from wigsim.language.tables.wanted import Wanted, fold
 
 _HEAD_LINES, _HEAD_BYTES = 200, 2**22  # in which the header is looked for
@@ -76,7 +76,7 @@ class _Rows:
         digits: list[int] = []
         for cells in self._split(block, later):
             is_usual = len(cells) == plan.width and cells != plan.header and not _is_comment(cells)
-            if is_usual and not self.is_open:
+            if is_usual and not self.is_open and (not plan.is_indexed or is_numbered(cells[0])):
                 try:
                     digits += [known[cells[place]] for place in plan.places]
                     continue
@@ -101,15 +101,23 @@ class _Rows:
         delimiter = self.plan.delimiter
         reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
         while waiting:
-            self.row, line = waiting[0]
+            (self.row, line), done = waiting[0], reader.line_num
             try:
-                yield next(reader)
+                cells = next(reader)
             except csv.Error:
                 before = re.sub(f'"[^"]*"(?=[{delimiter}])', "", decoded(line)).partition('"')[0]
                 problem = "a quote does not close at the end of its cell, or the cell is far too long"
                 raise self._error(
                     before.count(delimiter), problem, f"if the file is cut off, {_COPY_AGAIN}"
                 ) from None
+            if (more := reader.line_num - done - 1) and self._hides_a_row(cells):
+                joined = f"a quoted cell joins rows {self.row} to {self.row + more} into one shot"
+                self._say("quote", f'{joined}; if its " are ditto marks, delete them, also in any later row')
+            yield cells
+
+    def _hides_a_row(self, cells: list[str]) -> bool:
+        """Between two quotes in one column lie the delimiters of a whole row."""
+        return "".join(cells).count(self.plan.delimiter) >= self.plan.width - 1
 
     def _is_shot(self, cells: list[str]) -> bool:
         plan, filled = self.plan, trimmed(cells)
@@ -131,6 +139,9 @@ class _Rows:
             return self._skip("empty but for its index")
         if self.is_open and len(cells) - 1 in self.names:
             self._check_the_end(cells)
+        if plan.is_indexed and not is_numbered(cells[0]):
+            problem = "this row has no index, unlike others, but is taken as a shot, as is any such row"
+            self._say("index", f"{problem}; if it is a total, delete it")
         return True
 
     def _check_the_end(self, cells: list[str]) -> None:
@@ -157,10 +168,13 @@ class _Rows:
             yield value
 
     def _skip(self, why: str) -> bool:
-        if why not in self.said:
-            self.said.add(why)
-            self.wanted.remark(self.row, f"this row is {why}, so it is skipped, as is any other such row")
+        self._say(why, f"this row is {why}, so it is skipped, as is any other such row")
         return False
+
+    def _say(self, topic: str, text: str) -> None:
+        if topic not in self.said:
+            self.said.add(topic)
+            self.wanted.remark(self.row, text)
 
     def _error(self, place: int, problem: str, advice: str) -> CircuitError:
         return self.wanted.error(self.row, place + 1, problem, advice, self.names.get(place, ""))

@@ -24,8 +24,8 @@ class Plain:
         self.keys = np.full(2**_BITS, _NEWLINE, np.uint64)  # which no cell is
         self.digits = np.zeros(2**_BITS, digit_type(d))
         self.approved = b""  # the last shape of line that `_aligned` took
-        is_numbered = plan.header and plan.header[-1].isdigit()  # such a header would pass for a shot
-        self.numbered = f"\n{plan.delimiter.join(plan.header or ())}\n".encode() if is_numbered else b""
+        is_like_a_shot = plan.header and plan.header[-1].isdigit()
+        self.numbered = f"\n{plan.delimiter.join(plan.header or ())}\n".encode() if is_like_a_shot else b""
 
     def read(self, data: bytes) -> Array | None:
         if not data.endswith(b"\n") or b"\0" in data or b"#" in data:
@@ -100,6 +100,8 @@ class Plain:
             b"\t" in data or np.count_nonzero(np.diff(edges) == 1) > len(filled) - len(firsts)
         ):
             return None
+        if plan.is_indexed and not _are_numbered(text, edges.take(firsts) + 1, ends.take(firsts) - 1):
+            return None
         chosen = firsts[:, None] + self.places
         return edges.take(chosen) + 1, ends.take(chosen)
 
@@ -109,6 +111,14 @@ class Plain:
         with suppress(BadCell):
             return digit(decoded(cell), self.d, self.plan.delimiter)
         return None
+
+
+def _are_numbered(text: Array, firsts: Array, lasts: Array) -> bool:
+    """Does each cell, from and to these bytes, have a digit at one end? If so, it `is_numbered`."""
+    if (text.take(lasts) - np.uint8(_ZERO) < 10).all():
+        return True
+    quoted = text.take(firsts) == _QUOTE
+    return bool((text.take([firsts + quoted, lasts - quoted]) - np.uint8(_ZERO) < 10).any(axis=0).all())
 
 
 def _slots(keys: Array) -> Array:

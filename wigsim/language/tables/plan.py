@@ -16,6 +16,7 @@ _WORD = re.compile(r"(?<![\w.])[^\W\d]")
 _FILLED = re.compile(r'[^\s;|,"]')
 _ONE_NUMBER = re.compile(r'[ "]*[0-9]+([.,]0+)?[ "]*')
 _COUNTED = 50  # rows that show an index to be one
+_FOOTER = 4  # rows
 
 
 class Line(NamedTuple):
@@ -27,7 +28,7 @@ class Line(NamedTuple):
 class Plan:
     """Shots begin at `row`. Each has `width` cells, then up to `spare` nameless ones, then empty ones.
 
-    A later row that equals `header` is no shot.
+    A later row that equals `header` is no shot. If it `is_indexed`, a row without an index may be a footer.
     """
 
     delimiter: str
@@ -36,10 +37,17 @@ class Plan:
     width: int
     spare: int = 0
     header: list[str] | None = None
+    is_indexed: bool = False
 
 
 def is_filled(text: str) -> bool:
     return bool(_FILLED.search(text))
+
+
+def is_numbered(cell: str) -> bool:
+    """Could it be an index, such as `7`, `s7` or a time? A word such as `Total` cannot."""
+    word = cell.strip()
+    return word[:1].isdigit() or word[-1:].isdigit()
 
 
 def padded(text: str, delimiter: str) -> str:
@@ -60,7 +68,12 @@ def plan_of(lines: list[Line], wanted: Wanted) -> Plan:
     if not lines:
         raise wanted.error(1, 1, "the table is empty", "it needs a header or a shot")
     header = _header(lines, wanted)
-    return _by_name(lines, *header, wanted) if header else _by_place(lines, wanted)
+    plan = _by_name(lines, *header, wanted) if header else _by_place(lines, wanted)
+    rows = _rows([line for line in lines if line.row >= plan.row], plan.delimiter)
+    numbered = [is_numbered(cells[0]) for cells in rows]
+    # Notes may have a number here and there. Under a short table, a footer may be most of the rows.
+    is_indexed = 0 not in plan.places and any(numbered[:1]) and sum(numbered) >= (len(rows) - _FOOTER) / 2
+    return replace(plan, is_indexed=is_indexed)
 
 
 def present(lines: list[Line], wanted: Wanted) -> Wanted:
