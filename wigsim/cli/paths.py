@@ -10,6 +10,7 @@ import click
 
 from wigsim import language
 from wigsim.circuit.circuit import Circuit
+from wigsim.cli import quoting
 from wigsim.cli.pictures import FIGURES
 from wigsim.cli.streams import notice, standard
 from wigsim.core import names
@@ -37,6 +38,7 @@ def load_either(
     if dialect or not (kind := models.format_of(source)):
         return _circuit(name, content, d, dialect, measured=False)
     model = models.read(source, kind)
+    quoting.remember(name, content)
     if d not in (None, model.d):
         raise click.UsageError(f"{name} is an error model for d={model.d}, which --d {d} cannot change")
     return model
@@ -74,6 +76,7 @@ def _circuit(name: str, content: str, d: int | None, dialect: str | None, measur
         if is_guess and text.LONE_MARK.search(content) and language.may_be_chp(content):
             error.add_note("if this is a circuit for CHP or sdim, pass --dialect chp")
         raise
+    quoting.remember(name, content)
     if written not in (None, circuit.d):
         notice(f"--d {circuit.d} overrides the dimension {written} of {name}")
     for remark in notices:
