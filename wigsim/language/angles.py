@@ -22,6 +22,7 @@ _COMPLEX = re.compile(
 
 _INSTEAD = {
     "TDG": "write T_DAG",
+    "RL": "write RELAX(1), which brings back each of its qudits that has leaked",
     "CCNOT": "write CCX",
     "CSWAP|FREDKIN": "on qubits, it is CNOT 2 1, then CCX 0 1 2, then CNOT 2 1",
     "U1": f"write DIAG(0, angle); {_UNITS}",

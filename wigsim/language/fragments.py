@@ -62,7 +62,8 @@ def product_lines(source: Source, d: int) -> Iterator[tuple[int, Weyl]]:
 
 def _product(text: str, d: int, n: int | None) -> Weyl:
     statement = _statement(_MEASURE + text, "<product>")[1]
-    if len(statement.operands) != 1 or statement.operands[0].sign or any(statement.arguments):
+    is_modified = statement.power or any(statement.arguments)
+    if len(statement.operands) != 1 or statement.operands[0].sign or is_modified:
         raise Mistake("", "expected one product of Paulis")
     found = product(statement.operands[0].atoms, Scope(d, n, lambda: 0))
     return multiply((target.factor for target in found), d, is_negated(found))
