@@ -29,7 +29,7 @@ def _sequence(text: str, order: int) -> Rule:
     return rule
 
 
-def _on(name: str, places: Sequence[Any], sign: int = 1) -> list[Step]:
+def _on(name: str, places: Sequence[Any], sign: int) -> list[Step]:
     gate, power = _BY_NAME[name.removesuffix("_DAG")], -sign if name.endswith("_DAG") else sign
     return [
         step._replace(a=places[step.a], b=places[step.b] if TWO_QUDITS[step.op] else step.b)

@@ -16,9 +16,8 @@ from wigsim.language.syntax import Excess, Mistake
 
 UNITARY_MARGIN = 1e-3  # for each entry of U†U - I, so that four decimals are enough
 _UNITS = "angles are decimals in units of pi: write 0.25 for pi/4"
-_COMPLEX = re.compile(
-    r"[-+.0-9eEjJ]+"
-)  # Python's `complex` also takes nan, inf, 1_0 and other scripts' digits
+# Python's `complex` also takes nan, inf, 1_0 and other scripts' digits.
+_COMPLEX = re.compile(r"[-+.0-9eEjJ]+")
 
 _INSTEAD = {
     "TDG": "write T_DAG",

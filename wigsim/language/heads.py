@@ -10,7 +10,7 @@ from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.language import angles
-from wigsim.language.numerals import number, refuse_decimal_comma
+from wigsim.language.numerals import SUM_MARGIN, number, probability, refuse_decimal_comma
 from wigsim.language.syntax import Excess, Mistake, Statement, integer, respell
 
 DIMENSION_WORDS = ("DIMENSION", "DIM", "D")
@@ -18,7 +18,7 @@ KEYWORDS = (*DIMENSION_WORDS, "QUDITS", "REPEAT")
 
 _NO_WORD = re.compile(r"\W")
 _INTEGER = re.compile(r"[-+]?[0-9]+")
-SUM_MARGIN = 1e-7  # probabilities that were rounded to seven digits may add up to 1 plus this
+_SEE_GATES = "`wigsim gates` lists every instruction"
 
 
 def head(statement: Statement, d: int, lenient: bool) -> Instruction:
@@ -28,7 +28,7 @@ def head(statement: Statement, d: int, lenient: bool) -> Instruction:
     if gate.is_magic:
         angles.check_dimension(gate, name, d)
     elif gate.qubits_only and d != 2:
-        raise Mistake(name, f"{name} is for qubits only, and the dimension is {d}", _listing())
+        raise Mistake(name, f"{name} is for qubits only, and the dimension is {d}", _SEE_GATES)
     if statement.assigns:
         raise Mistake(name, f"{name} takes no = sign", f"write its targets after a space: {name} 0")
     if statement.power:
@@ -56,11 +56,7 @@ def gate_of(statement: Statement) -> tuple[Gate, int]:
         return found
     if advice := angles.stand_in(name.upper()):
         raise Mistake(name, f"there is no gate {name}", advice)
-    raise Mistake(name, unknown_gate(name, (*BY_NAME, *KEYWORDS)), _listing())
-
-
-def _listing() -> str:
-    return "`wigsim gates` lists every instruction"
+    raise Mistake(name, unknown_gate(name, (*BY_NAME, *KEYWORDS)), _SEE_GATES)
 
 
 def unknown_gate(name: str, names: Iterable[str]) -> str:
@@ -117,13 +113,6 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
     if math.fsum(values) > 1 + SUM_MARGIN:
         raise Mistake(words[0], f"these probabilities add up to {math.fsum(values):.10g}, more than 1")
     return values
-
-
-def probability(word: str) -> float:
-    value = number(word)
-    if not 0 <= value <= 1:
-        raise Mistake(word, f"a probability lies between 0 and 1, and {shorten(word.strip())} does not")
-    return value
 
 
 def without_point(word: str) -> str:

@@ -1,4 +1,4 @@
-"""Reads a real number among a statement's arguments."""
+"""Reads a real number or a probability among a statement's arguments."""
 
 import math
 import re
@@ -9,7 +9,8 @@ from wigsim.core import limits
 from wigsim.core.errors import shorten
 from wigsim.language.syntax import Mistake, column_of
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+SUM_MARGIN = 1e-7  # probabilities that were rounded to seven digits may add up to 1 plus this
 
 
 def refuse_decimal_comma(words: Sequence[str]) -> None:
@@ -28,6 +29,16 @@ def decimal_comma(word: str, text: str) -> Mistake:
 
 def number(word: str, advice: str = "for example 0.001 or 1e-3") -> float:
     text = word.strip()
-    if len(text) > limits.DIGITS or not _NUMBER.fullmatch(text) or math.isinf(float(text)):
+    if len(text) > limits.DIGITS or not NUMBER.fullmatch(text) or math.isinf(float(text)):
         raise Mistake(word, f"expected a finite number, not {shorten(text) or 'nothing'}", advice)
     return float(text) + 0.0  # which is never -0.0
+
+
+def probability(word: str) -> float:
+    return as_probability(number(word), word)
+
+
+def as_probability(value: float, word: str) -> float:
+    if not 0 <= value <= 1:
+        raise Mistake(word, f"a probability lies between 0 and 1, and {shorten(word.strip())} does not")
+    return value

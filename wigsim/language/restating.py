@@ -15,7 +15,7 @@ from wigsim.core.primes import is_prime
 from wigsim.language import heads, syntax
 from wigsim.language.heads import in_range
 from wigsim.language.linear import Expressions, linear
-from wigsim.language.numerals import decimal_comma
+from wigsim.language.numerals import decimal_comma, probability
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement, integer, respell
 from wigsim.language.targets import Scope
 
@@ -225,7 +225,7 @@ def _pauli_channel(word: str, text: str, qudits: list[str], d: int) -> Iterator[
     words = list(re.finditer(r"[^][, ]+", text))
     if len(words) != d**4:
         raise Mistake(text, f"prob_dist needs d^4 = {d**4} entries, not {len(words)}")
-    entries = [heads.probability(respell(text, word[0], word.start())) for word in words]
+    entries = [probability(respell(text, word[0], word.start())) for word in words]
     if abs((total := math.fsum(entries)) - 1) > 1e-5:
         raise Mistake(text, f"prob_dist adds up to {total:.10g}, not to 1")
     factors = [respell(qudit, letter + qudit) for qudit in qudits for letter in "XZ"]

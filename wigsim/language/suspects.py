@@ -13,7 +13,7 @@ from wigsim.circuit.schema import Arguments, Gate, Targets
 from wigsim.circuit.table import CODED
 from wigsim.core import limits
 from wigsim.core.arrays import Array, residues, sizes_of, spans
-from wigsim.language.heads import SUM_MARGIN
+from wigsim.language.numerals import SUM_MARGIN
 from wigsim.language.targets import RESERVED, Scope
 
 

@@ -50,7 +50,7 @@ class Source:
         text = self.text[start : self.text.find("\n", start)]
         return CircuitError(problem, advice, Place(self.name, line, column, text))
 
-    def error_at(self, offset: int, problem: str, advice: str = "") -> CircuitError:
+    def error_at(self, offset: int, problem: str, advice: str) -> CircuitError:
         line = self.text.count("\n", 0, offset) + 1
         return self.error(line, offset - self.text.rfind("\n", 0, offset), problem, advice)
 

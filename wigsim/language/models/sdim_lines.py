@@ -17,6 +17,7 @@ from wigsim.core.errors import printable, shorten
 from wigsim.core.model import Draft, Lead, Model, column_name, effect_text
 from wigsim.core.sparse import Vectors
 from wigsim.language.models import stored
+from wigsim.language.numerals import SUM_MARGIN
 from wigsim.language.syntax import Mistake, grammar, integer
 from wigsim.language.text import Source
 
@@ -31,7 +32,6 @@ _FORMS = {
     "OR": ("case", "OR(0.01) FIXED D0=2"),
 }
 _LIMITS = {"DIMENSION": limits.DIMENSION, "DETECTORS": limits.RECORDS, "OBSERVABLES": limits.OBSERVABLES}
-_SUM_SLACK = 1e-7  # by which rounded chances of one mechanism may add up to more than 1
 
 
 def lines_of(model: Model) -> Iterator[str]:
@@ -144,7 +144,7 @@ class _Reader:
             raise Mistake(name, "this OR follows no CASE", "the first case of a mechanism is written CASE")
         self.mechanisms += key != "OR"
         self.open = {"ERROR": [], "CASE": [chance], "OR": [math.fsum([*self.open, chance])]}[key]
-        if self.open and self.open[0] > 1 + _SUM_SLACK:
+        if self.open and self.open[0] > 1 + SUM_MARGIN:
             raise Mistake(
                 number, f"the cases are disjoint, and their probabilities add up to {self.open[0]:.9g}"
             )

@@ -16,6 +16,7 @@ from wigsim.core.errors import CircuitError, LimitError, shorten
 from wigsim.core.model import Draft, Lead, Model, coordinates_text
 from wigsim.core.sparse import Vectors
 from wigsim.language.models import stored
+from wigsim.language.numerals import NUMBER
 from wigsim.language.syntax import Excess, Mistake, grammar, integer, respell
 from wigsim.language.text import Source
 
@@ -27,7 +28,6 @@ _FORMS = {
     "shift_detectors": (re.compile(r"[0-9]+"), None, "shift_detectors(0, 0, 1) 24"),
     "repeat": (re.compile(r"[0-9]+"), 0, "repeat 10 {"),
 }
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _ITEM_BYTES = 120  # for each statement and each target of the unrolled model
 
 
@@ -69,7 +69,7 @@ def _arguments(token: str | None) -> Iterator[str]:
     """As in Stim, a blank one is 0."""
     for found in re.finditer(r"(?<=[(,]) *([^,)]*)", token or ""):
         word = respell(token or "", found[1].rstrip() or "0", found.start(1))
-        if not _NUMBER.fullmatch(word) or not math.isfinite(float(word)):
+        if not NUMBER.fullmatch(word) or not math.isfinite(float(word)):
             raise Mistake(word, f"expected a number, not {shorten(word)}")
         yield word
 

@@ -12,6 +12,7 @@ from wigsim.core.errors import shorten
 from wigsim.core.model import effect_text
 from wigsim.core.sparse import Vectors, combination
 from wigsim.language.heads import did_you_mean
+from wigsim.language.numerals import as_probability
 from wigsim.language.syntax import Excess, Mistake, integer, items, respell
 from wigsim.language.text import Source
 
@@ -45,9 +46,8 @@ def at_most(word: str, limit: int, what: str) -> int:
 
 
 def probability(word: str) -> float:
-    if not 0 <= (chance := float(word)) <= 1:
-        raise Mistake(word, f"a probability lies between 0 and 1, and {shorten(word)} does not")
-    return chance
+    """Of a word that is known to be a number."""
+    return as_probability(float(word), word)
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,7 @@ class Wanted:
             return self.refusal(f"{cell}: {problem}", advice)
         return CircuitError(f"row {row}, {cell}: {problem}", advice, Place(self.source, row, column, ""))
 
-    def refusal(self, problem: str, advice: str = "") -> CircuitError:
+    def refusal(self, problem: str, advice: str) -> CircuitError:
         """For a fault of the table as a whole."""
         return CircuitError(f"{self.source}: {problem}", advice)
 

@@ -63,9 +63,8 @@ class Fewest:
     def offer(self, wishes: Sequence[Wish]) -> bool:
         """Whether they, or their opposites, can be had. A mechanism fires once, so it may give a sum."""
         total = combination(((1, wish.effect) for wish in wishes), self.model.d)
-        signs = (
-            (-1, 1) if total and 2 * total[min(total)] > self.model.d else (1, -1)
-        )  # 1 reads better than -1
+        # An effect of 1 reads better than one of -1.
+        signs = (-1, 1) if total and 2 * total[min(total)] > self.model.d else (1, -1)
         for owners in [wish.mechanisms[0] for wish in wishes], _matched(wishes):
             for sign in signs if owners else ():
                 totals: dict[int, Sum] = {}

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError, shorten
+from wigsim.language.numerals import NUMBER
 from wigsim.language.tables import intake
 from wigsim.language.tables.wanted import Wanted, fold
 from wigsim.qec.sweeps.ledger import Entry, Identity, Ledger, Totals
@@ -190,8 +191,7 @@ def value_of(word: str) -> Any:
     """A finite number, if it looks like one."""
     if re.fullmatch(r"[-+]?[0-9]+", word := word.strip()):
         return int(word)
-    is_float = re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", word)
-    return float(word) if is_float and math.isfinite(float(word)) else word
+    return float(word) if NUMBER.fullmatch(word) and math.isfinite(float(word)) else word
 
 
 def _whole(cell: str, delimiter: str, is_exact: bool) -> int | None:
