@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 
 _NAMED = 5  # random detectors that get a warning of their own
 _TWIN = (
-    "`decode` and `collect` take it with --decoder none, or with --model and its plain twin: "
-    "a Clifford circuit with the same detectors, and no branch, loss or leakage"
+    "a model needs faults that add up. `decode` and `collect` take it with --decoder none, or with --model "
+    "and its plain twin: a Clifford circuit with the same detectors, and no branch, loss or leakage. "
+    "`dem` and `distance` take the twin"
 )
 
 
@@ -167,6 +168,7 @@ def _require_model(circuit: Circuit) -> None:
     else:
         node = listing[first_branch(listing) or 0]
         advice = "`decode` and `collect` take it as it is, with the model of the circuit without its DISCARDs"
+        advice += "; `dem` and `distance` take that circuit"
     problem = f"a circuit with {node.gate.name} has no error model"
     raise CircuitError(problem, advice, Place(circuit.source, node.line, 1, ""))
 

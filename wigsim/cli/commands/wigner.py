@@ -56,10 +56,15 @@ def wigner(
     chosen = options.chosen_qudits("--qudits", qudits or [range(min(2, circuit.qudits))], circuit)
     if len(chosen) > 2:
         raise click.BadParameter("a picture holds one or two qudits", param_hint="--qudits")
-    properties.require_wigner(circuit.d, len(chosen))
+    try:
+        properties.require_wigner(circuit.d, len(chosen))
+    except CircuitError as error:
+        error.add_note("`wigsim state` shows the state at any d")
+        raise
     if grey and not is_prime(circuit.d):
         problem = f"--grey is for prime d, and d is {circuit.d}"
-        raise CircuitError(problem, "at a composite d, the upper rows can be equations of the state itself")
+        reason = "at a composite d, the upper rows can be equations of the state itself"
+        raise CircuitError(problem, f"{reason}; leave out --grey")
     if not qudits and circuit.qudits > 2:
         notice(f"this is the reduced state of qudits 0 and 1, of {circuit.qudits:,}; --qudits picks others")
 
