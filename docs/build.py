@@ -19,6 +19,7 @@ PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 PICTURES = {
     "bell.png": "run examples/bell.qd --seed 1",
     "bell_steps.png": "wigner examples/bell.qd --steps --outcomes 1 --grey",
+    "diagram.svg": "draw examples/checked_t_state.qd",
     "teleportation.png": "wigner examples/teleportation.qd --qudits 2 --steps --outcomes 1,2",
 }
 

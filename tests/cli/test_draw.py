@@ -1,6 +1,8 @@
 """`wigsim draw`: whole circuits, and parts of them."""
 
+import gzip
 import re
+from xml.etree import ElementTree
 
 import pytest
 
@@ -127,3 +129,36 @@ def test_a_long_matrix_is_a_note_that_equal_ones_share(cli):
     assert lines[:3:2] == ["q0 ─Ub(#1)─DIAG(0, 0.1, 1)─U(#2)─", "q1 ─Ua(#1)─U^2(#2)───────────────"]
     assert lines[4].startswith("#1 is UNITARY2(1, 0, ") and len(lines[4]) < len(two)
     assert lines[5] == f"#2 is UNITARY({one})"
+
+
+def test_a_name_in_svg_gets_a_picture_of_the_part_also_compressed(cli, tmp_path):
+    for name in "a.SVG", "a.svg.gz":
+        result = cli("draw - -d 3 --ticks 1 --qudits 2-3 --no-noise -o", tmp_path / name, stdin=TEXT)
+        assert (result.code, result.out, result.err) == (0, "", "")
+    data = (tmp_path / "a.SVG").read_bytes()
+    assert gzip.decompress((tmp_path / "a.svg.gz").read_bytes()) == data
+    texts = [node.text for node in ElementTree.fromstring(data).findall(".//{*}text")]
+    assert sorted(texts[:6]) == ["X", "X", "q2", "q3", "~q0", "~q1"]
+    assert texts[-1].endswith("ticks 1 of 0-1000002")
+
+
+@pytest.mark.parametrize("name", ["a", "a.txt", "a.html", "a.svgz", "a.svg.txt", "a.png.gz"])
+def test_any_other_name_gets_text(name, cli, tmp_path):
+    assert cli("draw - -d 3 -o", tmp_path / name, stdin="H 0").code == 0
+    data = (tmp_path / name).read_bytes()
+    assert (gzip.decompress(data) if name.endswith(".gz") else data).decode().startswith("q0 ─H─\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "code", "message"),
+    [
+        ("a.png", "H 0", 2, "-o diagram.svg"),
+        ("a.pdf", "H 0", 2, "-o diagram.svg"),
+        ("a.svg", "qudits 200001\nH all", 1, "--qudits 0-8"),
+    ],
+)
+def test_a_refused_picture_leaves_the_file_as_it_was(name, text, code, message, cli, tmp_path):
+    (tmp_path / name).write_text("old")
+    result = cli("draw - -d 3 -o", tmp_path / name, stdin=text)
+    assert result.code == code and message in result.err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

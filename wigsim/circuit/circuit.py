@@ -21,7 +21,7 @@ class Circuit:
     """A checked circuit, from `wigsim.load` or `wigsim.parse`.
 
     `d` is its dimension, `qudits` their number, and `columns` the names of its records.
-    `str(circuit)` is .qd text that parses back.
+    `str(circuit)` is .qd text that parses back. A notebook shows its diagram.
     """
 
     d: int
@@ -85,6 +85,13 @@ class Circuit:
 
     def __repr__(self) -> str:
         return f"<wigsim circuit: d={self.d}, {self.qudits} qudits, {self.records} records>"
+
+    def _repr_svg_(self) -> str:
+        """For IPython. Not HTML: where a notebook is not trusted, JupyterLab then falls back to `repr`."""
+        # The one import from a later stage: IPython asks the object itself, and only then is it loaded.
+        from wigsim.output.files.svg_diagram import preview
+
+        return preview(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Circuit) and str(self) == str(other)

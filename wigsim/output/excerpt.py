@@ -43,6 +43,17 @@ class Excerpt(NamedTuple):
     sums: Listing  # the lines that act on no qudit
     is_cut: bool  # were there more targets than the most that was asked for?
 
+    @property
+    def used(self) -> Array:
+        """The qudits that the gates act on, in order."""
+        return np.unique(self.gates.targets.values[self.gates.targets.sorts <= Sort.Z.value])
+
+    def first(self, most: int) -> "Excerpt":
+        """At most that many instructions, of which some have no target."""
+        if len(self.gates) <= most:
+            return self
+        return self._replace(gates=self.gates.take(np.arange(most)), is_cut=True)
+
 
 class _Stretch(NamedTuple):
     start: int
@@ -55,14 +66,15 @@ def tick_count(circuit: Circuit) -> int:
     return int(Blocks(circuit.listing).before(circuit.listing.codes == _TICK)[-1])
 
 
-def excerpt(circuit: Circuit, part: Part, most: int) -> Excerpt:
+def excerpt(circuit: Circuit, part: Part, most: int, by_factors: bool = False) -> Excerpt:
+    """Up to `most` targets. A product is one of them, unless it is counted `by_factors`."""
     listing, records = _in_ticks(circuit, part.ticks)
     codes = listing.codes
     records[Nesting(listing, Blocks(listing)).loops >= 0] = -1
     is_gate = _IS_GATE[codes] & (part.noise | ~_IS_NOISE[codes])
     places = (is_gate | _IS_EDGE[codes] | (codes == _TICK)).nonzero()[0]
     gates, records, is_cut = _on_qudits(
-        listing.take(places), records[places], circuit.qudits, part.qudits, most
+        listing.take(places), records[places], circuit.qudits, part.qudits, most, by_factors
     )
     return Excerpt(gates, records, listing.take(_IS_SUM[codes].nonzero()[0]), is_cut)
 
@@ -154,7 +166,7 @@ def _groups(listing: Listing, everyone: int) -> _Groups:
 
 
 def _on_qudits(
-    listing: Listing, before: Array, everyone: int, qudits: Sequence[int] | None, most: int
+    listing: Listing, before: Array, everyone: int, qudits: Sequence[int] | None, most: int, by_factors: bool
 ) -> tuple[Listing, Array, bool]:
     """Keeps the groups that touch these qudits, up to `most` targets."""
     codes, targets = listing.codes, listing.targets
@@ -164,7 +176,7 @@ def _on_qudits(
     wires = np.arange(min(everyone, most + 1)) if qudits is None else np.sort(qudits)
     touched = (targets.sorts <= Sort.Z.value) & (qudits is None or np.isin(targets.values, wires))
     wanted = np.where(is_all, len(wires), (sums(touched, starts) > 0) | OPENS[codes[owners]])
-    each = _ARITIES[codes][owners]
+    each = sizes_of(starts) if by_factors else _ARITIES[codes][owners]
     copies = ((most - bounds_of(wanted * each)[:-1]) // each).clip(0, wanted)
     kept = np.arange(len(owners)).repeat(copies)
     named = wires[spans(0 * copies, copies)[is_all[kept]]]

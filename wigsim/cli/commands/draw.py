@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import click
 
-from wigsim.cli import options, paths, pictures
+from wigsim.cli import options, paths
 from wigsim.cli.streams import show_in
+from wigsim.core import names
 from wigsim.core.errors import shorten
 from wigsim.output.excerpt import Part, tick_count
+from wigsim.output.files import svg_diagram
 from wigsim.output.terminal import diagram
 
 
@@ -26,7 +28,7 @@ def draw(
     no_noise: bool,
     path: str | None,
 ) -> None:
-    """The circuit as a text diagram.
+    """The circuit as a diagram: text, or a picture with -o NAME.svg.
 
     @ is a control, M a measurement with the name of its record, and X^name a gate that a record
     controls. A terminal gets the start of a long diagram, and a pipe or a file all of it.
@@ -34,9 +36,11 @@ def draw(
     \b
     Examples:
       wigsim draw teleportation.qd
+      wigsim draw teleportation.qd -o teleportation.svg
       wigsim draw surface.qd --qudits 0-8 --ticks 0-4 --no-noise
     """
-    paths.refuse_extensions(path, pictures.FIGURES, "a diagram is text, and no figure: use -o diagram.txt")
+    problem = "a diagram is SVG or text, not PNG or PDF: use -o diagram.svg, which a browser can print"
+    paths.refuse_extensions(path, ("png", "pdf"), problem)
     circuit = paths.load(file, d, dialect)
     part = Part(
         options.chosen_qudits("--qudits", qudits, circuit) if qudits else None,
@@ -44,7 +48,10 @@ def draw(
         not no_noise,
     )
     with paths.output(path, file) as out:
-        show_in(lambda width: diagram.view(circuit, width, part, only_start=out.isatty()), out)
+        if names.extension(path) == "svg":
+            out.write(svg_diagram.whole(circuit, part).encode())
+        else:
+            show_in(lambda width: diagram.view(circuit, width, part, only_start=out.isatty()), out)
 
 
 def _runs(ticks: Sequence[range], last: int) -> list[range]:
