@@ -1,0 +1,439 @@
+"""Each cell of the table in docs/features.md is true: a right answer, or a refusal whose remedy works.
+
+Every circuit takes qudit 0 to |1> by means of its feature, unless a fault of chance P gets in the way.
+What that fault leaves is known by hand, and all that a command should say follows from it.
+"""
+
+import csv
+import io
+import json
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wigsim
+from wigsim import kernels
+from wigsim.cli.group import wigsim as program
+from wigsim.engine.choice import ENGINES
+
+from support.dense import Dense
+from support.statistics import assert_sampled
+
+DIMENSIONS = 2, 3, 4, 9
+P, SHOTS = 0.3, 1000
+# A repetition code of distance 2. As Q < P, a decoder blames qudit 0, and errs just when qudit 1 flips.
+Q = 0.1
+ENDING = f"X_ERROR({Q}) 1\nM 0 1 -> a b\nDETECTOR a - b\nOBSERVABLE_INCLUDE(0) a\n"
+SAMPLING = f"--shots {SHOTS} --seed 1 --threads 1"
+
+
+def read_table():
+    page = (Path(__file__).parents[2] / "docs/features.md").read_text("utf-8")
+    lines = [line.replace("`", "") for line in page.splitlines() if line.startswith("| ")]
+    (_, *columns), *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
+    return [(row, *pair) for row, *cells in rows for pair in zip(columns, cells, strict=True)]
+
+
+CELLS = read_table()
+TABLE = {(row, column): cell for row, column, cell in CELLS}
+MEANINGS = {
+    "yes": lambda d, simple: True,
+    "no": lambda d, simple: False,
+    "d = 2": lambda d, simple: d == 2,
+    "odd d": lambda d, simple: d % 2 == 1,
+    "odd d, or simple": lambda d, simple: d % 2 == 1 or simple,
+}
+
+
+def ket(k, d):
+    return np.eye(d)[k]
+
+
+def shifted(d):
+    return [((k - 1) % d, ket(k, d)) for k in range(d) if k != 1]
+
+
+def unmoved(d):
+    return [(1, ket(0, d))]
+
+
+def mixed(d):
+    return [(1, ket(k, d)) for k in range(d)]
+
+
+def dephased(d, flag):
+    """Rotations by 0.3 pi and 0.7 pi make |1>, and this with Z^(d // 2) between them."""
+    c, s, w = np.cos(0.15 * np.pi), np.sin(0.15 * np.pi), np.exp(2j * np.pi * (d // 2) / d)
+    return [(flag, c * s * (1 - w) * ket(0, d) - 1j * (c * c + s * s * w) * ket(1, d))]
+
+
+@dataclass(frozen=True)
+class Feature:
+    lines: str  # between semicolons; $p is the chance of the fault, and $k is d // 2
+    faults: Callable  # from d to what the fault may leave, all as likely: the record `flag`, and qudit 0
+    wires: tuple[str, str] = ("", "")  # of qudits 0 and 2, in a diagram
+    blamed: str = ""  # the start of the line that leaves it without a model
+    weights: tuple[float, float] = (1 - P, P)  # of the shots that are kept without the fault, and with it
+    discarding: str = ""  # a record that discards the shot
+    gone: dict = field(default_factory=dict)  # after the fault
+    css: bool = False  # otherwise it gets a phase gate, which changes no outcome
+    simple: bool = False
+
+
+NOISE = Feature(
+    "X 0; X_ERROR($p) 0; X^-1 2; CNOT 0 2; M 2 -> flag", shifted, ("X X_ERROR(0.3) @", "X^-1 X M→flag")
+)
+FEATURES = {
+    "noise": NOISE,
+    "only DISCARD": replace(
+        NOISE,
+        lines=NOISE.lines + "; IF flag {; DISCARD; }",
+        blamed="IF",
+        weights=(1 - P, 0),
+        discarding="flag",
+    ),
+    "branches": Feature(
+        "E($p) X2; M 2 -> flag; IF flag == 0 {; H 0; Z 0; H^-1 0; }",
+        unmoved,
+        ("H Z H^-1", "E(0.3):X M→flag"),
+        "IF",
+    ),
+    "loss": Feature(
+        "X 2; LOSS($p) 2; CNOT 2 0; HERALD_LOSS_EVENT 2 -> flag",
+        unmoved,
+        ("X", "X LOSS(0.3) @ LOST?→flag"),
+        "LOSS",
+        gone={"lost": [2]},
+    ),
+    "leakage": Feature(
+        "X 2; LEAKAGE($p) 2; CNOT 2 0; HERALD_LEAKAGE_EVENT 2 -> flag",
+        mixed,
+        ("X", "X LEAK(0.3) @ LEAKED?→flag"),
+        "LEAKAGE",
+        gone={"leaked": [2]},
+    ),
+    "magic": Feature(
+        "ROTATE(0, 1, 0.3, 0) 0; E($p) Z0^$k; ROTATE(0, 1, 0.7, 0) 0; M 2 -> flag",
+        partial(dephased, flag=0),
+        ("ROTATE(0, 1, 0.3, 0) E(0.3):Z^$k ROTATE(0, 1, 0.7, 0)", "M→flag"),
+        "ROTATE",
+    ),
+    # The loss skips the CZ that would undo the Z, and its herald starts a leak. Other shots risk a DISCARD.
+    "all": Feature(
+        "X 2; LOSS($p) 2; ROTATE(0, 1, 0.3, 0) 0; Z^$k 0; CZ^-$k 2 0; HERALD_LOSS_EVENT 2 -> lost;"
+        "IF lost {; LEAKAGE(1) 3; } ELSE {; X_ERROR($p) 3; M 3 -> spoilt; IF spoilt {; DISCARD; }; };"
+        "HERALD_LEAKAGE_EVENT 3 -> flag; ROTATE(0, 1, 0.7, 0) 0",
+        partial(dephased, flag=1),
+        ("ROTATE(0, 1, 0.3, 0) Z^$k Z^-$k ROTATE(0, 1, 0.7, 0)", "X LOSS(0.3) @ LOST?→lost"),
+        "LOSS",
+        weights=((1 - P) ** 2, P),
+        discarding="spoilt",
+        gone={"lost": [2], "leaked": [3]},
+    ),
+}
+# The same results from circuits that points can run at even d: one is CSS, and one skips at most a Pauli.
+SIMPLE = {
+    name: [replace(FEATURES[name], css=True, simple=True), replace(FEATURES[name], lines=lines, simple=True)]
+    for name, lines in {
+        "branches": "E($p) X2; M 2 -> flag; IF flag == 0 {; X 0; }",
+        "loss": "LOSS($p) 2; HERALD_LOSS_EVENT 2 -> flag; X 0; CNOT^-1 flag 0",
+    }.items()
+}
+
+
+class RefusedError(Exception):
+    """Its argument is the result of the command."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A feature's circuit at one d, and what is known of it."""
+
+    feature: Feature
+    d: int
+    cli: Callable
+    folder: Path
+
+    def filled(self, text, p=P):
+        return text.replace("$p", str(p)).replace("$k", str(self.d // 2))
+
+    def start(self, p=P):
+        lines = [f"dimension {self.d}", *["P 1"] * (not self.feature.css), *self.feature.lines.split(";")]
+        return "".join(self.filled(line.strip(), p) + "\n" for line in lines)
+
+    @property
+    def text(self):
+        return self.start() + ENDING
+
+    @property
+    def twin(self):
+        return replace(self, feature=NOISE)
+
+    def says(self, line, text=None):
+        result = self.cli(line, "-", stdin=text or self.text)
+        if result.code:
+            raise RefusedError(result)
+        assert "warning" not in result.err
+        return result
+
+    def saved(self, name, text):
+        (self.folder / name).write_text(text)
+        return f"'{self.folder / name}'"
+
+    @property
+    def kept(self):
+        return sum(self.feature.weights)
+
+    def chances(self, of=lambda flag, a, b: (flag, a, b)):
+        """The distribution of a function of the records, among the shots that are kept."""
+        d, (clean, faulty), faults = self.d, self.feature.weights, self.feature.faults(self.d)
+        found = Counter()
+        for weight, flag, state in [(clean, 0, ket(1, d)), *((faulty / len(faults), *f) for f in faults)]:
+            for a in np.flatnonzero(weight * state).tolist():
+                for b in range(d):
+                    chance = weight * abs(state[a]) ** 2 * (Q / (d - 1) if b else 1 - Q)
+                    found[of(flag, a, b)] += chance / self.kept
+        return dict(found)
+
+    def events(self, flag, a, b):
+        return (a - b - 1) % self.d, (a - 1) % self.d
+
+    def after_the_fault(self, flag):
+        return [state for record, state in self.feature.faults(self.d) if record == flag]
+
+
+def rows_of(result):
+    return np.load(io.BytesIO(result.data))
+
+
+def check_run(trial, options=""):
+    rows = rows_of(trial.says(f"run {options} {SAMPLING} --columns flag,a,b --format npy"))
+    assert_sampled(rows, SHOTS, trial.kept, trial.chances())
+
+
+def check_probs(trial):
+    _, *rows = csv.reader(trial.says("probs --columns flag,a,b --format csv --decimal").out.splitlines())
+    assert {tuple(map(int, row[:-1])): float(row[-1]) for row in rows} == pytest.approx(trial.chances())
+
+
+def check_detect(trial):
+    rows = rows_of(trial.says(f"detect {SAMPLING} --format npy"))
+    assert_sampled(rows, SHOTS, trial.kept, trial.chances(trial.events))
+
+
+def check_records(trial):
+    """Every outcome that can be kept, after one that cannot."""
+    names, outcomes = re.findall(r"\w+", " ".join(re.findall(r"-> (.*)", trial.text))), list(trial.chances())
+    shots = [{trial.feature.discarding: 1}] * bool(trial.feature.discarding)
+    shots += [{"lost": flag, "flag": flag, "a": a, "b": b} for flag, a, b in outcomes]
+    table = [names, *([str(shot.get(name, 0)) for name in names] for shot in shots)]
+    path = trial.saved("lab.csv", "".join(",".join(row) + "\n" for row in table))
+    rows = rows_of(trial.says(f"detect --records {path} --format npy"))
+    assert rows.tolist() == [list(trial.events(*outcome)) for outcome in outcomes]
+
+
+def check_errors(trial, command, options=""):
+    options += " " + trial.saved("twin.qd", trial.twin.text) if options == "--model" else ""
+    if command == "decode":
+        counts = [json.loads(trial.says(f"decode {options} {SAMPLING}").out)]
+    else:
+        limits = SAMPLING.replace("--shots", f"--max-errors {SHOTS} --max-shots")
+        counts = list(csv.DictReader(trial.says(f"collect {options} {limits}").out.splitlines()))
+    shots, discards, errors = (
+        sum(int(row[key]) for row in counts) for key in ("shots", "discards", "errors")
+    )
+    wrong = trial.chances(lambda flag, a, b: (a != 1,) if "none" in options else (b != 0,))
+    assert shots == SHOTS
+    assert_sampled(np.arange(shots - discards)[:, None] < errors, SHOTS, trial.kept, wrong)
+
+
+def check_model(trial, kind):
+    """The model's own lines, convolved, give the circuit's distribution."""
+    d, found = trial.d, {(0, 0): 1.0}
+    text = trial.says(f"dem --format {kind}").out
+    for p, terms in re.findall(r"(?mi)^error\((.*?)\)([^#\n]*)", text):
+        vector = {name: int(value or 1) for name, value in re.findall(r"([DL]0)(?:=(\d+))?", terms)}
+        multiples = range(d) if kind == "qdem" else [1]
+        before, found = found, Counter()
+        for (detector, observable), chance in before.items():
+            found[detector, observable] += chance * (1 - float(p))
+            for k in multiples:
+                sums = (detector + k * vector.get("D0", 0)) % d, (observable + k * vector.get("L0", 0)) % d
+                found[sums] += chance * float(p) / len(multiples)
+    assert dict(found) == pytest.approx(trial.chances(trial.events))
+
+
+def check_distance(trial):
+    found = json.loads(trial.says("distance").out)
+    assert (found["distance"], found["exact"]) == (2, True)
+    lines = [trial.text.splitlines()[fault["line"] - 1] for fault in found["faults"]]
+    assert lines == [f"X_ERROR({P}) 0", f"X_ERROR({Q}) 1"]
+
+
+def means(state):
+    """Those of Z and of X."""
+    phases = np.exp(2j * np.pi * np.arange(len(state)) / len(state))
+    return [np.vdot(state, phases * state), np.vdot(state, np.roll(state, 1))]
+
+
+def check_state(trial):
+    found = json.loads(trial.says("state --seed 1 --expect Z0 --format json", trial.start(p=1)).out)
+    states = trial.after_the_fault(found["outcomes"][-1])
+    assert any(np.isclose(complex(*found["expectation"]), means(state)[0]) for state in states)
+    assert found.get("discarded", False) == (trial.feature.weights[1] == 0)
+    assert {key: found[key] for key in ("lost", "leaked") if key in found} == trial.feature.gone
+
+
+def check_wigner(trial):
+    def shows(qudit, states):
+        # Qudit 1 gets the record, unless the shot has ended by then.
+        text = trial.start(p=1) + "CNOT flag 1\n"
+        _, *rows = trial.says(f"wigner --seed 1 --qudits {qudit} --format csv", text).out.splitlines()
+        found, dense = [float(row.split(",")[-1]) for row in rows], Dense(1, trial.d)
+        for state in states:
+            dense.states = state[None]
+            if np.allclose(found, dense.wigner([0]).ravel()):
+                return True
+        return False
+
+    flags, states = zip(*trial.feature.faults(trial.d), strict=True)
+    assert shows(0, states)
+    assert shows(1, [ket(flag, trial.d) for flag in (set(flags) if trial.feature.weights[1] else [0])])
+
+
+def check_tableau(trial):
+    for p in 0, 1:
+        tableau = wigsim.Tableau(4, trial.d, seed=1)
+        records = tableau.run(wigsim.parse(trial.start(p)))
+        if p and not trial.feature.weights[1]:
+            assert records is None
+            states = [ket(0, trial.d)]
+        elif p:
+            states = trial.after_the_fault(records[-1])
+        else:
+            assert not any(records)
+            states = [ket(1, trial.d)]
+        found = [tableau.expectation("Z0"), tableau.expectation("X0")]
+        assert any(np.allclose(found, means(state)) for state in states)
+
+
+def check_draw(trial):
+    diagram = trial.says("draw", trial.start()).out
+    for qudit, labels in zip((0, 2), trial.feature.wires, strict=True):
+        wire = "".join(re.findall(rf"(?m)^q{qudit} (.*)", diagram))
+        assert re.sub(r"[─╫┼» ]+", " ", wire).strip() == re.sub(r"\^1\b", "", trial.filled(labels))
+    for heading in re.findall(r"IF .*\{|ELSE|DISCARD", trial.text):
+        assert heading in diagram
+
+
+def check_noisy(trial):
+    """The rules of docs/noise.md, for a circuit without resets and TICKs."""
+    lines = []
+    for line in trial.text.splitlines():
+        lines.append(re.sub(r"^M ", "M(0.01) ", line))
+        if gate := re.fullmatch(r"(?:[HPXZ]|CNOT|CZ|ROTATE\(.*\))(?:\^\S+)? (\d( \d)?)", line):
+            lines.append(f"DEPOLARIZE{2 if gate[2] else 1}(0.01) {gate[1]}")
+    assert trial.says("noisy --noise 0.01").out.strip() == str(wigsim.parse("\n".join(lines))).strip()
+
+
+CHECKS = {
+    "run": check_run,
+    "run --engine tableau": partial(check_run, options="--engine tableau"),
+    "run --engine points": partial(check_run, options="--engine points"),
+    "probs": check_probs,
+    "detect": check_detect,
+    "detect --records": check_records,
+    **{
+        f"{command} {options}".strip(): partial(check_errors, command=command, options=options)
+        for command in ("decode", "collect")
+        for options in ("", "--decoder none", "--model")
+    },
+    "dem": partial(check_model, kind="qdem"),
+    "dem --format dem": partial(check_model, kind="dem"),
+    "distance": check_distance,
+    "state": check_state,
+    "wigner": check_wigner,
+    "draw": check_draw,
+    "noisy": check_noisy,
+    "wigsim.Tableau": check_tableau,
+}
+
+
+def assert_blames(message, trial, start):
+    line = next(at for at, text in enumerate(trial.text.splitlines(), 1) if text.startswith(start))
+    assert f"<stdin>:{line}:1: " in message
+
+
+def works(row, column, d, simple=False):
+    return MEANINGS[TABLE[row, column]](d, simple)
+
+
+def check_refusal(row, column, trial):
+    """It gives a reason and a remedy. Each remedy is another cell, whose own test runs it on this circuit."""
+    with pytest.raises(RefusedError) as refusal:
+        CHECKS[row](trial)
+    code, data, message = refusal.value.args[0]
+    assert code in (1, 2) and "Traceback" not in message
+    assert not data or (row == "collect" and data.count(b"\n") == 1)
+    if row == "run --engine points":
+        if "ROTATE" in trial.text:
+            assert "cannot run a gate that is not Clifford" in message
+            assert_blames(message, trial, "ROTATE")
+        else:  # no one line is to blame
+            assert "is not CSS, and a branch or a loss skips more than Paulis" in message
+        remedies = {"--engine tableau can": ("run --engine tableau", column), "auto chooses": ("run", column)}
+    elif row == "wigner":
+        assert "2 has no inverse" in message
+        remedies = {"`wigsim state`": ("state", column)}
+    elif row == "dem --format dem" and trial.d != 2:  # a circuit without a model hears of that next
+        assert "for qubits only" in message
+        remedies = {"qdem holds any d": ("dem", "noise")}
+    else:
+        assert "has no error model" in message
+        assert_blames(message, trial, trial.feature.blamed)
+        if row in ("decode", "collect"):
+            assert "faults that add up" in message
+            remedies = {option: (f"{row} {option}", column) for option in ("--decoder none", "--model")}
+        elif column == "only DISCARD":  # the circuit of "noise" is this one without it, and everyone's twin
+            remedies = {"without its DISCARDs; `dem` and `distance` take that": (row, "noise")}
+        else:
+            remedies = {"`dem` and `distance` take the twin": (row, "noise")}
+    for words, cell in remedies.items():
+        assert words in message and works(*cell, trial.d)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("features")
+
+
+@pytest.mark.parametrize(
+    "backend", ["numpy", "avx2" if "avx2" in kernels.available() else "plain"], indirect=True
+)
+@pytest.mark.parametrize(("row", "column"), list(TABLE))
+def test_a_cell_is_true(row, column, backend, cli, folder):
+    for feature in [FEATURES[column], *SIMPLE.get(column, []) * (row == "run --engine points")]:
+        for d in DIMENSIONS:
+            trial = Trial(feature, d, cli, folder)
+            if works(row, column, d, feature.simple):
+                CHECKS[row](trial)
+            else:
+                check_refusal(row, column, trial)
+
+
+def test_the_table_has_each_check_and_each_feature_once():
+    assert sorted(cell[:2] for cell in CELLS) == sorted((row, name) for row in CHECKS for name in FEATURES)
+
+
+def test_each_command_that_takes_a_circuit_has_a_row_and_so_has_each_engine():
+    commands = {name: program.get_command(None, name) for name in program.list_commands(None)}
+    takers = {name for name in commands if {"file", "files"} & {p.name for p in commands[name].params}}
+    rows = {row for row, _, _ in CELLS}
+    assert takers == {row.split()[0] for row in rows} - {"wigsim.Tableau"}
+    assert {f"run --engine {name}" for name in ENGINES if name != "auto"} <= rows
