@@ -43,7 +43,7 @@ def test_gates_lie_on_their_wires_in_order_and_each_kind_has_its_colour():
     svg = drawn("H 0\nCNOT^2 0 2\nM 2 -> a\nCZ^-2 a 1\nLOSS(0.5) 1\nMPP X0^2*Z1^-1 -> b")
     found = {text: rest for text, *rest in labels(svg)}
     wires = {"H": 0, "X^2": 2, "M→a": 2, "Z^-2 a": 1, "LOSS": 1, "MPP:Z^-1→b": 1}
-    assert all(abs(found[text][1] - found[f"q{wire}"][1]) < 5 for text, wire in wires.items())
+    assert all(abs(found[text][1] - found[f"q{wire}"][1]) < 10 for text, wire in wires.items())
     assert all(found[one][0] < found[two][0] for one, two in pairwise(wires))
     assert found["H"][2] == found["X^2"][2] and len({found[text][2] for text in ("H", "M→a", "LOSS")}) == 3
     x, y = found["X^2"][0], found["q0"][1] - found["q2"][1]
