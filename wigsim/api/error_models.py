@@ -9,6 +9,7 @@ from wigsim.api.preparing import checked_circuit, circuit_model
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
+from wigsim.core.extras import missing
 from wigsim.core.model import Model
 from wigsim.core.primes import is_prime
 from wigsim.language import models
@@ -49,8 +50,7 @@ class ErrorModel:
         try:
             from scipy.sparse import csc_matrix
         except ImportError as error:
-            advice = "install it with: pip install 'wigsim[matrices]'"
-            raise CircuitError(f"matrices need SciPy ({error})", advice) from None
+            raise CircuitError(missing("`matrices`", "matrices", error)) from None
         found = shares(self._model)
         lines, seen = found.vectors, found.vectors.columns < self.detectors
         checks, flips = (

@@ -7,6 +7,7 @@ from importlib import import_module
 from types import ModuleType
 
 from wigsim.core.errors import CircuitError
+from wigsim.core.extras import missing
 
 FIGURES = ("svg", "png", "pdf")
 
@@ -17,8 +18,7 @@ def figures(module: str = "charts") -> ModuleType:
             import_module("matplotlib")
         return import_module(f"wigsim.output.figures.{module}")
     except ImportError as error:
-        advice = "install it with: pip install 'wigsim[plot]' (in a checkout: pip install -e '.[plot]')"
-        raise CircuitError(f"figures need matplotlib ({error})", advice) from None
+        raise CircuitError(missing("a figure", "plot", error)) from None
 
 
 @contextmanager

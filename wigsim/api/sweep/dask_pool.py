@@ -15,6 +15,7 @@ from wigsim.api.sweep.dask_side import forget, stamp, wigsim_batch
 from wigsim.api.sweep.jobs import Answer, Failure
 from wigsim.api.sweep.tasks import Task
 from wigsim.core.errors import CircuitError, shorten
+from wigsim.core.extras import missing
 from wigsim.qec.sweeps.pacing import Batch
 
 _PATIENCE = 5  # seconds for a scheduler to answer
@@ -32,8 +33,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        advice = "install it with: pip install 'wigsim[dask]' (in a checkout: pip install -e '.[dask]')"
-        raise CircuitError(f"--scheduler needs Dask ({error})", advice) from None
+        raise CircuitError(missing("--scheduler", "dask", error)) from None
     for name in "distributed", "distributed.client":
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:

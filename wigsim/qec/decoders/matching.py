@@ -10,6 +10,7 @@ import numpy as np
 
 from wigsim.core.arrays import Array, sizes_of
 from wigsim.core.errors import CircuitError
+from wigsim.core.extras import missing
 from wigsim.core.model import Model, column_name
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import NEVER, Guesses
@@ -33,8 +34,7 @@ def build(model: Model) -> Method:
     try:
         from pymatching import Matching
     except ImportError as error:
-        advice = "install it with: pip install 'wigsim[matching]'"
-        raise CircuitError(f"the decoder `matching` needs PyMatching ({error})", advice) from None
+        raise CircuitError(missing("the decoder `matching`", "matching", error)) from None
     prior = prior_of(model)
     fallback = clusters.Clusters(prior)
     lines = None if len(prior.flags) else _lines(replace(prior.model, chances=prior.chances))
