@@ -20,7 +20,7 @@ TOLERANCE = 1e-9
 _ROUGHLY = 1e-4  # for what only rules gates out: far above the sum of a row's errors, and below 1/d
 
 
-def clifford_steps(matrix: Array, d: int) -> list[Step] | None:
+def clifford_steps(matrix: Array, d: int, tolerance: float = TOLERANCE) -> list[Step] | None:
     """The ops of a unitary matrix, or None if it is no Clifford gate."""
     sizes = abs(matrix)
     if np.count_nonzero((sizes > _ROUGHLY) & (sizes < sizes.max() - _ROUGHLY)):
@@ -39,7 +39,7 @@ def clifford_steps(matrix: Array, d: int) -> list[Step] | None:
     if (rest := _pauli_of(_applied(list(map(inverse, linear))[::-1], matrix[:, kets], d, n), d)) is None:
         return None
     steps = shifts(rest, d) + linear
-    return steps if _are_close(matrix, _applied(steps, np.eye(d**n, dtype=complex), d, n)) else None
+    return steps if are_close(matrix, matrix_of(steps, d, n), tolerance) else None
 
 
 def diagonal_steps(phases: Array, d: int) -> list[Step] | None:
@@ -59,7 +59,11 @@ def diagonal_steps(phases: Array, d: int) -> list[Step] | None:
         if (k := _exponent(flat.item(i + j) * origin / (flat.item(i) * flat.item(j)), d)) is None:
             return None
         steps += [Step(Op.CZ, a, b, k)] * (k > 0)
-    return steps if _are_close(flat, _applied(steps, np.ones((d**n, 1), complex), d, n)[:, 0]) else None
+    return steps if are_close(flat, _applied(steps, np.ones((d**n, 1), complex), d, n)[:, 0]) else None
+
+
+def matrix_of(steps: list[Step], d: int, n: int) -> Array:
+    return _applied(steps, np.eye(d**n, dtype=complex), d, n)
 
 
 def _exponent(phase: complex, d: int) -> int | None:
@@ -105,9 +109,9 @@ def _applied(steps: list[Step], columns: Array, d: int, n: int) -> Array:
     return state.reshape(columns.shape)
 
 
-def _are_close(given: Array, exact: Array) -> bool:
+def are_close(given: Array, exact: Array, tolerance: float = TOLERANCE) -> bool:
     """The best common phase lies midway between those that the entries ask for."""
     ratios = (given * exact.conj())[abs(exact) > _ROUGHLY]
     angles = np.angle(ratios * ratios[0].conjugate())
     phase = np.exp(1j * (np.angle(ratios[0]) + (angles.min() + angles.max()) / 2))
-    return bool(abs(given - phase * exact).max() <= TOLERANCE)
+    return bool(abs(given - phase * exact).max() <= tolerance)

@@ -1,0 +1,136 @@
+"""From Kraus operators to the instructions of a Pauli channel, and from those to a channel of Cirq's."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import cirq
+import numpy as np
+
+from wigsim.circuit.instruction import Instruction, Sort, Target
+from wigsim.circuit.schema import Step
+from wigsim.circuit.table import BY_NAME
+from wigsim.cirq.unitaries import on, require_matrices
+from wigsim.compiler.recognition import matrix_of
+from wigsim.core import limits
+from wigsim.core.arrays import Array
+from wigsim.core.pauli import AXES
+from wigsim.core.program import Op
+
+Pauli = tuple[tuple[int, int], ...]  # X^x Z^z on each qudit
+Cases = dict[Pauli, float]  # disjoint, and without the identity
+
+UNIFORM = "X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2"
+_QUBIT = {"I": (0, 0), **AXES}
+
+
+def cases_of(name: str, arguments: Sequence[float], d: int) -> Cases:
+    """Of a uniform channel, or a PAULI_CHANNEL."""
+    n = BY_NAME[name].arity
+    if name not in UNIFORM:
+        return dict(zip(list(product(_QUBIT.values(), repeat=n))[1:], arguments, strict=True))
+    limits.require_memory(200 * d ** (1 if name[0] in AXES else 2 * n), "its cases", "use a lower d")
+    if name[0] in AXES:
+        x, z = AXES[name[0]]
+        paulis: list[Pauli] = [((k * x, k * z),) for k in range(1, d)]
+    else:
+        paulis = list(product(product(range(d), range(d)), repeat=n))[1:]
+    return dict.fromkeys(paulis, arguments[0] / len(paulis))
+
+
+def pauli_cases(operators: Sequence[Array], d: int, n: int) -> Cases | None:
+    """None unless the channel is a mixture of Paulis, which its Kraus operators need not show one by one."""
+    rounding = 64 * max(float(np.finfo(np.result_type(k, np.complex64)).eps) for k in operators)
+    require_matrices(d, n, len(operators))
+    # The coefficient of X^x Z^z is a Fourier transform of the entries <q + x| K |q>.
+    kets = np.indices((d,) * n).reshape(n, -1)
+    shifted = np.ravel_multi_index(tuple(kets[:, :, None] + kets[:, None, :]), (d,) * n, mode="wrap")
+    entries = np.array(operators, complex)[:, shifted, np.arange(d**n)].reshape((-1,) + (d,) * n)
+    parts = np.fft.fftn(entries, axes=range(1, n + 1), norm="forward").reshape(len(operators), -1)
+    parts[abs(parts) <= rounding * abs(parts).max(axis=1, keepdims=True)] = 0
+    chances = (abs(parts) ** 2).sum(axis=0)
+    if not abs(chances.sum() - 1) <= max(1e-8, rounding):  # Cirq's own margin
+        return None
+    mixed = parts[np.count_nonzero(parts, axis=1) > 1]
+    mixed = mixed[:, mixed.any(axis=0)]
+    limits.require_memory(40 * mixed.shape[1] ** 2, "its process matrix", "give it as a mixture of Paulis")
+    process = mixed.T @ mixed.conj()
+    if abs(process - np.diag(process.diagonal())).max(initial=0) > rounding:
+        return None
+    found = np.flatnonzero(chances[1:]) + 1
+    digits = np.transpose(np.unravel_index(found, (d,) * 2 * n)).tolist()
+    paulis = (tuple(zip(row[:n], row[n:], strict=True)) for row in digits)
+    return dict(zip(paulis, chances[found].tolist(), strict=True))
+
+
+def noise_of(cases: Cases, d: int, n: int) -> list[Instruction]:
+    """The plainest instructions with these cases, on the qudits 0, 1, ..."""
+    if not cases:
+        return [on("I", *range(n))]
+    total = _tidy(math.fsum(cases.values()))
+    if math.isclose(min(cases.values()), max(cases.values()), rel_tol=1e-12):
+        for name in UNIFORM:
+            if BY_NAME[name].arity == n and cases_of(name, [total], d).keys() == cases.keys():
+                return [on(name, *range(n), arguments=[total])]
+    if d == 2 and n <= 2:
+        every = cases_of(name := f"PAULI_CHANNEL_{n}", [0] * (4**n - 1), d)
+        return [on(name, *range(n), arguments=[_tidy(cases.get(pauli, 0)) for pauli in every])]
+    return list(_chain(cases))
+
+
+def _chain(cases: Cases) -> Iterator[Instruction]:
+    name, left = "E", 1.0
+    for pauli, chance in cases.items():
+        factors = [
+            Target(sort, qudit, power, joined=True)
+            for qudit, powers in enumerate(pauli)
+            for sort, power in zip((Sort.X, Sort.Z), powers, strict=True)
+            if power
+        ]
+        factors[0] = factors[0]._replace(joined=False)
+        yield Instruction(BY_NAME[name], factors, arguments=(_tidy(chance / max(left, chance)),))
+        name, left = "ELSE_CORRELATED_ERROR", left - chance
+
+
+def _tidy(chance: float) -> float:
+    """Without the last digits, which a square root and its square have spoilt."""
+    return min(1.0, float(f"{chance:.14g}"))
+
+
+def channel_of(cases: Cases, d: int, n: int) -> cirq.Gate:
+    """Cirq has Pauli channels of its own for qubits only."""
+    whole = {((0, 0),) * n: max(0.0, 1 - math.fsum(cases.values()))} | {p: c for p, c in cases.items() if c}
+    if d > 2:
+        return PauliMixture(d, tuple(whole.items()))
+    letters = {powers: letter for letter, powers in _QUBIT.items()}
+    named = {"".join(map(letters.__getitem__, pauli)): chance for pauli, chance in whole.items()}
+    return cirq.asymmetric_depolarize(error_probabilities=named)
+
+
+@cirq.value_equality
+class PauliMixture(cirq.Gate):  # type: ignore[misc]
+    """Each Pauli with its probability, the identity first."""
+
+    def __init__(self, d: int, cases: tuple[tuple[Pauli, float], ...]) -> None:
+        self._d, self._cases, self._qudits = d, cases, len(cases[0][0])
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (self._d,) * self._qudits
+
+    def _has_mixture_(self) -> bool:
+        return True
+
+    def _mixture_(self) -> list[tuple[float, Array]]:
+        require_matrices(self._d, self._qudits, len(self._cases))
+        steps = ([Step(Op.SHIFT, a, z, x) for a, (x, z) in enumerate(pauli)] for pauli, _ in self._cases)
+        matrices = (matrix_of(each, self._d, self._qudits) for each in steps)
+        return [(chance, matrix) for (_, chance), matrix in zip(self._cases, matrices, strict=True)]
+
+    def _value_equality_values_(self) -> object:
+        return self._d, self._cases
+
+    def _circuit_diagram_info_(self, args: object) -> tuple[str, ...]:
+        return (repr(self),) * self._qudits
+
+    def __repr__(self) -> str:
+        return f"PauliNoise({1 - self._cases[0][1]:.6g})"

@@ -1,0 +1,100 @@
+"""From a matrix to the gates that make it, and back. The gates are on the qudits 0, 1, 2, ..."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import permutations
+
+import numpy as np
+
+from wigsim.circuit.instruction import Instruction, Sort, Target
+from wigsim.circuit.schema import Arguments, Call, Kind, Step
+from wigsim.circuit.table import BY_NAME, GATES
+from wigsim.compiler.operators import POWERS
+from wigsim.compiler.recognition import TOLERANCE, are_close, clifford_steps, matrix_of
+from wigsim.core import limits
+from wigsim.core.arrays import Array
+from wigsim.core.pauli import signed, weyl_modulus
+from wigsim.core.program import Op
+
+
+def on(name: str, *qudits: int, power: int = 1, arguments: Sequence[float] = ()) -> Instruction:
+    return Instruction(BY_NAME[name], [Target(Sort.QUDIT, int(q)) for q in qudits], power, tuple(arguments))
+
+
+def require_matrices(d: int, qudits: int, count: int = 1) -> None:
+    """With room to work on them."""
+    limits.require_memory(80 * count * d ** (2 * qudits), "its matrix", "use smaller gates")
+
+
+def gates_of(matrix: Array, d: int, n: int) -> list[Instruction] | None:
+    """One named gate if there is one. None for a gate on more than two qudits that the language lacks."""
+    rounding = float(np.finfo(np.result_type(matrix, np.complex64)).eps)
+    tolerance = max(TOLERANCE, 8 * rounding)  # in single precision, no Fourier gate is within TOLERANCE
+    matrix = np.asarray(matrix, complex)
+    steps = clifford_steps(matrix, d, tolerance) if np.isfinite(matrix).all() else None
+    if steps is None and n < 3:
+        entries = (np.ascontiguousarray(matrix).view(float).ravel() + 0.0).tolist()
+        return [on("UNITARY" if n == 1 else "UNITARY2", *range(n), arguments=entries)]
+    gates = None if steps is None else list(spelt(steps, d)) or [on("I", *range(n))]
+    if gates is None or len(gates) > 1:
+        for gate in _named(d, n):
+            if are_close(matrix, _in_order(gate, d), tolerance):
+                return [gate]
+    return gates
+
+
+def _named(d: int, n: int) -> Iterator[Instruction]:
+    """The gates that may be shorter than their ops: those that are Clifford, and CCZ and CCX."""
+    for gate in GATES:
+        is_plain = gate.kind is Kind.GATE and gate.on_qudits and gate.arguments is Arguments.NONE
+        if is_plain and gate.arity == n and gate.is_magic == (n == 3) and (d == 2 or not gate.qubits_only):
+            for power in (1, -1, *range(2, d - 1)) if d < 16 else (1, -1):
+                yield from (on(gate.name, *order, power=power) for order in permutations(range(n)))
+
+
+def _in_order(gate: Instruction, d: int) -> Array:
+    """The matrix with qudit 0 slowest, whichever of the targets that is."""
+    order = np.argsort([target.value for target in gate.targets]).tolist()
+    axes = order + [len(order) + axis for axis in order]
+    matrix = unitary_of(gate, d)
+    return matrix.reshape((d,) * len(axes)).transpose(axes).reshape(matrix.shape)
+
+
+def unitary_of(instruction: Instruction, d: int) -> Array:
+    """Up to a phase, for one group of targets, the first the slowest."""
+    gate, power, arguments = instruction.gate, instruction.power, instruction.arguments
+    require_matrices(d, gate.arity)
+    if not gate.is_magic:
+        units = np.array([[int(a) % weyl_modulus(d) for a in arguments]])
+        steps = gate.steps(Call(d, power, units))  # of one call, so an array in them has one entry
+        plain = [step._replace(b=np.ravel(step.b).item(), k=np.ravel(step.k).item()) for step in steps]
+        return matrix_of(plain, d, gate.arity)
+    operator = POWERS[gate.name](d, arguments)(power)
+    if not operator.letters.startswith("Z"):
+        return operator.matrix()
+    # Outcome m of X is column m of the inverse Fourier gate.
+    turns = [Step(Op.FOURIER, a, k=3) for a, letter in enumerate(operator.letters) if letter == "X"]
+    basis = matrix_of(turns, d, gate.arity)
+    phased = basis * operator.values.ravel()
+    matrix: Array = phased @ basis.conj().T if turns else phased
+    return matrix
+
+
+def spelt(steps: Iterable[Step], d: int) -> Iterator[Instruction]:
+    """Clifford ops as gates."""
+    for op, a, b, k, *_ in steps:
+        if op is Op.FOURIER:
+            yield from _power("H", k, 2 if d == 2 else 4, a)
+        elif op is Op.SHEAR:  # P is two shears at odd d, and one at even d
+            yield from _power("P" if d > 2 else "S", k * (d + 1) // 2 if d % 2 else k, weyl_modulus(d), a)
+        elif op is Op.SCALE:
+            yield on("MUL", a, arguments=[int(k) % d])
+        elif op is Op.SWAP:
+            yield on("SWAP", a, b)
+        elif op is Op.SHIFT:
+            yield from _power("Z", b, d, a) + _power("X", k, d, a)
+        else:
+            yield from _power("CNOT" if op is Op.SUM else "CZ", k, d, a, b)
+
+
+def _power(name: str, power: int, order: int, *qudits: int) -> list[Instruction]:
+    return [on(name, *qudits, power=signed(int(power) % order, order))] if power % order else []
