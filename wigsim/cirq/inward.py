@@ -1,0 +1,251 @@
+"""A Cirq circuit as .qd text, which the reader then checks like any other.
+
+The text has the lines of `str(circuit)`, so a later error's line number can be looked up there.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import cirq
+import numpy as np
+
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction
+from wigsim.cirq.pauli_noise import noise_of, pauli_cases
+from wigsim.cirq.predicates import Keys, condition_text, is_label
+from wigsim.cirq.unitaries import gates_of, on, require_matrices
+from wigsim.core import limits
+from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError, shorten
+from wigsim.language import read
+
+_HEADER = 2  # lines
+_LINES = 10**7
+
+
+class _Refusal(CircuitError):
+    """It names its operation already."""
+
+
+def imported(circuit: cirq.AbstractCircuit) -> tuple[Circuit, dict[str, Array]]:
+    """With the columns of each key."""
+    if not (qudits := sorted(circuit.all_qubits())):
+        raise CircuitError("the circuit has no qudits, and so no dimension")
+    first = next(operation for operation in circuit.all_operations() if operation.qubits)
+    writer = _Writer({qudit: number for number, qudit in enumerate(qudits)}, first.qubits[0].dimension)
+    writer.moments(circuit)
+    text = "\n".join([f"dimension {writer.d}", f"qudits {len(qudits)}", *writer.lines, ""])
+    try:
+        return read(text, "<cirq>", None, "qd").circuit, writer.keys.columns()
+    except CircuitError as error:
+        if error.line is None or error.line <= _HEADER:
+            raise CircuitError(error.problem, error.advice) from None
+        raise _refusal(writer.origins[error.line - _HEADER - 1], error) from None
+
+
+def _refusal(operation: cirq.Operation, error: CircuitError) -> _Refusal:
+    gate, name = operation.gate, str(operation)
+    if " object at 0x" in name or "\n" in name:  # a class without a name of its own, or a whole matrix
+        kind = type(operation if gate is None else gate)
+        name = f"{kind.__name__}({', '.join(map(str, operation.qubits))})"
+    return _Refusal(f"cannot convert {shorten(name, 200)}: {error.problem}", error.advice)
+
+
+class _Writer:
+    """`origins` has the operation of each of the `lines`."""
+
+    def __init__(self, numbers: dict[cirq.Qid, int], d: int) -> None:
+        self.numbers, self.d, self.keys = numbers, d, Keys(d)
+        self.lines: list[str] = []
+        self.origins: list[cirq.Operation] = []
+        self._by_gate: dict[int, tuple[cirq.Gate, list[Instruction] | None]] = {}  # the gate keeps its id
+        self._by_matrices: dict[tuple[object, ...], list[Instruction] | None] = {}
+        self._ticked = True
+
+    def moments(self, circuit: cirq.AbstractCircuit) -> None:
+        """A TICK ends each, unless a subcircuit that ends it has just had one."""
+        for moment in circuit:
+            self._ticked = False
+            self.operations(moment)
+            if not self._ticked:
+                self._write("TICK", self.origins[-1] if self.origins else None)
+                self._ticked = True
+
+    def operations(self, operations: Iterable[cirq.Operation]) -> None:
+        for operation in operations:
+            try:
+                self._operation(operation.untagged)
+            except _Refusal:
+                raise
+            except CircuitError as error:
+                raise _refusal(operation.untagged, error) from None
+
+    def _write(self, line: str, operation: cirq.Operation) -> None:
+        if len(self.lines) >= _LINES:
+            raise CircuitError(f"written out, the circuit is past the limit of {_LINES:,} lines")
+        self.lines.append(line)
+        self.origins.append(operation)
+        self._ticked &= line == "}"
+
+    def _place(self, found: Iterable[Instruction], qudits: Sequence[int], operation: cirq.Operation) -> None:
+        for each in found:
+            targets = [target._replace(value=qudits[target.value]) for target in each.targets]
+            self._write(str(each._replace(targets=targets)), operation)
+
+    def _operation(self, operation: cirq.Operation) -> None:
+        if isinstance(operation, cirq.CircuitOperation):
+            self._subcircuit(operation)
+            return
+        qudits, gate = self._qudits(operation), operation.gate
+        if isinstance(operation, cirq.ClassicallyControlledOperation):
+            self._write(f"IF {condition_text(operation.classical_controls, self.keys)} {{", operation)
+            self.operations([operation.without_classical_controls()])
+            self._write("}", operation)
+        elif isinstance(gate, cirq.MeasurementGate):
+            self._measurement(operation, qudits)
+        elif isinstance(gate, cirq.PauliMeasurementGate):
+            product = "*".join(map("{}{}".format, gate.observable(), qudits))
+            self._record(f"MPP {'!' * (gate.observable().coefficient != 1)}{product}", operation)
+            self.keys.add(gate.key, 1)
+        elif isinstance(gate, cirq.ResetChannel):
+            self._write(f"RESET {qudits[0]}", operation)
+        elif (found := self._known(operation)) is not None:
+            self._place(found, qudits, operation)
+        elif (parts := cirq.decompose_once(operation, None)) is not None:
+            self.operations(parts)
+        else:
+            raise _obstacle(operation)
+
+    def _qudits(self, operation: cirq.Operation) -> list[int]:
+        for qudit in operation.qubits:
+            if qudit.dimension != self.d:
+                problem = (
+                    f"the dimensions are mixed: it has a qudit of {qudit.dimension}, after one of {self.d}"
+                )
+                raise CircuitError(problem, "all qudits of a circuit have one dimension")
+            if qudit not in self.numbers:
+                raise CircuitError(f"{qudit} comes from a decomposition, and is no qudit of the circuit")
+        if self.d < 2:
+            raise CircuitError("a qudit's dimension must be at least 2")
+        return [self.numbers[qudit] for qudit in operation.qubits]
+
+    def _known(self, operation: cirq.Operation) -> list[Instruction] | None:
+        """By its matrices, which are asked for once a gate. Gates that call themselves equal may differ."""
+        if type(operation) is not cirq.GateOperation:
+            return self._recognised(operation)
+        if id(gate := operation.gate) not in self._by_gate:
+            self._by_gate[id(gate)] = gate, self._recognised(operation)
+        return self._by_gate[id(gate)][1]
+
+    def _recognised(self, operation: cirq.Operation) -> list[Instruction] | None:
+        d, n = self.d, len(operation.qubits)
+        _require_resolved(cirq.parameter_names(operation))
+        if isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate):
+            return [on("I", *range(n))] if n else []
+        if _is_too_wide(operation):
+            return None
+        require_matrices(d, n)
+        if (matrix := cirq.unitary(operation, None)) is not None:
+            return self._of_matrices([matrix], n) if n else []  # on no qudits, it is a global phase
+        operators = cirq.kraus(operation, None) if n and not cirq.is_measurement(operation) else None
+        return None if operators is None else self._of_matrices(operators, n)
+
+    def _of_matrices(self, matrices: Sequence[Array], n: int) -> list[Instruction] | None:
+        matrices = [np.asarray(matrix) for matrix in matrices]
+        if any(matrix.shape != (self.d**n,) * 2 for matrix in matrices) or not matrices:
+            raise CircuitError(f"its matrix must have {self.d**n} rows and columns")
+        key = n, *((matrix.dtype, matrix.tobytes()) for matrix in matrices)
+        if key not in self._by_matrices:
+            if len(matrices) == 1:
+                self._by_matrices[key] = gates_of(matrices[0], self.d, n)
+            else:
+                cases = pauli_cases(matrices, self.d, n)
+                self._by_matrices[key] = None if cases is None else noise_of(cases, self.d, n)
+        return self._by_matrices[key]
+
+    def _measurement(self, operation: cirq.Operation, qudits: Sequence[int]) -> None:
+        """Cirq inverts a qudit's outcome by exchanging 0 and 1."""
+        gate, d = operation.gate, self.d
+        misreads = {places[0]: _misread(places, matrix, d) for places, matrix in gate.confusion_map.items()}
+        if not misreads and not any(gate.invert_mask):
+            self._record(f"MEASURE {' '.join(map(str, qudits))}", operation, len(qudits))
+        else:
+            for at, (qudit, inverted) in enumerate(zip(qudits, gate.full_invert_mask(), strict=True)):
+                exchange: list[Instruction] = []
+                if inverted and d > 2:
+                    require_matrices(d, 1)
+                    exchange += self._of_matrices([np.eye(d)[[1, 0, *range(2, d)]]], 1) or []
+                self._place(exchange, [qudit], operation)
+                chance = f"({misreads[at]!r})" if misreads.get(at) else ""
+                self._record(f"MEASURE{chance} {'!' * (bool(inverted) and d == 2)}{qudit}", operation)
+                self._place(exchange, [qudit], operation)
+        self.keys.add(gate.key, len(qudits))
+
+    def _record(self, line: str, operation: cirq.Operation, records: int = 1) -> None:
+        key = operation.gate.key
+        self._write(f"{line} ->{f' {key}' * records}" if is_label(key) else line, operation)
+
+    def _subcircuit(self, operation: cirq.CircuitOperation) -> None:
+        """A REPEAT, if all of its passes have the same text."""
+        if operation.repeat_until is not None:
+            advice = "give it repetitions, or write the loop in wigsim's language: REPEAT, with IF and BREAK"
+            raise CircuitError("repeat_until sets no bound on the records of a shot", advice)
+        count = operation.repetitions
+        _require_resolved(cirq.parameter_names(count))
+        has_own_keys = operation.use_repetition_ids and cirq.is_measurement(operation.circuit)
+        if abs(count) < 2 or has_own_keys:
+            self.moments(operation.mapped_circuit())
+            return
+        once = operation.replace(
+            repetitions=count // abs(count), repetition_ids=None, use_repetition_ids=False
+        )
+        body, keys, line = once.mapped_circuit(), self.keys, len(self.lines)
+        start, reach, keys.reach = keys.records, keys.reach, keys.records
+        self.moments(body)
+        if keys.reach >= start or keys.records == start:
+            self.lines.insert(line, f"REPEAT {abs(count)} {{")
+            self.origins.insert(line, operation)
+            self._write("}", operation)
+            keys.repeat(start, abs(count) - 1)
+        elif abs(count) * (len(self.lines) - line) > _LINES:
+            advice = "a condition in it reads a record from before the pass, so the passes differ"
+            raise CircuitError(f"written out, it is past the limit of {_LINES:,} lines", advice)
+        else:
+            for _ in range(abs(count) - 1):
+                self.moments(body)
+        keys.reach = min(keys.reach, reach)
+
+
+def _is_too_wide(operation: cirq.Operation) -> bool:
+    """For its matrix to be asked for. On one or two qudits, only memory limits that."""
+    return len(operation.qubits) > 2 and math.prod(cirq.qid_shape(operation)) ** 2 > limits.GATE_ENTRIES
+
+
+def _require_resolved(names: Iterable[str]) -> None:
+    if names := sorted(names):
+        advice = "use cirq.resolve_parameters, or give the values to Sampler.run or Sampler.run_sweep"
+        raise CircuitError(f"no value is given for {', '.join(names)}", advice)
+
+
+def _misread(places: Sequence[int], confusion: Array, d: int) -> float:
+    confusion = np.asarray(confusion, float)
+    if len(places) == 1 and confusion.shape == (d, d):
+        wrong = confusion[0, 1]
+        if np.allclose(confusion, wrong + np.eye(d) * (1 - d * wrong), rtol=0, atol=1e-12):
+            return float(f"{(d - 1) * wrong:.15g}")
+    advice = "a misread is on one qudit, and gives each wrong value with the same probability"
+    raise CircuitError("its confusion map is no misread", advice)
+
+
+def _obstacle(operation: cirq.Operation) -> CircuitError:
+    """Why an operation that has no decomposition is refused."""
+    if cirq.is_measurement(operation):
+        return CircuitError("it makes a record in a way that wigsim has not", "use cirq.measure")
+    if cirq.has_unitary(operation):
+        problem = f"it is a gate on {len(operation.qubits)} qudits that wigsim does not know, with no parts"
+        return CircuitError(problem, "give it a _decompose_ method, into gates on one or two qudits")
+    if not cirq.has_kraus(operation):
+        return CircuitError("it has no matrix, no Kraus operators and no decomposition")
+    if _is_too_wide(operation):
+        return CircuitError(f"its matrices are past the limit of {limits.GATE_ENTRIES:,} entries")
+    return CircuitError("this channel is no mixture of Paulis", "wigsim's noise is Pauli noise")
