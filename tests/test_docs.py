@@ -20,12 +20,13 @@ def test_a_page_is_up_to_date(page):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["README.md", *(f"docs/{page}.md" for page in ("usage", "models", "records", "decoding", "sweeps"))],
+    "page",
+    [page for page in build.PAGES if "```pycon" in page.read_text("utf-8")],
+    ids=lambda page: page.name,
 )
-def test_python_examples_print_what_they_say(name, monkeypatch):
+def test_python_examples_print_what_they_say(page, monkeypatch):
     monkeypatch.chdir(build.DOCS.parent)
-    text = "\n".join(re.findall(r"(?s)```pycon\n(.*?)```", (build.DOCS.parent / name).read_text("utf-8")))
+    name, text = page.name, "\n".join(re.findall(r"(?s)```pycon\n(.*?)```", page.read_text("utf-8")))
     failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, name, name, 0))
     assert tried and not failed
 

@@ -18,6 +18,7 @@ LAYERS = [
     "qec",
     "generate",
     "api",
+    "cirq",
     "output",
     "cli",
 ]

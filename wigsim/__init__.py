@@ -1,6 +1,6 @@
 """An exact, fast simulator of qudit stabilizer circuits.
 
-The names in `__all__` are the public surface. Every module below this package is private.
+The names in `__all__`, here and in `wigsim.cirq`, are the public surface. Every other module is private.
 """
 
 from importlib import import_module
@@ -50,6 +50,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "cirq":  # not in `__all__`, where it would need its extra, and hide Cirq itself
+            return import_module("wigsim.cirq")
         if name not in __all__:
             raise AttributeError(f"module 'wigsim' has no attribute {name!r}")
         found = globals()[name] = getattr(import_module(f"wigsim.{_HOMES.get(name, 'api.results')}"), name)

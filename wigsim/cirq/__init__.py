@@ -1,0 +1,66 @@
+"""Circuits from Cirq and to it, and a `cirq.Sampler`. The names in `__all__` are public."""
+
+import numpy as np
+
+from wigsim.api.preparing import checked_circuit
+from wigsim.api.results import sample
+from wigsim.circuit.circuit import Circuit
+from wigsim.core.arguments import checked_seed, non_negative
+from wigsim.core.errors import CircuitError
+from wigsim.core.extras import missing
+
+try:
+    import cirq
+except ImportError as error:
+    raise ModuleNotFoundError(missing("wigsim.cirq", "cirq", error), name="cirq") from None
+
+from wigsim.cirq.inward import imported
+from wigsim.cirq.outward import exported
+
+__all__ = ["Sampler", "from_cirq", "to_cirq"]
+
+
+def from_cirq(circuit: cirq.AbstractCircuit) -> Circuit:
+    """A Cirq circuit as wigsim's. Qudits are numbered in Cirq's sorted order.
+
+    A gate is known by its matrix, up to a phase, and a channel by its Kraus operators. A key that is a legal
+    label labels its records. What cannot be converted raises CircuitError, which names the operation.
+    """
+    return imported(_checked(circuit))[0]
+
+
+def to_cirq(circuit: Circuit) -> cirq.Circuit:
+    """A circuit as Cirq's, on `cirq.LineQid`s. Each record has the name of its column as its key.
+
+    Products and heralds are read from one more qudit, the last. Cirq has no place for detectors.
+    """
+    return exported(checked_circuit(circuit))
+
+
+class Sampler(cirq.Sampler):  # type: ignore[misc]
+    """Runs Cirq circuits on wigsim. `seed` fixes all of its runs, and each run draws new shots."""
+
+    def __init__(self, seed: int | None = None) -> None:
+        self._random = np.random.default_rng(checked_seed(seed))
+
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> list[cirq.Result]:
+        """A result for each point of the sweep, with records of shape (repetitions, instances, qudits)."""
+        program, repetitions = _checked(program), non_negative("repetitions", repetitions)
+        return [self._result(program, resolver, repetitions) for resolver in cirq.to_resolvers(params)]
+
+    def _result(self, program: cirq.AbstractCircuit, resolver: cirq.ParamResolver, shots: int) -> cirq.Result:
+        circuit, columns = imported(cirq.resolve_parameters(program, resolver))
+        if not columns:
+            raise CircuitError("the circuit has no measurements to sample", "add cirq.measure(...)")
+        rows = sample(circuit, shots, seed=int(self._random.integers(2**63)))
+        signed = np.min_scalar_type(-circuit.d)  # as Cirq's are, so that 1 - 2 * m does not wrap
+        records = {key: rows[:, places].astype(signed) for key, places in columns.items()}
+        return cirq.ResultDict(params=resolver, records=records)
+
+
+def _checked(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise TypeError(f"circuit must be a cirq.Circuit, not a {type(circuit).__name__}")
+    return circuit
