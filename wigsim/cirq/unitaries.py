@@ -8,7 +8,6 @@ import numpy as np
 from wigsim.circuit.instruction import Instruction, Sort, Target
 from wigsim.circuit.schema import Arguments, Call, Kind, Step
 from wigsim.circuit.table import BY_NAME, GATES
-from wigsim.compiler.operators import POWERS
 from wigsim.compiler.recognition import TOLERANCE, are_close, clifford_steps, matrix_of
 from wigsim.core import limits
 from wigsim.core.arrays import Array
@@ -63,12 +62,12 @@ def unitary_of(instruction: Instruction, d: int) -> Array:
     """Up to a phase, for one group of targets, the first the slowest."""
     gate, power, arguments = instruction.gate, instruction.power, instruction.arguments
     require_matrices(d, gate.arity)
-    if not gate.is_magic:
+    if not gate.operator:
         units = np.array([[int(a) % weyl_modulus(d) for a in arguments]])
         steps = gate.steps(Call(d, power, units))  # of one call, so an array in them has one entry
         plain = [step._replace(b=np.ravel(step.b).item(), k=np.ravel(step.k).item()) for step in steps]
         return matrix_of(plain, d, gate.arity)
-    operator = POWERS[gate.name](d, arguments)(power)
+    operator = gate.operator(d, arguments)(power)
     if not operator.letters.startswith("Z"):
         return operator.matrix()
     # Outcome m of X is column m of the inverse Fourier gate.
