@@ -86,9 +86,9 @@ def assert_converts(circuit, expected):
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5])
 def test_each_gate_has_its_matrix(d):
-    names = [(name, None) for name in "H P S X Y Z I CNOT CZ SWAP CCZ CCX".split()] + [
-        ("MUL", str(2 * d - 1))
-    ]
+    names = [
+        (name, None) for name in ["H", "P", "S", "X", "Y", "Z", "I", "CNOT", "CZ", "SWAP", "CCZ", "CCX"]
+    ] + [("MUL", str(2 * d - 1))]
     names += [("DIAG", ", ".join(f"0.{k}" for k in range(d))), ("ROTATE", "1, 0, 0.3, 0.2")]
     names += [("T", None)] * (d != 4) + [("R_X", "0.3"), ("R_Y", "0.3"), ("R_Z", "0.3")] * (d == 2)
     for name, argument in names:
@@ -108,6 +108,7 @@ def test_qubits_get_cirqs_own_gates():
 
 
 def line_of(gate):
+    matrix = cirq.testing.random_unitary(2**gate.arity, random_state=1)
     arguments = {
         Arguments.PROBABILITY: "(0.3)",
         Arguments.MISREAD: "(0.2)",
@@ -116,7 +117,7 @@ def line_of(gate):
         Arguments.ANGLE: "(0.3)",
         Arguments.ANGLES: "(0.1, 0.4)",
         Arguments.ROTATION: "(0, 1, 0.3, 0.2)",
-        Arguments.MATRIX: f"({', '.join(map(str, cirq.testing.random_unitary(2**gate.arity, random_state=1).flat))})",
+        Arguments.MATRIX: f"({', '.join(map(str, matrix.flat))})",
     }.get(gate.arguments, "")
     targets = " ".join("201"[: gate.arity]) if gate.on_qudits else "Y0*X1*Z2" if gate.on_products else "1 0"
     return "E(0.5) X0\n" * gate.name.startswith("ELSE") + f"{gate.name}{arguments} {targets}"
@@ -141,11 +142,14 @@ def test_every_instruction_converts_or_is_refused():
     "text",
     [
         "R_Y(0.3) 0 1\nM !0 -> a\nMZZ !0 1\nMPP(0.1) !X0*Y1*X0 Z0*Z0\nMRY !1\nCY a 1\nXCZ 1 a\nCZ a a\nMY 1",
-        "R_Y(0.3) 0 1\nR_X(0.2) 0\nSPP^-1 !X0*Z1 Y0*Z0*X0*X1*Z1 X0*Z0*X0*Y1^3 Z0^3*X1 Z1*Z1\nCNOT sweep[0] 1\nM 0 1",
-        "d 3\nRX 0\nT 0\nREPEAT 2 {\nMY 0 -> a\nREPEAT 2 {\nCZ^2 0 a\nH 0\n}\nREPEAT 0 {\nM 0 -> a\n}\n}\nM 0",
+        "R_Y(0.3) 0 1\nR_X(0.2) 0\nSPP^-1 !X0*Z1 Y0*Z0*X0*X1*Z1 X0*Z0*X0*Y1^3 Z0^3*X1 Z1*Z1\n"
+        "CNOT sweep[0] 1\nM 0 1",
+        "d 3\nRX 0\nT 0\nREPEAT 2 {\nMY 0 -> a\nREPEAT 2 {\nCZ^2 0 a\nH 0\n}\nREPEAT 0 {\nM 0 -> a\n}\n"
+        "}\nM 0",
         "d 4\nROTATE(0, 1, 0.3, 0.2) 0\nH 1\nMPP X0^2*Y1 X1*Z1^2\nHERALDED_ERASE(0.3) 0\nM 0",
         "d 3\nE(0.3) X0 X0\nELSE_CORRELATED_ERROR(0.5) Y1^2\nELSE_CORRELATED_ERROR(1) X0^2\nM 0 1",
-        "d 3\nH 0 1\nM 0 1 -> a b\nIF a - a || 2*b == a + 1 && (a == 2 || b) {\nX 0\n} ELSE IF 1 { X^2 0 }\nM 0",
+        "d 3\nH 0 1\nM 0 1 -> a b\nIF a - a || 2*b == a + 1 && (a == 2 || b) {\nX 0\n"
+        "} ELSE IF 1 { X^2 0 }\nM 0",
     ],
 )
 def test_rarer_forms(text):
