@@ -73,7 +73,10 @@ def pauli_action(d: int, outcomes: Array) -> tuple[Array, Array]:
 
 def displaced(d: int, vectors: Array, outcomes: Array) -> Array:
     """Each vector under its Pauli, which is given as for `pauli_action`."""
-    places, turns = pauli_action(d, outcomes)
+    return _under(vectors, *pauli_action(d, outcomes))
+
+
+def _under(vectors: Array, places: Array, turns: Array) -> Array:
     result = np.empty_like(rows := vectors.reshape(*places.shape, -1))
     result[np.arange(len(vectors))[:, None], places] = rows * turns[:, :, None]
     return result.reshape(vectors.shape)
@@ -95,11 +98,8 @@ def _matrix(d: int, vectors: Array, move: Move, digits: Array) -> Array:
     if not digits.any():
         return np.asarray(move.values @ rows)
     places, turns = pauli_action(d, digits)
-    shots = np.arange(len(vectors))[:, None]
-    return np.asarray(
-        (move.values @ displaced(d, vectors, digits).reshape(rows.shape))[shots, places]
-        * turns.conj()[:, :, None]
-    )
+    product = move.values @ _under(rows, places, turns)
+    return np.asarray(product[np.arange(len(vectors))[:, None], places] * turns.conj()[:, :, None])
 
 
 _TAKE = {Way.PHASES: _phases, Way.SHUFFLE: _shuffle, Way.MATRIX: _matrix}
