@@ -1,4 +1,4 @@
-"""Many short lists in one flat array, and integers that may not fit a machine word."""
+"""Many short lists in one array, and integers that may not fit a machine word."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,18 +26,21 @@ def sums(values: Array, bounds: Array) -> Array:
     return sizes_of(bounds_of(values)[bounds])
 
 
-def all_ones(sizes: Array) -> bool:
-    return not np.count_nonzero(sizes != 1)
-
-
 def spans(starts: Array, sizes: Array, step: int = 1) -> Array:
-    """The ranges from each start, of each size, one after another."""
-    if all_ones(sizes):
+    """The ranges from each start, of each size, one after another. It may be `starts` itself."""
+    if not np.count_nonzero(sizes != 1):
         return starts
     ends = np.add.accumulate(sizes, dtype=np.intp)
     places: Array = (starts - step * (ends - sizes)).repeat(sizes)
     places += np.arange(0, step * len(places), step)
     return places
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The first place of each different row, and which of those each row is."""
+    keys = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return first, which
 
 
 def exact(numbers: Sequence[float], dtype: type) -> Array:

@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
+from wigsim.core.arrays import Array, bounds_of, distinct_rows, sizes_of, spans
 
 Sum = dict[int, int]  # the value in each column where it is not 0
 
@@ -163,9 +163,7 @@ def distinct_lists(bounds: Array, items: Array) -> tuple[Array, Array]:
     by_size = sizes.argsort(kind="stable")
     for places in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1) if len(sizes) else ():
         if size := int(sizes[places[0]]):
-            table = np.ascontiguousarray(items[bounds[places, None] + np.arange(size)])
-            keys = table.view(f"V{size * table.itemsize}").ravel()
-            _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+            first, which = distinct_rows(items[bounds[places, None] + np.arange(size)])
             leaders[places] = places[first[which]]
         else:
             leaders[places] = places[0]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wigsim.core.arrays import Array
+from wigsim.core.arrays import Array, distinct_rows
 from wigsim.core.watch import Watch
 from wigsim.engine.magic.eager import IMPOSSIBLE
 from wigsim.engine.tableau.histories import MOST_DIGITS, Histories, together
-from wigsim.kernels.numpy.amplitudes import displaced, distinct_rows, in_use
+from wigsim.kernels.numpy.amplitudes import displaced, in_use
 
 _GRID = 2.0**42  # amplitudes are equal if they agree to 1 in this
 _LEAD = 0.618  # of the largest amplitude; no ratio that circuits are likely to give

@@ -5,7 +5,7 @@ from copy import copy
 
 import numpy as np
 
-from wigsim.core.arrays import Array
+from wigsim.core.arrays import Array, distinct_rows
 from wigsim.core.program import Channel, Gone, Op, Program
 from wigsim.core.watch import Watch
 from wigsim.engine.magic import eager, mixtures
@@ -137,7 +137,7 @@ class Ensemble:
 
     def _move(self, basis: Basis, digits: Array, watch: Watch) -> None:
         if basis.moves:
-            kinds = amplitudes.distinct_rows(np.column_stack([which := self.which, digits]))[0]
+            kinds = distinct_rows(np.column_stack([which := self.which, digits]))[0]
             require_vectors(len(kinds) * basis.largest)
             self._assign(*amplitudes.moved(self.d, self.vectors, which, digits, eager.laid_out(basis), watch))
 

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from wigsim.core.arrays import Array
+from wigsim.core.arrays import Array, distinct_rows
 from wigsim.core.pauli import tau_to
 from wigsim.core.watch import Watch, never
 from wigsim.kernels.legs import Move, Way
@@ -36,13 +36,6 @@ def drawn(chances: Array, fractions: Array) -> Array:
     """For each row of chances, the outcome that its number from [0, 1) gives. One with no chance never is."""
     sums = chances.cumsum(axis=1)
     return np.asarray((sums / sums[:, -1:] <= fractions[:, None]).sum(axis=1))
-
-
-def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The first place of each different row, and which of those each row is."""
-    keys = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    return first, which
 
 
 def in_use(vectors: Array, which: Array) -> tuple[Array, Array]:
