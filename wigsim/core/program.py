@@ -125,6 +125,7 @@ IN_RUNS = _codes(Op.NOISE1, Op.NOISE2, Op.LOSE, Op.LEAK, Op.RELAX, Op.CASES1, Op
 NOISE = IN_RUNS | _codes(Op.MISREAD, Op.ERASE, Op.HERALD, Op.FAULT)
 RECORDING = _codes(Op.MEASURE, Op.PRODUCT, Op.RECORD)
 OPENING, CLOSING = _codes(Op.REPEAT, Op.IF), _codes(Op.END, Op.END_IF)
+EDGES = OPENING | CLOSING | _codes(Op.BREAK)  # where shots may enter or leave a block
 _WITH_FACTORS = _codes(Op.PRODUCT, Op.FAULT, Op.CONTACT, Op.MAGIC)
 
 ON_GONE = frozenset([Op.LOSE, Op.LEAK, Op.RELAX, Op.HERALD, Op.CONTACT, Op.PART, Op.BLUR, Op.RETURN])

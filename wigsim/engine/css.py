@@ -5,9 +5,7 @@ from itertools import count, islice
 import numpy as np
 
 from wigsim.core.arrays import Array, spans
-from wigsim.core.program import CLOSING, OPENING, Op, Program
-
-_EDGES = OPENING | CLOSING | (np.arange(len(Op)) == Op.BREAK)
+from wigsim.core.program import EDGES, OPENING, Op, Program
 
 
 def needs_reference(program: Program) -> bool:
@@ -47,7 +45,7 @@ def _a_block_turns(codes: Array, turns: Array, qudits: Array) -> bool:
 
     A BREAK cuts each block that it leaves in two, and neither part may.
     """
-    if not len(turns) or not len(edges := _EDGES.take(codes).nonzero()[0]):
+    if not len(turns) or not len(edges := EDGES.take(codes).nonzero()[0]):
         return False
     entered, innermost, parts = [0], [0], count(1)
     loops: list[int] = []  # their places in `entered`

@@ -27,14 +27,10 @@ class Forecast:
         draft: Callable[[Any, int], tuple[Draft, Hashable]],
     ) -> None:
         codes = program.ops[:, 0]
-        self._rows = program.ops[(OPENING | CLOSING)[codes] | (codes == Op.FOLLOW.value)].tolist()
-        self._draft, self._diverges, self._ends = draft, diverges, {}
-        opened = []
-        for at, row in enumerate(self._rows):
-            if OPENING[row[0]]:
-                opened.append(at)
-            elif CLOSING[row[0]]:
-                self._ends[opened.pop()] = at
+        rows = np.flatnonzero((OPENING | CLOSING)[codes] | (codes == Op.FOLLOW.value))
+        self._rows = program.ops[rows].tolist()
+        self._ends = rows.searchsorted(rows + program.ops[rows, 1]).tolist()  # of those that open a block
+        self._draft, self._diverges = draft, diverges
         self.ways: dict[int, float] = {}
         self.highest: Draft | None = None  # the first with the highest peak
         self.largest, self.work, self.legs = 1, 0, 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.core.arrays import Array, bounds_of, spans
-from wigsim.core.program import CLOSING, OPENING, Op, Program
+from wigsim.core.program import EDGES, OPENING, Op, Program
 
 _EVENTS = [Op.MEASURE, Op.RESET, Op.PRODUCT, Op.MAGIC]
 _LEAST_ROOM = 1024
@@ -32,7 +32,7 @@ class Stretches(NamedTuple):
 def stretches_of(program: Program) -> Stretches:
     ops, codes = program.ops, program.ops[:, 0]
     is_gate, is_event = codes < Op.SHIFT.value, np.isin(codes, _EVENTS)
-    is_edge = (OPENING | CLOSING)[codes] | (codes == Op.BREAK.value)
+    is_edge = EDGES[codes]
     # A gate that meets a leaked qudit may as well run. Only a loss skips it.
     is_contact = np.isin(codes, [Op.CONTACT, Op.PART]) & (Op.LOSE in program.codes)
     cuts = np.flatnonzero(is_event | is_edge | is_contact)

@@ -35,7 +35,7 @@ class Constraint(NamedTuple):
 class Distribution:
     """`size` equally likely outcomes. Iterating gives them in order, as tuples."""
 
-    def __init__(self, form: Program, columns: Sequence[int] | None = None, watch: Watch = never) -> None:
+    def __init__(self, form: Program, columns: Sequence[int] | None, watch: Watch = never) -> None:
         records = np.flatnonzero(form.ops[form.ops[:, 0] == Op.RECORD.value, 3] == 0)
         chosen = records if columns is None else records[list(columns)]
         self._d, self._width = form.d, len(chosen)
