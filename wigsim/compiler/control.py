@@ -58,7 +58,10 @@ def _logic(signs: list[str], factors: Array) -> Iterator[tuple[Op, int, int, int
 
 
 def link_blocks(ops: Array) -> None:
-    """Tells each REPEAT and IF where its block ends, and how many records one pass of it has."""
+    """Tells each REPEAT and IF where its block ends, and how many records one pass of it has.
+
+    It counts ops, unlike `Blocks.before`, so it also serves a part of a program, which has no listing.
+    """
     codes = ops[:, 0]
     edges = (OPENING | CLOSING).take(codes).nonzero()[0]
     entered, later = [], 0  # `later` is what the later passes of closed loops record

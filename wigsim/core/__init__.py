@@ -1,1 +1,1 @@
-"""What every stage shares: errors, limits, arithmetic mod d, Paulis, and the ops of a program."""
+"""What every stage shares: errors, limits, arithmetic mod d, Paulis, programs and error models."""

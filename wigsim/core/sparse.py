@@ -34,10 +34,13 @@ def combination(terms: Iterable[tuple[int, Sum]], d: int) -> Sum:
 
 
 class Span:
-    """All combinations of some vectors, in Howell's form: `echelon`, for a few short rows at a time.
+    """All combinations of some vectors, in Howell's form.
 
     `rows` has each row under its first column, where its value divides d. The rows from any column on span
     all of the vectors that are zero before it.
+
+    It can be asked between one vector and the next, and suits short ones, for which NumPy's calls would be
+    most of the cost. `echelon` finds the same form in arrays, for long rows that are all known at the start.
     """
 
     def __init__(self, d: int, vectors: Iterable[Sum] = ()) -> None:

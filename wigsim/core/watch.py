@@ -1,4 +1,4 @@
-"""How long work is stopped from outside."""
+"""The way to stop a long piece of work from outside."""
 
 import time
 from collections.abc import Callable

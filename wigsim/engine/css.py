@@ -43,7 +43,8 @@ def needs_reference(program: Program) -> bool:
 def _a_block_turns(codes: Array, turns: Array, qudits: Array) -> bool:
     """Does one pass of some block exchange p and q of a qudit? What follows would then depend on the path.
 
-    A BREAK cuts each block that it leaves in two, and neither part may.
+    A BREAK cuts each block that it leaves in two, and neither part may. So this follows every open block,
+    where `signs.py` needs only the loops.
     """
     if not len(turns) or not len(edges := EDGES.take(codes).nonzero()[0]):
         return False

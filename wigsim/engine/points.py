@@ -17,7 +17,7 @@ from wigsim.kernels.interface import Backend, Job, Parts
 
 def for_records(program: Program, seed: int) -> RecordSampler:
     if needs_reference(program):
-        job = Job(program, Parts.DRAWS | Parts.NOISE, key(seed, "points"), reference_shot(program))
+        job = Job(program, Parts.DRAWS | Parts.NOISE, key(seed, "points"), offsets=reference_shot(program))
     else:
         job = Job(program, Parts.CONSTANTS | Parts.DRAWS | Parts.NOISE, key(seed, "points"))
     return RecordSampler("points", seed, kernels.backend(), (job,), program=program)

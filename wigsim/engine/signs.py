@@ -69,7 +69,7 @@ def _changes_phi(codes: Array) -> Array:
 
 
 def _diverges(program: Program) -> bool:
-    """May a shot skip an op that changes Φ?"""
+    """May a shot skip an op that changes Φ? A BREAK may skip any in its loop, on some later pass."""
     codes, lengths = program.ops[:, 0], program.ops[:, 1]
     if {Op.LOSE, Op.CONTACT} <= program.codes:
         return True

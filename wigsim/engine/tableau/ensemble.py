@@ -21,7 +21,7 @@ _CASES = [(0, 0), (0, 1), (1, 1), (1, 0)]  # I, X, Y and Z
 
 
 class Ensemble:
-    """The tableau's own r is not used. A history's is held mod d / weight, so equal states look equal."""
+    """The tableau's own r is scratch. A history's is held mod d / weight, so equal states look equal."""
 
     def __init__(self, program: Program, places: Places, tableau: PhiR, histories: Histories) -> None:
         self.program, self.places, self.tableau, self.histories = program, places, tableau, histories

@@ -21,12 +21,8 @@ from wigsim.engine.tableau.places import Places
 _EFFORT = 2**31  # digits that are visited in all
 _AN_OP = 2**12  # digits that take as long as the calls for one op
 _LEAST_KEPT = 1e-280  # beside which the ways that a float cannot hold are a rounding error
-_MULTIPLYING = {
-    *np.flatnonzero(NOISE | RECORDING).tolist(),
-    Op.RESET,
-    Op.BLUR,
-    Op.MAGIC,
-}  # histories or vectors
+# The ops that can make more histories, or longer vectors.
+_MULTIPLYING = {*np.flatnonzero(NOISE | RECORDING).tolist(), Op.RESET, Op.BLUR, Op.MAGIC}
 
 Left = list[tuple[Ensemble, int]]  # by a BREAK, each with the number of its records
 

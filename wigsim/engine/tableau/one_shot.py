@@ -31,6 +31,8 @@ class Shot(Walk):
     """Without a generator, every draw is 0 and nothing goes wrong. `forced` fixes the first records.
 
     A tableau holds a pure state. So a qudit that is `gone`, like one that is fully mixed, has a random one.
+    That dict is the caller's, and is kept up to date. It outlives a program, which the flags of `faults` do
+    not, and it is read without a pass over all the qudits.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class Shot(Walk):
         self.random, self.forced, self.names = random, forced, names
         self.records: list[Measured] = []
         self.gone = {} if gone is None else gone
-        self.faults: NoisyPoints | None = None
+        self.faults: NoisyPoints | None = None  # made anew for each program
         self.drew = False  # did an outcome depend on the generator?
         self.peak = 0  # of the active pairs, after any gate
 

@@ -1,7 +1,7 @@
 """Takes a tableau through a program, op by op. What becomes of a random outcome is up to a subclass.
 
-Its twin is `kernels/c/walk.h`, which runs in its place wherever nothing is shown on the way, no branch is
-taken, no qudit is gone and no pair is active.
+Its twin is `kernels/c/walk.h`, which runs in its place wherever nothing is shown on the way, no outcome is
+forced, no branch is taken, no qudit is gone and no pair is active.
 """
 
 from abc import ABC, abstractmethod

@@ -12,9 +12,8 @@ def scaled(row: Array, k: int, m: int) -> Array:
         return row
     wide: Array = row.astype(np.uint16 if row.itemsize == 1 else np.uint64)
     wide *= wide.dtype.type(k)
-    wide -= (
-        wide // wide.dtype.type(m) * wide.dtype.type(m)
-    )  # NumPy divides by a constant faster than it takes %
+    modulus = wide.dtype.type(m)
+    wide -= wide // modulus * modulus  # NumPy divides by a constant faster than it takes %
     return wide.astype(row.dtype)
 
 

@@ -67,6 +67,5 @@ def grow_clusters(graph: Graph, seen: Array, watch: Watch) -> tuple[list[int], b
             ledger.absorb(vector | {-k: value for k, value in graph.flips[edge]})
 
     lifts = [(d // ledger.q * pow(d // ledger.q, -1, ledger.q), ledger.left) for ledger in ledgers]
-    return [-sum(lift * left.get(-k, 0) for lift, left in lifts) % d for k in range(graph.observables)], bool(
-        charged
-    )
+    predictions = [-sum(lift * left.get(-k, 0) for lift, left in lifts) % d for k in range(graph.observables)]
+    return predictions, bool(charged)

@@ -29,9 +29,7 @@ class _Block:
     passes: int = 0  # that are left
     records: int = 0  # of the shot, at the end of this pass
     entered: int = 0
-    rest: int = (
-        0  # of an IF, the lanes that no block of its chain has taken; of a loop, those in the outer one
-    )
+    rest: int = 0  # of an IF, lanes that no block of its chain has taken; of a loop, those in the outer one
 
 
 class Flow:
@@ -114,12 +112,8 @@ class Flow:
     def _enter(self, at: int, length: int, records: int) -> _Block:
         self.depth += 1
         block = self._blocks[self.depth]
-        block.start, block.close, block.records, block.entered = (
-            at,
-            at + length,
-            self.records + records,
-            self.active,
-        )
+        block.start, block.close = at, at + length
+        block.records, block.entered = self.records + records, self.active
         return block
 
     def _verdict(self, depth: int) -> int:

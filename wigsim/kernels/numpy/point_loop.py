@@ -1,4 +1,7 @@
-"""The point engine's loop in NumPy: one phase-space point in each lane. The twin of c/point_loop.h."""
+"""The point engine's loop in NumPy: one phase-space point in each lane.
+
+The twin of c/point_loop.h and c/point_masked.h.
+"""
 
 from collections import deque
 
