@@ -19,12 +19,14 @@ INLINE uint64_t split_mix(uint64_t x) {
     return x ^ x >> 31;
 }
 
-/* Block numbers stay below 2^56, so no two words of any two blocks share a counter. */
+/* Each word of each block has a counter of its own. That has room for 59 bits of the block's number, and blocks of
+ * a few shots have more: those go into the key. */
 INLINE void seed_block(generator *g, const uint64_t key[4], uint64_t block) {
     uint64_t counter = block << 5;
     for (int word = 0; word < 4; word++) {
-        g->single[word] = split_mix(key[word] ^ split_mix(counter++));
-        for (int i = 0; i < STREAMS; i++) g->wide[word].words[i] = split_mix(key[word] ^ split_mix(counter++));
+        const uint64_t part = key[word] + (block >> 59);
+        g->single[word] = split_mix(part ^ split_mix(counter++));
+        for (int i = 0; i < STREAMS; i++) g->wide[word].words[i] = split_mix(part ^ split_mix(counter++));
     }
     g->waits_used = WAITS;
 }
