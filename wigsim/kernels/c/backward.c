@@ -4,10 +4,10 @@
 
 #define PATIENCE (1 << 22) /* ops and terms between calls of the watch */
 
-enum { X_A = 1, Z_A = 2, X_B = 4, Z_B = 8, OUTCOME = 16, RANDOM = 32 };
+enum { X_A = 1, Z_A = 2, X_B = 4, Z_B = 8, OUTCOME = 16, RANDOM = 32 }; /* `Shift`, in kernels/interface.py */
 
 typedef struct { uint32_t column, value; } term;
-typedef struct { uint32_t row, parts, later, records, size; } event;
+typedef struct { uint32_t row, shift, later, records, size; } event;
 typedef buffer sum; /* of terms that are not 0, with descending columns */
 
 typedef struct {
@@ -66,27 +66,27 @@ static void scale(tracer *t, sum *s, uint64_t k) {
 
 static uint64_t minus(const tracer *t, uint32_t k) { return t->d - k % t->d; }
 
-static void emit(tracer *t, const op *o, uint32_t parts, const sum *effect) {
+static void emit(tracer *t, const op *o, uint32_t shift, const sum *effect) {
     buffer *events = &t->work->events, *terms = &t->work->terms;
     size_t row = o ? (size_t)(o - t->work->program.ops) : 0;
     bool in_a_chain = o && o->code == FAULT; /* which bars its later links, even with no effect */
     if (!effect->size && !in_a_chain) return;
     if (!room_for(t, events, sizeof(event)) || !room_for(t, terms, effect->size)) return;
-    event found = {(uint32_t)row, parts, o ? t->visits[row] : 0, t->records, (uint32_t)(effect->size / sizeof(term))};
+    event found = {(uint32_t)row, shift, o ? t->visits[row] : 0, t->records, (uint32_t)(effect->size / sizeof(term))};
     memcpy(events->data + events->size, &found, sizeof found);
     events->size += sizeof found;
     if (effect->size) memcpy(terms->data + terms->size, effect->data, effect->size);
     terms->size += effect->size;
 }
 
-static void emit_parts(tracer *t, const op *o, uint32_t parts) {
+static void emit_shift(tracer *t, const op *o, uint32_t shift) {
     t->effect.size = 0;
-    if (parts & X_A) add(t, &t->effect, t->q + o->a, 1);
-    if (parts & Z_A) add(t, &t->effect, t->p + o->a, 1);
-    if (parts & X_B) add(t, &t->effect, t->q + o->b, 1);
-    if (parts & Z_B) add(t, &t->effect, t->p + o->b, 1);
-    if (parts & OUTCOME) add(t, &t->effect, &t->acc, 1);
-    emit(t, o, parts, &t->effect);
+    if (shift & X_A) add(t, &t->effect, t->q + o->a, 1);
+    if (shift & Z_A) add(t, &t->effect, t->p + o->a, 1);
+    if (shift & X_B) add(t, &t->effect, t->q + o->b, 1);
+    if (shift & Z_B) add(t, &t->effect, t->p + o->b, 1);
+    if (shift & OUTCOME) add(t, &t->effect, &t->acc, 1);
+    emit(t, o, shift, &t->effect);
 }
 
 /* The effect of X^k Z^b on the qudits of `count` rows. */
@@ -126,18 +126,18 @@ static void emit_noise(tracer *t, const op *o) {
     static const uint32_t axes[] = {[CHANNEL_X] = X_A, [CHANNEL_Y] = X_A | Z_A, [CHANNEL_Z] = Z_A};
     switch (o->code) {
     case NOISE1:
-        if (o->b == CHANNEL_ANY) emit_parts(t, o, Z_A), emit_parts(t, o, X_A);
-        else emit_parts(t, o, axes[o->b]);
+        if (o->b == CHANNEL_ANY) emit_shift(t, o, Z_A), emit_shift(t, o, X_A);
+        else emit_shift(t, o, axes[o->b]);
         break;
     case NOISE2:
-        for (uint32_t parts = Z_B; parts; parts >>= 1) emit_parts(t, o, parts);
+        for (uint32_t shift = Z_B; shift; shift >>= 1) emit_shift(t, o, shift);
         break;
     case CASES1: case CASES2:
-        for (uint32_t parts = o->code == CASES1 ? 4 : 16; parts--;)
-            emit_parts(t, o, parts | (o->code == CASES1 && o->b ? OUTCOME : 0));
+        for (uint32_t shift = o->code == CASES1 ? 4 : 16; shift--;)
+            emit_shift(t, o, shift | (o->code == CASES1 && o->b ? OUTCOME : 0));
         break;
-    case ERASE: emit_parts(t, o, Z_A), emit_parts(t, o, X_A), emit_parts(t, o, OUTCOME); break;
-    case MISREAD: emit_parts(t, o, OUTCOME); break;
+    case ERASE: emit_shift(t, o, Z_A), emit_shift(t, o, X_A), emit_shift(t, o, OUTCOME); break;
+    case MISREAD: emit_shift(t, o, OUTCOME); break;
     default: emit(t, o, 0, effect_of(t, o + 1, o->n));
     }
     t->visits[o - t->work->program.ops]++;

@@ -74,11 +74,11 @@ INLINE void convolve(reals *restrict out, const reals *a, const reals *b, int si
     }
 }
 
-INLINE void normalise(reals *x, double floor, uint32_t d) {
+INLINE void normalise(reals *x, uint32_t d) {
     reals total = x[0];
     for (uint32_t t = 1; t < d; t++) total += x[t];
     const reals scale = 1 / total;
-    for (uint32_t t = 0; t < d; t++) x[t] = x[t] * scale + floor;
+    for (uint32_t t = 0; t < d; t++) x[t] *= scale;
 }
 
 /* In pass 0 a block hears nothing, and says its prior. */
@@ -116,7 +116,7 @@ INLINE void visit(messages *m, const block *b, size_t pass, uint32_t d) {
     for (size_t i = 0; i < degree; i++) {
         reals *sum = m->sums + (size_t)net->pins[b->pins + i] * d;
         for (uint32_t t = 0; t < d; t++) said[i * d + t] /= heard[i * d + t], copies[i * d + t] = sum[t];
-        normalise(said + i * d, 0, d);
+        normalise(said + i * d, d);
         convolve(sum, copies + i * d, said + i * d, 1, d);
     }
 }

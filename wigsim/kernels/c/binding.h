@@ -79,6 +79,9 @@ static inline bool ask_python(void *context) {
     return !result;
 }
 
+/* Any other callback of a kernel, with that kernel's hold on its thread. */
+typedef struct { watcher *w; PyObject *callback; } asker;
+
 /* None, or NULL with the error set. */
 static inline PyObject *none_unless_failed(status result) {
     if (result == NO_MEMORY) PyErr_NoMemory();

@@ -135,7 +135,7 @@ static const uint8_t *take_digits(arrays *given, const uint8_t *digits, size_t c
 
 static void take_network(arrays *given, network *net, const batch *shots) {
     size_t detectors = shots->detectors, starts = SIZE_MAX;
-    expect(given, shots->d <= MAX_DIGIT);
+    expect(given, shots->d <= MAX_BELIEF_D);
     take_digits(given, shots->seen, shots->shots * detectors, shots->d);
     net->mechanism_count = net->line_count = SIZE_MAX;
     net->counts = take_exactly(given, detectors, 1);

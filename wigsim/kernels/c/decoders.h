@@ -7,9 +7,9 @@
 #define NONE UINT32_MAX
 #define HEAVIEST 4095
 #define NEVER UINT16_MAX
-#define EDGE_BITS 26  /* of an edge's number */
-#define MAX_MODULI 9  /* primes that divide a d below 2^31 */
-#define MAX_DIGIT 127 /* for belief */
+#define EDGE_BITS 26 /* of an edge's number */
+#define MAX_MODULI 9 /* primes that divide a d below 2^31 */
+#define MAX_BELIEF_D 127
 
 typedef struct { uint32_t key, value; } pair;
 typedef struct { const uint32_t *bounds; const pair *pairs; } lists;
@@ -63,18 +63,6 @@ INLINE void predict(const batch *shots, size_t shot, size_t observable, uint64_t
     if (size == 1) shots->predictions[at] = (uint8_t)sum;
     else if (size == 2) ((uint16_t *)shots->predictions)[at] = (uint16_t)sum;
     else ((uint32_t *)shots->predictions)[at] = sum;
-}
-
-/* Of a unit mod m, by Euclid's algorithm. */
-INLINE uint32_t inverse_mod(uint32_t a, uint32_t m) {
-    if (a == 1 || a == m - 1) return a;
-    int64_t x = 1, y = 0;
-    for (uint32_t b = m; b;) {
-        const uint32_t rest = a % b;
-        const int64_t next = x - (int64_t)(a / b) * y;
-        a = b, b = rest, x = y, y = next;
-    }
-    return (uint32_t)((x % m + m) % m);
 }
 
 /* Counts work, and asks about every 10 ms whether to stop. */

@@ -124,6 +124,22 @@ INLINE uint64_t count_ones(uint64_t x) {
     return ((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0Fu) * 0x0101010101010101u >> 56;
 }
 
+/* The place of the lowest 1. */
+INLINE uint64_t lowest_one(uint64_t x) { return count_ones(~x & (x - 1)); }
+
+/* By Euclid's algorithm. It is 0 if k has no inverse. */
+INLINE uint32_t inverse_mod(uint32_t k, uint32_t m) {
+    if (k == 1 || k == m - 1) return k;
+    int64_t times = 0, next = 1;
+    uint32_t gcd = m;
+    while (k) {
+        uint32_t quotient = gcd / k, rest = gcd % k;
+        int64_t further = times - quotient * next;
+        gcd = k, k = rest, times = next, next = further;
+    }
+    return gcd == 1 ? (uint32_t)(times < 0 ? times + m : times) : 0;
+}
+
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAVE_AVX2 1
 #define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))

@@ -10,7 +10,7 @@ struct workspace {
     plan plan;
     size_t node_count, node_room, qudits, rows;
     uint32_t d;
-    const asking *asking; /* during a call */
+    const asker *asking; /* during a call */
 };
 
 static void free_leg(leg *l) {
@@ -151,7 +151,7 @@ PyObject *new_workspace(PyObject *self, PyObject *args) {
     return capsule;
 }
 
-bool lend_plan(job *work, PyObject *given, asking *a) {
+bool lend_plan(job *work, PyObject *given, asker *a) {
     const program *code = &work->program;
     PyObject *capsule;
     if (given == Py_None) return require(!code->follows, "the program needs a plan");

@@ -4,10 +4,9 @@
 #include "legs.h"
 
 typedef struct workspace workspace;
-typedef struct { watcher *w; PyObject *callback; } asking;
 
 PyObject *new_workspace(PyObject *, PyObject *);
 
 /* A workspace serves one call at a time. */
-bool lend_plan(job *, PyObject *given, asking *);
+bool lend_plan(job *, PyObject *given, asker *);
 void return_plan(job *);

@@ -1,7 +1,5 @@
 /* A mask is a row with every bit set in some lanes, and none in the others. So it cuts out digits of any kind. */
-
-#define EACH_PART for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++)
-#define PART_OF(r) ((chunk *)(r))[i]
+#include "moves.h"
 
 INLINE void mask_fill(row *to) { EACH_PART PART_OF(to) = ~(chunk){0}; }
 INLINE void mask_add(row *to, const row *mask) { EACH_PART PART_OF(to) |= PART_OF(mask); }

@@ -28,29 +28,17 @@ INLINE size_t next_nonzero(const table *t, const row *half, size_t from, uint32_
             j += LANES - 1;
         } else {
             uint64_t marks = nonzero_lanes(half + j / LANES, j % LANES / 64, d) >> j % 64;
-            if (marks) return j + count_ones(~marks & (marks - 1));
+            if (marks) return j + lowest_one(marks);
         }
     }
     return t->n;
-}
-
-/* By Euclid. It is 0 if k has no inverse. */
-INLINE uint32_t inverse_of(uint32_t k, uint32_t m) {
-    int64_t times = 0, next = 1;
-    uint32_t gcd = m;
-    while (k) {
-        uint32_t quotient = gcd / k, rest = gcd % k;
-        int64_t further = times - quotient * next;
-        gcd = k, k = rest, times = next, next = further;
-    }
-    return gcd == 1 ? (uint32_t)(times < 0 ? times + m : times) : 0;
 }
 
 /* The first j where row n+j has weight 1 and an invertible bracket, or n. */
 INLINE size_t find_pivot(const table *t, const row *bracket, const uint64_t *weights, uint32_t d) {
     const row *lower = bracket + t->half;
     size_t j = next_nonzero(t, lower, 0, d);
-    while (weights && j < t->n && (weights[t->n + j] != 1 || !inverse_of(get(lower, j), t->modulus)))
+    while (weights && j < t->n && (weights[t->n + j] != 1 || !inverse_mod(get(lower, j), t->modulus)))
         j = next_nonzero(t, lower, j + 1, d);
     return j;
 }
@@ -85,7 +73,7 @@ INLINE void find_value(const table *t, const row *bracket, size_t width, uint32_
 INLINE void eliminate(const table *t, size_t columns, observable f, row *bracket, size_t j, bool backwards) {
     const uint32_t m = MODULUS(t->modulus);
     const size_t pivot = t->half * LANES + j, batches = (columns + BATCH - 1) / BATCH;
-    const uint32_t inverse = inverse_of(get(bracket, pivot), m);
+    const uint32_t inverse = inverse_mod(get(bracket, pivot), m);
     for (size_t i = 0; i < height(t); i++) row_scale(bracket + i, opposite(inverse, m), m);
     set(bracket, j, inverse);
     const span s = with_multiples(t, bracket);

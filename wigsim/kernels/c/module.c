@@ -58,7 +58,7 @@ static PyObject *sample(PyObject *self, PyObject *args) {
     program_fields given;
     order_fields asked;
     desk_fields tableau = {.outcome = {&w, NULL}};
-    asking planner = {&w, NULL};
+    asker planner = {&w, NULL};
     PyObject *lent, *planned;
     Py_buffer offsets, reference, kept;
     int set;

@@ -7,18 +7,16 @@ INLINE uint32_t reduced(uint32_t k, uint32_t m) { return k >= m ? k - m : k; }
 
 INLINE uint32_t opposite(uint32_t k, uint32_t m) { return k ? m - k : 0; }
 
-/* In whole chunks: a compiler's own copy is often narrower, which stalls the next load. */
-INLINE void row_copy(row *to, const row *from) {
-    for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) ((chunk *)to)[i] = ((const chunk *)from)[i];
-}
+#define EACH_PART for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++)
+#define PART_OF(r) ((chunk *)(r))[i]
 
-INLINE void row_clear(row *r) {
-    for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) ((chunk *)r)[i] = (chunk){0};
-}
+/* In whole chunks: a compiler's own copy is often narrower, which stalls the next load. */
+INLINE void row_copy(row *to, const row *from) { EACH_PART PART_OF(to) = PART_OF(from); }
+INLINE void row_clear(row *r) { EACH_PART PART_OF(r) = (chunk){0}; }
 
 INLINE bool row_is_zero(const row *r) {
     chunk any = {0};
-    for (size_t i = 0; i < sizeof(row) / sizeof(chunk); i++) any |= ((const chunk *)r)[i];
+    EACH_PART any |= PART_OF(r);
     return !any_bit(any);
 }
 

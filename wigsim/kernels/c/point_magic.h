@@ -18,7 +18,7 @@ INLINE void move_vectors(machine *s, const leg *l, const row *mask, const uint64
     mask_bits(mask, bits);
     for (unsigned word = 0; word < LANES / 64; word++)
         for (uint64_t left = bits[word]; left; left &= left - 1)
-            lanes[count++] = (uint8_t)(64 * word + count_ones(~left & (left - 1)));
+            lanes[count++] = (uint8_t)(64 * word + lowest_one(left));
     uint16_t *digits = room_for_digits(all, l, count, &stride);
     for (size_t key = 0; digits && key < l->key_count; key++) {
         const row *held = s->p + l->keys[key];

@@ -95,7 +95,7 @@ status measure_references(references *r, const op *o, uint32_t outcomes[LANES], 
         if (outcome < 0) return STOPPED;
         for (int i = 0; outcome && i < LANES / 64; i++)
             for (uint64_t left = g->lanes[i]; left; left &= left - 1)
-                outcomes[64 * i + (int)count_ones(~left & (left - 1))] = (uint32_t)(outcome % r->code->d);
+                outcomes[64 * i + (int)lowest_one(left)] = (uint32_t)(outcome % r->code->d);
     }
     *patience -= (int64_t)(r->chosen_count * (r->table_size / r->desk.kernels->row_size));
     return DONE;

@@ -30,9 +30,7 @@ static inline bool valid_table(call *c) {
 
 static inline bool holds_phi_and_r(const call *c) { return require(c->t.columns > 2 * c->t.n, "the table must hold Phi and r"); }
 
-/* A callback that takes a row's number, and the walk's hold on its thread. */
-typedef struct { watcher *w; PyObject *callback; } asker;
-
+/* The asker's callback takes the number of a row. */
 static inline int64_t ask_for_digit(void *context, size_t at) {
     asker *a = context;
     PyEval_RestoreThread(a->w->thread);

@@ -6,6 +6,7 @@
 #define EFFORT ((int64_t)((1 << 28) / sizeof(row))) /* rows that are visited between calls of the watch */
 #define MOST_VALUES ((uint32_t)1 << 30)
 #define NO_VALUE UINT32_MAX
+#define SPARE 32 /* r is tidied at twice its last tidy width, plus this. form.py sizes the table by it */
 
 /* A digit: constant + times x, where x is a numbered value of the form. */
 typedef struct { uint32_t constant, times, value; } amount;
@@ -103,7 +104,7 @@ INLINE void tidy(walker *w) {
         for (size_t k = 0; k < 2 * t->n; k++)
             if (slack(w, k) > 1) set(r_column(w, new_column(w, value++)), lane_of(t, k), 1);
     }
-    w->crowded = 2 * w->width + 32;
+    w->crowded = 2 * w->width + SPARE;
 }
 
 /* A partly random measurement in a symbolic walk. Python leaves its new digit in the table's last column, and f
@@ -227,7 +228,7 @@ INLINE status walk(const table *t, walking *work) {
     const size_t kept = ring_size(code), room = t->columns - 2 * t->n;
     void *block;
     walker w = {.t = *t, .work = work, .d = code->d, .bracket = allocate_vector(t, &block), .width = 1,
-                .crowded = 32, .meaning = calloc(2 * room, sizeof(uint32_t)),
+                .crowded = SPARE, .meaning = calloc(2 * room, sizeof(uint32_t)),
                 .recent = calloc(kept + code->slots, sizeof(amount)), .recent_mask = kept - 1, .effort = EFFORT};
     if (w.bracket && w.meaning && w.recent) {
         w.outcome = w.meaning + room, w.slots = w.recent + kept;
