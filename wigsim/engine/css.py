@@ -5,9 +5,7 @@ from itertools import count, islice
 import numpy as np
 
 from wigsim.core.arrays import Array, spans
-from wigsim.core.program import CLOSING, OPENING, Op, Program
-
-_EDGES = OPENING | CLOSING | (np.arange(len(Op)) == Op.BREAK)
+from wigsim.core.program import EDGES, OPENING, Op, Program
 
 
 def needs_reference(program: Program) -> bool:
@@ -45,9 +43,10 @@ def needs_reference(program: Program) -> bool:
 def _a_block_turns(codes: Array, turns: Array, qudits: Array) -> bool:
     """Does one pass of some block exchange p and q of a qudit? What follows would then depend on the path.
 
-    A BREAK cuts each block that it leaves in two, and neither part may.
+    A BREAK cuts each block that it leaves in two, and neither part may. So this follows every open block,
+    where `signs.py` needs only the loops.
     """
-    if not len(turns) or not len(edges := _EDGES.take(codes).nonzero()[0]):
+    if not len(turns) or not len(edges := EDGES.take(codes).nonzero()[0]):
         return False
     entered, innermost, parts = [0], [0], count(1)
     loops: list[int] = []  # their places in `entered`

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from wigsim.core.arrays import Array
+from wigsim.core.arrays import Array, distinct_rows
 from wigsim.core.pauli import tau_to
 from wigsim.core.watch import Watch, never
 from wigsim.kernels.legs import Move, Way
@@ -38,13 +38,6 @@ def drawn(chances: Array, fractions: Array) -> Array:
     return np.asarray((sums / sums[:, -1:] <= fractions[:, None]).sum(axis=1))
 
 
-def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The first place of each different row, and which of those each row is."""
-    keys = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    return first, which
-
-
 def in_use(vectors: Array, which: Array) -> tuple[Array, Array]:
     """Without the vectors that no shot has."""
     used, which = np.unique(which, return_inverse=True)
@@ -73,7 +66,10 @@ def pauli_action(d: int, outcomes: Array) -> tuple[Array, Array]:
 
 def displaced(d: int, vectors: Array, outcomes: Array) -> Array:
     """Each vector under its Pauli, which is given as for `pauli_action`."""
-    places, turns = pauli_action(d, outcomes)
+    return _under(vectors, *pauli_action(d, outcomes))
+
+
+def _under(vectors: Array, places: Array, turns: Array) -> Array:
     result = np.empty_like(rows := vectors.reshape(*places.shape, -1))
     result[np.arange(len(vectors))[:, None], places] = rows * turns[:, :, None]
     return result.reshape(vectors.shape)
@@ -95,11 +91,8 @@ def _matrix(d: int, vectors: Array, move: Move, digits: Array) -> Array:
     if not digits.any():
         return np.asarray(move.values @ rows)
     places, turns = pauli_action(d, digits)
-    shots = np.arange(len(vectors))[:, None]
-    return np.asarray(
-        (move.values @ displaced(d, vectors, digits).reshape(rows.shape))[shots, places]
-        * turns.conj()[:, :, None]
-    )
+    product = move.values @ _under(rows, places, turns)
+    return np.asarray(product[np.arange(len(vectors))[:, None], places] * turns.conj()[:, :, None])
 
 
 _TAKE = {Way.PHASES: _phases, Way.SHUFFLE: _shuffle, Way.MATRIX: _matrix}
