@@ -7,10 +7,18 @@ import click
 from wigsim import __version__
 from wigsim.core.errors import shorten
 
-COMMANDS = (
-    *("run", "probs", "detect", "decode", "collect", "plot", "dem", "distance"),
-    *("state", "wigner", "draw", "gen", "noisy", "gates"),
-)
+_JOBS = {
+    "Simulate": ("run", "probs"),
+    "Look inside": ("draw", "state", "wigner"),
+    "Correct errors": ("detect", "decode", "collect", "plot", "dem", "distance"),
+    "Write circuits": ("gen", "noisy", "gates"),
+}
+COMMANDS = tuple(name for names in _JOBS.values() for name in names)
+
+
+def _command(name: str) -> click.Command:
+    command: click.Command = getattr(import_module(f"wigsim.cli.commands.{name}"), name)
+    return command
 
 
 class _Commands(click.Group):
@@ -19,8 +27,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = getattr(import_module(f"wigsim.cli.commands.{cmd_name}"), cmd_name)
-            return command
+            return _command(cmd_name)
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):  # else Click goes on
             from wigsim.language.heads import did_you_mean
 
@@ -28,6 +35,15 @@ class _Commands(click.Group):
             advice = advice or ". To sample a circuit: wigsim run FILE"
             ctx.fail(f"No such command {shorten(cmd_name)!r}{advice}")
         return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        column = max(map(len, COMMANDS))
+        room = formatter.width - column - 4
+        for job, names in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(name.ljust(column), _command(name).get_short_help_str(room)) for name in names]
+                )
 
 
 def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -49,6 +65,8 @@ def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> N
 )
 def wigsim() -> None:
     """Simulate qudit stabilizer circuits, exactly, in any dimension.
+
+    `wigsim COMMAND --help` has a command's options and examples.
 
     \b
     Example:
