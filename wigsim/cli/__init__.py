@@ -11,8 +11,10 @@ from contextlib import suppress
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start threads that wigsim never uses
     sys.set_int_max_str_digits(0)  # for seeds and exact probabilities; circuits have their own limit
-    # Like Ctrl-C, this unwinds, and so removes a half-written file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Like Ctrl-C, these unwind, and so remove a half-written file. `nohup` has its signal ignored.
+    for stop in signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM):
+        if signal.getsignal(stop) is signal.SIG_DFL:
+            signal.signal(stop, lambda number, _: sys.exit(128 + number))
     # Imports leave no garbage, and looking for some, then and at exit, is a tenth of a short run.
     gc.set_threshold(200_000)
     code = execute(sys.argv[1:])
@@ -41,7 +43,7 @@ def _with_messages(arguments: Sequence[str]) -> int:
     from wigsim.cli import completion, quoting
     from wigsim.cli.group import wigsim
     from wigsim.cli.streams import is_closed_pipe, notice, prepare
-    from wigsim.core.errors import CircuitError, UnavailableBackend
+    from wigsim.core.errors import CircuitError, UnavailableBackend, explained
 
     try:
         prepare()
@@ -57,16 +59,14 @@ def _with_messages(arguments: Sequence[str]) -> int:
         error.show()
         return error.exit_code
     except CircuitError as error:
-        notice("\n".join([str(error), *getattr(error, "__notes__", ())]), located=error.place is not None)
+        notice(explained(error), located=error.place is not None)
     except UnavailableBackend as error:
         notice(str(error))
         return 2
-    except OSError as error:
-        if is_closed_pipe(error):
+    except (OSError, MemoryError) as error:
+        if isinstance(error, OSError) and is_closed_pipe(error):
             raise BrokenPipeError from None
-        notice(f"{error.filename or 'cannot write the output'}: {error.strerror or error}")
-    except MemoryError:
-        notice("out of memory; try a smaller circuit, or fewer --threads")
+        notice(explained(error))
     return 1
 
 

@@ -54,6 +54,15 @@ class UnavailableBackend(RuntimeError):
     """WIGSIM_BACKEND names kernels that cannot run here."""
 
 
+def explained(error: CircuitError | OSError | MemoryError) -> str:
+    """The whole message for an error that is no fault of the program."""
+    if isinstance(error, CircuitError):
+        return "\n".join([str(error), *getattr(error, "__notes__", ())])
+    if isinstance(error, OSError):
+        return f"{error.filename or 'cannot write the output'}: {error.strerror or error}"
+    return "out of memory; try a smaller circuit, or fewer --threads"
+
+
 def printable(text: str) -> str:
     """Keeps the control characters of a user's file away from their terminal."""
     return "".join(c if c.isprintable() else "?" for c in text)

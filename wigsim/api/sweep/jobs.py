@@ -9,7 +9,7 @@ from typing import NamedTuple
 from wigsim.api.predictions import Batched, batched
 from wigsim.api.preparing import decoding_model, detector_sampler
 from wigsim.api.sweep.tasks import Task
-from wigsim.core.errors import CircuitError
+from wigsim.core.errors import CircuitError, explained
 from wigsim.core.watch import Watch
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Block, Sampler
@@ -31,12 +31,8 @@ class Failure(NamedTuple):
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
         """What is no fault of the circuit, such as an error in the user's decoder, keeps its traceback."""
-        if isinstance(error, CircuitError):
-            return cls("\n".join([str(error), *getattr(error, "__notes__", ())]))
-        if isinstance(error, OSError) and error.filename:
-            return cls(f"{error.filename}: {error.strerror}")
-        if isinstance(error, MemoryError):
-            return cls("out of memory; try a smaller circuit, or fewer threads")
+        if isinstance(error, CircuitError | MemoryError) or (isinstance(error, OSError) and error.filename):
+            return cls(explained(error))
         return cls("".join(traceback.format_exception(error)).rstrip())
 
 
