@@ -35,7 +35,7 @@ def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
     shots, blocks = array_blocks(records, wanted)
     for notice in notices:
         warnings.warn(printable(notice), CircuitWarning, stacklevel=2)
-    conversion, dtype = conversion_for(circuit), digit_type(circuit.d)
+    conversion, dtype = conversion_for(circuit, wanted.source), digit_type(circuit.d)
     width = circuit.detectors + circuit.observables
     size = shots * width * dtype.itemsize
     limits.require_memory(size, f"an array of {shots:,} shots", "pass the records a part at a time")
@@ -52,7 +52,8 @@ def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
 Conversion = Callable[[Iterable[Array]], Iterator[Block]]
 
 
-def conversion_for(circuit: Circuit) -> Conversion:
+def conversion_for(circuit: Circuit, source: str) -> Conversion:
+    """`source` names the records in an error."""
     program = lower(circuit, Goal.DETECTORS).program
     if not program.is_linear:
         from wigsim.engine.consensus import for_branching_detectors
@@ -61,7 +62,7 @@ def conversion_for(circuit: Circuit) -> Conversion:
             problem = f"an observable of {circuit.source} has a Pauli target, which is in no record"
             raise CircuitError(problem, "measure that product with MPP, and include its record")
         warn_of_doubts(circuit, found := for_branching_detectors(program, 0, "auto")[1])
-        return partial(_replayed, circuit, program, found.values)
+        return partial(_replayed, circuit, source, program, found.values)
     sums, random = sums_of(program, circuit.observables), points.for_detectors(program, 0)[1]
     warn_of_random(circuit, random)
     if sums.partial:
@@ -85,7 +86,7 @@ def _summed(sums: Sums, noiseless: Array, blocks: Iterable[Array]) -> Iterator[B
 
 
 def _replayed(
-    circuit: Circuit, program: Program, noiseless: Array, blocks: Iterable[Array]
+    circuit: Circuit, source: str, program: Program, noiseless: Array, blocks: Iterable[Array]
 ) -> Iterator[Block]:
     from wigsim.compiler.replay import Replay, classical_part
 
@@ -95,9 +96,8 @@ def _replayed(
         for shot in np.flatnonzero(replay.kept & (replay.stray >= 0))[:1].tolist():
             name, value = circuit.columns[replay.stray[shot]], part[shot, replay.stray[shot]]
             problem = f"shot {done + shot:,} of the records has {value} for {name}, which its branches skip"
-            raise CircuitError(
-                problem, f"a skipped measurement records 0; are these the records of {circuit.source}?"
-            )
+            advice = f"a skipped measurement records 0; are these the records of {circuit.source}?"
+            raise CircuitError(f"{source}: counting from 0, {problem}", advice)
         sums = (replay.sums - noiseless.astype(np.int64)) % program.d
         yield Block.of(sums.astype(noiseless.dtype, order="C"), replay.kept if program.discards else None)
         done += len(part)

@@ -88,7 +88,9 @@ def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
     """The decoder of a name that `--decoder` takes, such as "clusters", "none" or "package.module:name"."""
     if not isinstance(model, ErrorModel):
         kind = type(model).__name__
-        raise TypeError(f"model must come from wigsim.error_model or load_error_model, not be a {kind}")
+        raise TypeError(
+            f"model must come from wigsim.error_model or load_error_model, and its type is {kind}"
+        )
     return Decoder(model, checked_name(name))
 
 

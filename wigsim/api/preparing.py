@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from wigsim.qec.joint.weighted import Weighted
 
 _NAMED = 5  # random detectors that get a warning of their own
+_RANDOM = "is random even without noise"
+_OWN_MODEL = "--model gives it another, and --decoder none needs none"
 _TWIN = (
     "a model needs faults that add up. `decode` and `collect` take it with --decoder none, or with --model "
     "and its plain twin: a Clifford circuit with the same detectors, and no branch, loss or leakage. "
@@ -99,7 +101,7 @@ def _random_warnings(circuit: Circuit, random: Sequence[int]) -> Iterator[str]:
     named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
     for line, column in named:
         name = column_name(column, circuit.detectors)
-        problem = f"{name} is random even without noise, so it detects nothing"
+        problem = f"{name} {_RANDOM}, so it detects nothing"
         if line == named[-1][0] and (others := len(random) - len(named)):
             problem += f"; the same holds for {others:,} more, {len(random):,} in all"
         yield f"{circuit.source}:{line}: {problem}"
@@ -149,7 +151,7 @@ def circuit_model(circuit: Circuit) -> Model:
         columns = np.unique(random.columns).tolist()
         line, column = next(iter(_first_on_each_line(circuit, columns).items()))
         name = column_name(column, circuit.detectors)
-        problem = f"{name} is random even without noise, so there is no error model"
+        problem = f"{name} {_RANDOM}, so there is no error model"
         problem += f"; the same holds for {len(columns) - 1:,} more" * (len(columns) > 1)
         advice = "a detector or an observable must be a sum that has one value without noise"
         raise CircuitError(problem, advice, Place(circuit.source, line, 1, ""))
@@ -179,7 +181,14 @@ def model_of(source: Circuit | Model) -> Model:
 
 def decoding_model(source: Circuit | Model) -> Model:
     """A decoder sees only the shots that are kept, and is not told how they were chosen."""
-    return model_of(without_selection(source) if isinstance(source, Circuit) else source)
+    if not isinstance(source, Circuit) or (plain := without_selection(source)) is source:
+        return model_of(source)
+    try:
+        return circuit_model(plain)
+    except CircuitError as error:
+        if _RANDOM in error.problem:
+            error.add_note(f"the decoder's model is that of the circuit without its DISCARDs; {_OWN_MODEL}")
+        raise
 
 
 def require_observables(source: Circuit | Model) -> None:
@@ -190,7 +199,7 @@ def require_observables(source: Circuit | Model) -> None:
 def checked_circuit(circuit: Circuit) -> Circuit:
     if not isinstance(circuit, Circuit):
         raise TypeError(
-            f"circuit must come from wigsim.load or wigsim.parse, not be a {type(circuit).__name__}"
+            f"circuit must come from wigsim.load or wigsim.parse, and its type is {type(circuit).__name__}"
         )
     return circuit
 

@@ -147,8 +147,7 @@ def pairs_in(path: str) -> dict[str, Any]:
     """`d=5,p=0.001.stim` has two. A value is a number if it looks like one."""
     stem, extension, _ = names.parts(os.path.basename(path))
     terms = (stem if extension[1:].isalpha() else stem + extension).split(",")
-    return {
-        key.strip(): value_of(value)
-        for key, is_pair, value in (term.partition("=") for term in terms)
-        if is_pair
-    }
+    pairs: dict[str, Any] = {}
+    for key, is_pair, value in (term.partition("=") for term in terms):
+        pairs = joined(pairs, {key.strip(): value_of(value)}) if is_pair and key.strip() else pairs
+    return pairs

@@ -11,7 +11,7 @@ import click
 
 from wigsim.circuit.branches import can_discard
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli.streams import notice, standard
+from wigsim.cli.streams import name_of, notice, standard
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model
@@ -85,7 +85,7 @@ def recorded(circuit: Circuit | Model, path: str) -> Recorded:
     if not circuit.records:
         raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
     blocks = table(path, circuit.columns, circuit.d)
-    return Recorded(conversion_for(circuit)(blocks), can_discard(circuit))
+    return Recorded(conversion_for(circuit, name_of(path))(blocks), can_discard(circuit))
 
 
 def table(path: str, names: Sequence[str], d: int, optional: int = 0) -> Iterator[Array]:
@@ -102,7 +102,7 @@ def _blocks(path: str, names: Sequence[str], d: int, optional: int) -> Iterator[
     from wigsim.language.tables.formats import read_table
     from wigsim.language.tables.wanted import Wanted
 
-    wanted, is_empty = Wanted("<stdin>" if path == "-" else path, names, d, notice, optional), True
+    wanted, is_empty = Wanted(name_of(path), names, d, notice, optional), True
     if path != "-" and os.path.isdir(path):
         raise CircuitError(f"{path} is a folder, not a table of shots", "name a file inside it")
     with nullcontext(standard("stdin").buffer) if path == "-" else open(path, "rb") as file:

@@ -48,6 +48,11 @@ def standard(name: str) -> Any:
     return stream
 
 
+def name_of(path: str) -> str:
+    """Of an input, for a message."""
+    return "<stdin>" if path == "-" else path
+
+
 def is_terminal(stream: Any) -> bool:
     return stream is not None and bool(stream.isatty())
 

@@ -12,7 +12,7 @@ import numpy as np
 from wigsim.api.preparing import detector_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli.sources import recorded, table
-from wigsim.cli.streams import warnings_as_notices
+from wigsim.cli.streams import name_of, warnings_as_notices
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model, column_name
@@ -115,6 +115,6 @@ def _side_by_side(left: Iterator[Array], right: Iterator[Array], *paths: str) ->
         one = one[size:] if size < len(one) else next(left, None)
         other = other[size:] if size < len(other) else next(right, None)
     if one is not None or other is not None:
-        short, long = ("<stdin>" if path == "-" else path for path in paths[:: 1 if one is None else -1])
+        short, long = map(name_of, paths[:: 1 if one is None else -1])
         problem = f"{short} ends after {words.count(done, 'shot')}, and {long} goes on"
         raise CircuitError(problem, "the events and the observables need a row for each shot")

@@ -37,7 +37,7 @@ def read(text: str, name: str, d: int | None, dialect: str) -> Reading:
     except CircuitError:
         if source.text.isspace() or not models.format_of(source):
             raise
-    advice = "`wigsim detect`, `dem` and `distance` take one, and so does wigsim.load_error_model"
+    advice = "`wigsim detect`, `decode`, `collect`, `dem` and `distance` take one, as does load_error_model"
     raise source.error(1, 1, "this is an error model, not a circuit", advice)
 
 

@@ -64,6 +64,10 @@ class Scope(NamedTuple):
             if not self.is_label(word):
                 known = sorted(self.labels()) if self.labels else []
                 problem = f"unknown label {shorten(word)}{did_you_mean(word, known)}"
+                if re.fullmatch("[mM][0-9]+", word):
+                    raise Mistake(
+                        word, problem, "that names a column; write rec[-1], or give the record a label"
+                    )
                 raise Mistake(word, problem, f"a measurement defines it: MEASURE 0 -> {shorten(word)}")
             return Target(Sort.LABEL, label=str(word))
         name, index = indexed[1].lower(), integer(indexed[2], word)

@@ -32,7 +32,9 @@ _SWEPT = ("d", "noise_model", "basis", "distance", "rounds", "noise", "decoder")
     "codes",
     multiple=True,
     metavar="KIND",
-    shell_complete=completion.files,
+    shell_complete=lambda *asked: (
+        [code for code in CODES if code.startswith(asked[2])] or completion.files(*asked)
+    ),
     help=f"{', '.join(CODES)}, or a file of checks.",
 )
 @options.several("--d", options.Count(2, limits.DIMENSION), "N,N", "Dimensions.", "-d")

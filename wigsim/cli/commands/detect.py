@@ -43,6 +43,9 @@ def detect(**given: Any) -> None:
     request = Request(**given)
     if request.records is not None:
         options.refuse_sampling("--records", ("shots", "seed", "first_shot", "engine"))
+    if request.observables in ("appended", "none"):  # as `decode` takes them
+        advice = f"they are appended by default, and a file of that name is ./{request.observables}"
+        raise click.UsageError(f"--observables takes a path: {advice}")
     if request.file == request.records == "-":
         raise click.UsageError("the circuit and the records cannot both come from standard input")
     circuit = paths.load_either(request.file, request.d, request.dialect)

@@ -4,11 +4,10 @@ import json
 
 import click
 
-from wigsim.api.preparing import model_of
+from wigsim.api.preparing import model_of, require_observables
 from wigsim.cli import options, paths
 from wigsim.cli.progress import Progress
 from wigsim.cli.streams import notice, show_in
-from wigsim.core.errors import CircuitError
 
 _FORMATS = ("text", "json")
 
@@ -32,8 +31,7 @@ def distance(file: str, d: int | None, dialect: str | None, kind: str | None, pa
 
     kind = paths.choose_format(kind, path, _FORMATS, "", drawn=False)
     source = paths.load_either(file, d, dialect)
-    if not source.observables:
-        raise CircuitError(f"{source.source} has no observables", "declare one with OBSERVABLE_INCLUDE")
+    require_observables(source)
     with paths.output(path, file) as out:
         kind = kind or ("text" if out.isatty() else "json")
         with Progress(None, bar=True) as progress:

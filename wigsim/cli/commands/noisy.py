@@ -3,6 +3,7 @@
 import click
 
 from wigsim.cli import options, paths
+from wigsim.core.names import extension
 
 
 @click.command()
@@ -21,7 +22,8 @@ def noisy(file: str, d: int | None, dialect: str | None, noise: float, path: str
     """
     from wigsim.generate.added_noise import with_noise
 
-    paths.refuse_extensions(path, ("stim", "chp"), "noisy writes the .qd dialect, so name the file *.qd")
+    if extension(path) in ("stim", "chp"):
+        raise click.UsageError("noisy writes the .qd dialect, so name the file *.qd")
     circuit = with_noise(paths.load(file, d, dialect), noise)
     with paths.output(path, file) as out:
         out.write(str(circuit).encode("utf-8", "replace"))

@@ -56,11 +56,7 @@ def wigner(
     chosen = options.chosen_qudits("--qudits", qudits or [range(min(2, circuit.qudits))], circuit)
     if len(chosen) > 2:
         raise click.BadParameter("a picture holds one or two qudits", param_hint="--qudits")
-    try:
-        properties.require_wigner(circuit.d, len(chosen))
-    except CircuitError as error:
-        error.add_note("`wigsim state` shows the state at any d")
-        raise
+    properties.require_wigner(circuit.d, len(chosen))
     if grey and not is_prime(circuit.d):
         problem = f"--grey is for prime d, and d is {circuit.d}"
         reason = "at a composite d, the upper rows can be equations of the state itself"

@@ -186,7 +186,7 @@ def require_wigner(d: int, qudits: int) -> None:
     if d % 2 == 0:
         raise CircuitError(
             f"the Wigner function is defined for odd d only, and d is {d}",
-            "it halves coordinates, and 2 has no inverse mod an even d",
+            "it halves coordinates, and 2 has no inverse mod an even d; `wigsim state` works at any d",
         )
     if qudits > 12 or d ** (2 * qudits) > 2**26:
         problem = f"a Wigner function of {d}^{2 * qudits} points is too large: the limit is 2^26"

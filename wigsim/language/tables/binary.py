@@ -16,6 +16,7 @@ from wigsim.core.errors import CircuitError
 from wigsim.language.tables.in_memory import NUMERIC, check_shape, digits
 from wigsim.language.tables.intake import Block, Damaged, decoded
 from wigsim.language.tables.wanted import Wanted, fold
+from wigsim.language.text import GZIP
 
 NPY = b"\x93NUMPY"
 _STRIPE = 2**25  # bytes of rows that are gathered at a time, from an array that is stored by columns
@@ -93,6 +94,7 @@ def read_b8(parts: Iterable[bytes], wanted: Wanted) -> Iterator[Array]:
             row, column = np.argwhere(bits[:, wanted.width :])[0].tolist()
             problem = f"this bit is 1, but a shot ends after {wanted.width:,}"
             advice = "check that the file belongs to this circuit, and that its bits are little-endian"
+            advice += "; if it is gzip, name it *.b8.gz" * (not done and data.startswith(GZIP))
             raise wanted.error(done + row + 1, wanted.width + column + 1, problem, advice)
         yield bits[:, : wanted.width]
         done += len(bits)

@@ -49,7 +49,8 @@ def view(rates: Rates, width: int) -> Iterator[RenderableType]:
         yield Text.assemble(
             ("Detection rate ", "bold"),
             (_rate(mean / len(detectors)), "bold cyan"),
-            f": {_figures(mean)} of {words.count(len(detectors), 'detector')} fire in a shot, on average.\n"
+            f": {_figures(mean)} of {words.count(len(detectors), 'detector')} "
+            f"fire{'s' * (len(detectors) == 1)} in a shot, on average.\n"
             f"No detector fired in {quiet} of the shots.\n",
         )
         busiest = detectors[np.argsort(-rates.events[detectors], kind="stable")[:_SHOWN]]

@@ -1,0 +1,85 @@
+"""Help and errors that lead a user to what works."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from wigsim.cli.group import COMMANDS
+from wigsim.core.extras import PACKAGES
+
+SELECTED = (
+    "H 0\nCNOT 0 1\nX_ERROR(0.1) 1\nM 0 1 -> a b\nIF a { DISCARD }\nDETECTOR b\nOBSERVABLE_INCLUDE(0) b"
+)
+
+
+def test_the_help_groups_the_commands_by_job(cli):
+    groups = dict(re.findall(r"(?m)^(\w[\w ]*):\n((?:  \w.*\n)+)", cli("--help").out))
+    names = {job: re.findall(r"(?m)^  (\w+)", rows) for job, rows in groups.items()}
+    assert [name for some in names.values() for name in some] == list(COMMANDS)
+    assert len(names) == 4 and "run" in names["Simulate"] and "decode" in names["Correct errors"]
+    assert "..." not in "".join(groups.values())
+
+
+@pytest.mark.parametrize(
+    ("extra", "line"),
+    [
+        ("plot", "run examples/bell.qd -o {}/a.png"),
+        ("matching", "decode - --d 2 --decoder matching"),
+        ("dask", "collect - --d 2 --scheduler 127.0.0.1:1"),
+    ],
+)
+def test_a_missing_extra_is_one_line_that_names_its_package(extra, line, cli, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, PACKAGES[extra], None)
+    result = cli(
+        line.format(tmp_path), stdin="X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    assert (
+        result.code == 1 and result.err.count("\n") == 1 and f"pip install {PACKAGES[extra]}," in result.err
+    )
+
+
+def test_a_detector_that_only_post_selection_fixes_gets_a_remedy_that_works(cli):
+    refused = cli("decode - --d 3", stdin=SELECTED)
+    assert refused.code == 1 and "without its DISCARDs" in refused.err and "--decoder none" in refused.err
+    assert cli("decode - --d 3 --decoder none", stdin=SELECTED).code == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "text", "code", "message"),
+    [
+        ("run - --d 3", "M 0\nIF m0 { X 0 }", 1, "that names a column"),
+        ("detect - --d 3 --observables appended", SELECTED, 2, "./appended"),
+        ("noisy - --d 2 --noise 0.1 -o a.stim.gz", SELECTED, 2, "name the file *.qd"),
+    ],
+)
+def test_a_likely_slip_is_named(line, text, code, message, cli):
+    result = cli(line, stdin=text)
+    assert result.code == code and message in result.err
+
+
+def test_a_key_with_two_values_in_a_name_is_refused(cli, tmp_path):
+    (path := tmp_path / "p=1,p=2.qd").write_text(SELECTED)
+    result = cli("collect --d 3 --decoder none", path)
+    assert result.code == 1 and "p=1, but p is 2" in result.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGHUP")
+@pytest.mark.parametrize("before", [signal.SIG_DFL, signal.SIG_IGN])
+def test_a_closed_terminal_leaves_no_draft_and_nohup_still_works(before, tmp_path):
+    (tmp_path / "a.qd").write_text("d 3\nREPEAT 100000000000 {\nH 0\nCNOT 0 1\n}\nM 0 1")
+    command = [sys.executable, "-m", "wigsim", "run", "a.qd", "--engine", "points", "-o", "out.csv"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, preexec_fn=lambda: signal.signal(signal.SIGHUP, before)
+    ) as run:
+        while len(os.listdir(tmp_path)) < 2 and run.poll() is None:
+            time.sleep(0.02)
+        run.send_signal(signal.SIGHUP)
+        if before is signal.SIG_IGN:
+            run.terminate()
+        assert run.wait(60) == 128 + (signal.SIGTERM if before is signal.SIG_IGN else signal.SIGHUP)
+    assert os.listdir(tmp_path) == ["a.qd"]
