@@ -1,1 +1,1 @@
-"""Results in formats that programs read."""
+"""Results as files that need no extra: shots, models, JSON, and the SVG of a diagram."""

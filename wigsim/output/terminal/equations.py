@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from wigsim.api.trace import Moment
@@ -16,6 +15,7 @@ from wigsim.core.pauli import signed
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.output import words
+from wigsim.output.terminal.plain_table import plain_table
 
 _STABILIZERS = 12  # of a state that is summarised
 _RECORDS = 12
@@ -82,7 +82,7 @@ def view(
     yield from _matrix(entries, entries if before is None else before, names, _cell(tableau, sites))
     if not rows:  # every pair is active
         return
-    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    table = plain_table()
     table.add_column("row", justify="right", style="dim")
     table.add_column(f"equation mod {tableau.d}", overflow="fold")
     table.add_column("stabilizer", overflow="fold", style="cyan")

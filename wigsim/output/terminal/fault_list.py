@@ -10,6 +10,7 @@ from rich.text import Text
 from wigsim.core.model import Model, column_name
 from wigsim.core.sparse import Sum
 from wigsim.output import words
+from wigsim.output.terminal.plain_table import plain_table
 from wigsim.qec.distance import Distance
 from wigsim.qec.distance.firing import Facts
 
@@ -60,7 +61,7 @@ def table(faults: Sequence[Facts], **more: Sequence[str]) -> Table:
         **more,
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}
-    found = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    found = plain_table()
     for title in columns:
         found.add_column(title, justify="right" if title in ("line", "pass") else "left", overflow="fold")
     for cells in zip(*columns.values(), strict=True):

@@ -8,13 +8,13 @@ import numpy as np
 from rich.bar import Bar
 from rich.cells import cell_len
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from wigsim.core.arrays import Array
 from wigsim.engine.tableau.distribution import Distribution
 from wigsim.output import words
 from wigsim.output.counting import Sketch
+from wigsim.output.terminal.plain_table import plain_table
 
 if TYPE_CHECKING:
     from wigsim.qec.joint.weighted import Weighted
@@ -113,7 +113,7 @@ def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
     panes = max(1, min(-(-len(counts) // _ROWS_IN_A_PANE), (width + 4) // (fixed + 20)))
     bar = max(1, min(60, (width + 4) // panes - 4 - fixed))
 
-    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    table = plain_table()
     for pane in range(panes):
         table.add_column(Text("  " * (pane > 0) + heading), no_wrap=True)
         table.add_column(width=bar)

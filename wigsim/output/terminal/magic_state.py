@@ -11,6 +11,7 @@ from wigsim.core.arrays import Array
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.output import words
+from wigsim.output.terminal.plain_table import plain_table
 
 _WHOLE = 4096  # amplitudes of a state that is shown on its qudits, and not on its active pairs
 _ROWS = 32
@@ -37,7 +38,7 @@ def view(tableau: PhiR, sites: Sequence[int], width: int) -> Iterator[Renderable
 
 
 def _table(first: str, *others: str) -> Table:
-    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    table = plain_table()
     table.add_column(first, justify="right", overflow="fold")
     for name in others:
         table.add_column(name, overflow="fold")

@@ -10,6 +10,7 @@ from rich.text import Text
 from wigsim.core.model import Model
 from wigsim.output import words
 from wigsim.output.terminal import fault_list
+from wigsim.output.terminal.plain_table import plain_table
 from wigsim.qec.survey import Survey
 
 _LAST = 5  # the row for this many detectors and more
@@ -42,7 +43,7 @@ def view(model: Model, found: Survey, width: int) -> Iterator[RenderableType]:
 def _touching(found: Survey, width: int) -> Table:
     rows = {str(k): found.touching[k] for k in range(not found.touching[0], _LAST)}
     rows[f"{_LAST} or more"] = sum(count for k, count in found.touching.items() if k >= _LAST)
-    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    table = plain_table()
     table.add_column("detectors touched", justify="right")
     table.add_column(width=max(1, min(width - 34, 40)))
     table.add_column("mechanisms", justify="right")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.bar import Bar
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from wigsim.core.arrays import Array
 from wigsim.output import words
+from wigsim.output.terminal.plain_table import plain_table
 from wigsim.qec.statistics import interval
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def logical(tally: "Tally", footer: str, width: int) -> Iterator[RenderableType]
 
 
 def _table(rates: Rates, columns: Array, title: str, verb: str, width: int) -> Iterator[RenderableType]:
-    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    table = plain_table()
     table.add_column(title, min_width=10)
     table.add_column(width=max(1, min(width - 62, 40)))
     table.add_column(verb, justify="right", min_width=max(7, len(f"{rates.shots:,}")))

@@ -9,6 +9,7 @@ from rich.text import Text
 from wigsim.api.sweep.feeding import Standing
 from wigsim.core.errors import printable
 from wigsim.output import words
+from wigsim.output.terminal.plain_table import plain_table
 from wigsim.qec.sweeps.ledger import Totals
 
 
@@ -42,7 +43,7 @@ def table(
     """`rates` stand in for those of the totals."""
     listed = list(rows)
     has_discards = any(totals.discards for _, totals, _ in listed)
-    view = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False, header_style="bold")
+    view = plain_table()
     view.add_column(Text(printable(first)), overflow="fold")
     for name in "shots", *["discards"] * has_discards, "errors", "rate":
         view.add_column(name, justify="right", no_wrap=True)
