@@ -6,7 +6,7 @@ The names in `__all__`, here and in `wigsim.cirq`, are the public surface. Every
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0.dev0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CircuitError",
