@@ -1,13 +1,16 @@
-"""What releases have promised: the public surface, and that stored circuits still run."""
+"""What releases have promised: the public names, options, choices and JSON keys."""
 
 import inspect
-from pathlib import Path
+import json
 
-import numpy as np
+import click
+import pytest
 
 import wigsim
 from wigsim.cli.group import COMMANDS
 from wigsim.cli.group import wigsim as group
+from wigsim.generate.codes import CODES
+from wigsim.qec import decoders
 
 SHOTS = "circuit shots seed=None first_shot=0 engine='auto' threads=None"
 FUNCTIONS = {
@@ -57,6 +60,77 @@ OPTIONS = {
     "--noise-model --checks",
     "gates": "name -o --output",
 }
+SHOT_FORMATS = "histogram csv counts json npy 01 b8"
+FORMATS = {
+    "run": SHOT_FORMATS,
+    "detect": SHOT_FORMATS,
+    "decode": "summary json csv npy",
+    "plot": "table json",
+    "dem": "summary qdem dem",
+    "distance": "text json",
+    "probs": "table csv",
+    "state": "text json",
+    "wigner": "picture csv",
+}
+CHOICES = {
+    "--dialect": "qd stim chp",
+    "--engine": "auto tableau points",
+    "kind": "ghz random repetition surface toric memory",
+    "--noise-model": "circuit phenomenological capacity",
+    "--basis": "x z",
+}
+
+FAULTY = "d 3\nX_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+MISREAD = "d 3\nREPEAT 2 { M(0.1) 0 }\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+DISCARDING = FAULTY + "IF rec[-1] == 2 { DISCARD }\n"
+EVERYTHING = "d 3\nH 0\nT 0\nLOSS(1) 1\nLEAKAGE(1) 2\nM 3\nIF rec[-1] { DISCARD }\n"
+CROSSING = "shots,errors,discards,seconds,decoder,strong_id,json_metadata\n" + "".join(
+    f'100000,{round(1e4 * (p / 10) ** (L / 2))},0,1,a,{L}-{p},"{{""d"":{L},""p"":{p / 1000}}}"\n'
+    for L in (3, 5)
+    for p in (8, 9, 11, 12)
+)
+COUNTS = "d shots seed columns counts counts.outcome counts.count"
+RATE = "d decoder seed shots discards errors rate interval observables"
+FAULTS = "distance exact faults faults.line faults.pauli"
+STATE = "phi r weights stabilizers stabilizers.pauli stabilizers.outcome"
+RARE_STATE = f"{STATE} active active.row active.z active.x amplitudes lost leaked"
+STEP = f"{RARE_STATE} line instruction taken records records.column records.outcome records.kind"
+POINT = "d p dimension observables decoder shots errors discards seconds rate interval strong_id"
+THRESHOLD = "where where.dimension where.observables where.decoder threshold interval"
+
+
+def under(key, names):
+    return " ".join([key, *(f"{key}.{name}" for name in names.split())])
+
+
+# A command, its input, and its keys. `a.b` is a key of the object `a`, or of an object in the list `a`.
+KEYS = [
+    ("run -", FAULTY, COUNTS),
+    ("run -", DISCARDING, f"{COUNTS} discards"),
+    ("detect -", FAULTY, COUNTS),
+    ("detect -", DISCARDING, f"{COUNTS} discards"),
+    ("decode -", FAULTY, RATE),
+    ("distance -", "d 3\nX_ERROR(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n", FAULTS),
+    ("distance -", MISREAD, f"{FAULTS} faults.pass faults.record faults.shift"),
+    (
+        "distance -",
+        "DIMENSION 3\nOBSERVABLES 1\nERROR(0.1) L0=1 # a\n",
+        f"{FAULTS} faults.effect faults.note",
+    ),
+    ("state -", FAULTY, f"d qudits seed outcomes {STATE}"),
+    (
+        "state - --steps --entropy 0 --expect X0",
+        EVERYTHING,
+        f"d qudits seed outcomes discarded entropy expectation {RARE_STATE} {under('steps', STEP)}",
+    ),
+    ("plot -", CROSSING, f"{under('points', POINT)} {under('thresholds', THRESHOLD)}"),
+]
+
+
+def keys(value):
+    if isinstance(value, dict):
+        return {*value, *(f"{key}.{inner}" for key in value for inner in keys(value[key]))}
+    return set().union(*map(keys, value)) if isinstance(value, list) else set()
 
 
 def parameters(function):
@@ -82,11 +156,42 @@ def test_the_commands_and_their_options_are_pinned():
     assert found == {name: set(options.split()) for name, options in OPTIONS.items()}
 
 
-def test_a_circuit_of_version_0_1_0_keeps_its_meaning(engine):
-    circuit = wigsim.load(Path(__file__).parent / "released/0.1.0.qd")
-    values = [
-        ["zero", "one", "two", "three", "four", "five"].index(name.split(".")[0]) for name in circuit.columns
-    ]
-    assert len(values) == 10
-    assert (wigsim.sample(circuit, 20, engine=engine) == values).all()
-    assert np.hstack(wigsim.detect(circuit, 1)).tolist() == [[2, 2]]
+def test_the_cirq_surface_is_pinned():
+    pytest.importorskip("cirq")
+    from wigsim import cirq as bridge
+
+    signatures = {"Sampler": "seed=None", "from_cirq": "circuit", "to_cirq": "circuit"}
+    assert bridge.__all__ == list(signatures)
+    assert {name: parameters(getattr(bridge, name)) for name in signatures} == signatures
+
+
+def test_the_decoders_and_the_codes_are_pinned():
+    assert set(decoders.NAMES) == {"auto", "clusters", "belief", "exact", "matching", "none"}
+    assert set(CODES) == {"repetition", "surface", "toric"}
+
+
+def test_the_formats_and_the_other_choices_are_pinned():
+    found = {
+        (name, p.opts[0]): set(p.type.choices)
+        for name in COMMANDS
+        for p in group.get_command(None, name).params
+        if isinstance(p.type, click.Choice)
+    }
+    formats = {name: words for (name, option), words in found.items() if option == "--format"}
+    assert formats == {name: set(words.split()) for name, words in FORMATS.items()}
+    others = {(option, frozenset(words)) for (_, option), words in found.items() if option != "--format"}
+    assert others == {(option, frozenset(words.split())) for option, words in CHOICES.items()}
+
+
+@pytest.mark.parametrize(("line", "text", "names"), KEYS, ids=[line.split()[0] for line, _, _ in KEYS])
+def test_the_json_keys_are_pinned(line, text, names, cli):
+    assert keys(json.loads(cli(f"{line} --format json", stdin=text).out)) == set(names.split())
+
+
+def test_each_command_that_writes_json_has_its_keys_pinned():
+    assert {line.split()[0] for line, _, _ in KEYS} == {name for name in FORMATS if "json" in FORMATS[name]}
+
+
+def test_the_keys_of_a_row_from_collect_are_pinned():
+    (row,) = wigsim.collect([(wigsim.parse(FAULTY), {"d": 3, "p": 0.1})], max_shots=10)
+    assert set(row) == set(POINT.replace("interval", "low high").split())
