@@ -219,6 +219,13 @@ def test_a_key_that_is_a_legal_label_labels_its_records():
     columns = "left m1 m2 if größe m5 left.1 m7 m8 m9 m10 m11 m12 both both.1"
     assert from_cirq(circuit).columns == tuple(columns.split())
     assert_same_records(circuit, repetitions=2)
+    assert body(cirq.measure(a), cirq.measure(a, key="[x]\n")) == ["MEASURE[q(0) (d=3)] 0", "MEASURE[?x??] 0"]
+
+
+def test_a_key_that_names_another_records_column_gets_a_warning():
+    a, b = line(2, 3)
+    with pytest.warns(UserWarning, match="the key m1 is no label, and its record is the column m0"):
+        from_cirq(cirq.Circuit(shift(3)(a), cirq.measure(a, key="m0"), cirq.measure(b, key="m1")))
 
 
 @pytest.mark.parametrize("d", [2, 3, 5])

@@ -86,9 +86,8 @@ def assert_converts(circuit, expected):
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5])
 def test_each_gate_has_its_matrix(d):
-    names = [
-        (name, None) for name in ["H", "P", "S", "X", "Y", "Z", "I", "CNOT", "CZ", "SWAP", "CCZ", "CCX"]
-    ] + [("MUL", str(2 * d - 1))]
+    names = [(name, None) for name in (*"HPSXYZI", "CNOT", "CZ", "SWAP", "CCZ", "CCX")]
+    names += [("MUL", str(2 * d - 1))]
     names += [("DIAG", ", ".join(f"0.{k}" for k in range(d))), ("ROTATE", "1, 0, 0.3, 0.2")]
     names += [("T", None)] * (d != 4) + [("R_X", "0.3"), ("R_Y", "0.3"), ("R_Z", "0.3")] * (d == 2)
     for name, argument in names:

@@ -1,12 +1,15 @@
 """Circuits from Cirq and to it, and a `cirq.Sampler`. The names in `__all__` are public."""
 
+import re
+import warnings
+
 import numpy as np
 
 from wigsim.api.preparing import checked_circuit
 from wigsim.api.results import sample
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.arguments import checked_seed, non_negative
-from wigsim.core.errors import CircuitError
+from wigsim.core.errors import CircuitError, CircuitWarning
 from wigsim.core.extras import missing
 
 try:
@@ -26,7 +29,16 @@ def from_cirq(circuit: cirq.AbstractCircuit) -> Circuit:
     A gate is known by its matrix, up to a phase, and a channel by its Kraus operators. A key that is a legal
     label labels its records. What cannot be converted raises CircuitError, which names the operation.
     """
-    return imported(_checked(circuit))[0]
+    converted, columns = imported(_checked(circuit))
+    for key, places in columns.items():
+        taken = re.fullmatch("m(0|[1-9][0-9]{0,8})", key) and int(key[1:]) < converted.records
+        if taken and int(key[1:]) != places[0, 0]:
+            text = f"the key {key} is no label, and its record is the column m{places[0, 0]}, not {key}"
+            warnings.warn(
+                f"{text}; rename it, before records are matched by name", CircuitWarning, stacklevel=2
+            )
+            break
+    return converted
 
 
 def to_cirq(circuit: Circuit) -> cirq.Circuit:

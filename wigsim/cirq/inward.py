@@ -4,6 +4,7 @@ The text has the lines of `str(circuit)`, so a later error's line number can be 
 """
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 import cirq
@@ -105,7 +106,7 @@ class _Writer:
             self._measurement(operation, qudits)
         elif isinstance(gate, cirq.PauliMeasurementGate):
             product = "*".join(map("{}{}".format, gate.observable(), qudits))
-            self._record(f"MPP {'!' * (gate.observable().coefficient != 1)}{product}", operation)
+            self._record("MPP", f" {'!' * (gate.observable().coefficient != 1)}{product}", operation)
             self.keys.add(gate.key, 1)
         elif isinstance(gate, cirq.ResetChannel):
             self._write(f"RESET {qudits[0]}", operation)
@@ -168,7 +169,7 @@ class _Writer:
         gate, d = operation.gate, self.d
         misreads = {places[0]: _misread(places, matrix, d) for places, matrix in gate.confusion_map.items()}
         if not misreads and not any(gate.invert_mask):
-            self._record(f"MEASURE {' '.join(map(str, qudits))}", operation, len(qudits))
+            self._record("MEASURE", f" {' '.join(map(str, qudits))}", operation, len(qudits))
         else:
             for at, (qudit, inverted) in enumerate(zip(qudits, gate.full_invert_mask(), strict=True)):
                 exchange: list[Instruction] = []
@@ -177,13 +178,16 @@ class _Writer:
                     exchange += self._of_matrices([np.eye(d)[[1, 0, *range(2, d)]]], 1) or []
                 self._place(exchange, [qudit], operation)
                 chance = f"({misreads[at]!r})" if misreads.get(at) else ""
-                self._record(f"MEASURE{chance} {'!' * (bool(inverted) and d == 2)}{qudit}", operation)
+                self._record("MEASURE", f"{chance} {'!' * (bool(inverted) and d == 2)}{qudit}", operation)
                 self._place(exchange, [qudit], operation)
         self.keys.add(gate.key, len(qudits))
 
-    def _record(self, line: str, operation: cirq.Operation, records: int = 1) -> None:
-        key = operation.gate.key
-        self._write(f"{line} ->{f' {key}' * records}" if is_label(key) else line, operation)
+    def _record(self, name: str, rest: str, operation: cirq.Operation, records: int = 1) -> None:
+        """A key that is no label stays in sight as a tag."""
+        if is_label(key := operation.gate.key):
+            self._write(f"{name}{rest} ->{f' {key}' * records}", operation)
+        else:
+            self._write(f"{name}[{re.sub(r'[^ -Z^-~]', '?', key)}]{rest}", operation)
 
     def _subcircuit(self, operation: cirq.CircuitOperation) -> None:
         """A REPEAT, if all of its passes have the same text."""
