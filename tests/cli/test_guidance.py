@@ -1,5 +1,7 @@
 """Help and errors that lead a user to what works."""
 
+import csv
+import json
 import os
 import re
 import signal
@@ -54,12 +56,37 @@ def test_a_detector_that_only_post_selection_fixes_gets_a_remedy_that_works(cli)
     [
         ("run - --d 3", "M 0\nIF m0 { X 0 }", 1, "that names a column"),
         ("detect - --d 3 --observables appended", SELECTED, 2, "./appended"),
+        ("run - --d 2", "M 0\nPOSTSELECT 0", 1, "{ DISCARD }"),
+        ("run -", "import cirq\nq = cirq.q(0)", 1, "from_cirq"),
+        ("diagram", "", 2, "did you mean draw?"),
+        ("collect --code surface --d 3 --distance 3 5", "", 2, "a list has commas"),
+        ("decode - --d 3", "M 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]", 0, "expects none"),
+        ("dem - --d 3", "H 0\nCNOT 0 1\nM 0 1\nDETECTOR rec[-1] rec[-2]", 1, "signs matter"),
         ("noisy - --d 2 --noise 0.1 -o a.stim.gz", SELECTED, 2, "name the file *.qd"),
     ],
 )
 def test_a_likely_slip_is_named(line, text, code, message, cli):
     result = cli(line, stdin=text)
     assert result.code == code and message in result.err
+
+
+def test_an_option_of_collect_that_is_given_again_adds_its_values(cli):
+    sweep = "collect --code repetition --d 2 --d 3,2 --decoder none --decoder exact --rounds 1 --noise 0.1"
+    rows = csv.DictReader(cli(sweep).out.splitlines(), skipinitialspace=True)
+    tasks = {(json.loads(row["json_metadata"])["dimension"], row["decoder"]) for row in rows}
+    assert tasks == {(d, name) for d in (2, 3) for name in ("none", "exact")}
+
+
+def test_a_summary_suggests_exact_only_where_that_works(cli):
+    small, large = (cli(f"gen repetition --d 3 --rounds {k} --noise 0.1").out for k in (2, 20))
+    assert "--decoder exact" in cli("decode - --format summary", stdin=small).out
+    assert "exact" not in cli("decode - --format summary --decoder exact", stdin=small).out.splitlines()[-2]
+    assert "exact" not in cli("decode - --format summary", stdin=large).out
+
+
+def test_a_noisy_wigner_function_says_that_it_is_one_draw(cli):
+    assert "one draw of the noise" in cli("wigner - --d 3", stdin="H 0\nT 0\nDEPOLARIZE1(0.8) 0").out
+    assert "one draw" not in cli("wigner examples/t_state.qd").out
 
 
 def test_a_key_with_two_values_in_a_name_is_refused(cli, tmp_path):

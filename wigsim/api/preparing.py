@@ -154,6 +154,7 @@ def circuit_model(circuit: Circuit) -> Model:
         problem = f"{name} {_RANDOM}, so there is no error model"
         problem += f"; the same holds for {len(columns) - 1:,} more" * (len(columns) > 1)
         advice = "a detector or an observable must be a sum that has one value without noise"
+        advice += "; above d=2 its signs matter, as in a - b, and CNOT^-1 undoes CNOT" * (circuit.d > 2)
         raise CircuitError(problem, advice, Place(circuit.source, line, 1, ""))
     return model
 
@@ -200,6 +201,7 @@ def checked_circuit(circuit: Circuit) -> Circuit:
     if not isinstance(circuit, Circuit):
         raise TypeError(
             f"circuit must come from wigsim.load or wigsim.parse, and its type is {type(circuit).__name__}"
+            + "; wigsim.cirq.from_cirq converts Cirq's" * type(circuit).__module__.startswith("cirq")
         )
     return circuit
 

@@ -62,7 +62,7 @@ class Trace:
         self.end = Moment(shot.tableau, None, self._results(shot, 0), self._gone(shot))
         self.is_discarded = not shot.flow.alive  # then `end` is at its DISCARD
         self.peak = shot.peak if program.magic else None  # of the active qudits
-        self.drew = program.noisy or shot.drew
+        self.is_noisy, self.drew = program.noisy, program.noisy or shot.drew
 
     def _shot(self) -> Shot:
         tableau = PhiR(len(self.sites), self.circuit.d)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import product
@@ -27,20 +28,24 @@ _OF_FILES = ("d", "noise", "decoder")
 
 
 class Combinations:
-    """`given` has the values of each option, or None. The last option changes fastest."""
+    """`given` has the values of each option, which may be none. The last option changes fastest."""
 
     def __init__(
         self,
         files: Sequence[str],
         codes: Sequence[str],
         model: str | None,
-        given: dict[str, list[Any] | None],
+        given: dict[str, list[Any]],
     ) -> None:
         self.files, self.model = files, model
         self.values = {name: values for name, values in given.items() if values}
         self.codes = [code for word in codes for code in _codes(word)]
         if not files and not self.codes:
             raise click.UsageError("name some circuit files, or a code: --code surface --d 3 --noise 0.001")
+        if numbers := [file for file in files if re.fullmatch("[0-9.]+", file) and not os.path.exists(file)]:
+            raise click.UsageError(
+                f"there is no file {numbers[0]}; a list has commas and no spaces, as in 3,5,7"
+            )
         if not self.codes and (stray := [name for name in _OF_CODES if name in self.values]):
             raise click.UsageError(f"{options.flag(stray[0])} is for a generated code, and so needs --code")
         if self.codes and "d" not in self.values:

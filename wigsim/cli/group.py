@@ -14,6 +14,7 @@ _JOBS = {
     "Write circuits": ("gen", "noisy", "gates"),
 }
 COMMANDS = tuple(name for names in _JOBS.values() for name in names)
+_STIMS = {"diagram": "draw", "analyze_errors": "dem", "sample_dem": "detect", "m2d": "detect"}
 
 
 def _command(name: str) -> click.Command:
@@ -31,7 +32,8 @@ class _Commands(click.Group):
         if not ctx.resilient_parsing and not cmd_name.startswith("-"):  # else Click goes on
             from wigsim.language.heads import did_you_mean
 
-            advice = "" if "." in cmd_name else did_you_mean(cmd_name.lower(), COMMANDS)
+            meant = _STIMS.get(cmd_name, cmd_name.lower())
+            advice = "" if "." in cmd_name else did_you_mean(meant, COMMANDS)
             advice = advice or ". To sample a circuit: wigsim run FILE"
             ctx.fail(f"No such command {shorten(cmd_name)!r}{advice}")
         return None

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any, TypeVar
 
 import click
@@ -113,7 +113,14 @@ def _all(*options: Callable[[F], F]) -> Callable[[F], F]:
 
 
 def several(name: str, kind: Any, metavar: str, help: str, *aliases: str) -> Callable[[F], F]:
-    return click.option(name, *aliases, type=Several(kind), metavar=metavar, help=help)
+    """Given again, it adds to its values."""
+
+    def gathered(_: click.Context, __: click.Parameter, lists: Sequence[list[Any]]) -> list[Any]:
+        return list(dict.fromkeys(chain(*lists)))
+
+    return click.option(
+        name, *aliases, type=Several(kind), multiple=True, callback=gathered, metavar=metavar, help=help
+    )
 
 
 def dimension(help: str, required: bool = False) -> Callable[[F], F]:
@@ -190,7 +197,8 @@ def decoder(many: bool = False) -> Callable[[F], F]:
     from wigsim.api.predictions import checked_name
     from wigsim.qec.decoders import AUTOMATIC, NAMES
 
-    def checked(context: click.Context, _: click.Parameter, value: str) -> str | list[str]:
+    def checked(context: click.Context, _: click.Parameter, given: Any) -> str | list[str]:
+        value = ",".join(given) if many else given
         try:
             names = [checked_name(name.strip()) for name in (value.split(",") if many else [value])]
         except ValueError as error:
@@ -202,7 +210,8 @@ def decoder(many: bool = False) -> Callable[[F], F]:
     return click.option(
         "--decoder",
         metavar="NAMES" if many else "NAME",
-        default="auto",
+        multiple=many,
+        default=["auto"] if many else "auto",
         callback=checked,
         shell_complete=lambda _, __, start: [name for name in NAMES if name.startswith(start)],
         help=f"{', '.join(NAMES[1:])}, or package.module:name. Default: auto ({', else '.join(AUTOMATIC)}).",

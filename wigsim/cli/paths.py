@@ -75,6 +75,8 @@ def _circuit(name: str, content: str, d: int | None, dialect: str | None, measur
             error.add_note("if this is a Stim circuit, pass --dialect stim")
         if is_guess and text.LONE_MARK.search(content) and language.may_be_chp(content):
             error.add_note("if this is a circuit for CHP or sdim, pass --dialect chp")
+        if is_guess and "cirq" in content[:4096]:
+            error.add_note("for a Cirq circuit, save str(wigsim.cirq.from_cirq(circuit)) as a .qd file")
         raise
     quoting.remember(name, content)
     if written not in (None, circuit.d):

@@ -22,6 +22,7 @@ _COMPLEX = re.compile(r"[-+.0-9eEjJ]+")
 _INSTEAD = {
     "TDG": "write T_DAG",
     "RL": "write RELAX(1), which brings back each of its qudits that has leaked",
+    "POST_?SELECT": "after the measurement, write IF rec[-1] != 0 { DISCARD }",
     "CCNOT": "write CCX",
     "CSWAP|FREDKIN": "on qubits, it is CNOT 2 1, then CCX 0 1 2, then CNOT 2 1",
     "U1": f"write DIAG(0, angle); {_UNITS}",

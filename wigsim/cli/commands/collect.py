@@ -1,7 +1,9 @@
 """`wigsim collect`."""
 
+import os
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -95,7 +97,7 @@ def collect(
         paths.keep_apart(file, path, None, file)
 
     ledger, seed, ended = Ledger(), checked_seed(seed), list["Standing"]()
-    with ExitStack() as stack:
+    with _resumable(path), ExitStack() as stack:
         pool = _pool(stack, scheduler, threads)
         sweep = Sweep(
             pool, Limits(max_shots, max_errors), seed, ledger, _results(stack, path, ledger), notice
@@ -112,6 +114,16 @@ def collect(
     if failures := sum(bool(standing.failure) for standing in ended):
         notice(f"{failures:,} of {words.count(len(ended), 'task')} failed")
         raise click.exceptions.Exit(1)
+
+
+@contextmanager
+def _resumable(path: str | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if path and os.path.isfile(path) and is_terminal(sys.stderr):
+            notice(f"what was counted is in {path}, and the same command goes on from there")
+        raise
 
 
 def _pool(stack: ExitStack, scheduler: str | None, threads: int | None) -> "Pool":

@@ -107,6 +107,8 @@ def decode(**given: Any) -> None:
             notice(all_discarded(tally.shots))
         counts = words.shots(tally.shots, tally.discards if discards else None)
         footer = f"d={source.d} · decoder {decoder.name} · {shots.describe(counts)}"
+        if request.decoder == "auto" and tally.errors and _is_small(believed):
+            footer = f"This model is small: --decoder exact may err far less.\n{footer}"
         if kind == "json":
             out.write(_json(tally, decoder, shots.seed))
         elif kind == "summary":
@@ -154,9 +156,18 @@ def _format(request: _Request, kind: str, has_truth: bool, out: BinaryIO) -> str
 def _decoder(name: str, believed: Circuit | Model) -> "Batched":
     from wigsim.api.predictions import batched
 
-    return batched(
-        name, lambda: decoding_model(believed), believed.d, believed.detectors, believed.observables
-    )
+    def model() -> Model:
+        if not (found := decoding_model(believed)).mechanisms:
+            notice(f"{believed.source} has no noise that shows, so the decoder expects none")
+        return found
+
+    return batched(name, model, believed.d, believed.detectors, believed.observables)
+
+
+def _is_small(believed: Circuit | Model) -> bool:
+    from wigsim.qec.joint.convolution import OUTCOMES
+
+    return bool(believed.d ** min(believed.detectors + believed.observables, 64) <= OUTCOMES)
 
 
 def _count(

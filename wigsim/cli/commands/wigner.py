@@ -42,12 +42,13 @@ def wigner(
 ) -> None:
     """The Wigner function of one or two qudits, for odd d.
 
-    Of a larger state it shows the reduced state of the qudits chosen. With magic, it shows
-    the negative points and the mana.
+    It follows one shot, so it shows one draw of any noise, and not the mixed state. Of a larger state it
+    shows the reduced state of the qudits chosen. With magic, it shows the negative points and the mana.
 
     \b
     Examples:
       wigsim wigner bell.qd --qudits 0
+      wigsim wigner examples/t_state.qd --steps -o negativity.png
       wigsim wigner bell.qd --steps --outcomes 1 --grey -o steps.svg
     """
     kind = paths.choose_format(kind, path, _FORMATS, "picture", drawn=True)
@@ -70,6 +71,7 @@ def wigner(
             notice(remark)
         panels = _panels(trace, chosen, steps, grey)
         footer = f"d={circuit.d}" + f" · seed {trace.seed}" * trace.drew + words.peak(trace.peak)
+        footer += " · one draw of the noise" * trace.is_noisy
         if kind == "csv":
             wigner_csv.write_csv(out, panels, chosen, steps)
         elif kind == "picture":

@@ -26,14 +26,15 @@ def wigner(panels: Sequence[Panel], qudits: Sequence[int], footer: str, kind: st
     figure.set_layout_engine("constrained", w_pad=0.15, h_pad=0.08)
     for place, panel in enumerate(panels, 1):
         _grid(figure.add_subplot(down, across, place), panel, qudits)
-    names = {STATE: "the state: W > 0"}
+    is_negative = any(panel.state.min() < 0 for panel in panels)
+    names = {STATE: "W > 0" if is_negative else "the state: W > 0"}
     if panels[0].grey is not None:
         names |= {GREY: "the upper rows of Φ", BOTH: "both"}
     keys = [Patch(color=_POINTS[key], label=name) for key, name in names.items()]
-    if any(panel.state.min() < 0 for panel in panels):
+    if is_negative:
         keys.append(Patch(color=_NEGATIVE, label="W < 0"))
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    figure.suptitle(footer, fontsize=9)
+    figure.suptitle(f"Wigner function · {footer}", fontsize=9)
     return saved(figure, kind)
 
 

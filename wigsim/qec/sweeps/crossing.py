@@ -126,7 +126,9 @@ def _tilt(data: list[_Data], place: float) -> float | None:
 
 def _crossing(data: list[_Data], places: list[float], tilts: Array) -> Threshold | str:
     if len(places) < 2:
-        return "the curves do not cross: too few points lie side by side, short of pure guessing"
+        return (
+            "the curves do not cross: they share too few values of the noise, below the rate of pure guessing"
+        )
     if tilts.max() <= 0 or tilts.min() >= 0:
         trend = "less" if tilts.sum() < -_SURE else "more" if tilts.sum() > _SURE else ""
         return "the curves do not cross" + f"; larger codes err {trend} throughout" * bool(trend)
