@@ -1,118 +1,61 @@
-"""Damages circuits and error models at random. Each must then give a result or a CircuitError.
+"""Damages every kind of input at random. Each must then give a result, or an error that is meant for users.
 
+Circuits and error models go through the functions here, and all files through the commands in `fuzz_files`.
 For a long run, such as one under sanitizers: python tests/support/fuzz.py FIRST_SEED CASES
 """
 
 import io
+import os
 import random
-import re
 import sys
 import warnings
+from pathlib import Path
+from unittest.mock import patch
+from xml.etree import ElementTree
 
 import numpy as np
 
 import wigsim
+from wigsim import kernels
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import circuit_model
-from wigsim.circuit.table import BY_NAME
 from wigsim.compiler.lowering import lower
 from wigsim.core.watch import never
 from wigsim.language import models, text
 from wigsim.output.excerpt import Part
+from wigsim.output.files import svg_diagram
 from wigsim.output.files.dem_text import write_dem
 from wigsim.output.terminal import diagram, model_summary
 from wigsim.qec.distance import distance
 from wigsim.qec.flips import flips
 from wigsim.qec.survey import survey
 
-_PLAIN = "H 0\nCNOT 0 1\nS^-1 2\nX_ERROR(0.5) 1 1\n\nTICK\nCZ 2 0 # c\nMR 0 1\nM 2\n"
-CORPUS = {
-    "qd": [
-        "qudits 3\nH all\nMUL(-1) q1\nM 0 1 -> a b\nREPEAT 3 {\nCNOT^2 a 2\n"
-        "MPP(0.1) X0*Z1^2 Y2 -> a c\n}\nCZ 0 rec[-2]",
-        "E(0.2) X0^2 Z1\nELSE_CORRELATED_ERROR(1) Y1\nHERALDED_ERASE(0.3) 1\n"
-        "MY 0\nOBSERVABLE_INCLUDE(1) -2*rec[-1]",
-        "H 0\nCNOT^2 0 1\nMX 1\nP 0\nRY 1\nSWAP 0 1\nMRY 0;\nDETECTOR(1, 2) rec[-1] - rec[-2]",
-        "H 0\nM 0 1 -> a if\nREPEAT 3 {\nH 1\nMR 1 -> b\nIF a - 2*b == 1 && (if || rec[-2] != -1) { BREAK }\n"
-        "ELSE IF (b) {\nS 1\nCZ 0 1\nMPP X0*Y1 -> a\n} else { X_ERROR(0.5) 0 }\n}\nDETECTOR a rec[-1]",
-        "H all\nLEAKAGE(0.3) 0 1\nCNOT 0 1\nLOSS(0.3) 1\nSWAP^2 1 2\nRELAX(0.5) 0\n"
-        "HERALD_LOSS_EVENT(0.1) 1 -> a\nHERALD_LEAKAGE_EVENT 0\nMRY 1\n"
-        "IF a != rec[-1] || ((rec[-2])) { DISCARD }\nOBSERVABLE_INCLUDE(0) a",
-        "H 0 1\nROTATE(0, 1, 0.3, -1) 0 2\nCCZ^2 0 1 2\nX_ERROR(0.5) 1\nTOFFOLI 2 0 1\nMPP X0^2*Z1 -> a\n"
-        "IF a { ROTATE_DAG(1, 0, 1.5, 0.25) 1 }\nLOSS(0.3) 0\nCCX 0 1 2\nMRY 1\nDETECTOR a rec[-1]",
-        "dimension 3\nH all\nT^2 0 1\nREPEAT 3 {\nDIAG(0, 0.25, 1e-3) 1\nCZ 0 1\nMX 0\n}\n"
-        "UNITARY(0, 1j, 0, (0.6+0j), 0, 0.8, -0.8, 0, 0.6) 1\nM 1",
-        _PLAIN + "DEPOLARIZE2(1) 0 1\n" + "DETECTOR(0) rec[-1] -rec[-2]\n" * 5,
-    ],
-    "stim": [
-        "ISWAP[tag] 0 1\nMXX !0 1\nMPAD 0 1\nCY sweep[3] 1\nSPP !X0*Y1\nH\nOBSERVABLE_INCLUDE(0) X0 rec[-1]",
-        "PAULI_CHANNEL_1(0.1, 0, 0.2) 0\nHERALDED_PAULI_CHANNEL_1(0, 0.1, 0.2, 0.3) 1\n"
-        "XCZ 0 rec[-1]\nDETECTOR\nE(1)",
-        "RX 0 1\nT_DAG 0\nR_X(0.1) 1\nCX 0 1\nR_Y^3(-0.5) 0\nR_Z(1.25) 1\nMYY !0 1\nT[tag]\nMX(0.1) 0",
-    ],
-    "chp": [
-        'x\n#\nd 3 qudits=3\nh 0\nMUL 0 a=-1\nN1 0 noise_channel="f" prob=0.1\nN2 0 1 prob=0.2\nM_X -1\nM 0\n'
-        'DETECTOR expr="rec[-1] - 2*(rec[0])" label="a"\nLOGICAL_OBSERVABLE expr="rec[1]"',
-        '#\nh0c0 1\nM 0 label= x=1\nm1\nMUL 1 a=1.0\nTICK 0\nD\nLO expr="(2**3*rec[0] ^ rec[1]) % 6"',
-        '#\nh 0\nc 0 1\np 1\nh 2\nc 2 1\nP_INV 0\nm 0\nMR 1\nm 1\nN2 0 1 prob_dist="[0.5, 0.5'
-        + ", 0" * 14
-        + ']"',
-    ],
-}
-MODELS = [
-    'DIMENSION 3\nDETECTORS 3\nOBSERVABLES 1\nDETECTOR D0 "(1, 2)"\nERROR(0.1) D0=1 L0=2 | D1=-1 D2=1 # a\n'
-    "CASE(0.2) FIXED D1=1 | D0=2\nOR(0.8) NONZERO D2=1\nERROR(1) D0=1 D1=2\n",
-    "DIMENSION 4\nDETECTORS 2\nOBSERVABLES 2\nLOGICAL_OBSERVABLE L1 x\nERROR(0.5) D0=2 L1=1 | D1=1\n"
-    "CASE(0.5) FIXED D0=1 D1=3\nERROR(1e-3) D0=1 L0=2\n",
-    "DIMENSION 2\nDETECTORS 6\nOBSERVABLES 1\nERROR(0.2) D0=1 L0=1 | D0=1 D1=1\n"
-    "ERROR(0.3) D1=1 D2=1 | D2=1 D3=1\n"
-    "CASE(0.3) FIXED D4=1 | D3=1 D0=1\nCASE(0.1) FIXED D5=1\nOR(0.4) FIXED D5=1 D1=1 D3=1\nERROR(0.6) D3=1\n",
-    "error[a](0.1) D0 D1 ^ D2 L0\nrepeat 3 {\nerror(0.7) D0 D1\ndetector(1, 2) D1\n"
-    "shift_detectors(0, 1) 1\n}\n"
-    "error(0.2) D0 L1\nlogical_observable L2\n",
-]
-_MODEL_WORDS = "ERROR CASE OR FIXED NONZERO DETECTORS error repeat detector D0 D7 L0 L3 D1=2 | 0.5 2 6"
-_SIGNS = " \n\n\t\r#{}()[]^*%!,;=-+.\"'\\\0\x1b²٣ßİ\u200b\u2212\ufeff\udc80"
-_OPERANDS = "0 1 2 3 7 300 -1 all rec[-1] rec[0] sweep[0] a X0 Y1^2 q[1] REPEAT d qudits 1e-3 1e999 nan ->"
-_WORDS = [*BY_NAME, *_SIGNS, *_OPERANDS.split(), "\n}\n", "\nREPEAT 2 {\n"]
-_WORDS += [
-    "==",
-    "!=",
-    "&&",
-    "||",
-    "<",
-    "\nIF rec[-1] {\n",
-    "} ELSE {",
-    "(" * 40,
-    "\nBREAK\n",
-    "\nLOSS(0.5) 0\n",
-]
-_WORDS += [str(2**31), str(2**32 + 1), str(2**64), "9" * 30, "9" * 4100]
+if __name__ == "__main__":
+    sys.path[0] = str(Path(__file__).parents[1])
+
+from support import circuits, fuzz_files
+from support.damage import CORPUS, MODEL_WORDS, MODELS, damaged, saved
+
 _DIMENSIONS = [None, 2, 2, 2, 3, 3, 4, 6, 9, 128, 129, 32769, 2**30, 2**31 - 1]
 
 
-def damaged(rng, circuit, pool=_WORDS):
-    words = re.findall(r"\w+|.", circuit, re.DOTALL)
-    for _ in range(rng.choice([0, 1, 1, 1, 2, 4])):
-        at, start = rng.randrange(len(words) + 1), rng.randrange(len(words) + 1)
-        new = rng.choice(
-            [[], [rng.choice(pool)], [rng.choice(_WORDS)], words[start : start + rng.randrange(12)]]
-        )
-        words[at : at + rng.randrange(2)] = new
-    return "".join(words)
-
-
 def case(seed):
-    """True if the damaged text ran."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return _model_case(seed) if seed % 4 == 3 else _case(seed)
-
-
-def _case(seed):
+    """True if the damaged input gave a result. A failure repeats for its seed, on the same processor."""
     rng = random.Random(seed)
+    # The plain C has the same source as the AVX2, but is compiled apart.
+    plain = {"WIGSIM_BACKEND": "plain"} if rng.random() < 0.2 and "plain" in kernels.available() else {}
+    with warnings.catch_warnings(), patch.dict(os.environ, {} if "WIGSIM_BACKEND" in os.environ else plain):
+        warnings.simplefilter("ignore", UserWarning)
+        return kind_of(seed)(rng, seed)
+
+
+def kind_of(seed):
+    return KINDS[seed % len(KINDS)]
+
+
+def circuit_case(rng, seed):
     dialect = rng.choice(["qd", "qd", "stim", "chp"])
-    data = damaged(rng, rng.choice(CORPUS[dialect])).encode("utf-8", "surrogateescape")
+    data = saved(rng, damaged(rng, rng.choice(CORPUS[dialect])))
     d = rng.choice(_DIMENSIONS) if dialect != "stim" else None
     try:
         circuit = wigsim.parse(text.read(io.BytesIO(data), "<text>"), d, dialect)
@@ -127,6 +70,7 @@ def _case(seed):
         return False
     list(diagram.view(circuit, 80, Part()))
     list(diagram.view(circuit, 80, Part([0, 2], [range(1), range(2, 5)], noise=False)))
+    ElementTree.fromstring(svg_diagram.whole(circuit, Part()) if seed % 3 else circuit._repr_svg_())
     shots = rng.choice([1, 17, 300])
     if not program.has_model:
         _follow(circuit, program, shots, seed)
@@ -167,9 +111,8 @@ def _assert_located(error):
     assert error.line >= 1 and error.column >= 1 and str(error).isprintable() == ("\n" not in str(error))
 
 
-def _model_case(seed):
-    rng = random.Random(seed)
-    data = damaged(rng, rng.choice(MODELS), _MODEL_WORDS.split()).encode("utf-8", "surrogateescape")
+def model_case(rng, seed):
+    data = saved(rng, damaged(rng, rng.choice(MODELS), MODEL_WORDS.split()))
     try:
         source = text.clean(text.read(io.BytesIO(data), "m.dem"), "m.dem")
         model = models.read(source, models.format_of(source) or rng.choice(models.FORMATS))
@@ -209,6 +152,37 @@ def _decode(model, seed):
             assert predictions.max(initial=0) < model.d and not impossible[:6].any()
 
 
+def code_case(rng, seed):
+    """A sound circuit, large enough for the decoders' clusters to meet and their eliminations to run."""
+    kind, d = rng.choice(["repetition", "surface", "toric"]), rng.choice([2, 2, 3, 3, 4, 5, 6, 9, 129])
+    noise, rounds = rng.choice([0.01, 0.1]), rng.choice([1, 2])
+    code = str(wigsim.gen(kind, d, distance=rng.choice([2, 3]), rounds=rounds, noise=noise))
+    if rng.random() < 0.3:
+        code = code.replace("TICK", "HERALDED_ERASE(0.3) 0 -> erased\nDETECTOR erased\nTICK", 1)
+    _decode(wigsim.error_model(wigsim.parse(code)), seed)
+    return True
+
+
+def deep_case(rng, seed):
+    """A sound circuit, with so many measurements that tables are tidied, and vectors of amplitudes swept."""
+    if is_magic := rng.random() < 0.2:
+        d, pairs = 2, " ".join(f"{q} {q + 1}" for q in range(8))
+        lines = ["REPEAT 6 {", "R_X(0.3) all", f"CNOT {pairs}", "T all", "DEPOLARIZE1(0.1) all", "MX 4", "}"]
+    else:
+        d = rng.choice([2, 3, 4, 6, 8, 9, 12, 16, 200, 2**16])
+        lines = circuits.monitored(rng, rng.choice([2, 4, 40]), d, rng.choice([5, 40]))
+        if rng.random() < 0.4:
+            lines = ["H 0", "M 0", "IF rec[-1] {", "H 1", "CNOT^2 1 0", "}", "X_ERROR(0.3) 1", *lines[:30]]
+    circuit, shots = wigsim.parse("\n".join([*lines, "M all"]), d), 300 if is_magic else 5
+    out = wigsim.sample(circuit, shots, seed, engine="tableau")
+    assert out.shape == (shots, circuit.records) and out.max() < d
+    assert len(wigsim.Tableau(circuit.qudits, d, seed).run(circuit)) == circuit.records
+    return True
+
+
+SOUND = [code_case, deep_case]
+KINDS = [*[circuit_case] * 9, *[model_case] * 3, *SOUND, *fuzz_files.KINDS]
+
 if __name__ == "__main__":
     first, cases = map(int, sys.argv[1:])
     ran = failed = 0
@@ -217,6 +191,6 @@ if __name__ == "__main__":
             ran += case(seed)
         except Exception as error:
             failed += 1
-            print(f"seed {seed}: {error!r:.200}")
+            print(f"seed {seed}, {kind_of(seed).__name__}: {error!r:.200}", flush=True)
     print(f"{cases} cases: {ran} ran, {failed} failed")
     sys.exit(failed > 0)
