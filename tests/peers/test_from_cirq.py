@@ -147,6 +147,22 @@ def test_three_hundred_qutrits_with_a_users_own_gates():
     assert_frequencies(rows[:, :1], {(k,): 1 / 3 for k in range(3)})
 
 
+def test_a_gate_whose_parts_depend_on_its_qudits():
+    class Calibrated(cirq.Gate):
+        def _qid_shape_(self):
+            return (3,)
+
+        def _decompose_(self, qudits):
+            yield shift(3, qudits[0].x)(*qudits)
+
+    assert_same_records(cirq.Circuit(Calibrated().on_each(line(3, 3)), cirq.measure(*line(3, 3))))
+
+
+def test_a_matrix_may_hold_integers_or_sympys_numbers():
+    exact = np.array(sympy.Matrix([[1, 1], [1, -1]]) / sympy.sqrt(2))
+    assert body(Own(2, exact)(cirq.q(0)), Own(2, np.array([[0, 1], [1, 0]]))(cirq.q(0))) == ["H 0", "X 0"]
+
+
 def test_a_wide_gate_never_has_its_matrix_built():
     qubits = cirq.LineQubit.range(60)
     string = cirq.PauliString(dict.fromkeys(qubits[::2], cirq.X))
@@ -302,6 +318,7 @@ def test_a_condition_may_read_a_long_key():
         (sympy.Eq(sympy.Symbol("s"), 2**19), 1),
         (sympy.Eq(sympy.Symbol("s"), 1), 0),
         (sympy.Xor(*bits), 1),
+        (~sympy.And(*(sympy.Eq(bit, 0) for bit in bits)), 1),
         (sympy.Eq(sympy.Mod(sum(bits), 2), 0), 0),
     ]:
         flip = cirq.X(flag).with_classical_controls(condition)

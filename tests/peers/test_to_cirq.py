@@ -76,12 +76,10 @@ def exact(circuit, columns=None):
 
 
 def assert_converts(circuit, expected):
-    """There, and back. Cirq may reorder measurements, and not every name of a column is a label."""
+    """There, and back, with the records in their order."""
     converted = to_cirq(circuit)
     assert_equal(cirqs_distribution(converted, circuit.columns), expected)
-    keys = [operation.gate.key for operation in flat(converted) if cirq.is_measurement(operation)]
-    back = from_cirq(converted)
-    assert_equal(exact(back, [back.columns[keys.index(name)] for name in circuit.columns]), expected)
+    assert_equal(exact(from_cirq(converted)), expected)
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5])

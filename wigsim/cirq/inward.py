@@ -3,6 +3,7 @@
 The text has the lines of `str(circuit)`, so a later error's line number can be looked up there.
 """
 
+import hashlib
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -22,6 +23,7 @@ from wigsim.language import read
 
 _HEADER = 2  # lines
 _LINES = 10**7
+_STRINGS = cirq.DensePauliString, cirq.PauliStringPhasorGate  # their parts are as good as their matrix
 
 
 class _Refusal(CircuitError):
@@ -59,7 +61,7 @@ class _Writer:
         self.numbers, self.d, self.keys = numbers, d, Keys(d)
         self.lines: list[str] = []
         self.origins: list[cirq.Operation] = []
-        self._by_gate: dict[int, tuple[cirq.Gate, list[Instruction] | None]] = {}  # the gate keeps its id
+        self._by_gate: dict[object, tuple[cirq.Gate, list[Instruction] | None]] = {}  # it keeps its id
         self._by_matrices: dict[tuple[object, ...], list[Instruction] | None] = {}
         self._ticked = True
 
@@ -124,6 +126,7 @@ class _Writer:
                     f"the dimensions are mixed: it has a qudit of {qudit.dimension}, after one of {self.d}"
                 )
                 raise CircuitError(problem, "all qudits of a circuit have one dimension")
+            _require_resolved(cirq.parameter_names(qudit))
             if qudit not in self.numbers:
                 raise CircuitError(f"{qudit} comes from a decomposition, and is no qudit of the circuit")
         if self.d < 2:
@@ -131,19 +134,21 @@ class _Writer:
         return [self.numbers[qudit] for qudit in operation.qubits]
 
     def _known(self, operation: cirq.Operation) -> list[Instruction] | None:
-        """By its matrices, which are asked for once a gate. Gates that call themselves equal may differ."""
+        """By its matrices. Equal gates may differ in those, and so may one gate's parts on other qudits."""
         if type(operation) is not cirq.GateOperation:
-            return self._recognised(operation)
-        if id(gate := operation.gate) not in self._by_gate:
-            self._by_gate[id(gate)] = gate, self._recognised(operation)
-        return self._by_gate[id(gate)][1]
+            return None if cirq.control_keys(operation) else self._recognised(operation)
+        gate = operation.gate
+        has_parts = hasattr(gate, "_decompose_") or hasattr(gate, "_decompose_with_context_")
+        if (key := (id(gate), operation.qubits * has_parts)) not in self._by_gate:
+            self._by_gate[key] = gate, self._recognised(operation)
+        return self._by_gate[key][1]
 
     def _recognised(self, operation: cirq.Operation) -> list[Instruction] | None:
         d, n = self.d, len(operation.qubits)
         _require_resolved(cirq.parameter_names(operation))
         if isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate):
             return [on("I", *range(n))] if n else []
-        if _is_too_wide(operation):
+        if _is_too_wide(operation) or (n > 2 and isinstance(operation.gate, _STRINGS)):
             return None
         require_matrices(d, n)
         if (matrix := cirq.unitary(operation, None)) is not None:
@@ -152,10 +157,10 @@ class _Writer:
         return None if operators is None else self._of_matrices(operators, n)
 
     def _of_matrices(self, matrices: Sequence[Array], n: int) -> list[Instruction] | None:
-        matrices = [np.asarray(matrix) for matrix in matrices]
+        matrices = [np.asarray(m, np.complex64 if _is_single(m) else complex, order="C") for m in matrices]
         if any(matrix.shape != (self.d**n,) * 2 for matrix in matrices) or not matrices:
             raise CircuitError(f"its matrix must have {self.d**n} rows and columns")
-        key = n, *((matrix.dtype, matrix.tobytes()) for matrix in matrices)
+        key = n, *(hashlib.sha256(matrix.data).digest() for matrix in matrices)
         if key not in self._by_matrices:
             if len(matrices) == 1:
                 self._by_matrices[key] = gates_of(matrices[0], self.d, n)
@@ -223,6 +228,10 @@ class _Writer:
 def _is_too_wide(operation: cirq.Operation) -> bool:
     """For its matrix to be asked for. On one or two qudits, only memory limits that."""
     return len(operation.qubits) > 2 and math.prod(cirq.qid_shape(operation)) ** 2 > limits.GATE_ENTRIES
+
+
+def _is_single(matrix: Array) -> bool:
+    return np.asarray(matrix).dtype in (np.float32, np.complex64)
 
 
 def _require_resolved(names: Iterable[str]) -> None:

@@ -59,13 +59,22 @@ def _tree(instructions: Iterable[Instruction]) -> list[Node]:
 
 
 def _moments(operations: Iterable[cirq.Operation | None]) -> cirq.Circuit:
-    layers: list[list[cirq.Operation]] = [[]]
+    """Each as early as it can be. Cirq's own rule would let a measurement overtake another."""
+    moments: list[list[cirq.Operation]] = []
+    ready: dict[object, int] = {}  # the first moment that may use a qudit or a key
+    tick = measured = 0
     for operation in operations:
         if operation is None:
-            layers.append([])
-        else:
-            layers[-1].append(operation)
-    return cirq.Circuit.from_moments(*(moment for layer in layers for moment in cirq.Circuit(layer)))
+            tick = len(moments)
+            continue
+        at = max(tick, *(ready.get(each, 0) for each in (*operation.qubits, *cirq.control_keys(operation))))
+        if isinstance(operation.gate, cirq.MeasurementGate):
+            at = measured = max(at, measured)
+            ready[operation.gate.mkey] = at + 1
+        ready.update(dict.fromkeys(operation.qubits, at + 1))
+        moments += [[]] * (at == len(moments))
+        moments[at].append(operation)
+    return cirq.Circuit.from_moments(*moments)
 
 
 class _Exporter:

@@ -40,7 +40,7 @@ def cases_of(name: str, arguments: Sequence[float], d: int) -> Cases:
 
 def pauli_cases(operators: Sequence[Array], d: int, n: int) -> Cases | None:
     """None unless the channel is a mixture of Paulis, which its Kraus operators need not show one by one."""
-    rounding = 64 * max(float(np.finfo(np.result_type(k, np.complex64)).eps) for k in operators)
+    rounding = 64 * max(float(np.finfo(k.dtype).eps) for k in operators)
     require_matrices(d, n, len(operators))
     # The coefficient of X^x Z^z is a Fourier transform of the entries <q + x| K |q>.
     kets = np.indices((d,) * n).reshape(n, -1)

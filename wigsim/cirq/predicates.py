@@ -14,12 +14,12 @@ from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.language.targets import RESERVED
 
-_TRIED = 2**11  # the most joint values of its records for which a condition is simply tried
+_TRIED = 2**10  # the most joint values of its records for which a condition is simply tried
 _ALWAYS, _NEVER = "0 == 0", "0 != 0"
 
 
 def is_label(key: str) -> bool:
-    return bool(re.fullmatch(r"[^\W\d]\w*", key)) and not RESERVED.fullmatch(key)
+    return key.isidentifier() and bool(re.fullmatch(r"\w+", key)) and not RESERVED.fullmatch(key)
 
 
 class Keys:
@@ -95,6 +95,8 @@ def _text(condition: cirq.Condition, keys: Keys) -> str:
 
 def _expression(expression: sympy.Basic, keys: Keys) -> str:
     """A symbol is a whole measurement, as a number in base d, and `IndexedBase(key)[k]` one of its digits."""
+    if isinstance(expression, sympy.Not) and isinstance(inner := expression.args[0], sympy.And | sympy.Or):
+        expression = (sympy.Or if isinstance(inner, sympy.And) else sympy.And)(*map(sympy.Not, inner.args))
     if isinstance(expression, sympy.And | sympy.Or):
         parts = [_expression(part, keys) for part in expression.args]
         return _joined("&&" if isinstance(expression, sympy.And) else "||", parts)
@@ -164,7 +166,7 @@ def _summed(
 def _tried(digits: Sequence[str], d: int, holds: Callable[[Sequence[int]], bool]) -> str:
     """Lists the values for which it holds, or those for which it does not."""
     if d ** len(digits) > _TRIED:
-        advice = "compare a key with a number, or sympy.Mod of a sum of digits, and join those with & and |"
+        advice = "use Eq or Ne on a key, or on sympy.Mod of a sum of digits, and join those with & and |"
         raise CircuitError(f"its condition has too many cases to try: the limit is {_TRIED:,}", advice)
     rows: dict[bool, list[Sequence[int]]] = {True: [], False: []}
     for row in product(range(d), repeat=len(digits)):

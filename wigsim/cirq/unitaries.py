@@ -26,7 +26,7 @@ def require_matrices(d: int, qudits: int, count: int = 1) -> None:
 
 def gates_of(matrix: Array, d: int, n: int) -> list[Instruction] | None:
     """One named gate if there is one. None for a gate on more than two qudits that the language lacks."""
-    rounding = float(np.finfo(np.result_type(matrix, np.complex64)).eps)
+    rounding = float(np.finfo(matrix.dtype).eps)
     tolerance = max(TOLERANCE, 8 * rounding)  # in single precision, no Fourier gate is within TOLERANCE
     matrix = np.asarray(matrix, complex)
     steps = clifford_steps(matrix, d, tolerance) if np.isfinite(matrix).all() else None
@@ -34,10 +34,18 @@ def gates_of(matrix: Array, d: int, n: int) -> list[Instruction] | None:
         entries = (np.ascontiguousarray(matrix).view(float).ravel() + 0.0).tolist()
         return [on("UNITARY" if n == 1 else "UNITARY2", *range(n), arguments=entries)]
     gates = None if steps is None else list(spelt(steps, d)) or [on("I", *range(n))]
-    if gates is None or len(gates) > 1:
-        for gate in _named(d, n):
-            if are_close(matrix, _in_order(gate, d), tolerance):
-                return [gate]
+    if gates is None:  # CCZ and CCX have one entry a row
+        may_be_named = np.count_nonzero(abs(matrix) > 0.5) == len(matrix)
+    else:
+        may_be_named = len(gates) > 1 and n < 3
+    for gate in _named(d, n) if may_be_named else ():
+        exact = unitary_of(gate, d).reshape((d,) * 2 * n)
+        for order in permutations(range(n)):
+            axes = np.argsort(order).tolist()
+            if are_close(
+                matrix, exact.transpose(axes + [n + a for a in axes]).reshape(matrix.shape), tolerance
+            ):
+                return [on(gate.gate.name, *order, power=gate.power)]
     return gates
 
 
@@ -46,16 +54,8 @@ def _named(d: int, n: int) -> Iterator[Instruction]:
     for gate in GATES:
         is_plain = gate.kind is Kind.GATE and gate.on_qudits and gate.arguments is Arguments.NONE
         if is_plain and gate.arity == n and gate.is_magic == (n == 3) and (d == 2 or not gate.qubits_only):
-            for power in (1, -1, *range(2, d - 1)) if d < 16 else (1, -1):
-                yield from (on(gate.name, *order, power=power) for order in permutations(range(n)))
-
-
-def _in_order(gate: Instruction, d: int) -> Array:
-    """The matrix with qudit 0 slowest, whichever of the targets that is."""
-    order = np.argsort([target.value for target in gate.targets]).tolist()
-    axes = order + [len(order) + axis for axis in order]
-    matrix = unitary_of(gate, d)
-    return matrix.reshape((d,) * len(axes)).transpose(axes).reshape(matrix.shape)
+            powers = (1, -1, *range(2, d - 1)) if d < 16 else (1, -1)
+            yield from (on(gate.name, *range(n), power=power) for power in powers)
 
 
 def unitary_of(instruction: Instruction, d: int) -> Array:
