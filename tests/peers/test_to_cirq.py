@@ -144,6 +144,7 @@ def test_every_instruction_converts_or_is_refused():
         "d 3\nRX 0\nT 0\nREPEAT 2 {\nMY 0 -> a\nREPEAT 2 {\nCZ^2 0 a\nH 0\n}\nREPEAT 0 {\nM 0 -> a\n}\n"
         "}\nM 0",
         "d 4\nROTATE(0, 1, 0.3, 0.2) 0\nH 1\nMPP X0^2*Y1 X1*Z1^2\nHERALDED_ERASE(0.3) 0\nM 0",
+        "d 5\nRY 0\nMPP X0*Z0 Z0^2*X0^2",
         "d 3\nE(0.3) X0 X0\nELSE_CORRELATED_ERROR(0.5) Y1^2\nELSE_CORRELATED_ERROR(1) X0^2\nM 0 1",
         "d 3\nH 0 1\nM 0 1 -> a b\nIF a - a || 2*b == a + 1 && (a == 2 || b) {\nX 0\n"
         "} ELSE IF 1 { X^2 0 }\nM 0",
