@@ -38,6 +38,9 @@ class Origins(Protocol):
     def labels(self) -> Mapping[int, str]:
         """Of the columns that have one. Coordinates are a label such as `(1, 2, 0)`."""
 
+    def hints(self) -> Mapping[int, Sequence[Sum]]:
+        """By their marks, the vectors that a file writes as sums of parts. Each is still one fault."""
+
     def notes(self, marks: Array, bounds: Array) -> Iterator[str]:
         """A comment on each list of marks, which is a case."""
 

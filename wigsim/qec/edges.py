@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.arrays import Array, bounds_of, sums
+from wigsim.core.arrays import Array, bounds_of
 from wigsim.core.model import Model
 from wigsim.core.primes import prime_factors
 from wigsim.core.sparse import Span, Sum, Vectors, combination
+from wigsim.qec.halves import Halves
 from wigsim.qec.patterns import Pattern, Patterns, connected
 from wigsim.qec.reach import distinct, seen_by
 
@@ -49,7 +50,8 @@ class _Piece(NamedTuple):
     is_edge: bool
 
 
-def edges_of(model: Model) -> Edges:
+def edges_of(model: Model, chances: Array) -> Edges:
+    """The cases have these chances."""
     patterns = Patterns.of(model)
     lists = [list(_pieces(pattern, model.d)) for pattern in patterns.distinct]
     pieces = [piece for some in lists for piece in some]
@@ -59,26 +61,10 @@ def edges_of(model: Model) -> Edges:
     fields = np.array([piece[1:] for piece in pieces]).reshape(-1, 3)[copies.items].T
     found = Edges(vectors.take(firsts), copies.cases, which, fields[0], fields[1].astype(np.intp))
     is_edge = np.bincount(which, fields[2], len(firsts)) > 0
-    sizes = sums(found.vectors.columns < model.detectors, found.vectors.bounds)
-    halved = only_as_two_halves(found.vectors, sizes, which, model.owners[found.cases], model.detectors)
+    totals = np.bincount(which, chances[found.cases] * found.shares, len(firsts))
+    halved = Halves(model, found.vectors, totals, which, model.owners[found.cases]).found
     is_edge &= ~halved
-    return found if is_edge.all() else _Cover(model, found, is_edge, halved).edges()
-
-
-def only_as_two_halves(
-    vectors: Vectors, sizes: Array, uses: Array, mechanisms: Array, detectors: int
-) -> Array:
-    """The vectors on two detectors whose every mechanism can also change each of the two alone.
-
-    Such is a Y at the corner of a surface code. As an edge, it would join the X graph to the Z graph.
-    """
-    starts, base = vectors.bounds[uses], mechanisms * detectors
-    singles, pairs = sizes[uses] == 1, sizes[uses] == 2
-    known = base[singles] + vectors.columns[starts[singles]]
-    halves = [np.isin(base[pairs] + vectors.columns[starts[pairs] + k], known) for k in (0, 1)]
-    is_whole = np.bincount(uses[pairs][~(halves[0] & halves[1])], minlength=len(sizes)) > 0
-    found: Array = (sizes == 2) & ~is_whole
-    return found
+    return found if is_edge.all() else _Cover(model, found, is_edge, halved, totals).edges()
 
 
 def _pieces(pattern: Pattern, d: int) -> Iterator[_Piece]:
@@ -153,10 +139,10 @@ def _plainest(vector: Sum, d: int) -> Sum:
 class _Cover:
     """Writes the vectors that are no edges as sums of those that are."""
 
-    def __init__(self, model: Model, found: Edges, is_edge: Array, halved: Array) -> None:
+    def __init__(self, model: Model, found: Edges, is_edge: Array, halved: Array, totals: Array) -> None:
         self.model, self.found, self.is_edge, self.halved = model, found, is_edge, halved
         self.vectors = list(found.vectors)
-        chances = np.bincount(found.edges, model.chances[found.cases] * found.shares).tolist()
+        chances = totals.tolist()
         # Under its first detector, each has its last, and its place in the order in which they are tried.
         self.starting = defaultdict[int, list[tuple[int, tuple[bool, float, int]]]](list)
         for edge in np.flatnonzero(is_edge).tolist():

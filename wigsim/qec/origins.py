@@ -1,6 +1,6 @@
 """What a model's vectors are in its circuit: lines, passes of loops and Paulis. And its coordinates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -15,6 +15,7 @@ from wigsim.core.arrays import Array, sizes_of
 from wigsim.core.model import coordinates_text
 from wigsim.core.pauli import Factor, signed
 from wigsim.core.program import Op
+from wigsim.core.sparse import Sum
 from wigsim.kernels.interface import Shift
 
 
@@ -39,6 +40,9 @@ class CircuitOrigins:
 
     def labels(self) -> Mapping[int, str]:
         return {detector: coordinates_text(position) for detector, position in _coordinates(self.circuit)}
+
+    def hints(self) -> Mapping[int, Sequence[Sum]]:
+        return {}
 
     def notes(self, marks: Array, bounds: Array) -> Iterator[str]:
         firsts = marks[bounds[:-1]]

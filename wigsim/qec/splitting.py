@@ -4,17 +4,19 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.arrays import spans, sums
+from wigsim.core.arrays import spans
 from wigsim.core.model import Model
-from wigsim.core.sparse import Span, Vectors
-from wigsim.qec.edges import only_as_two_halves
+from wigsim.core.sparse import Span, Vectors, combination
 from wigsim.qec.flips import Flips
+from wigsim.qec.halves import Halves
 from wigsim.qec.lines import Shares
+from wigsim.qec.reach import seen_by
 
 _STEPS = 2000  # of the search, for one flip
 
@@ -31,14 +33,15 @@ class _Edge(NamedTuple):
 def split(model: Model, flips: Flips) -> Iterator[tuple[float, list[Columns]]]:
     """Each flip's chance, and the edges that cover each of its detectors once; or else the flip itself.
 
-    The fewest edges are taken, and among those the likeliest.
+    The fewest edges are taken, and among those the likeliest. If the model has none, its file's hint is.
     """
-    detectors, shares = model.detectors, _with_bases(model, flips)
+    shares = _with_bases(model, flips)
     vectors, lines = shares.vectors, [tuple(vector) for vector in shares.vectors]
     chances = flips.chances.tolist() + [0.0] * (len(lines) - len(flips.chances))
-    sizes = sums(vectors.columns < detectors, vectors.bounds)
-    halved = only_as_two_halves(vectors, sizes, shares.lines, shares.mechanisms, detectors)
-    is_edge = (sizes > 0) & (sizes <= 2) & ~halved
+    halves = Halves(model, vectors, np.array(chances), shares.lines, shares.mechanisms)
+    halves.part_graphs()
+    sizes, hinted = halves.sizes, cache(partial(_hinted, model))
+    is_edge = (sizes > 0) & (sizes <= 2) & ~halves.found
     edges = defaultdict[int, list[_Edge]](list)  # by their first detector
     for line, size in zip(np.flatnonzero(is_edge).tolist(), sizes[is_edge].tolist(), strict=True):
         columns, cost = lines[line], -math.log(chances[line] or sys.float_info.min)
@@ -49,7 +52,17 @@ def split(model: Model, flips: Flips) -> Iterator[tuple[float, list[Columns]]]:
             parts = (
                 None if is_edge[line] else _cover(edges, frozenset(columns[:size]), frozenset(columns[size:]))
             )
-            yield chances[line], parts or [columns]
+            yield chances[line], parts or (hinted().get(columns) if size > 2 else None) or [columns]
+
+
+def _hinted(model: Model) -> dict[Columns, list[Columns]]:
+    """The flips that the model's file writes as sums of edges."""
+    found = {}
+    for parts in model.origins.hints().values():
+        if all(0 < len(seen_by(part, model.detectors)) <= 2 for part in parts):
+            whole = combination(((1, part) for part in parts), 2)
+            found[tuple(sorted(whole))] = [tuple(sorted(part)) for part in parts]
+    return found
 
 
 def _with_bases(model: Model, flips: Flips) -> Shares:

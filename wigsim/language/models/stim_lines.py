@@ -1,9 +1,10 @@
-"""Reads Stim's .dem. Loops are unrolled, and tags and the hints of `^` are dropped."""
+"""Reads Stim's .dem. Loops are unrolled, and tags are dropped. The parts around `^` are only hints."""
 
 import math
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,10 +12,10 @@ import numpy as np
 from lark import Lark, Token, Transformer
 
 from wigsim.core import limits
-from wigsim.core.arrays import bounds_of, sizes_of, spans
+from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
 from wigsim.core.errors import CircuitError, LimitError, shorten
 from wigsim.core.model import Draft, Lead, Model, coordinates_text
-from wigsim.core.sparse import Vectors
+from wigsim.core.sparse import Sum, Vectors, combination
 from wigsim.language.models import stored
 from wigsim.language.numerals import NUMBER
 from wigsim.language.syntax import Excess, Mistake, grammar, integer, respell
@@ -38,6 +39,27 @@ class _Step(NamedTuple):
     line: int
     number: int
     arguments: list[float]
+
+
+@dataclass(frozen=True, eq=False)
+class _Origins(stored.FileOrigins):
+    """Few models need their hints, so those stay text until they are asked for."""
+
+    hinted: Mapping[int, str]  # the targets of each error with a ^, by its place among those written
+    runs: Array  # for each mark: that place, and the shift of the detectors
+
+    def hints(self) -> Mapping[int, Sequence[Sum]]:
+        return {
+            mark: list(filter(None, (self._part(part, shift) for part in self.hinted[error].split("^"))))
+            for mark, (error, shift) in enumerate(self.runs.tolist())
+            if error in self.hinted
+        }
+
+    def _part(self, text: str, shift: int) -> Sum:
+        columns = (
+            integer(word[1:]) + (shift if word[0] in "Dd" else self.detectors) for word in text.split()
+        )
+        return combination(((1, {column: 1}) for column in columns), 2)
 
 
 class _Statements(Transformer[Token, Any]):
@@ -84,6 +106,7 @@ class _Reader:
         self.work = self.observables = 0
         self.chances, self.lines, self.sizes = array("d"), array("q"), array("q")
         self.targets = array("q")  # observables count down from -1
+        self.hinted: dict[int, str] = {}
 
     def take(self, item: Any) -> None:
         if not self.is_braced and item != "{":
@@ -116,6 +139,8 @@ class _Reader:
         columns = [] if targets.isdigit() else self.columns(targets)
         self.count(word, 1 + len(columns) + len(arguments))
         if name == "error":
+            if "^" in targets:
+                self.hinted[len(self.chances)] = str(targets)
             self.steps.append(_Step(name, self.line, len(self.chances), []))
             self.chances.append(stored.probability(arguments[0]))
             self.lines.append(self.line)
@@ -191,7 +216,8 @@ class _Reader:
             elif shift + number not in labels:  # as in Stim, the first declaration holds
                 labels[shift + number] = coordinates_text(moved) if moved else ""
 
-        errors, shifts = np.array(runs, np.int64).reshape(-1, 2).T
+        table = np.array(runs, np.int64).reshape(-1, 2)
+        errors, shifts = table.T
         bounds, lines = bounds_of(np.array(self.sizes, np.int64)), np.array(self.lines, np.int64)[errors]
         sizes, marks = sizes_of(bounds)[errors], np.arange(len(errors))
         owners, targets = marks.repeat(sizes), np.array(self.targets, np.int64)[spans(bounds[errors], sizes)]
@@ -201,7 +227,7 @@ class _Reader:
         columns = np.where(targets < 0, detectors + ~targets, shifted)
         vectors = Vectors.summed(len(errors), owners, columns, np.ones_like(columns), 2)
         labels = {detector: label for detector, label in labels.items() if label}
-        origins = stored.FileOrigins(self.source.name, 2, detectors, vectors, lines, labels, {})
+        origins = _Origins(self.source.name, 2, detectors, vectors, lines, labels, {}, self.hinted, table)
         ones = np.ones_like(marks)
         draft = Draft(marks, np.array(self.chances)[errors], Lead.FIXED.value * ones, ones, marks, vectors)
         return Model.of(2, detectors, self.observables, origins, draft)

@@ -10,7 +10,7 @@ from lark import Lark, Token
 from wigsim.core.arrays import Array
 from wigsim.core.errors import shorten
 from wigsim.core.model import effect_text
-from wigsim.core.sparse import Vectors, combination
+from wigsim.core.sparse import Sum, Vectors, combination
 from wigsim.language.heads import did_you_mean
 from wigsim.language.numerals import as_probability
 from wigsim.language.syntax import Excess, Mistake, integer, items, respell
@@ -68,6 +68,9 @@ class FileOrigins:
 
     def labels(self) -> Mapping[int, str]:
         return self.named
+
+    def hints(self) -> Mapping[int, Sequence[Sum]]:
+        return {}
 
     def notes(self, marks: Array, bounds: Array) -> Iterator[str]:
         return (self.comments.get(line, "") for line in self.places[marks[bounds[:-1]]].tolist())

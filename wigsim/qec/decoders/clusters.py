@@ -25,7 +25,7 @@ _PARTNERS = 64  # a case of more edges gives no hints, whose number grows as the
 
 
 def check(model: Model) -> None:
-    _edges(prior_of(model).model)
+    edges_in(prior_of(model))
 
 
 def build(model: Model) -> Method:
@@ -42,7 +42,7 @@ class Clusters:
 
 
 def graph_of(prior: Prior) -> Graph:
-    d, detectors, found = prior.model.d, prior.model.detectors, _edges(prior.model)
+    d, detectors, found = prior.model.d, prior.model.detectors, edges_in(prior)
     vectors, count = found.vectors, len(found.vectors)
     edges, is_seen = _ends(vectors, detectors), vectors.columns < detectors
     flips = vectors.where(~is_seen)
@@ -75,12 +75,13 @@ def graph_of(prior: Prior) -> Graph:
     )
 
 
-def _edges(model: Model) -> Edges:
+def edges_in(prior: Prior) -> Edges:
     """Without those that change observables alone."""
+    model = prior.model
     try:
-        found = edges_of(model)
+        found = edges_of(model, prior.chances)
     except NoGraph as stuck:
-        problem = "a fault of this line is no sum of faults on at most two detectors"
+        problem = "a fault of this line is no sum of faults on at most two of its own detectors"
         raise Unfit(problem, "", Place(model.source, int(model.lines[stuck.case]), 1, "")) from None
     is_seen = found.vectors.columns[found.vectors.bounds[:-1]] < model.detectors
     cases, edges, shares, blocks = (field[is_seen[found.edges]] for field in found[1:])

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from wigsim.core.arrays import Array, sizes_of
+from wigsim.core.arrays import Array, bounds_of, sizes_of
 from wigsim.core.errors import CircuitError
 from wigsim.core.extras import missing
-from wigsim.core.model import Model, column_name
+from wigsim.core.model import Lead, Model, column_name
+from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import NEVER, Guesses
 from wigsim.qec.decoders import clusters
 from wigsim.qec.decoders.parts.method import Method, Unfit
-from wigsim.qec.decoders.parts.priors import prior_of
+from wigsim.qec.decoders.parts.priors import Prior, prior_of
 from wigsim.qec.flips import flips
 from wigsim.qec.splitting import split
 
@@ -24,19 +25,16 @@ _RAREST = 1e-300  # PyMatching needs the odds against a fault to fit a float
 
 
 def check(model: Model) -> None:
-    if model.d != 2:
-        raise Unfit(f"it is for qubits, and d is {model.d}")
-    clusters.check(model)
+    _priors(model)
 
 
 def build(model: Model) -> Method:
-    check(model)
+    prior, parted = _priors(model)
     try:
         from pymatching import Matching
     except ImportError as error:
         raise CircuitError(missing("the decoder `matching`", "matching", error)) from None
-    prior = prior_of(model)
-    fallback = clusters.Clusters(prior)
+    fallback = clusters.Clusters(parted)
     lines = None if len(prior.flags) else _lines(replace(prior.model, chances=prior.chances))
     if lines is None:
         return Method(prior.around(_ShotByShot(Matching, fallback).guess), 5000 * model.detectors, False)
@@ -44,6 +42,31 @@ def build(model: Model) -> Method:
         (path := Path(folder, "model.dem")).write_text("".join(lines))
         matcher = Matching.from_detector_error_model_file(str(path), enable_correlations=True)
     return Method(prior.around(_Correlated(matcher, fallback).guess), 100 * model.detectors, False)
+
+
+def _priors(model: Model) -> tuple[Prior, Prior]:
+    """The model's own, and one that splits into graphs. If need be, each hinted part is a vector there."""
+    if model.d != 2:
+        raise Unfit(f"it is for qubits, and d is {model.d}")
+    prior = prior_of(model)
+    try:
+        clusters.edges_in(prior)
+        return prior, prior
+    except Unfit:
+        if not (hints := model.origins.hints()):
+            raise
+    whole = prior.model
+    lists = [hints.get(mark, [one]) for mark, one in zip(whole.marks.tolist(), whole.vectors, strict=True)]
+    counts = list(map(len, lists))
+    loose = replace(
+        whole,
+        leads=np.full_like(whole.leads, Lead.ANY.value),
+        vector_bounds=bounds_of(counts)[whole.vector_bounds],
+        marks=whole.marks.repeat(counts),
+        vectors=Vectors.of([part for parts in lists for part in parts]),
+    )
+    clusters.edges_in(parted := replace(prior, model=loose))
+    return prior, parted
 
 
 def _lines(model: Model) -> list[str] | None:

@@ -1,0 +1,141 @@
+"""Decoding from models whose faults are single vectors, which no channel holds together."""
+
+import pickle
+
+import numpy as np
+import pymatching
+import pytest
+import stim
+from sdim.dem import DetectorErrorModel
+
+import wigsim
+
+from support.decoding import errors, hamming, single_faults
+
+TASKS = ["rotated_memory_x", "rotated_memory_z", "unrotated_memory_z"]
+NOISES = {
+    "gates": {"after_clifford_depolarization": 1, "before_measure_flip_probability": 1},
+    "data": {"before_round_data_depolarization": 1, "before_measure_flip_probability": 0.1},
+}
+
+
+def surface(task, p, noise="gates", distance=3):
+    chances = {name: p * share for name, share in NOISES[noise].items()}
+    return stim.Circuit.generated(f"surface_code:{task}", distance=distance, rounds=distance, **chances)
+
+
+def own(circuit):
+    return wigsim.error_model(wigsim.parse(str(circuit), dialect="stim"))
+
+
+def missed(model, name):
+    faults = single_faults(model)
+    assert faults[:, -1].any()
+    return errors(model, name, faults[:, :-1], faults[:, -1:]).sum()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text):
+        (tmp_path / "model").write_text(str(text))
+        return wigsim.load_error_model(tmp_path / "model")
+
+    return run
+
+
+@pytest.fixture
+def as_lines(tmp_path):
+    def run(model):
+        (tmp_path / "whole.qdem").write_text(str(model))
+        lines = DetectorErrorModel.read_from_file(tmp_path / "whole.qdem").to_lines()
+        lines.write_to_file(tmp_path / "lines.qdem")
+        return wigsim.load_error_model(tmp_path / "lines.qdem")
+
+    return run
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("task", TASKS)
+def test_every_single_error_of_a_dem_is_corrected_at_distance_3(task, noise, read, cli):
+    circuit = surface(task, 2e-4, noise)
+    ours = cli("dem - --dialect stim --format dem", stdin=str(circuit)).out
+    for text in ours, circuit.detector_error_model(decompose_errors=True), circuit.detector_error_model():
+        assert missed(read(text), "clusters") == missed(read(text), "matching") == 0
+
+
+@pytest.mark.parametrize("d", [3, 5])
+@pytest.mark.parametrize("basis", "XZ")
+def test_every_single_line_of_sdims_model_is_corrected_at_distance_3(d, basis, as_lines):
+    model = wigsim.error_model(wigsim.gen("surface", d, distance=3, rounds=2, noise=1e-4, basis=basis))
+    assert missed(as_lines(model), "clusters") == 0
+
+
+@pytest.mark.parametrize("p", [1e-7, 1e-5])
+@pytest.mark.parametrize("task", TASKS)
+def test_every_single_fault_is_corrected_with_y_errors_of_their_own(task, p, cli):
+    lines = []
+    for line in str(surface(task, 2e-6)).splitlines():
+        lines += [line, *[f"Y_ERROR({p}) {line.partition(')')[2]}"] * ("DEPOLARIZE2" in line)]
+    model = own("\n".join(lines))
+    assert missed(model, "clusters") == 0
+    # Without correlations, which can make two edges that go with a frequent Y lighter than a rare fault.
+    written = stim.DetectorErrorModel(cli("dem - --format dem", stdin=str(model)).out)
+    matcher, faults = pymatching.Matching.from_detector_error_model(written), single_faults(model)
+    assert np.array_equal(matcher.decode_batch(faults[:, :-1]), faults[:, -1:])
+
+
+@pytest.mark.parametrize("distance", [3, 5])
+def test_a_dem_errs_about_as_often_as_its_circuit_and_no_more_than_pymatching(distance, read):
+    circuit = surface("rotated_memory_x", 0.004, distance=distance)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    shots = wigsim.detect(own(circuit), 60_000, seed=1)
+    plain = (pymatching.Matching.from_detector_error_model(dem).decode_batch(shots[0]) != shots[1]).sum()
+    for name in "clusters", "matching":
+        direct, stored = (errors(model, name, *shots).sum() for model in (own(circuit), read(dem)))
+        assert direct > 50 and stored < 1.1 * max(direct, plain)
+
+
+def test_an_undecomposed_dem_is_written_with_the_edges_of_stims_decomposition(cli):
+    circuit = surface("rotated_memory_x", 1e-3)
+    ours = cli("dem - --format dem", stdin=str(circuit.detector_error_model())).out
+
+    def pairs(text):
+        lines = (line.partition(" ")[2] for line in str(text).splitlines() if line.startswith("error"))
+        return {part for line in lines for part in line.split(" ^ ") if part.count("D") == 2}
+
+    assert pairs(ours) == pairs(circuit.detector_error_model(decompose_errors=True).flattened())
+
+
+HINTED = """repeat 2 {
+    error(0.1) D0 D1 ^ D2 D3 L0
+    error(0.2) D0
+    shift_detectors 4
+}"""
+
+
+def test_matching_takes_hinted_parts_that_are_no_errors_of_the_model(read):
+    dem, model = stim.DetectorErrorModel(HINTED), read(HINTED)
+    shots = dem.compile_sampler(seed=1).sample(500)[0]
+    theirs = pymatching.Matching.from_detector_error_model(dem).decode_batch(shots)
+    decoder = wigsim.decoder(model, "matching")
+    for each in decoder, pickle.loads(pickle.dumps(decoder)):
+        assert theirs.any() and np.array_equal(each.decode(shots), theirs)
+
+
+def test_hinted_parts_are_written_again_and_stay_one_fault(read, cli):
+    result = cli("dem - --format dem", stdin=HINTED)
+    assert "error(0.1) D4 D5 ^ D6 D7 L0" in result.out and not result.err
+    hinted, plain = read(HINTED), read(HINTED.replace("^", ""))
+    assert str(hinted) == str(plain) and hinted.matrices()[0].shape == (8, 4)
+    assert "belief" in repr(wigsim.decoder(hinted))
+
+
+@pytest.mark.parametrize("targets", ["D0 D1 D2 D3", "D0 D1 D2 ^ D3"])
+def test_matching_refuses_an_error_whose_hint_has_no_edges(targets, read):
+    with pytest.raises(wigsim.CircuitError, match=":2:1: "):
+        wigsim.decoder(read(f"error(0.1) D4 D5 ^ D6 D7\nerror(0.1) {targets}"), "matching")
+
+
+def test_the_refusal_says_whose_detectors_the_edges_must_be_on():
+    with pytest.raises(wigsim.CircuitError, match="at most two of its own detectors"):
+        wigsim.decoder(hamming(2), "clusters")
