@@ -84,6 +84,16 @@ def test_every_single_fault_is_corrected_with_y_errors_of_their_own(task, p, cli
     assert np.array_equal(matcher.decode_batch(faults[:, :-1]), faults[:, -1:])
 
 
+@pytest.mark.parametrize("p", [1e-7, 1e-5])
+@pytest.mark.parametrize("d", [2, 3, 4])
+def test_every_single_fault_is_corrected_with_fixed_products_of_x_and_z(d, p):
+    lines = []
+    for line in str(wigsim.gen("surface", d, distance=3, noise=2e-6, basis="Z")).splitlines():
+        targets = line.partition(")")[2].split() if "DEPOLARIZE2" in line else []
+        lines += [line, *(f"E({p}) X{q} Z{q}" for q in targets)]
+    assert missed(wigsim.error_model(wigsim.parse("\n".join(lines))), "clusters") == 0
+
+
 @pytest.mark.parametrize("distance", [3, 5])
 def test_a_dem_errs_about_as_often_as_its_circuit_and_no_more_than_pymatching(distance, read):
     circuit = surface("rotated_memory_x", 0.004, distance=distance)

@@ -35,6 +35,8 @@ class Halves:
         self.sizes = sums(vectors.columns < model.detectors, vectors.bounds)
         self.singles = np.flatnonzero(self.sizes == 1)
         self.found = self._within_mechanisms(uses, mechanisms)
+        if model.d > 2:
+            self.found[self._spanned(uses, mechanisms)] = True
         self.found[self._rivalled()] = True
         self.found[self._misleading()] = True
 
@@ -65,6 +67,23 @@ class Halves:
         is_whole = np.bincount(uses[pairs][~has_both], minlength=len(self.sizes)) > 0
         found: Array = (self.sizes == 2) & ~is_whole
         return found
+
+    def _spanned(self, uses: Array, mechanisms: Array) -> Array:
+        """The edges that only mechanisms of one vector have, while another mechanism has both halves.
+
+        Above d=2 that one has every combination, alone and beside its other edges. The edge would fit only one
+        of those, and draw the rest astray.
+        """
+        is_company = np.bincount(mechanisms)[mechanisms] > 1
+        pairs = self._with_halves(np.setdiff1d(self._pairs(), uses[is_company]))
+        if not len(pairs):
+            return pairs
+        is_half, having = self.sizes[uses] == 1, defaultdict[int, set[int]](set)
+        for (end,), mechanism in zip(
+            self._ends(uses[is_half], 1).tolist(), mechanisms[is_half].tolist(), strict=True
+        ):
+            having[end].add(mechanism)
+        return pairs[[not having[u].isdisjoint(having[v]) for u, v in self._ends(pairs, 2).tolist()]]
 
     def _rivalled(self) -> Array:
         """The rare edges that are no likelier than another on the same detectors.
