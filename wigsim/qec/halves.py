@@ -71,8 +71,8 @@ class Halves:
     def _spanned(self, uses: Array, mechanisms: Array) -> Array:
         """The edges that only mechanisms of one vector have, while another mechanism has both halves.
 
-        Above d=2 that one has every combination, alone and beside its other edges. The edge would fit only one
-        of those, and draw the rest astray.
+        Above d=2 that one has every combination, alone and beside its other edges. The edge would fit only
+        one of those, and draw the rest astray.
         """
         is_company = np.bincount(mechanisms)[mechanisms] > 1
         pairs = self._with_halves(np.setdiff1d(self._pairs(), uses[is_company]))
