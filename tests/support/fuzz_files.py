@@ -181,7 +181,7 @@ def plot_case(rng):
 
 @_in_a_folder
 def resume_case(rng):
-    """A file that is refused stays as it was. One that is taken has the task's shots, and opens again."""
+    """A refused file keeps its whole lines. One that is taken has the task's shots, and opens again."""
     Path("0.2.0.qdem").write_bytes((_RELEASED / "0.2.0.qdem").read_bytes())
     header, *rows = _results(rng, ours=0.9).splitlines(True)
     text = header + "".join(rows[-4:])
@@ -190,7 +190,8 @@ def resume_case(rng):
     (path := Path("r.csv")).write_bytes(data)
     line = "collect 0.2.0.qdem --decoder exact --max-shots 220 --seed 1 --threads 1 -o r.csv"
     if _command(line) is None:
-        assert path.read_bytes() == data
+        whole, after = data[: data.rfind(b"\n") + 1], path.read_bytes()
+        assert after.startswith(whole) and (data + b"\n").startswith(after)
         return False
     data = path.read_bytes()
     assert _command(line) is not None and path.read_bytes() == data

@@ -61,6 +61,14 @@ def test_what_cannot_be_added_to_is_refused_and_untouched(content, tmp_path):
     assert path.read_bytes() == content
 
 
+@pytest.mark.parametrize(("old", "new"), [("none", "mine"), ('""k""', '""key""')])
+def test_no_row_is_added_to_a_task_whose_rows_were_edited(old, new, tmp_path):
+    (path := tmp_path / "r.csv").write_bytes(edited := (HEADER + line_of(FIRST).replace(old, new)).encode())
+    with pytest.raises(CircuitError, match="task a was changed in the file"):
+        go_on(path)
+    assert path.read_bytes() == edited
+
+
 def test_a_second_writer_is_refused_until_the_first_has_ended(tmp_path):
     with journal(str(path := tmp_path / "r.csv"), Ledger(), print) as append:
         append(FIRST)

@@ -77,6 +77,7 @@ def _lock(file: BinaryIO, path: str, notice: Callable[[str], None]) -> None:
 class _Journal:
     def __init__(self, file: BinaryIO, path: str, ledger: Ledger, notice: Callable[[str], None]) -> None:
         self.file, self.path, self.synced = file, os.path.abspath(path), time.monotonic()
+        self.ledger = ledger
         file.seek(0)
         (reader := Reader(path, ledger, notice)).read(file)
         self.columns, self.size = reader.columns or COLUMNS, file.seek(0, os.SEEK_END)
@@ -102,6 +103,10 @@ class _Journal:
         return self.file.read(count)
 
     def append(self, entry: Entry) -> None:
+        # Rows that share an id and disagree would make the file unreadable.
+        if (known := self.ledger.get(key := entry.task.strong_id)) and known.task != entry.task:
+            problem = f"{self.path}: the decoder or the metadata of task {key[:12]} was changed in the file"
+            raise CircuitError(problem, "restore or delete the rows whose strong_id begins so")
         status = os.fstat(self.file.fileno())
         if not os.path.exists(self.path) or not os.path.samestat(status, os.stat(self.path)):
             raise CircuitError(
