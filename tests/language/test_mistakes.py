@@ -99,7 +99,7 @@ CHP = [
      "this expression is not linear: it multiplies two records"),
     ('#\nM 0\nDETECTOR expr="rec[0] + 1"', 3, 16, "this expression is not linear: it has a constant term"),
     ('#\nM 0\nDETECTOR expr="exit(1)"', 3, 16, "this expression is not a linear sum of records"),
-    ('#\nM 0\nDETECTOR expr="rec[1]"', 3, 16, "rec[1] is not measured yet: there is 1 record so far"),
+    ('#\nM 0\nDETECTOR expr="rec[1]"', 3, 16, "rec[1] is not measured yet: there are 1 records"),
     ('#\nM 0\nD expr="rec[0] % 3"', 3, 16, "this expression is not linear: it has % 3, and d is 9"),
     ('#\nM 0\nD expr="0 * (rec[0] % 2)"', 3, 21, "this expression is not linear: it has % 2, and d is 9"),
     ('#\nM 0\nD expr="9 % rec[0]"', 3, 11, "% needs a number after it, other than 0"),

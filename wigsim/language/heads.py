@@ -51,7 +51,7 @@ def exponent(power: str) -> int:
 def gate_of(statement: Statement) -> tuple[Gate, int]:
     name = statement.name
     if any(statement.arguments) and name.upper() in angles.WITH_ANGLE:
-        raise Mistake(name, f"{name} takes no angle", angles.WITH_ANGLE[name.upper()])
+        raise Mistake(name, f"{name} with an angle is not a Clifford gate", angles.WITH_ANGLE[name.upper()])
     if found := find(name):
         return found
     if advice := angles.stand_in(name.upper()):

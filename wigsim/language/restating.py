@@ -262,7 +262,9 @@ def _terms(text: str, scope: Scope) -> list[Operand]:
     operands = []
     for index, coefficient in total.terms.items():
         if index >= scope.records:
-            raise Mistake(text, f"rec[{shorten(index)}] is not measured yet: {scope.so_far}")
+            raise Mistake(
+                text, f"rec[{shorten(index)}] is not measured yet: there are {scope.records} records"
+            )
         record = respell(text, f"rec[{index if index < 0 else index - scope.records}]")
         size = str(abs(coefficient) % scope.d)
         operands.append(Operand([Atom(size), Atom(record)], "-" if coefficient < 0 else ""))

@@ -17,13 +17,12 @@ from wigsim.qec.statistics import interval
 @style
 def histogram(data: Histogram, footer: str, kind: str) -> bytes:
     rows = len(data.counts)
-    heights = [1.3 + rows * (0.35 if rows < 16 else 0.16)] * data.has_bars
+    heights = [1.3 + rows * (0.35 if rows < 16 else 0.16)]
     heights += [2.8] * bool(data.caption)
     figure = Figure((7.5, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).ravel()
     parts[0].suptitle("\n".join(filter(None, [footer, data.caption])), fontsize=9)
-    if data.has_bars:
-        _outcomes(parts[0].subplots(), data)
+    _outcomes(parts[0].subplots(), data)
     if data.caption:
         _each_column(parts[-1].subplots(), data)
     return saved(figure, kind)

@@ -36,11 +36,6 @@ class Histogram:
     caption: str
 
     @property
-    def has_bars(self) -> bool:
-        """Not if there were too many outcomes, and none of them came twice."""
-        return bool(self.counts or not self.caption)
-
-    @property
     def chances(self) -> list[float]:
         """The exact probability of each row."""
         return [float(self.exact.probability(row)) for row in self.outcomes.tolist()] if self.exact else []
@@ -52,14 +47,17 @@ class Histogram:
         if not complete or len(keys) > ALL_ROWS:
             # Among equals, the first in order would all begin with zeros, and look like a pattern.
             top = np.lexsort((np.random.default_rng(0).permutation(len(keys)), -counts))[:_COMMONEST]
-            top = top[counts[top] > 1]  # an outcome that came once is no commoner than any other
+            repeated = top[counts[top] > 1]  # an outcome that came once is no commoner than any other
+            top = repeated if len(repeated) else top
             among = f"the {'' if complete else 'first '}{len(keys):,} outcomes seen"
             if exact:
                 size = words.product(exact.powers) if isinstance(exact, Distribution) else f"{exact.size:,}"
                 among += f" (of {size} possible)"
             caption = f"The {len(top)} commonest of {among}."
-            if len(top) < _COMMONEST:
-                caption = f"{f'Only {len(top)}' if len(top) else 'None'} of {among} came more than once."
+            if not len(repeated):
+                caption = f"None of {among} came more than once; these are {len(top)} at random."
+            elif len(top) < _COMMONEST:
+                caption = f"Only {len(top)} of {among} came more than once."
             return cls(sketch, names, sketch.keys.outcomes(keys[top]), counts[top].tolist(), exact, caption)
         outcomes = sketch.keys.outcomes(keys)
         if not exact or not 0 < exact.size <= ALL_ROWS:
@@ -128,8 +126,7 @@ def view(histogram: Histogram, width: int) -> Iterator[RenderableType]:
         table.add_row(*cells)
     if histogram.caption:
         yield Text(f"Too many outcomes to list. {histogram.caption}")
-    if histogram.has_bars:
-        yield table
+    yield table
     if counts and shown < sketch.keys.columns:
         yield Text(
             f"Outcomes are cut to {shown} of {sketch.keys.columns:,} records; --columns picks some.", "dim"

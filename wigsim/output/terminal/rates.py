@@ -54,7 +54,9 @@ def view(rates: Rates, width: int) -> Iterator[RenderableType]:
             f"No detector fired in {quiet} of the shots.\n",
         )
         busiest = detectors[np.argsort(-rates.events[detectors], kind="stable")[:_SHOWN]]
-        if mean:
+        if mean and len(busiest) == len(detectors):
+            yield from _table(rates, busiest, "detector", "fired", width)
+        elif mean:
             yield from _table(rates, busiest[rates.events[busiest] > 0], "busiest", "fired", width)
     if len(observables) and rates.shots:
         yield from _table(rates, observables[:_SHOWN], "observable", "flipped", width)
