@@ -414,7 +414,7 @@ class Writer:
         qudits = self.rng.sample(range(self.n), self.n)
         lines = [f"{self.named('M', self.home[q])}{self.misread()} {q}" for q in qudits[: self.reads]]
         if self.reads < self.n:
-            lines[-1] = f"MPP {self.observable(qudits[1:])}"
+            lines[-1] = f"MPP {self.observable(qudits[self.reads - 1 : self.reads + 1])}"
         return [self.recorded(place, line) for line in lines]
 
     def detector(self, place):

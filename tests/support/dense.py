@@ -95,12 +95,39 @@ def matrix(name, d, argument=None):
 
 
 def power(unitary, k):
-    return matrix_power(unitary if k >= 0 else unitary.conj().T, abs(k))
+    base, rows = unitary if k >= 0 else unitary.conj().T, np.arange(len(unitary))
+    if np.count_nonzero(base) > len(base) or abs(k) > len(base):
+        return matrix_power(base, abs(k))
+    # With one entry in each row, following it k times is quicker than any product of large matrices.
+    sources, columns, entries = abs(base).argmax(axis=1), rows, 1
+    for _ in range(abs(k)):
+        columns, entries = sources[columns], entries * base[columns, sources[columns]]
+    result = np.zeros_like(base)
+    result[rows, columns] = entries
+    return result
 
 
 @lru_cache(maxsize=256)
 def gate(name, d, argument, k):
     return power(matrix(name, d, argument), k)
+
+
+@lru_cache(maxsize=2048)
+def shuffle(text, n, d):
+    """A product of Paulis takes each amplitude from one place, and gives it a phase: the places and phases."""
+    probes = np.array([np.ones(d**n), np.arange(d**n)]).reshape(2, *(d,) * n)
+    for letter, qudit, k in reversed(re.findall(r"([XYZ])(\d+)(?:\^(-?\d+))?", text)):
+        probes = act(gate(letter, d, None, int(k or 1)), [int(qudit)], probes)
+    phases, places = probes.reshape(2, -1)
+    return np.rint((places / phases).real).astype(int), phases
+
+
+def act(unitary, qudits, states):
+    """The first axis of `states` counts them, and each of the others is a qudit."""
+    axes = [1 + q for q in qudits]
+    order = [axis for axis in range(states.ndim) if axis not in axes] + axes
+    moved = states.transpose(order)
+    return (moved.reshape(-1, len(unitary)) @ unitary.T).reshape(moved.shape).transpose(np.argsort(order))
 
 
 class Dense:
@@ -113,17 +140,10 @@ class Dense:
         self.labels = {}
         self.forced = []  # records that are post-selected, without renormalising
 
-    def act(self, unitary, qudits, states=None):
-        states = self.states if states is None else states
-        axes, last = [1 + q for q in qudits], range(-len(qudits), 0)
-        moved = np.moveaxis(states, axes, last)
-        return np.moveaxis((moved.reshape(-1, len(unitary)) @ unitary.T).reshape(moved.shape), last, axes)
-
     def product(self, text, states=None):
         states = self.states if states is None else states
-        for letter, qudit, k in reversed(re.findall(r"([XYZ])(\d+)(?:\^(-?\d+))?", text)):
-            states = self.act(gate(letter, self.d, None, int(k or 1)), [int(qudit)], states)
-        return states
+        places, phases = shuffle(text, self.n, self.d)
+        return (states.reshape(-1, len(places)).take(places, axis=1) * phases).reshape(states.shape)
 
     def branch(self, children, record=False):
         """Replaces each branch by its children, given as (states, record, fired)."""
@@ -140,12 +160,13 @@ class Dense:
         self.states, self.records, self.fired = states[keep], records[keep], fired[keep]
 
     def norms(self, states):
-        return (abs(states) ** 2).sum(axis=tuple(range(1, self.n + 1)))
+        rows = states.reshape(-1, self.d**self.n)
+        return np.einsum("ij,ij->i", rows.conj(), rows).real
 
     def project(self, text, states):
         """The parts of the states that have the eigenvalue ω^m of a product, for each m."""
         powers = itertools.accumulate(range(1, self.d), lambda s, _: self.product(text, s), initial=states)
-        return np.fft.fft(list(powers), axis=0) / self.d
+        return np.tensordot(gate("H", self.d, None, -1) / np.sqrt(self.d), list(powers), 1)
 
     def measure(self, text, record=True, reset=None):
         """Projects on each eigenvalue ω^m of a product. `reset` is a product that lowers m by 1."""
@@ -199,11 +220,11 @@ class Dense:
             elif name == "HERALDED_ERASE":
                 self.channel(float(argument), self.paulis(group), herald=True)
             elif all(map(str.isdigit, group)):
-                self.states = self.act(gate(name, d, argument, int(k or 1)), list(map(int, group)))
+                self.states = act(gate(name, d, argument, int(k or 1)), list(map(int, group)), self.states)
             else:
                 qudit, control = sorted(group, key=lambda word: not word.isdigit())
                 column = self.labels[control] if control in self.labels else int(control[4:-1])
-                for m in range(d):
+                for m in set(self.records[:, column].tolist()):
                     chosen = self.records[:, column] == m
                     pauli = f"{'X' if name == 'CNOT' else 'Z'}{qudit}^{m * int(k or 1) % d}"
                     self.states[chosen] = self.product(pauli, self.states[chosen])
@@ -213,7 +234,7 @@ class Dense:
 
     def distribution(self):
         total = defaultdict(float)
-        for records, probability in zip(self.records.tolist(), self.norms(self.states), strict=True):
+        for records, probability in zip(self.records.tolist(), self.norms(self.states).tolist(), strict=True):
             total[tuple(records)] += probability
         return dict(total)
 

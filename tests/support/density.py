@@ -9,12 +9,12 @@ import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from support.dense import Dense, gate, groups, power
+from support.dense import Dense, act, gate, groups, power
 
 LARGE = 64
 ROUNDING = 1e-11  # an outcome that is less likely than this counts as impossible
@@ -112,18 +112,23 @@ def columns(block):
     return count
 
 
+@lru_cache(maxsize=256)
+def terms(text):
+    assert not TERM.sub("", text).strip(), text
+    return [((-1) ** signs.count("-") * int(factor or 1), word) for signs, factor, word in TERM.findall(text)]
+
+
 def value(text, history, d):
     """A sum of labels, records and whole numbers."""
-    assert not TERM.sub("", text).strip(), text
     total = 0
-    for signs, factor, word in TERM.findall(text):
+    for factor, word in terms(text):
         if word.isdigit():
             term = int(word)
         elif word.startswith("rec["):
             term = history.records[int(word[4:-1])]
         else:
             term = dict(history.labels).get(word, 0)
-        total += (-1) ** signs.count("-") * int(factor or 1) * term
+        total += factor * term
     return total % d
 
 
@@ -140,7 +145,7 @@ def holds(condition, history, d):
 
 def embed(small, qudits, n, d):
     order = np.argsort([*qudits, *(q for q in range(n) if q not in qudits)])
-    big = np.kron(small, np.eye(d ** (n - len(qudits)))).reshape((d,) * 2 * n)
+    big = (small[:, None, :, None] * np.eye(d ** (n - len(qudits)))[:, None]).reshape((d,) * 2 * n)
     return big.transpose([*order, *(order + n)]).reshape(d**n, d**n)
 
 
@@ -163,12 +168,33 @@ def projectors(text, n, d):
     return np.fft.fft(powers[:d], axis=0) / d
 
 
+@lru_cache(maxsize=256)
 def named(text):
     return sorted({int(q) for _, q, _ in FACTOR.findall(text)})
 
 
 def conjugate(matrix, rho):
     return matrix @ rho @ matrix.conj().T
+
+
+def conjugation(matrix):
+    """`conjugate` as a function of rho. Most gates have one entry in each row, and only move those of rho."""
+    if np.count_nonzero(matrix) > len(matrix):
+        return partial(conjugate, matrix)
+    rows, sources = matrix.nonzero()
+    entries = matrix[rows, sources]
+    places, phases = np.add.outer(sources * len(matrix), sources), np.outer(entries, entries.conj())
+    return lambda rho: rho.take(places) * phases
+
+
+@lru_cache(maxsize=256)
+def gate_action(name, argument, k, qudits, n, d):
+    return conjugation(unitary(name, argument, k, qudits, n, d))
+
+
+@lru_cache(maxsize=256)
+def pauli_action(text, n, d):
+    return conjugation(product(text, n, d))
 
 
 def weight(histories):
@@ -268,10 +294,10 @@ class Density:
         return float(step.argument or 0) * self.noise
 
     def apply(self, rho, step, qudits):
-        return conjugate(unitary(step.name, step.argument, step.k, tuple(qudits), self.n, self.d), rho)
+        return gate_action(step.name, step.argument, step.k, tuple(qudits), self.n, self.d)(rho)
 
     def pauli(self, rho, text):
-        return conjugate(product(text, self.n, self.d), rho)
+        return pauli_action(text, self.n, self.d)(rho)
 
     def phase(self, rho, text, k):
         plus, minus = projectors(text, self.n, self.d)
@@ -435,7 +461,7 @@ class Mixtures(Density):
 
     def apply(self, rho, step, qudits):
         small = gate(step.name, self.d, step.argument, step.k)
-        return Mixture(self.dense.act(small, qudits, rho.vectors), rho.weights)
+        return Mixture(act(small, qudits, rho.vectors), rho.weights)
 
     def pauli(self, rho, text):
         return Mixture(self.dense.product(text, rho.vectors), rho.weights)

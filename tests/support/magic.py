@@ -189,13 +189,6 @@ class MagicWriter(Writer):
         pieces = [self.coin, self.leave, self.plain] if self.branches else [self.tilt, self.plain]
         return block(f"REPEAT {passes}", self.sequence(inner, pieces))
 
-    def readout(self, place):
-        qudits = self.rng.sample(range(self.n), self.n)
-        lines = [f"{self.named('M', self.home[q])}{self.misread()} {q}" for q in qudits[: self.reads]]
-        if self.reads < self.n:
-            lines[-1] = f"MPP {self.observable(qudits[self.reads - 1 : self.reads + 1])}"
-        return [self.recorded(place, line) for line in lines]
-
     def circuit(self, readout=True):
         rng, place = self.rng, Place(self.density.start())
         start = [line for q in range(self.n) for line in self.prepare(place, q)]

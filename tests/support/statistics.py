@@ -6,9 +6,19 @@ from collections import Counter
 import numpy as np
 
 
+def count_rows(samples):
+    """How often each row comes. As bytes, rows are counted several times faster than as tuples."""
+    rows = np.ascontiguousarray(samples)
+    if not rows.size:
+        return Counter(map(tuple, rows.tolist()))
+    counts = Counter(rows.view(f"V{rows[0].nbytes}").ravel().tolist())
+    distinct = np.frombuffer(b"".join(counts), rows.dtype).reshape(len(counts), -1)
+    return Counter(dict(zip(map(tuple, distinct.tolist()), counts.values(), strict=True)))
+
+
 def assert_frequencies(samples, probabilities):
     """No impossible outcome, and a chi-squared that is not too large."""
-    counts, shots = Counter(map(tuple, np.asarray(samples).tolist())), len(samples)
+    counts, shots = count_rows(samples), len(samples)
     assert not counts.keys() - probabilities.keys(), "an impossible outcome"
     cells = [(counts[outcome], shots * p) for outcome, p in probabilities.items()]
     rare = [cell for cell in cells if cell[1] < 5]
