@@ -1,15 +1,22 @@
+import gc
 import io
 import os
 import shlex
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; the tests already fill every core
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some 200 processes would compile wigsim again
 
 from wigsim import kernels
 from wigsim.cli import execute
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the tests and the peers' modules stay to the end, so no collection need look at them
 
 
 @pytest.fixture(params=["numpy", "plain", "avx2"])
@@ -19,6 +26,19 @@ def backend(request, monkeypatch):
         pytest.skip(f"the {request.param} kernels cannot run here")
     monkeypatch.setenv("WIGSIM_BACKEND", request.param)
     return request.param
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def twin(request, monkeypatch):
+    """For a slow test: runs it on NumPy, and on one instruction set, which differs from case to case.
+
+    The instruction sets share their source, and other tests hold them to the very same shots.
+    """
+    names = ["numpy"] if request.param == "numpy" else kernels.available()[1:]
+    if not names:
+        pytest.skip("the kernels are not compiled")
+    monkeypatch.setenv("WIGSIM_BACKEND", name := names[zlib.crc32(request.node.name.encode()) % len(names)])
+    return name
 
 
 @pytest.fixture(params=["tableau", "points"])

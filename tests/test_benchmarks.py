@@ -5,6 +5,7 @@ import re
 from click.testing import CliRunner
 
 from benchmarks.__main__ import PAGES, main
+from benchmarks.timing import least_seconds
 
 
 def run(*arguments):
@@ -15,7 +16,11 @@ def rows(result):
     return re.findall(r"(?m)^\| `(.*?)` \|", result.output)
 
 
-def test_a_row_or_a_file_runs_alone(tmp_path):
+def test_a_row_or_a_file_runs_alone(tmp_path, monkeypatch):
+    for module in "rows", "reading", "studies":
+        monkeypatch.setattr(
+            f"benchmarks.{module}.least_seconds", lambda *calls, **_: least_seconds(*calls, runs=1)
+        )
     (tmp_path / "a.stim").write_text("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n")
     (tmp_path / "b.qd").write_text("MUL(2) 0\nM 0\n")
     result = run("engines-bell-*", tmp_path / "a.stim", "--d", 2)

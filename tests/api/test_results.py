@@ -72,7 +72,7 @@ def test_the_engines_agree_on_partly_random_circuits_at_a_large_d(d):
 
 
 @pytest.mark.parametrize("d", [2, 3, 5, 6, 7, 11, 100, 127, 129, 255, 257])
-def test_random_digits_are_unbiased_and_independent(d, engine, backend):
+def test_random_digits_are_unbiased_and_independent(d, engine, twin):
     out = wigsim.sample(wigsim.parse("REPEAT 100 {\nH 0\nM 0\n}", d), 20_000, d, engine=engine)
     expected = out.size / d
     chi_squared = ((np.bincount(out.ravel(), minlength=d) - expected) ** 2 / expected).sum()
@@ -102,8 +102,9 @@ def test_rejected_words_leave_no_bias_in_byte_lanes():
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 257])
-def test_a_shot_depends_only_on_the_seed_and_its_number(d, engine, backend):
-    text = "REPEAT 30 {\nH 0\nP 0\nCNOT 0 1\nDEPOLARIZE2(0.1) 0 1\nM(0.01) 0 1 2 3 4 5 6 7\n}"
+def test_a_shot_depends_only_on_the_seed_and_its_number(d, engine, backend, monkeypatch):
+    monkeypatch.setattr("wigsim.engine.batches._BATCH_BYTES", 2**18)  # so that there are several batches
+    text = "REPEAT 5 {\nH 0\nP 0\nCNOT 0 1\nDEPOLARIZE2(0.1) 0 1\nM(0.01) 0 1 2 3 4 5 6 7\n}"
     circuit = wigsim.parse(text, d)
     whole = wigsim.sample(circuit, 20_000, 7, engine=engine, threads=1)
     assert (wigsim.sample(circuit, 20_000, 7, engine=engine, threads=3) == whole).all()

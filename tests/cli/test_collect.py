@@ -95,13 +95,13 @@ def test_a_task_that_fails_is_reported_and_the_others_go_on(cli, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 @compiled
-def test_the_same_command_goes_on_after_an_interruption(stop, uninterrupted, tmp_path):
+def test_the_same_command_goes_on_after_an_interruption(stop, uninterrupted, cli, tmp_path):
     process = start(*SLOW.split(), "-o", path := tmp_path / "r.csv", env=TESTS)
     wait_for(lambda: path.exists() and path.read_text().count("\n") > 1)
     process.send_signal(stop)
     assert finish(process) == (-9 if stop == signal.SIGKILL else 128 + stop, b"", b"")
     assert by_sinter(path) != uninterrupted
-    assert finish(start(*SLOW.split(), "-o", path, env=TESTS)) == (0, b"", b"")
+    assert cli(SLOW, "-o", path) == (0, b"", "")
     assert by_sinter(path) == uninterrupted
 
 

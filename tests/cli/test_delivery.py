@@ -114,7 +114,8 @@ def test_an_outcome_that_came_once_is_not_among_the_commonest(
     assert [int(count) for count in re.findall(r"(\d+) +[0-9.]+%", out)] == repeated
     assert re.search(f"{caption} .*{len(counts)} outcomes seen", " ".join(out.split()))
     assert max(map(len, out.splitlines())) <= width
-    assert cli("run - -d 3 --shots 600 --seed 1 -o", tmp_path / "a.svg", stdin=text).code == 0
+    if width == 40:  # a figure does not depend on it
+        assert cli("run - -d 3 --shots 600 --seed 1 -o", tmp_path / "a.svg", stdin=text).code == 0
 
 
 @pytest.mark.parametrize("text", ["REPEAT 300 {\nH 0\nR 0\n}\nM 0", "H 0\nREPEAT 25 {\nM 0\n}"])

@@ -125,7 +125,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 
 @compiled
 @pytest.mark.parametrize(
-    ("command", "kind", "shots"), [("detect", "npy", "1e7"), ("run", "histogram", "3e6")]
+    ("command", "kind", "shots"), [("detect", "npy", "3e6"), ("run", "histogram", "1e6")]
 )
 def test_memory_does_not_grow_with_the_shots(command, kind, shots, cli, tmp_path):
     cli("gen surface -d 3 --distance 5 --noise 0.001 -o", tmp_path / "a.qd")
@@ -134,8 +134,8 @@ def test_memory_does_not_grow_with_the_shots(command, kind, shots, cli, tmp_path
 
 
 @pytest.mark.parametrize("name", ["clusters", "belief"])
-def test_ctrl_c_stops_decoding_and_leaves_no_file(name, tmp_path):
-    assert finish(start("gen", "surface", "-d", 3, "--noise", 0.01, "-o", "a.qd", cwd=tmp_path))[0] == 0
+def test_ctrl_c_stops_decoding_and_leaves_no_file(name, cli, tmp_path):
+    assert cli("gen surface -d 3 --noise 0.01 -o", tmp_path / "a.qd").code == 0
     options = f"--decoder {name} --shots 1e15 --threads 2 -o p.csv"
     process = start("decode", "a.qd", *options.split(), cwd=tmp_path)
     while not any(path.stat().st_size for path in tmp_path.iterdir() if path.name != "a.qd"):

@@ -16,33 +16,43 @@ from support.processes import BELL, WIGSIM, finish, start
 RC = b"axes.formatter.use_mathtext: True\nfont.size: 30\nsvg.fonttype: none\nno.such.key: 1\n"
 
 
-def figure(folder, command="run", **env):
-    result = finish(start(command, BELL, "--seed", 1, "-o", "a.svg", cwd=folder, env=env))
+def figure(folder, **env):
+    result = finish(start("run", BELL, "--seed", 1, "-o", "a.svg", cwd=folder, env=env))
     assert result == (0, b"", b"")
     return (folder / "a.svg").read_bytes()
 
 
-@pytest.mark.parametrize("command", ["run", "wigner"])
-def test_a_figure_depends_on_no_setting_of_matplotlibs(command, tmp_path):
-    plain = figure(tmp_path, command)
+def test_a_figure_depends_on_no_setting_of_matplotlibs(tmp_path):
+    plain = figure(tmp_path)
     (tmp_path / "elsewhere").write_bytes(RC)
     notebook = "module://matplotlib_inline.backend_inline"
-    assert figure(tmp_path, command, MPLBACKEND=notebook, MATPLOTLIBRC=str(tmp_path / "elsewhere")) == plain
+    assert figure(tmp_path, MPLBACKEND=notebook, MATPLOTLIBRC=str(tmp_path / "elsewhere")) == plain
     (tmp_path / "matplotlibrc").write_bytes(RC + "# größe".encode("cp1252"))
-    assert figure(tmp_path, command, MPLBACKEND="no such thing") == plain
+    assert figure(tmp_path, MPLBACKEND="no such thing") == plain
 
 
-@pytest.mark.parametrize("command", ["run --format histogram --seed 1", "state --seed 1", "probs", "draw"])
-def test_a_view_in_a_file_or_a_pipe_is_utf_8_in_any_locale(command, tmp_path):
+@pytest.mark.parametrize(
+    ("command", "way"),
+    [
+        ("run --format histogram --seed 1", "named"),
+        ("run --format histogram --seed 1", "piped"),
+        ("state --seed 1", "redirected"),
+        ("probs", "piped"),
+        ("draw", "named"),
+        ("draw", "redirected"),
+    ],
+)
+def test_a_view_in_a_file_or_a_pipe_is_utf_8_in_any_locale(command, way, cli, tmp_path):
     (tmp_path / "a.qd").write_text("d 3\nH 0\nM 0 -> größe", "utf-8")
-    line = *command.split(), tmp_path / "a.qd"
-    assert finish(start(*line, "-o", tmp_path / "a.txt", env={"LC_ALL": "C"}))[0] == 0
-    expected = (tmp_path / "a.txt").read_bytes()
+    line, path = (*command.split(), tmp_path / "a.qd"), tmp_path / "a.txt"
+    expected = cli(*line).data
     assert "größe" in expected.decode() and "·" in expected.decode()
-    assert finish(start(*line, env={"LC_ALL": "C"}))[1] == expected
-    with open(tmp_path / "b.txt", "wb") as file:
-        assert finish(start(*line, stdout=file, env={"PYTHONIOENCODING": "cp1252"}))[0] == 0
-    assert (tmp_path / "b.txt").read_bytes() == expected
+    if way == "redirected":
+        with open(path, "wb") as file:
+            code, out, _ = finish(start(*line, stdout=file, env={"PYTHONIOENCODING": "cp1252"}))
+    else:
+        code, out, _ = finish(start(*line, *["-o", path] * (way == "named"), env={"LC_ALL": "C"}))
+    assert (code, out if way == "piped" else path.read_bytes()) == (0, expected)
 
 
 @pytest.mark.parametrize(

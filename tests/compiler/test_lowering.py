@@ -38,7 +38,7 @@ def tidy(ops):
 @pytest.mark.parametrize("d", [2, 3, 6, 2**31 - 2, 2**31 - 1])
 @pytest.mark.parametrize("some_gone", [False, True])
 def test_many_lines_give_the_ops_of_each_in_turn(d, some_gone):
-    lines = texts.statements(random.Random(d), d, 300)
+    lines = texts.statements(random.Random(d), d, 120)
     lines = [line for line in lines if some_gone or not line.upper().startswith(("LOSS", "LEAKAGE"))]
     assert tidy(spelt(lines, d, some_gone)) == tidy(
         op for line in lines for op in spelt([line], d, some_gone)

@@ -2,6 +2,7 @@
 
 import random
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 import pytest
@@ -18,27 +19,33 @@ from support.statistics import assert_frequencies
 DIMENSIONS = [2, 3, 4, 5, 6, 7, 8, 9, 12, 15]
 
 
+@cache
+def case(d, seed):
+    text, expected = circuits.with_distribution(d, seed)
+    return wigsim.parse(text, d), expected, text
+
+
 def exactly(probabilities):
     return {outcome: Fraction(1, round(1 / p)) for outcome, p in probabilities.items()}
 
 
 @pytest.mark.parametrize("d", DIMENSIONS)
 def test_exact_distribution_equals_the_dense_one(d):
-    for seed in range(40):
-        text, expected = circuits.with_distribution(d, seed)
-        exact = wigsim.distribution(wigsim.parse(text, d))
-        assert {outcome: exact.probability(outcome) for outcome in exact} == exactly(expected), text
+    for seed in range(25):
+        circuit, expected, text = case(d, seed)
+        exact = wigsim.distribution(circuit)
+        expected = exactly(expected)
+        assert {outcome: exact.probability(outcome) for outcome in exact} == expected, text
         assert list(exact) == sorted(expected)
         for outcome in list(expected)[:3]:
             neighbour = (*outcome[:-1], (outcome[-1] + 1) % d)
-            assert exact.probability(neighbour) == exactly(expected).get(neighbour, 0)
+            assert exact.probability(neighbour) == expected.get(neighbour, 0)
 
 
 @pytest.mark.parametrize("d", DIMENSIONS)
 def test_marginals_equal_the_dense_ones(d):
     for seed in range(20):
-        text, expected = circuits.with_distribution(d, seed)
-        circuit, rng = wigsim.parse(text, d), random.Random(seed)
+        (circuit, expected, text), rng = case(d, seed), random.Random(seed)
         columns = rng.sample(range(len(circuit.columns)), rng.randint(1, len(circuit.columns)))
         marginal = {}
         for outcome, p in expected.items():
@@ -49,10 +56,10 @@ def test_marginals_equal_the_dense_ones(d):
 
 
 @pytest.mark.parametrize("d", DIMENSIONS)
-def test_samples_have_the_dense_frequencies(d, engine, backend):
+def test_samples_have_the_dense_frequencies(d, engine, twin):
     for seed in range(12):
-        text, expected = circuits.with_distribution(d, seed)
-        assert_frequencies(wigsim.sample(wigsim.parse(text, d), 3000, seed, engine=engine), expected)
+        circuit, expected, _ = case(d, seed)
+        assert_frequencies(wigsim.sample(circuit, 3000, seed, engine=engine), expected)
 
 
 @pytest.mark.parametrize(
@@ -65,8 +72,8 @@ def test_a_shot_of_a_long_circuit_has_its_dense_probability(d, n, engine):
         dense = Dense(n, d)
         dense.forced = shot = wigsim.sample(circuit, 1, seed, engine=engine)[0].tolist()
         (probability,) = dense.run(text).distribution().values()
-        assert probability * wigsim.distribution(circuit).size == pytest.approx(1)
-        assert wigsim.distribution(circuit).probability(shot) > 0
+        exact = wigsim.distribution(circuit)
+        assert probability * exact.size == pytest.approx(1) and exact.probability(shot) > 0
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 7])

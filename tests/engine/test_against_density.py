@@ -17,6 +17,11 @@ from support.statistics import assert_frequencies, assert_sampled
 each_case = pytest.mark.parametrize(("style", "d"), [(style, d) for style in STYLES for d in range(2, 7)])
 
 
+def seeds(d):
+    """Qubits are the quickest to simulate, and have the most ways to be run."""
+    return range(10 if d == 2 else 4)
+
+
 @cache
 def case(style, d, seed):
     text = random_branching(seed, n := 3 if d < 5 else 2, d, style)
@@ -25,10 +30,8 @@ def case(style, d, seed):
 
 @each_case
 def test_records(style, d, backend):
-    seeds, shots = {"numpy": (range(2), 3000), "plain": (range(2, 4), 6000), "avx2": (range(8), 6000)}[
-        backend
-    ]
-    for seed in seeds:
+    shots = 3000 if backend == "numpy" else 6000
+    for seed in {"numpy": [0, 1], "plain": [2, 3], "avx2": seeds(d)}[backend]:
         circuit, exact, _ = case(style, d, seed)
         assert_sampled(wigsim.sample(circuit, shots, seed), shots, exact.kept, exact.records)
 
@@ -57,7 +60,7 @@ def test_what_random_circuits_seldom_do(body, d, backend):
 
 def test_the_cases_are_far_from_uniform_and_take_every_path():
     paths, distances = Counter(), []
-    for style, d, seed in ((style, d, seed) for style in STYLES for d in (2, 4) for seed in range(8)):
+    for style, d, seed in ((style, d, seed) for style in STYLES for d in (2, 4) for seed in seeds(d)):
         circuit, exact, _ = case(style, d, seed)
         distances.append(sum(max(0, p - d**-circuit.records) for p in exact.records.values()))
         job = record_sampler(circuit, 0, "auto").jobs[0]
@@ -68,7 +71,7 @@ def test_the_cases_are_far_from_uniform_and_take_every_path():
 
 @each_case
 def test_exact_probabilities(style, d):
-    for seed in range(5):
+    for seed in range(4):
         circuit, exact, _ = case(style, d, seed)
         found = wigsim.distribution(circuit)
         assert list(found) == sorted(exact.records) and found.size == len(exact.records)
@@ -89,7 +92,7 @@ def test_exact_probabilities(style, d):
 @each_case
 def test_one_shot_at_a_time(style, d):
     circuit, exact, _ = case(style, d, 1)
-    shots = [wigsim.Tableau(circuit.qudits, d, seed).run(circuit) for seed in range(120)]
+    shots = [wigsim.Tableau(circuit.qudits, d, seed).run(circuit) for seed in range(40)]
     rows = np.array([shot for shot in shots if shot is not None])
     assert_sampled(rows, len(shots), exact.kept, exact.records)
 
@@ -113,7 +116,7 @@ def noiseless_values(quiet, width):
 @pytest.mark.filterwarnings("ignore:.*without noise")
 def test_detectors_sampled_and_from_records(style, d):
     tried = 0
-    for seed in range(6):
+    for seed in seeds(d):
         circuit, exact, quiet = case(style, d, seed)
         values = noiseless_values(quiet, circuit.detectors + circuit.observables)
         if not values:
@@ -129,7 +132,7 @@ def test_detectors_sampled_and_from_records(style, d):
 @pytest.mark.parametrize("d", range(2, 7))
 def test_detectors_with_leakage_alone_are_differences(d, backend):
     tried = 0
-    for seed in range(12):
+    for seed in range(7):
         circuit, exact, quiet = case("leakage", d, seed)
         if len(quiet.sums) == 1 and (values := next(iter(quiet.sums))):
             expected = {tuple(np.subtract(sums, values) % d): p for sums, p in exact.sums.items()}

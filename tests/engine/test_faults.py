@@ -41,7 +41,7 @@ def loaded(tmp_path, d, columns, lines):
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6])
-def test_late_shots_follow_the_dense_distribution(d, backend, always):
+def test_late_shots_follow_the_dense_distribution(d, twin, always):
     """These circuits have heralds, chains, p = 0 and 1, and noise past full mixing."""
     for seed in range(20):
         text, expected = models.with_detectors(d, seed)
@@ -50,20 +50,23 @@ def test_late_shots_follow_the_dense_distribution(d, backend, always):
 
 @pytest.mark.parametrize("d", [2, 3, 4, 7, 256, 257, 65537])
 @pytest.mark.parametrize("p", [0.002, 0.05])
-def test_the_model_and_points_agree_on_a_code(d, p, backend, always):
+def test_the_model_and_points_agree_on_a_code(d, p, twin, always):
     circuit = wigsim.gen("surface", d=d, distance=3, rounds=2, noise=p)
     ours, theirs = late(circuit, 30_000), np.hstack(wigsim.detect(circuit, 30_000, 1))
 
     def events(shots):
-        a, b = (shots[:, k].astype(int) for k in np.triu_indices(shots.shape[1], 1))
-        return np.hstack([shots == 0, shots == 1, (a > 0) & (a == b), (a > 0) & ((a + b) % d == 0)])
+        columns = np.ascontiguousarray(shots.T)
+        opposites = (-columns.astype(int) % d).astype(shots.dtype)
+        a, b = np.triu_indices(len(columns), 1)
+        pairs = [(columns[a] > 0) & (columns[a] == other[b]) for other in (columns, opposites)]
+        return np.vstack([columns == 0, columns == 1, *pairs]).T
 
     assert_same_rates(events(ours), events(theirs))
 
 
 @pytest.mark.parametrize("d", [2, 3, 5])
 @pytest.mark.parametrize("seed", range(6))
-def test_bands_cases_and_long_vectors_follow_the_model(d, seed, backend, tmp_path):
+def test_bands_cases_and_long_vectors_follow_the_model(d, seed, twin, tmp_path):
     """Each column has five copies, so a vector spans pieces, and a copy must equal its column."""
     rng = random.Random(seed)
     copies = [1, 5][seed % 2]

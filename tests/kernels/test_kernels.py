@@ -138,7 +138,7 @@ def test_drawn_digits_are_uniform_and_independent(d, backend):
 
 
 @pytest.mark.parametrize("p", [1e-4, 0.003, 0.3, 0.97])
-def test_the_gaps_between_faults_are_geometric(p, backend):
+def test_the_gaps_between_faults_are_geometric(p, twin):
     shots = wigsim.sample(
         wigsim.parse(f"X_ERROR({p}) 0\nM 0", 2), int(min(30_000 / p, 2e7)), 1, engine="points"
     )

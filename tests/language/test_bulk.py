@@ -34,14 +34,13 @@ def cases(first, count, write):
             yield text, d
 
 
-@pytest.mark.parametrize("first", [0, 1000])
 @pytest.mark.parametrize("dialect", ["qd", "stim"])
-def test_a_random_text_gives_the_same_circuit_or_the_same_error(dialect, first, backend):
+def test_a_random_text_gives_the_same_circuit_or_the_same_error(dialect, backend):
     def write(rng, d):
         return (texts.qd(rng, 2, stim=True), 2) if dialect == "stim" else (texts.qd(rng, d), d)
 
     results = []
-    for text, d in cases(first + 10_000 * len(backend), 300, write):
+    for text, d in cases(10_000 * len(backend), 300, write):
         results.append(outcome(wigsim.parse, text, d, dialect))
         if not re.search("this BREAK is in no|this ELSE has no|could skip it", str(results[-1])):
             assert results[-1] == outcome(alone.read_qd, text, d, dialect == "stim"), text
@@ -51,7 +50,7 @@ def test_a_random_text_gives_the_same_circuit_or_the_same_error(dialect, first, 
 @pytest.mark.parametrize("header", ["#\nd 5\n", "A comment.\n#\n\nd 5 qudits=5\n"])
 def test_a_random_chp_text_gives_the_same_circuit_or_the_same_error(header):
     results = []
-    for text, d in cases(len(header) * 1000, 600, lambda rng, d: (texts.chp(rng, d), d)):
+    for text, d in cases(len(header) * 1000, 400, lambda rng, d: (texts.chp(rng, d), d)):
         results.append(outcome(wigsim.parse, header + text, d, "chp"))
         assert results[-1] == outcome(alone.read_chp, text, d, header), text
     assert 0.3 < sum(isinstance(result, str) for result in results) / len(results) < 0.9

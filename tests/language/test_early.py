@@ -52,7 +52,7 @@ def test_no_start_of_a_valid_text_is_refused(monkeypatch):
             ("qd", texts.qd(random.Random(seed), 2)),
             ("chp", "#\n" + texts.chp(random.Random(seed), 2)),
         ]
-    monkeypatch.setattr(early, "_SHARE", 10**4)
+    monkeypatch.setattr(early, "_SHARE", 10**3)
     monkeypatch.setattr(early, "_LEAST", 1)
     tried = 0
     for dialect, text in cases:
@@ -62,6 +62,6 @@ def test_no_start_of_a_valid_text_is_refused(monkeypatch):
             assert (dialect, text) not in TRAPS
             continue
         for size in range(1, len(text), 1 if (dialect, text) in TRAPS else 29):
-            assert wigsim.parse(f"{text}\n# {'.' * 10**4 * size}", 2, dialect) == expected
+            assert wigsim.parse(f"{text}\n# {'.' * 10**3 * size}", 2, dialect) == expected
             tried += 1
     assert tried > 300

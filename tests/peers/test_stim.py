@@ -110,7 +110,7 @@ def instruction(rng, name, n, records):
     return "E(0.2) X0\n" * (name == "ELSE_CORRELATED_ERROR") + f"{head} {' '.join(targets)}"
 
 
-def assert_same_statistics(text, engine, seed):
+def assert_same_statistics(text, seed):
     """The rates of each record, of random parities, and of every parity that is fixed without noise."""
     circuit, rng = stim.Circuit(text), np.random.default_rng(seed)
     theirs = circuit.compile_sampler(seed=seed).sample(SHOTS).astype(np.uint8)
@@ -120,11 +120,17 @@ def assert_same_statistics(text, engine, seed):
         if not flow.output_copy().weight and not flow.input_copy().to_numpy()[0].any():
             parities.append(np.bincount(flow.measurements_copy(), minlength=width)[:, None])
     matrix = np.hstack(parities).astype(np.float32)
-    assert_same_rates(wigsim.sample(ours(text), SHOTS, seed, engine=engine) @ matrix % 2, theirs @ matrix % 2)
+
+    def parities_of(shots):
+        return (shots.astype(np.float32) @ matrix).astype(np.int16) & 1 == 1
+
+    parsed, expected = ours(text), parities_of(theirs)
+    for engine in "tableau", "points":
+        assert_same_rates(parities_of(wigsim.sample(parsed, SHOTS, seed, engine=engine)), expected)
 
 
 @pytest.mark.parametrize("name", sorted(DATA.keys() - {"REPEAT"}))
-def test_each_instruction_has_stims_statistics(name, engine):
+def test_each_instruction_has_stims_statistics(name):
     for seed in range(3):
         rng = random.Random(seed)
         pairs = "0 4 1 5 2 6 3 7"
@@ -132,19 +138,19 @@ def test_each_instruction_has_stims_statistics(name, engine):
         before = ["X 8", "H 9", "M 8 9", *(["H 0 1 2 3", "CX " + pairs] if seed else ["RY 0 1", "RX 2"])]
         lines = [instruction(rng, name, 4, 2)] * rng.randint(1, 2)
         assert_same_statistics(
-            "\n".join(before + lines + (reveal if seed else ["MY 0 1", "MX 2", "M 3"])), engine, seed
+            "\n".join(before + lines + (reveal if seed else ["MY 0 1", "MX 2", "M 3"])), seed
         )
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_random_circuits_over_the_whole_instruction_set_agree(seed, engine):
+def test_random_circuits_over_the_whole_instruction_set_agree(seed):
     rng = random.Random(seed)
     quiet = [name for name in DATA if name != "REPEAT" and (seed % 2 or not DATA[name].is_noisy_gate)]
     measuring = [name for name in DATA if DATA[name].produces_measurements]
     lines = [instruction(rng, rng.choice(rng.choice([quiet, quiet, measuring])), 4, 2) for _ in range(40)]
     text = "\n".join(["M 0 1", *lines[:30], "REPEAT[tag] 3 {", *lines[30:], "}", "M 0 1 2 3"])
     text = text if seed % 2 else str(stim.Circuit(text).without_noise())
-    assert_same_statistics(text, engine, seed)
+    assert_same_statistics(text, seed)
     assert wigsim.parse(str(ours(text))) == ours(text)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # most of these detectors are random
@@ -161,11 +167,11 @@ def assert_same_detectors(circuit, seed):
     ["repetition_code:memory", "color_code:memory_xyz"]
     + [f"surface_code:{layout}_memory_{basis}" for layout in ("rotated", "unrotated") for basis in "xz"],
 )
-def test_stims_generated_codes_have_its_rates(family, engine):
+def test_stims_generated_codes_have_its_rates(family):
     kinds = "after_clifford_depolarization before_round_data_depolarization before_measure_flip_probability"
     noise = dict.fromkeys([*kinds.split(), "after_reset_flip_probability"], 0.01)
     circuit = stim.Circuit.generated(family, distance=3, rounds=4, **noise)
-    assert_same_statistics(str(circuit), engine, 1)
+    assert_same_statistics(str(circuit), 1)
     assert_same_detectors(circuit, 1)
 
 
@@ -183,7 +189,7 @@ def test_stim_reads_our_shots(kind, cli, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_detectors_from_records_are_those_of_m2d_also_where_they_are_random(seed, backend):
+def test_detectors_from_records_are_those_of_m2d_also_where_they_are_random(seed, twin):
     rng = random.Random(seed)
     names = [
         sorted(DATA.keys() - {"REPEAT"}),

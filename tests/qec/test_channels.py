@@ -30,7 +30,7 @@ def body(text):
 
 
 @pytest.mark.parametrize("d", DIMENSIONS)
-def test_the_model_has_the_distribution_of_the_dense_simulator(d, backend):
+def test_the_model_has_the_distribution_of_the_dense_simulator(d, twin):
     heads, telling = set(), 0
     for seed in range(30):
         text, expected = models.with_detectors(d, seed)
@@ -43,7 +43,7 @@ def test_the_model_has_the_distribution_of_the_dense_simulator(d, backend):
 
 
 @pytest.mark.parametrize("d", [3, 4, 5])
-def test_a_fault_keeps_its_signs_through_many_gates(d, backend):
+def test_a_fault_keeps_its_signs_through_many_gates(d, twin):
     rng = random.Random(d)
     for _ in range(25):
         there, back = circuits.there_and_back(rng, 2, d, 12)
@@ -54,7 +54,7 @@ def test_a_fault_keeps_its_signs_through_many_gates(d, backend):
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 6])
-def test_a_model_is_sampled_with_that_distribution(d, backend):
+def test_a_model_is_sampled_with_that_distribution(d, twin):
     for seed in range(30):
         text, expected = models.with_detectors(d, seed)
         shots = np.hstack(wigsim.detect(wigsim.error_model(wigsim.parse(text, d)), 4000, seed))

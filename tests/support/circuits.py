@@ -2,7 +2,6 @@
 
 import math
 import random
-from functools import cache
 
 from support.dense import Dense
 
@@ -71,7 +70,6 @@ def monitored(rng, n, d, rounds, resets=True):
     return lines
 
 
-@cache
 def with_distribution(d, seed):
     """A random circuit, and its distribution from the dense simulator."""
     rng = random.Random(f"{d} {seed}")

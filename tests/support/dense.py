@@ -114,7 +114,7 @@ def gate(name, d, argument, k):
 
 @lru_cache(maxsize=2048)
 def shuffle(text, n, d):
-    """A product of Paulis takes each amplitude from one place, and gives it a phase: the places and phases."""
+    """The place from which a product of Paulis takes each amplitude, and the phase that it gives it."""
     probes = np.array([np.ones(d**n), np.arange(d**n)]).reshape(2, *(d,) * n)
     for letter, qudit, k in reversed(re.findall(r"([XYZ])(\d+)(?:\^(-?\d+))?", text)):
         probes = act(gate(letter, d, None, int(k or 1)), [int(qudit)], probes)

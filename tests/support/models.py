@@ -4,7 +4,8 @@ import itertools
 import random
 import re
 from collections import defaultdict
-from functools import cache
+from functools import cache, lru_cache
+from operator import add
 
 import numpy as np
 
@@ -24,10 +25,10 @@ def mechanisms(text):
     for head, chance, lead, body in re.findall(
         r"(?m)^(ERROR|CASE|OR)\((.*?)\) (FIXED|NONZERO|)([^#\n]*)", text
     ):
-        vectors = np.zeros((body.count("|") + 1, detectors + observables), object)
+        vectors = np.zeros((body.count("|") + 1, detectors + observables), object if d > 1000 else int)
         for vector, terms in zip(vectors, body.split("|"), strict=True):
             for letter, index, value in re.findall(r"([DL])(\d+)=(-?\d+)", terms):
-                vector[int(index) + detectors * (letter == "L")] += int(value)
+                vector[int(index) + detectors * (letter == "L")] += int(value) % d
         first = {"": range(d), "FIXED": [1], "NONZERO": range(1, d)}[lead]
         multiples = list(itertools.product(first, *[range(d)] * (len(vectors) - 1)))
         found += [defaultdict(float)] * (head != "OR")
@@ -37,9 +38,10 @@ def mechanisms(text):
 
 
 def added(a, b, d):
-    return tuple((x + y) % d for x, y in zip(a, b, strict=True))
+    return tuple([total % d for total in map(add, a, b)])
 
 
+@lru_cache(maxsize=512)
 def distribution(text):
     d, detectors, observables = sizes(text)
     total = {(0,) * (detectors + observables): 1.0}
@@ -49,20 +51,20 @@ def distribution(text):
         for (outcome, p), (effect, q) in itertools.product(total.items(), effects.items()):
             new[added(outcome, effect, d)] += p * q
         total = new
-    return total
+    return dict(total)
 
 
 def least_faults(text):
     """The distance, or None."""
     d, detectors, observables = sizes(text)
-    counts = {(0,) * (detectors + observables): 0}
+    counts = np.full((d,) * (detectors + observables), np.inf)
+    counts.flat[0] = 0
     for effects in mechanisms(text):
-        for (outcome, count), effect in itertools.product(list(counts.items()), effects):
-            after = added(outcome, effect, d)
-            counts[after] = min(counts.get(after, count + 1), count + 1)
-    return min(
-        (n for outcome, n in counts.items() if any(outcome) and not any(outcome[:detectors])), default=None
-    )
+        with_one_more = counts + 1
+        for effect in effects:
+            counts = np.minimum(counts, np.roll(with_one_more, effect, range(counts.ndim)))
+    least = counts[(0,) * detectors].ravel()[1:].min()
+    return int(least) if least < np.inf else None
 
 
 def assert_close(ours, theirs, tolerance=1e-12):
@@ -123,6 +125,7 @@ def with_detectors(d, seed):
     for head, row in zip(heads, sums.tolist(), strict=True):
         text += f"\n{head} " + " + ".join(f"{k}*rec[{at - len(row)}]" for at, k in enumerate(row))
     expected = defaultdict(float)
-    for records, p in noisy.items():
-        expected[tuple((sums @ (records - support[0]) % d).tolist())] += p
+    outcomes = (np.array(list(noisy)) - support[0]) @ sums.T % d
+    for outcome, p in zip(outcomes.tolist(), noisy.values(), strict=True):
+        expected[tuple(outcome)] += p
     return text, dict(expected)

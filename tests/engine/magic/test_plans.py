@@ -140,7 +140,7 @@ def test_the_point_engine_and_the_error_model_say_what_to_do():
 
 @pytest.mark.parametrize("d", [2, 3, 6])
 @pytest.mark.parametrize("flags", [{"noise": True}, {"noise": True, "branches": True, "loss": True}], ids=len)
-def test_a_shot_depends_on_the_seed_and_its_number_alone(d, flags, backend, monkeypatch):
+def test_a_shot_depends_on_the_seed_and_its_number_alone(d, flags, twin, monkeypatch):
     circuit = wigsim.parse(
         random_magic(5, 2, d, gates=["DIAG", "ROTATE"], **flags).replace("DISCARD", "TICK")
     )

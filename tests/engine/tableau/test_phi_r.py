@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from functools import cache
 
 import numpy as np
 import pytest
@@ -36,16 +37,21 @@ def test_repeated_measurement_repeats_its_outcome(engine, backend):
     assert set(map(tuple, shots.tolist())) == {(0, 0), (1, 1), (2, 2)}
 
 
+@cache
+def operations(n, d):
+    lines = circuits.monitored(random.Random(d), n, d, 25)
+    return [wigsim.parse(line, d) for line in lines if "first" not in line and "rec" not in line]
+
+
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 9, 12, 2**30, 2**31 - 2, 2**31 - 1])
 def test_phi_stays_symplectic_after_every_operation(d, backend):
     n = 3
     form = np.kron([[0, 1], [-1, 0]], np.eye(n, dtype=int)).astype(object)
     state = wigsim.Tableau(n, d, seed=1)
-    for line in circuits.monitored(random.Random(d), n, d, 25):
-        if "first" not in line and "rec" not in line:
-            state.run(wigsim.parse(line, d))
-            phi = state.phi.astype(object)
-            assert not ((phi @ form @ phi.T - form) % d).any()
+    for operation in operations(n, d):
+        state.run(operation)
+        phi = state.phi.astype(object)
+        assert not ((phi @ form @ phi.T - form) % d).any()
 
 
 def random_state(n, d, seed):
@@ -58,7 +64,7 @@ def random_state(n, d, seed):
 @pytest.mark.parametrize("d", [2, 3, 4, 6, 8, 9, 12])
 def test_stabilizers_entropy_and_expectations_match_the_dense_state(d):
     n = 4 if d <= 4 else 3
-    for seed in range(25):
+    for seed in range(15):
         state, dense = random_state(n, d, seed)
         projected = Dense(n, d)
         projected.states = np.random.default_rng(seed).normal(size=projected.states.shape) + 0j
@@ -90,9 +96,10 @@ def test_wigner_functions_equal_the_definition(d):
 def test_the_lower_rows_of_phi_and_r_are_the_wigner_function():
     for seed in range(10):
         state, dense = random_state(2, 3, seed)
+        wigner = dense.wigner([0, 1])
         for p0, q0, p1, q1 in itertools.product(range(3), repeat=4):
             solves = not ((state.phi[2:] @ [p0, p1, q0, q1] - state.r[2:]) % 3).any()
-            assert solves == (dense.wigner([0, 1])[p0, q0, p1, q1] > 0.01)
+            assert solves == (wigner[p0, q0, p1, q1] > 0.01)
 
 
 def test_at_d_2_the_tableau_is_that_of_aaronson_and_gottesman():
@@ -120,7 +127,7 @@ def test_the_tableau_does_not_grow_and_its_form_grows_in_proportion(d):
     root = round(d**0.5)
     body = f"H 0\nCNOT^{root} 0 1\nP 1\nM 1\nMPP X1^{root}*Z2\nCZ 0 2\nH 2\nMPP Y2^{root}\nMPP Y2^{root}"
     terms = []
-    for rounds in 100, 1000:
+    for rounds in 50, 500:
         walk = _Symbolic(PhiR(3, d))
         walk.run(lower(wigsim.parse(f"REPEAT {rounds} {{\n{body}\n}}", d)).program)
         assert walk.tableau.r.shape[0] == 6

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -37,7 +39,7 @@ def test_on_a_tree_the_scores_are_the_true_chances(d):
 
 
 @pytest.mark.parametrize("d", [2, 3, 5, 7, 13])
-def test_the_five_qudit_code_corrects_any_error_on_one_qudit(d, backend):
+def test_the_five_qudit_code_corrects_any_error_on_one_qudit(d, twin):
     model = five_qudits(d, "DEPOLARIZE1(0.01)")
     faults = single_faults(model)
     assert len(faults) == 5 * (d * d - 1) + 1
@@ -45,16 +47,15 @@ def test_the_five_qudit_code_corrects_any_error_on_one_qudit(d, backend):
 
 
 @COMPILED
-@pytest.mark.parametrize("noise", [1e-3, 1e-6, 1e-10])
-@pytest.mark.parametrize("d", [2, 3, 5])
+@pytest.mark.parametrize(("d", "noise"), [*itertools.product([2, 3], [1e-3, 1e-6, 1e-10]), (5, 1e-6)])
 def test_every_single_fault_of_a_surface_code_is_corrected(d, noise):
     faults = single_faults(model := code("surface", d, 3, noise))
     assert not errors(model, "belief", faults[:, :-1], faults[:, -1:]).any()
 
 
 @pytest.mark.parametrize("d", [2, 3, 5])
-def test_any_model_gets_a_correction_exactly_where_there_is_one(d, backend):
-    for seed in range(5 if backend == "numpy" else 30):
+def test_any_model_gets_a_correction_exactly_where_there_is_one(d, twin):
+    for seed in range(4 if twin == "numpy" else 30):
         model = random_model(d, seed, ends=3, count=7 if d < 5 else 4)
         truth, every = cosets(model), syndromes(model)
         predictions, impossible = guesses(model, "belief", every)

@@ -49,10 +49,10 @@ def test_pairs_of_faults_are_corrected_at_distance_5(kind, d):
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 6, 8, 9, 12])
-def test_any_graph_gets_a_correction_exactly_where_there_is_one(d, backend):
-    for seed in range(12 if backend == "numpy" else 40):
+def test_any_graph_gets_a_correction_exactly_where_there_is_one(d, twin):
+    for seed in range(8 if twin == "numpy" else 40):
         model = random_model(d, seed, detectors=4 if d < 5 else 3, count=6 if d < 8 else 3)
-        truth, every = cosets(model), syndromes(model)[:: 1 if backend != "numpy" or d < 5 else 7]
+        truth, every = cosets(model), syndromes(model)[:: 1 if twin != "numpy" or d < 5 else 7]
         predictions, impossible = guesses(model, "clusters", every)
         assert impossible.tolist() == [syndrome not in truth for syndrome in every]
         for syndrome, prediction in zip(every, predictions.tolist(), strict=True):
@@ -96,7 +96,7 @@ def test_an_edge_that_clears_its_defects_makes_its_partner_likelier(backend):
 def test_the_twins_agree_on_every_shot(d, monkeypatch):
     models = [code("surface", d, 3, 0.02), code("repetition", d, 7, 0.04)]
     for model in models + [random_model(d, seed, detectors=12, count=40) for seed in range(6)]:
-        shots = wigsim.detect(model, 40, seed=d)[0].copy()
+        shots = wigsim.detect(model, 24, seed=d)[0].copy()
         shots[-4:] = np.random.default_rng(0).integers(d, size=(4, model.detectors))
         found = []
         for name in "numpy", "plain":

@@ -58,10 +58,11 @@ def test_a_herald_changes_the_weights_of_its_own_shot_alone(name, d, backend):
 
 
 @pytest.mark.parametrize(("name", "d"), [*ALL, ("exact", 3)])
-def test_with_erasure_alone_a_defect_needs_its_herald(name, d, backend):
+def test_with_erasure_alone_a_defect_needs_its_herald(name, d, twin):
     model = repetition(d, 3, ["HERALDED_ERASE(0.1)"])
     every = list(itertools.product(range(d), repeat=5))[:: 1 + 6 * (d > 3)]
-    assert guesses(model, name, every).impossible.tolist() == [row not in cosets(model) for row in every]
+    truth = cosets(model)
+    assert guesses(model, name, every).impossible.tolist() == [row not in truth for row in every]
 
 
 @pytest.mark.parametrize("name", ["clusters", "belief", "matching"])
