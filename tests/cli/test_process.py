@@ -9,12 +9,10 @@ import time
 import pytest
 
 from benchmarks.timing import peak_megabytes
-from wigsim import kernels
 
-from support.processes import BELL, WIGSIM, finish, on_terminal, start
+from support.processes import BELL, WIGSIM, compiled, finish, on_terminal, start
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and RLIMIT_AS")
-compiled = pytest.mark.skipif(len(kernels.available()) == 1, reason="takes minutes on NumPy")
 
 
 def test_a_terminal_gets_a_histogram_and_a_pipe_gets_csv(tmp_path):

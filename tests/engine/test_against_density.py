@@ -60,7 +60,7 @@ def test_what_random_circuits_seldom_do(body, d, backend):
 
 def test_the_cases_are_far_from_uniform_and_take_every_path():
     paths, distances = Counter(), []
-    for style, d, seed in ((style, d, seed) for style in STYLES for d in (2, 4) for seed in seeds(d)):
+    for style, d, seed in ((style, m, k) for style in STYLES for m in (2, 4) for k in seeds(m)):
         circuit, exact, _ = case(style, d, seed)
         distances.append(sum(max(0, p - d**-circuit.records) for p in exact.records.values()))
         job = record_sampler(circuit, 0, "auto").jobs[0]

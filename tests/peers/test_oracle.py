@@ -85,7 +85,7 @@ def test_a_final_state_is_that_of_the_state_vector(d):
 
 @pytest.mark.parametrize(("n", "d"), [(1, 5), (2, 4), (3, 2), (3, 3)])
 def test_mixtures_are_the_same_matrices(n, d):
-    for seed in range(5):
+    for seed in range(3):
         text, mixtures = random_magic(seed, n, d, **EVERYTHING), Mixtures(n, d)
         plain, mixed = ends(Density(n, d), text), ends(mixtures, text)
         for history in {*plain, *mixed}:

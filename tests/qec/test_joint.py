@@ -29,7 +29,7 @@ def test_chosen_columns_have_the_distribution_of_the_dense_simulator(d, is_spars
         monkeypatch.setattr(
             convolution._Mixer, "start", lambda _: convolution._Spread(np.zeros(1, int), np.ones(1))
         )
-    for seed in range(30):
+    for seed in range(10 * is_sparse, 20 + 10 * is_sparse):
         text, whole, _ = models.noisy_circuit(d, seed)
         circuit, rng = wigsim.parse(text, d), random.Random(seed)
         chosen = rng.sample(

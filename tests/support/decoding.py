@@ -5,13 +5,18 @@ import random
 from collections import defaultdict
 
 import numpy as np
+import pytest
 
 import wigsim
+from wigsim import kernels
 from wigsim.api.error_models import ErrorModel
 from wigsim.core.watch import never
 from wigsim.language import models, text
 
 from support.models import distribution, mechanisms
+
+ON_NUMPY = kernels.backend().name == "NumPy"
+many_shots = pytest.mark.skipif(ON_NUMPY, reason="NumPy takes minutes to decode so many shots")
 
 
 def model_of(d, detectors, observables, lines):

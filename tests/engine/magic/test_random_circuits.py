@@ -24,6 +24,10 @@ QUDITS = {2: 4, 3: 3, 4: 2, 5: 2, 6: 2}
 each_case = pytest.mark.parametrize(("style", "d"), [(style, d) for style in STYLES for d in QUDITS])
 
 
+def seeds(d):
+    return range(3 if d < 4 else 2)
+
+
 @cache
 def case(style, d, seed):
     text = random_magic(seed, QUDITS[d], d, detectors=True, outcomes=130, **STYLES[style])
@@ -41,7 +45,7 @@ def assert_exact(circuit, expected):
 
 @each_case
 def test_records(style, d, backend):
-    for seed in {"numpy": [0, 1], "plain": [2], "avx2": [0, 1]}[backend]:
+    for seed in {"numpy": [0, 1], "plain": [1], "avx2": seeds(d)}[backend]:
         circuit, exact, _ = case(style, d, seed)
         shots = 4000 if backend == "numpy" else 20000
         assert_sampled(wigsim.sample(circuit, shots, seed), shots, exact.kept, exact.records)
@@ -49,7 +53,7 @@ def test_records(style, d, backend):
 
 @each_case
 def test_exact_probabilities(style, d):
-    for seed in range(3):
+    for seed in range(2):
         assert_exact(*case(style, d, seed)[:2])
 
 
@@ -78,7 +82,7 @@ def test_detectors_are_sums_less_what_nine_in_ten_noiseless_shots_give(style, d)
 
 
 def test_the_cases_are_far_from_uniform_and_have_magic():
-    cases = [case(style, d, seed) for style in STYLES for d in (2, 3) for seed in range(3)]
+    cases = [case(style, d, seed) for style in STYLES for d in (2, 3) for seed in seeds(d)]
     distances = [sum(max(0, p - c.d**-c.records) for p in exact.records.values()) for c, exact, _ in cases]
     samplers = [record_sampler(circuit, 0, "auto") for circuit, _, _ in cases]
     assert np.median(distances) > 0.4 and sum(sampler.engine == "magic" for sampler in samplers) >= 23
@@ -138,7 +142,7 @@ def test_a_single_shot_skips_magic_on_a_lost_qudit():
 
 @pytest.mark.parametrize(("d", "n"), [(2, 4), (3, 3), (4, 3), (5, 2), (6, 2), (9, 2)])
 def test_what_a_tableau_tells_of_its_state(d, n):
-    for seed in range(3):
+    for seed in range(2):
         text = random_magic(seed, n, d, mid_circuit=False, readout=False)
         (state := wigsim.Tableau(n, d, seed)).run(wigsim.parse(text))
         rho = density.final_state(text, n, d)

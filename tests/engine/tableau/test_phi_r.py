@@ -44,7 +44,7 @@ def operations(n, d):
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 9, 12, 2**30, 2**31 - 2, 2**31 - 1])
-def test_phi_stays_symplectic_after_every_operation(d, backend):
+def test_phi_stays_symplectic_after_every_operation(d, twin):
     n = 3
     form = np.kron([[0, 1], [-1, 0]], np.eye(n, dtype=int)).astype(object)
     state = wigsim.Tableau(n, d, seed=1)

@@ -16,6 +16,7 @@ from support.decoding import (
     errors,
     five_qudits,
     guesses,
+    many_shots,
     model_of,
     random_model,
     single_faults,
@@ -46,7 +47,7 @@ def test_the_five_qudit_code_corrects_any_error_on_one_qudit(d, twin):
     assert not errors(model, "belief", faults[:, :-1], faults[:, -1:]).any()
 
 
-@COMPILED
+@many_shots
 @pytest.mark.parametrize(("d", "noise"), [*itertools.product([2, 3], [1e-3, 1e-6, 1e-10]), (5, 1e-6)])
 def test_every_single_fault_of_a_surface_code_is_corrected(d, noise):
     faults = single_faults(model := code("surface", d, 3, noise))
@@ -77,7 +78,7 @@ def test_the_twins_agree_on_every_shot(d, monkeypatch):
         assert all(each == found[0] for each in found) and not any(found[0][1])
 
 
-@COMPILED
+@many_shots
 def test_it_makes_half_the_errors_of_clusters_on_qutrits():
     model = code("surface", 3, 5, 0.008)
     shots = wigsim.detect(model, 5000, seed=1)

@@ -12,6 +12,7 @@ from support.decoding import (
     errors,
     guesses,
     hamming,
+    many_shots,
     model_of,
     random_model,
     single_faults,
@@ -30,7 +31,7 @@ def test_every_single_fault_is_corrected_at_distance_3(kind, d):
         assert faults[:, -1].any() and not errors(model, "clusters", faults[:, :-1], faults[:, -1:]).any()
 
 
-@COMPILED
+@many_shots
 @pytest.mark.parametrize("kind", ["repetition", "surface"])
 @pytest.mark.parametrize("d", [2, 3, 4, 6, 7, 101])
 def test_pairs_of_faults_are_corrected_at_distance_5(kind, d):
@@ -105,13 +106,13 @@ def test_the_twins_agree_on_every_shot(d, monkeypatch):
         assert found[0] == found[1] and not any(found[0][1][:-4])
 
 
-@COMPILED
+@many_shots
 def test_the_rate_on_a_qutrit_surface_code_is_below_that_of_plain_union_find():
     model = code("surface", 3, 5, 0.006)
     assert errors(model, "clusters", *wigsim.detect(model, 50_000, seed=1)).mean() < 0.024
 
 
-@COMPILED
+@many_shots
 def test_a_qubit_model_decodes_as_well_from_a_dem_file(cli, tmp_path):
     circuit = wigsim.gen("surface", 2, distance=5, noise=0.005)
     cli("dem - -o", tmp_path / "m.dem", stdin=str(circuit))
