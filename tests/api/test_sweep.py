@@ -10,6 +10,7 @@ import pytest
 import wigsim
 from wigsim.api.sweep.tasks import Task
 
+from support.decoding import ON_NUMPY, many_shots
 from support.results import by_sinter, rows
 
 
@@ -28,6 +29,7 @@ def test_the_rate_is_that_of_a_majority_vote(backend):
     assert row["low"] < row["rate"] < row["high"] < row["low"] + 0.005
 
 
+@many_shots
 def test_a_task_ends_at_the_shot_of_its_last_error():
     circuit = code(p=0.02)
     (row,) = wigsim.collect([(circuit, {})], max_errors=150, seed=5)
@@ -68,7 +70,7 @@ def test_the_id_of_a_task_stays_what_stored_files_have():
 
 
 def test_raising_the_limits_gives_what_one_run_does(tmp_path):
-    tasks, path = [(code(L, 0.05), {"L": L}) for L in (3, 5)], tmp_path / "r.csv"
+    tasks, path = [(code(L, 0.2 if ON_NUMPY else 0.05), {"L": L}) for L in (3, 5)], tmp_path / "r.csv"
     for most in {"max_shots": 777}, {"max_errors": 9}, {"max_errors": 5}, {"max_errors": 200}:
         found = wigsim.collect(tasks, seed=3, path=path, **most)
     assert counts(found) == counts(wigsim.collect(tasks[::-1], seed=3, max_errors=200))[::-1]

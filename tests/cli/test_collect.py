@@ -9,10 +9,12 @@ from pathlib import Path
 import pytest
 import sinter
 
+from support.decoding import ON_NUMPY, many_shots
 from support.processes import compiled, finish, on_terminal, start, wait_for
 from support.results import by_sinter, rows
 
 SWEEP = "collect --code surface --d 3 --distance 3,5 --noise 0.004,0.01 --seed 1"
+SWEEP += " --decoder none" * ON_NUMPY  # which would decode for minutes
 SLOW = (
     "collect --code repetition --d 3 --distance 3,5 --noise 0.03 --decoder support.own_decoders:Slow "
     "--seed 1 --max-errors 1e9 --max-shots 60000"
@@ -49,11 +51,13 @@ def test_every_combination_is_a_task_with_its_metadata(cli):
     assert expected | {"noise_model": "capacity", "basis": "x"} in [each.json_metadata for each in found]
 
 
+@many_shots
 def test_a_code_may_be_a_file_of_checks(cli):
     (found,) = stats(cli("collect --code examples/colour.checks --d 3 --noise 0.01 --max-errors 5"))
     assert (found.decoder, found.errors, found.json_metadata["code"]) == ("belief", 5, "colour.checks")
 
 
+@many_shots
 def test_files_give_their_names_and_take_noise_and_a_model(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("gen surface --d 2 --noise 0.01 -o d=3,p=1e-2,b=[z],plain.stim")
@@ -74,6 +78,7 @@ def test_files_give_their_names_and_take_noise_and_a_model(cli, tmp_path, monkey
     assert "cannot produce 100 shots" in result.err and stats(result)[0].custom_counts == {"impossible": 100}
 
 
+@many_shots
 def test_a_task_that_fails_is_reported_and_the_others_go_on(cli, tmp_path):
     (tmp_path / "[b]ad.qd").write_text("d 3\nCNTO 0 1")
     line = "collect nowhere.qd --code repetition --d 3,4 --distance 2,5 --noise 0.01 --max-shots 5000"

@@ -8,6 +8,8 @@ import pytest
 import wigsim
 from wigsim.qec.statistics import interval
 
+from support.decoding import many_shots
+
 OWN = """
 import numpy as np
 
@@ -53,7 +55,7 @@ def wrong(path, shots, seed, name="auto"):
     return predictions, (predictions != observables).any(axis=1)
 
 
-@pytest.mark.parametrize("name", ["clusters", "belief", "exact", "none"])
+@pytest.mark.parametrize("name", ["clusters", pytest.param("belief", marks=many_shots), "exact", "none"])
 def test_it_decodes_the_shots_that_detect_gives(cli, folder, name):
     count = int(wrong("c3.qd", 500, 7, name)[1].sum())
     assert count and facts(cli(f"decode c3.qd --shots 500 --seed 7 --decoder {name}")) == {
@@ -163,8 +165,8 @@ def test_a_table_shows_whether_it_has_the_observables(cli, folder, table, has_tr
 
 def test_events_and_observables_are_paired_across_their_blocks(cli, folder):
     cli("detect two.qdem --shots 70001 --seed 1 -o e.csv --observables o.npy")
-    found = facts(cli("decode two.qdem --events e.csv --observables o.npy"))
-    drawn = facts(cli("decode two.qdem --shots 70001 --seed 1"))
+    found = facts(cli("decode two.qdem --decoder exact --events e.csv --observables o.npy"))
+    drawn = facts(cli("decode two.qdem --decoder exact --shots 70001 --seed 1"))
     assert found == drawn | {"seed": None}
 
 

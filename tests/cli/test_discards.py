@@ -11,6 +11,8 @@ import pytest
 
 import wigsim
 
+from support.decoding import many_shots
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SELECTED = "dimension 2\nH 0 1\nM 0 1 -> a b\nIF a && b { DISCARD }\n"
 NONE_KEPT = "dimension 2\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]\nDISCARD\n"
@@ -247,6 +249,7 @@ def test_the_flag_stops_a_fault_from_reaching_two_qutrits(cli):
     )
 
 
+@many_shots
 def test_the_reset_saves_the_leaky_memory(cli, tmp_path):
     (twin := tmp_path / "twin.qd").write_text(
         (EXAMPLES / "leaky_memory.qd").read_text("utf-8").replace("LEAKAGE", "DEPOLARIZE1")

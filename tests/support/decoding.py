@@ -16,7 +16,7 @@ from wigsim.language import models, text
 from support.models import distribution, mechanisms
 
 ON_NUMPY = kernels.backend().name == "NumPy"
-many_shots = pytest.mark.skipif(ON_NUMPY, reason="NumPy takes minutes to decode so many shots")
+many_shots = pytest.mark.skipif(ON_NUMPY, reason="NumPy is too slow to decode so many shots")
 
 
 def model_of(d, detectors, observables, lines):
