@@ -7,18 +7,19 @@ import pytest
 
 import wigsim
 
-from support.decoding import ON_NUMPY, code, errors, guesses, hamming, model_of
+from support.decoding import code, errors, guesses, hamming, many_shots, model_of
 
 NAMES = ["clusters", "belief", "exact", "matching", "none"]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[many_shots] * (name == "belief")) for name in NAMES]
+)
 def test_a_prediction_depends_on_its_shot_alone(name):
     model = code("repetition", 2, 5, 0.06, rounds=2)
-    count = 43 if ON_NUMPY else 203
-    shots, decoder = wigsim.detect(model, count, seed=1)[0], wigsim.decoder(model, name)
+    shots, decoder = wigsim.detect(model, 203, seed=1)[0], wigsim.decoder(model, name)
     whole, order = decoder.decode(shots, threads=1), np.random.default_rng(0).permutation(len(shots))
-    assert whole.shape == (count, 1) and whole.dtype == np.uint8 and whole.any() == (name != "none")
+    assert whole.shape == (203, 1) and whole.dtype == np.uint8 and whole.any() == (name != "none")
     decoder._batched.size = 19
     assert (decoder.decode(shots[order], threads=3) == whole[order]).all()
     with ThreadPoolExecutor(3) as pool:
