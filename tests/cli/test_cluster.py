@@ -9,7 +9,6 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 from distributed import Client
@@ -17,12 +16,11 @@ from distributed import Client
 import wigsim
 from wigsim.api.sweep import dask_pool
 
-from support.processes import compiled, finish, start, wait_for
+from support.processes import TESTS, compiled, finish, start, wait_for
 from support.results import by_sinter
 
 SWEEP = "collect --code repetition --d 3 --distance 3,5,7 --noise 0.03 --seed 1"
 SLOW = f"{SWEEP} --decoder support.own_decoders:Slow --max-errors 1000 --max-shots 1e5"
-TESTS = {"PYTHONPATH": str(Path(__file__).parents[1])}
 LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 

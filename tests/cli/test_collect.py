@@ -10,7 +10,7 @@ import pytest
 import sinter
 
 from support.decoding import ON_NUMPY, many_shots
-from support.processes import compiled, finish, on_terminal, start, wait_for
+from support.processes import TESTS, compiled, finish, on_terminal, start, wait_for
 from support.results import by_sinter, rows
 
 SWEEP = "collect --code surface --d 3 --distance 3,5 --noise 0.004,0.01 --seed 1"
@@ -19,7 +19,6 @@ SLOW = (
     "collect --code repetition --d 3 --distance 3,5 --noise 0.03 --decoder support.own_decoders:Slow "
     "--seed 1 --max-errors 1e9 --max-shots 60000"
 )
-TESTS = {"PYTHONPATH": str(Path(__file__).parents[1])}
 
 
 def stats(result):

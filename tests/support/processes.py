@@ -20,6 +20,9 @@ compiled = pytest.mark.skipif(
     kernels.backend().name == "NumPy", reason="on NumPy it is long, and the process says so on stderr"
 )
 BELL = str(Path(__file__).parents[2] / "examples/bell.qd")
+# For a process that imports `support`. The path that is already set may choose which wigsim is tested.
+_PATHS = str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")
+TESTS = {"PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
 
 
 def start(*arguments, env=None, limit=None, **streams):
