@@ -73,7 +73,7 @@ def test_files_give_their_names_and_take_noise_and_a_model(cli, tmp_path, monkey
     found += stats(cli(f"{line} - --model noisy.qdem --decoder auto", stdin=Path("noisy.qd").read_text()))
     assert [each.shots for each in found] == pytest.approx([found[0].shots] * 4, rel=0.12)
     assert (found[0].json_metadata["noise"], found[3].json_metadata["model"]) == (0.05, "noisy.qdem")
-    result = cli("collect noisy.qd --model clean.qd")
+    result = cli("collect noisy.qd --model clean.qd --seed 1")
     assert "cannot produce 100 shots" in result.err and stats(result)[0].custom_counts == {"impossible": 100}
 
 
