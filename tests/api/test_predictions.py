@@ -7,12 +7,14 @@ import pytest
 
 import wigsim
 
-from support.decoding import code, errors, guesses, hamming, model_of
+from support.decoding import code, errors, guesses, hamming, many_shots, model_of
 
 NAMES = ["clusters", "belief", "exact", "matching", "none"]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[many_shots] * (name == "belief")) for name in NAMES]
+)
 def test_a_prediction_depends_on_its_shot_alone(name):
     model = code("repetition", 2, 5, 0.06, rounds=2)
     shots, decoder = wigsim.detect(model, 203, seed=1)[0], wigsim.decoder(model, name)

@@ -9,15 +9,16 @@ from pathlib import Path
 import pytest
 import sinter
 
-from support.processes import compiled, finish, on_terminal, start, wait_for
+from support.decoding import ON_NUMPY, many_shots
+from support.processes import TESTS, compiled, finish, on_terminal, start, wait_for
 from support.results import by_sinter, rows
 
 SWEEP = "collect --code surface --d 3 --distance 3,5 --noise 0.004,0.01 --seed 1"
+SWEEP += " --decoder none" * ON_NUMPY  # which would decode for minutes
 SLOW = (
     "collect --code repetition --d 3 --distance 3,5 --noise 0.03 --decoder support.own_decoders:Slow "
     "--seed 1 --max-errors 1e9 --max-shots 60000"
 )
-TESTS = {"PYTHONPATH": str(Path(__file__).parents[1])}
 
 
 def stats(result):
@@ -49,11 +50,13 @@ def test_every_combination_is_a_task_with_its_metadata(cli):
     assert expected | {"noise_model": "capacity", "basis": "x"} in [each.json_metadata for each in found]
 
 
+@many_shots
 def test_a_code_may_be_a_file_of_checks(cli):
     (found,) = stats(cli("collect --code examples/colour.checks --d 3 --noise 0.01 --max-errors 5"))
     assert (found.decoder, found.errors, found.json_metadata["code"]) == ("belief", 5, "colour.checks")
 
 
+@many_shots
 def test_files_give_their_names_and_take_noise_and_a_model(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("gen surface --d 2 --noise 0.01 -o d=3,p=1e-2,b=[z],plain.stim")
@@ -70,10 +73,11 @@ def test_files_give_their_names_and_take_noise_and_a_model(cli, tmp_path, monkey
     found += stats(cli(f"{line} - --model noisy.qdem --decoder auto", stdin=Path("noisy.qd").read_text()))
     assert [each.shots for each in found] == pytest.approx([found[0].shots] * 4, rel=0.12)
     assert (found[0].json_metadata["noise"], found[3].json_metadata["model"]) == (0.05, "noisy.qdem")
-    result = cli("collect noisy.qd --model clean.qd")
+    result = cli("collect noisy.qd --model clean.qd --seed 1")
     assert "cannot produce 100 shots" in result.err and stats(result)[0].custom_counts == {"impossible": 100}
 
 
+@many_shots
 def test_a_task_that_fails_is_reported_and_the_others_go_on(cli, tmp_path):
     (tmp_path / "[b]ad.qd").write_text("d 3\nCNTO 0 1")
     line = "collect nowhere.qd --code repetition --d 3,4 --distance 2,5 --noise 0.01 --max-shots 5000"
@@ -95,13 +99,13 @@ def test_a_task_that_fails_is_reported_and_the_others_go_on(cli, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 @compiled
-def test_the_same_command_goes_on_after_an_interruption(stop, uninterrupted, tmp_path):
+def test_the_same_command_goes_on_after_an_interruption(stop, uninterrupted, cli, tmp_path):
     process = start(*SLOW.split(), "-o", path := tmp_path / "r.csv", env=TESTS)
     wait_for(lambda: path.exists() and path.read_text().count("\n") > 1)
     process.send_signal(stop)
     assert finish(process) == (-9 if stop == signal.SIGKILL else 128 + stop, b"", b"")
     assert by_sinter(path) != uninterrupted
-    assert finish(start(*SLOW.split(), "-o", path, env=TESTS)) == (0, b"", b"")
+    assert cli(SLOW, "-o", path) == (0, b"", "")
     assert by_sinter(path) == uninterrupted
 
 

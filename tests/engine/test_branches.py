@@ -72,6 +72,13 @@ def test_a_condition_is_a_sum_mod_d(d, backend):
     assert only_outcome(text, d)[2] == 1
 
 
+@pytest.mark.parametrize("d", [3, 5])
+def test_a_reset_takes_no_notice_of_a_misread(d):
+    circuit = wigsim.parse("X 0\nMR(1) 0\nIF rec[-1] { X 1 }\nM 0", d)
+    shots = [*wigsim.sample(circuit, 20, 1).tolist(), wigsim.Tableau(2, d, 1).run(circuit)]
+    assert all(misread != 1 and after == 0 for misread, after in shots)
+
+
 @pytest.mark.parametrize("d", [7, 130, 257, 40000, 2**31 - 1])
 def test_each_lane_takes_its_own_way_in_wide_rows(d, backend):
     text = """
@@ -139,7 +146,7 @@ def test_an_even_d_takes_the_quickest_path_that_is_exact(body, path):
 @pytest.mark.parametrize("d", [2, 3, 4])
 @pytest.mark.parametrize("function", [wigsim.sample, lambda *given: np.hstack(wigsim.detect(*given))])
 @pytest.mark.filterwarnings("ignore:.*without noise")
-def test_the_seed_promise_holds_for_attempts(function, d, backend, monkeypatch):
+def test_the_seed_promise_holds_for_attempts(function, d, twin, monkeypatch):
     monkeypatch.setattr("wigsim.engine.batches._BATCH_BYTES", 1)
     circuit = wigsim.parse(
         random_branching(3, 3, d, "everything") + "\nRX 0\nM 0\nIF rec[-1] == 1 { DISCARD }\nDETECTOR rec[-2]"

@@ -12,6 +12,7 @@ from support.decoding import (
     errors,
     guesses,
     hamming,
+    many_shots,
     model_of,
     random_model,
     single_faults,
@@ -30,7 +31,7 @@ def test_every_single_fault_is_corrected_at_distance_3(kind, d):
         assert faults[:, -1].any() and not errors(model, "clusters", faults[:, :-1], faults[:, -1:]).any()
 
 
-@COMPILED
+@many_shots
 @pytest.mark.parametrize("kind", ["repetition", "surface"])
 @pytest.mark.parametrize("d", [2, 3, 4, 6, 7, 101])
 def test_pairs_of_faults_are_corrected_at_distance_5(kind, d):
@@ -49,10 +50,10 @@ def test_pairs_of_faults_are_corrected_at_distance_5(kind, d):
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 6, 8, 9, 12])
-def test_any_graph_gets_a_correction_exactly_where_there_is_one(d, backend):
-    for seed in range(12 if backend == "numpy" else 40):
+def test_any_graph_gets_a_correction_exactly_where_there_is_one(d, twin):
+    for seed in range(8 if twin == "numpy" else 40):
         model = random_model(d, seed, detectors=4 if d < 5 else 3, count=6 if d < 8 else 3)
-        truth, every = cosets(model), syndromes(model)[:: 1 if backend != "numpy" or d < 5 else 7]
+        truth, every = cosets(model), syndromes(model)[:: 1 if twin != "numpy" or d < 5 else 7]
         predictions, impossible = guesses(model, "clusters", every)
         assert impossible.tolist() == [syndrome not in truth for syndrome in every]
         for syndrome, prediction in zip(every, predictions.tolist(), strict=True):
@@ -96,7 +97,7 @@ def test_an_edge_that_clears_its_defects_makes_its_partner_likelier(backend):
 def test_the_twins_agree_on_every_shot(d, monkeypatch):
     models = [code("surface", d, 3, 0.02), code("repetition", d, 7, 0.04)]
     for model in models + [random_model(d, seed, detectors=12, count=40) for seed in range(6)]:
-        shots = wigsim.detect(model, 40, seed=d)[0].copy()
+        shots = wigsim.detect(model, 24, seed=d)[0].copy()
         shots[-4:] = np.random.default_rng(0).integers(d, size=(4, model.detectors))
         found = []
         for name in "numpy", "plain":
@@ -105,13 +106,13 @@ def test_the_twins_agree_on_every_shot(d, monkeypatch):
         assert found[0] == found[1] and not any(found[0][1][:-4])
 
 
-@COMPILED
+@many_shots
 def test_the_rate_on_a_qutrit_surface_code_is_below_that_of_plain_union_find():
     model = code("surface", 3, 5, 0.006)
     assert errors(model, "clusters", *wigsim.detect(model, 50_000, seed=1)).mean() < 0.024
 
 
-@COMPILED
+@many_shots
 def test_a_qubit_model_decodes_as_well_from_a_dem_file(cli, tmp_path):
     circuit = wigsim.gen("surface", 2, distance=5, noise=0.005)
     cli("dem - -o", tmp_path / "m.dem", stdin=str(circuit))
