@@ -66,7 +66,7 @@ def test_the_engines_and_the_kernels_know_no_circuit():
 def test_the_top_of_the_package_holds_the_stages_and_nothing_else():
     names = {path.name for path in (ROOT / "wigsim").iterdir() if not path.name.startswith("__")}
     assert names == {*LAYERS, "py.typed"}
-    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("\n## ")[0]
     assert re.findall(r"(?m)^\| `(\w+)/` \|", page) == LAYERS
 
 

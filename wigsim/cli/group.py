@@ -9,8 +9,8 @@ from wigsim.core.errors import shorten
 
 _JOBS = {
     "Simulate": ("run", "probs"),
-    "Look inside": ("draw", "state", "wigner"),
     "Correct errors": ("detect", "decode", "collect", "plot", "dem", "distance"),
+    "Look inside": ("state", "wigner", "draw"),
     "Write circuits": ("gen", "noisy", "gates"),
 }
 COMMANDS = tuple(name for names in _JOBS.values() for name in names)
