@@ -82,7 +82,7 @@ def detect(
 def distribution(circuit: Circuit, columns: Sequence[str] | None = None) -> "Distribution | Weighted":
     """The exact distribution of the records, or of those named: `.probability(outcome)`, `.size`, iteration.
 
-    A probability is a Fraction without noise, and a float with it. It is conditional on a shot being kept.
+    A probability is a Fraction, or a float with noise or magic. It is conditional on a shot being kept.
     """
     checked_circuit(circuit)
     if columns is None:

@@ -100,7 +100,7 @@ def note_a_clash(columns: Iterable[str], last: str) -> None:
 
 
 def refuse_extensions(path: str | None, extensions: Sequence[str], problem: str) -> None:
-    """0.1.0 took any name that ends in .gz, so there it is only said."""
+    """Before .gz it only gives a notice, since every such name must keep working."""
     if path and names.extension(path) in extensions:
         if not names.is_packed(path):
             raise click.UsageError(problem)

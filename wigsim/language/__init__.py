@@ -14,7 +14,7 @@ DIALECTS = ("qd", "stim", "chp")
 
 def dialect_of(name: str, text: str) -> str:
     extension = names.extension(name)
-    # 0.1.0 wrote and read .qd under every name that ends in .gz. The dialect stim takes all of that too.
+    # Stored files hold .qd under any name that ends in .gz. The dialect stim takes all of that too.
     if extension == "chp" and names.is_packed(name) and not may_be_chp(text):
         return "qd"
     return extension if extension in DIALECTS else "qd"

@@ -52,8 +52,12 @@ _SWEPT = ("d", "noise_model", "basis", "distance", "rounds", "noise", "decoder")
 @options.several("--basis", click.Choice("xz", False), "B,B", "x or z. Default: z.")
 @options.decoder(many=True)
 @options.path("--model", "Decode with the model of this circuit or file.")
-@click.option("--max-shots", type=options.Count(1, limits.SHOTS), default=10**6, help="A task. Default: 1e6.")
-@click.option("--max-errors", type=options.Count(1, limits.SHOTS), default=100, help="A task. Default: 100.")
+@click.option(
+    "--max-shots", type=options.Count(1, limits.SHOTS), default=10**6, help="For each task. Default: 1e6."
+)
+@click.option(
+    "--max-errors", type=options.Count(1, limits.SHOTS), default=100, help="For each task. Default: 100."
+)
 @options.seed()
 @options.threads()
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")

@@ -34,7 +34,7 @@ Examples:
 @click.option("--distance", type=options.Count(2), help="Codes. Default: 3.")
 @options.path("--checks", "memory: a file with one product of Paulis a line.")
 @click.option("--rounds", type=options.Count(1), help="Codes. Default: the distance, or 3; for capacity 1.")
-@click.option("--noise", type=float, metavar="P", help="Codes: of every kind of fault. Default: 0.")
+@click.option("--noise", type=float, metavar="P", help="Codes: each fault's probability. Default: 0.")
 @click.option(
     "--noise-model",
     type=click.Choice(NOISE_MODELS, case_sensitive=False),
