@@ -34,11 +34,13 @@ class Halves:
         self.d, self.detectors, self.vectors, self.chances = model.d, model.detectors, vectors, chances
         self.sizes = sums(vectors.columns < model.detectors, vectors.bounds)
         self.singles = np.flatnonzero(self.sizes == 1)
-        self.found = self._within_mechanisms(uses, mechanisms)
+        self._sure = self._within_mechanisms(uses, mechanisms)
+        self.found = self._sure.copy()
         if model.d > 2:
             self.found[self._spanned(uses, mechanisms)] = True
         self.found[self._rivalled()] = True
-        self.found[self._misleading()] = True
+        self.found[self._rare(np.array(self._misleading(), np.intp))] = True
+        self._keep_inner_edges()
 
     def part_graphs(self) -> None:
         """Also finds the rare edges that lead from one graph to another, at d=2.
@@ -58,6 +60,16 @@ class Halves:
         doubtful = doubtful[np.argsort(-self.chances[doubtful], kind="stable")]
         crossing = doubtful[[not graphs.join(u, v) for u, v in self._ends(doubtful, 2).tolist()]]
         self.found[self._rare(crossing)] = True
+        self._keep_inner_edges()
+
+    def _keep_inner_edges(self) -> None:
+        """Takes back the guesses whose ends the other edges join anyway, as in a colour code."""
+        if not len(guessed := np.flatnonzero(self.found & ~self._sure)):
+            return
+        graphs = _Graphs(self.detectors)
+        for u, v in self._ends(self._pairs(), 2).tolist():
+            graphs.join(u, v)
+        self.found[guessed] = [graphs.root(u) != graphs.root(v) for u, v in self._ends(guessed, 2).tolist()]
 
     def _within_mechanisms(self, uses: Array, mechanisms: Array) -> Array:
         """For each vector, whether every mechanism of it can also change each of its two detectors alone."""
