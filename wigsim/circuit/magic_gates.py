@@ -79,7 +79,7 @@ def _unitary(d: int, arguments: Sequence[float]) -> Powers:
 
 
 def _gate(names: str, targets: Targets, rule: OperatorRule, help: str, **fields: Any) -> Gate:
-    return maker(Kind.GATE, is_magic=True, operator=rule)(names, targets, nothing, help, **fields)
+    return maker(Kind.GATE, operator=rule)(names, targets, nothing, help, **fields)
 
 
 _rotation = partial(_gate, arguments=Arguments.ANGLE, qubits_only=True)

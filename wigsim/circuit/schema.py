@@ -99,8 +99,12 @@ class Gate:
     symbols: tuple[str, ...] = ()  # in a diagram, one for each place; the name by default
     qubits_only: bool = False
     opens: bool = False  # a block
-    is_magic: bool = False  # it need not be Clifford, and its ops come from `operator` and not from `steps`
     operator: OperatorRule | None = None
+
+    @property
+    def is_magic(self) -> bool:
+        """It need not be Clifford, and its ops come from `operator` and not from `steps`."""
+        return self.operator is not None
 
     @property
     def arity(self) -> int:

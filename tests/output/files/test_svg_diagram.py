@@ -161,3 +161,7 @@ assert circuit._repr_svg_().startswith("<svg")
 assert not {"rich", "click", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+
+
+def test_a_power_of_swap_does_not_look_like_x():
+    assert texts(drawn("SWAP^-1 0 1")).count("SWAP^-1") == 2

@@ -205,6 +205,8 @@ class _Face(NamedTuple):
 def _face(cell: Cell, letters: int) -> _Face:
     look, details = _LOOKS[cell.kind], cell.arguments + cell.others
     name = _EXPONENT.split(words.cut(cell.symbol + cell.factors + cell.record, letters))
+    if name[0] == CROSS and len(name) > 1:  # in a box, a cross would pass for an X
+        name[0] = "SWAP"
     least = 0 if name in ([CONTROL], [CROSS]) else _BOX
     width = max(least, look.font.width(*name) + 11, look.small.width(details) + 9)
     return _Face(look, name, details, width // 2 * 2)
