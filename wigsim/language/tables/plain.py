@@ -84,7 +84,8 @@ class Plain:
         """Where each wanted cell starts and ends, with a row for each line that is not empty."""
         plan, text = self.plan, np.frombuffer(data, np.uint8)
         ends = np.flatnonzero((text == ord(plan.delimiter)) | (text == _NEWLINE))
-        if b'"' in data and np.logical_xor.accumulate(text == _QUOTE)[ends].any():
+        # On bytes, since NumPy 1.24 accumulates a logical_xor wrongly.
+        if b'"' in data and np.bitwise_xor.accumulate((text == _QUOTE).view(np.uint8))[ends].any():
             return None
         edges = np.concatenate([[-1], ends])  # cell k lies between edges k and k + 1
         bounds = np.concatenate([[0], np.flatnonzero(text.take(ends) == _NEWLINE) + 1])
