@@ -79,9 +79,14 @@ def test_an_option_of_collect_that_is_given_again_adds_its_values(cli):
 
 def test_a_summary_suggests_exact_only_where_that_works(cli):
     small, large = (cli(f"gen repetition --d 3 --rounds {k} --noise 0.1").out for k in (2, 20))
-    assert "--decoder exact" in cli("decode - --format summary", stdin=small).out
-    assert "exact" not in cli("decode - --format summary --decoder exact", stdin=small).out.splitlines()[-2]
-    assert "exact" not in cli("decode - --format summary", stdin=large).out
+    assert "--decoder exact" in cli("decode - --shots 50 --seed 1 --format summary", stdin=small).out
+    assert (
+        "exact"
+        not in cli(
+            "decode - --shots 50 --seed 1 --format summary --decoder exact", stdin=small
+        ).out.splitlines()[-2]
+    )
+    assert "exact" not in cli("decode - --shots 50 --seed 1 --format summary", stdin=large).out
 
 
 def test_a_noisy_wigner_function_says_that_it_is_one_draw(cli):

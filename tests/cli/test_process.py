@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.timing import peak_megabytes
 
+from support.decoding import many_shots
 from support.processes import BELL, WIGSIM, compiled, finish, on_terminal, start
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and RLIMIT_AS")
@@ -131,6 +132,7 @@ def test_memory_does_not_grow_with_the_shots(command, kind, shots, cli, tmp_path
     assert peak_megabytes(*line, shots) < peak_megabytes(*line, "1e5") + 30
 
 
+@many_shots
 @pytest.mark.parametrize("name", ["clusters", "belief"])
 def test_ctrl_c_stops_decoding_and_leaves_no_file(name, cli, tmp_path):
     assert cli("gen surface -d 3 --noise 0.01 -o", tmp_path / "a.qd").code == 0

@@ -70,6 +70,7 @@ def test_escapes_are_written_only_once_they_are_turned_on(is_old, kernel, monkey
 
     monkeypatch.setattr(sys, "stderr", screen := Console())
     monkeypatch.setattr("wigsim.cli.progress._LONG", 0)
+    monkeypatch.setattr("wigsim.cli.progress.notice", print)  # on NumPy there is one, about its speed
     with Progress(10, bar=True) as progress:
         progress._timer.join()
     assert bool(screen.getvalue()) == ("10 shots" in screen.getvalue()) == (not is_old)

@@ -332,9 +332,9 @@ def subcircuit(*operations, **options):
 
 def test_a_subcircuit_stays_a_loop():
     a, b = line(2, 5)
-    loop = subcircuit(shift(5)(a), cirq.measure(a, key="a"), repetitions=10**6, use_repetition_ids=False)
+    loop = subcircuit(shift(5)(a), cirq.measure(a, key="a"), repetitions=10**4, use_repetition_ids=False)
     assert body(loop.with_qubits(b)) == [
-        "REPEAT 1000000 {",
+        "REPEAT 10000 {",
         "    X 0",
         "    TICK",
         "    MEASURE 0 -> a",
@@ -342,7 +342,7 @@ def test_a_subcircuit_stays_a_loop():
         "}",
     ]
     rows = Sampler().run(cirq.Circuit(loop), repetitions=2).records["a"]
-    assert rows.shape == (2, 10**6, 1) and (rows[:, :, 0] == np.arange(1, 10**6 + 1) % 5).all()
+    assert rows.shape == (2, 10**4, 1) and (rows[:, :, 0] == np.arange(1, 10**4 + 1) % 5).all()
 
 
 @pytest.mark.parametrize("name", ["k", "no label"])

@@ -10,7 +10,7 @@ from sdim.dem import DetectorErrorModel
 
 import wigsim
 
-from support.decoding import errors, hamming, single_faults
+from support.decoding import errors, hamming, many_shots, single_faults
 
 TASKS = ["rotated_memory_x", "rotated_memory_z", "unrotated_memory_z"]
 NOISES = {
@@ -88,6 +88,7 @@ def test_every_single_fault_is_corrected_with_rare_fixed_products_of_x_and_z(d):
     assert missed(wigsim.error_model(wigsim.parse("\n".join(lines))), "clusters") == 0
 
 
+@many_shots
 @pytest.mark.parametrize("distance", [3, 5])
 def test_a_dem_errs_about_as_often_as_its_circuit_and_no_more_than_pymatching(distance, read):
     circuit = surface("rotated_memory_x", 0.004, distance=distance)
@@ -117,6 +118,7 @@ def test_a_negligible_fault_does_not_take_away_a_likely_edge(read):
         assert not wigsim.decoder(model, name).decode([[1, 1, 0]]).any()
 
 
+@many_shots
 def test_a_colour_code_keeps_its_edges():
     circuit = stim.Circuit.generated(
         "color_code:memory_xyz", distance=3, rounds=3, after_clifford_depolarization=1e-3

@@ -52,7 +52,7 @@ FORMS = {
     **{f"ends {end!r}": lambda t, end=end: csv(t, lineterminator=end) for end in ("\r\n", "\r", "\r\r\n")},
     "padded": lambda t: csv(t).replace(",", " , "),
     "aligned": lambda t: t.to_string() + "\n",
-    "trailing commas": lambda t: csv(t, lineterminator=",,\n"),
+    "trailing commas": lambda t: csv(t).replace("\n", ",,\n"),
     "quoted": lambda t: csv(t, quoting=1),
     "title": lambda t: 'sep=,\nRun 7 of a and m3,,,,\nshots,60\n"two\nlines"\n\n' + csv(t),
     "title with every name": lambda t: " ".join(NAMES) + "\n" + csv(t),
