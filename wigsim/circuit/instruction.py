@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from wigsim.circuit.schema import Arguments, Gate, Targets
-from wigsim.core.pauli import Factor
+from wigsim.core.pauli import Factor, Weyl, multiply
 
 
 class Sort(IntEnum):
@@ -107,6 +107,10 @@ class Instruction(NamedTuple):
 
 def is_negated(product: Sequence[Target]) -> bool:
     return sum(factor.inverted for factor in product) % 2 == 1
+
+
+def multiplied(product: Sequence[Target], d: int) -> Weyl:
+    return multiply((target.factor for target in product), d, is_negated(product))
 
 
 def product_text(product: Sequence[Target]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.instruction import Instruction, Sort, Target, is_negated
+from wigsim.circuit.instruction import Instruction, Sort, Target, is_negated, multiplied
 from wigsim.circuit.schema import Call, Kind, Step, Targets
 from wigsim.circuit.table import ELSE, ELSE_IF, END, IF, REPEAT
 from wigsim.cirq.expressions import expression_of
@@ -117,7 +117,7 @@ class _Exporter:
 
     def _loop(self, count: int, inside: Sequence[Node]) -> Operations:
         start = self.records
-        once = list(self.block(inside)) if count else []
+        once = list(self.block(inside))
         if self.records > start:
             limits.require_memory(500 * len(once) * count, "writing it out", "use fewer passes")
             yield from once
@@ -159,7 +159,7 @@ class _Exporter:
 
     def _gate(self, instruction: Instruction, group: Sequence[Target]) -> Operations:
         if instruction.gate.on_products:
-            yield from self._product_phase(instruction.power, _product(group, self.d))
+            yield from self._product_phase(instruction.power, multiplied(group, self.d))
             return
         qudits = [self.qudits[target.value] for target in group if target.sort == Sort.QUDIT]
         if len(qudits) == len(group):
@@ -169,7 +169,7 @@ class _Exporter:
         elif qudits:  # a record controls it: each value picks a Pauli
             side = int(group[0].sort == Sort.QUDIT)
             blocks = unitary_of(instruction, self.d).reshape((self.d,) * 4).diagonal(0, side, side + 2)
-            name = f"{(instruction.gate.symbols or 'UU')[1 - side]}".replace("@", "Z")
+            name = instruction.gate.symbols[1 - side].replace("@", "Z")
             for value in range(1, self.d) if (record := self._record(group[side])) != 0 else ():
                 power = value * instruction.power % self.d
                 pauli = _matrix_gate(blocks[..., value], f"{name}^{power}", self.d, 1)
@@ -251,7 +251,7 @@ class _Exporter:
         """An E and the ELSE_CORRELATED_ERRORs that follow it are one channel."""
         later = (nodes[at][0] for at in range(start + 1, len(nodes)))
         links = [nodes[start][0], *takewhile(lambda link: link.gate.name == _CHAIN[1], later)]
-        products = [_product(link.targets, self.d) for link in links]
+        products = [multiplied(link.targets, self.d) for link in links]
         qudits = sorted({qudit for product in products for qudit in product.qudits})
         cases: Cases = {}
         left = 1.0
@@ -266,14 +266,10 @@ class _Exporter:
             yield channel_of(cases, self.d, len(qudits)).on(*(self.qudits[qudit] for qudit in qudits))
 
 
-def _product(factors: Sequence[Target], d: int) -> Weyl:
-    return multiply((target.factor for target in factors), d, is_negated(factors))
-
-
 def _measured(instruction: Instruction, group: Sequence[Target], d: int) -> Weyl:
     gate = instruction.gate
     if gate.on_products:
-        return _product(group, d)
+        return multiplied(group, d)
     if gate.targets is Targets.BITS:
         return multiply([], d, negated=group[0].value == 1)
     return multiply((Factor(gate.name[-1], target.value) for target in group), d, is_negated(group))

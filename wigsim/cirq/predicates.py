@@ -196,4 +196,4 @@ def _joined(sign: str, parts: Sequence[str]) -> str:
 
 
 def _number(digits: Sequence[int], d: int) -> int:
-    return sum(digit * d**place for place, digit in enumerate(reversed(digits)))
+    return int(cirq.big_endian_digits_to_int(digits, base=d))

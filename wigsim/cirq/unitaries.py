@@ -31,7 +31,7 @@ def gates_of(matrix: Array, d: int, n: int) -> list[Instruction] | None:
     matrix = np.asarray(matrix, complex)
     steps = clifford_steps(matrix, d, tolerance) if np.isfinite(matrix).all() else None
     if steps is None and n < 3:
-        entries = (np.ascontiguousarray(matrix).view(float).ravel() + 0.0).tolist()
+        entries = (matrix.ravel().view(float) + 0.0).tolist()
         return [on("UNITARY" if n == 1 else "UNITARY2", *range(n), arguments=entries)]
     gates = None if steps is None else list(spelt(steps, d)) or [on("I", *range(n))]
     if gates is None:  # CCZ and CCX have one entry a row

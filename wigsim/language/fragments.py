@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
-from wigsim.circuit.instruction import Instruction, is_negated
+from wigsim.circuit.instruction import Instruction, multiplied
 from wigsim.core.errors import CircuitError
-from wigsim.core.pauli import Weyl, multiply
+from wigsim.core.pauli import Weyl
 from wigsim.language import syntax
 from wigsim.language.heads import exponent, gate_of
 from wigsim.language.syntax import Atom, Mistake, Operand, Statement
@@ -66,4 +66,4 @@ def _product(text: str, d: int, n: int | None) -> Weyl:
     if len(statement.operands) != 1 or statement.operands[0].sign or is_modified:
         raise Mistake("", "expected one product of Paulis")
     found = product(statement.operands[0].atoms, Scope(d, n, lambda: 0))
-    return multiply((target.factor for target in found), d, is_negated(found))
+    return multiplied(found, d)

@@ -8,12 +8,11 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from wigsim.circuit.instruction import Instruction, Sort, Target, product_text
+from wigsim.circuit.instruction import Instruction, Sort, Target, multiplied, product_text
 from wigsim.circuit.schema import Arguments, Gate, Kind, Targets
 from wigsim.circuit.table import END, IF, OPEN, REPEAT
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.core.pauli import multiply
 from wigsim.language.conditions import advice_for, condition_targets
 from wigsim.language.heads import did_you_mean, exponent, head, setting
 from wigsim.language.syntax import Atom, Excess, Item, Mistake, Operand, Statement, integer, respell
@@ -230,7 +229,7 @@ def _products(gate: Gate, statement: Statement, scope: Scope) -> Sequence[Target
     targets = []
     for operand in statement.operands:
         targets += (factors := product(operand.atoms, scope))
-        if multiply((target.factor for target in factors), scope.d).offset is None:
+        if multiplied(factors, scope.d).offset is None:
             raise Mistake(
                 operand.atoms[0].word,
                 f"{shorten(product_text(factors))} has no outcomes at d={scope.d}: its d-th power is not 1",
