@@ -10,6 +10,7 @@ from wigsim.circuit import rules
 from wigsim.circuit.general_gates import GENERAL_GATES
 from wigsim.circuit.schema import Arguments, Call, Gate, Kind, Rule, Step, Targets, maker
 from wigsim.core.arrays import residues
+from wigsim.core.pauli import qubit_flips
 from wigsim.core.program import TWO_QUDITS, Op
 
 
@@ -53,9 +54,8 @@ def _product_phase(call: Call) -> list[Step]:
         [s._replace(calls=owners[at[0]]) for name, at in gather[::sign] for s in _on(name, at, sign)]
         for sign in (1, -1)
     )
-    # W(x, z) is W(x mod 2, z mod 2) times (-1)^(x (z div 2) + z (x div 2)).
     phases = call.products.phases
-    flips = phases // 2 + np.bincount(owners, x * (z // 2) + z * (x // 2), len(phases)).astype(int)
+    flips = phases // 2 + np.bincount(owners, qubit_flips(x, z), len(phases)).astype(int)
     k = residues(call.power, 4) * (1 - 2 * (flips & 1))
     return [*there, Step(Op.SHEAR, first, k=k[owners[first]], calls=owners[first]), *back]
 

@@ -19,7 +19,7 @@ from wigsim.compiler.recognition import are_close
 from wigsim.core import limits
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError, CircuitWarning, Place
-from wigsim.core.pauli import Factor, Weyl, multiply
+from wigsim.core.pauli import Factor, Weyl, multiply, qubit_flips
 from wigsim.core.program import Op
 
 Node = tuple[Instruction, list["Node"]]  # with what its block holds
@@ -177,8 +177,7 @@ class _Exporter:
 
     def _product_phase(self, power: int, product: Weyl) -> Operations:
         paulis = {(1, 0): cirq.X, (1, 1): cirq.Y, (0, 1): cirq.Z}
-        # W(x, z) is W(x mod 2, z mod 2) times (-1)^(x (z div 2) + z (x div 2)).
-        flips = product.phase // 2 + sum(x * (z // 2) + z * (x // 2) for x, z in product.powers)
+        flips = product.phase // 2 + sum(qubit_flips(x, z) for x, z in product.powers)
         pairs = zip(product.qudits, product.powers, strict=True)
         if string := {self.qudits[q]: paulis[x % 2, z % 2] for q, (x, z) in pairs if x % 2 or z % 2}:
             exponent = power % 4 / 2 * (-1) ** flips

@@ -21,6 +21,11 @@ def weyl_modulus(d: int) -> int:
     return d if d % 2 else 2 * d
 
 
+def qubit_flips(x: Array | int, z: Array | int) -> Array | int:
+    """At d=2, W(x, z) is W(x mod 2, z mod 2) times -1 to this power."""
+    return x * (z // 2) + z * (x // 2)
+
+
 def tau_to(exponents: Array | int, d: int) -> Array:
     """These powers of τ, for a d that is small enough to list them. 1, i, -1 and -i are exact."""
     powers: Array = _powers_of_tau(d)[exponents % (2 * d)]
