@@ -69,7 +69,7 @@ def test_a_stim_file_with_no_qubits_has_stims_empty_shots(text, cli, tmp_path):
 @pytest.mark.parametrize("name", UNITARY)
 def test_each_unitary_has_stims_tableau_with_its_signs(name, engine):
     gate = DATA[name]
-    products = ["X0", "Y0*Z1", "!Z0*X1*Y2", "X0*Y1*Y1*Z2 Y1", "X0*Z0*Z1*X1"]
+    products = ["X0", "Y0*Z1", "!Z0*X1*Y2", "X0*Y1*Y1*Z2 Y1", "X0*Z0*Z1*X1", "X0*Z0*X0", "Z1*X1*Z1*Y0"]
     targets = products if gate.takes_pauli_targets else ["1 0" if gate.is_two_qubit_gate else "0"]
     lines, signs = [], []
     for alias, target, power in [
