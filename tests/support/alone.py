@@ -117,7 +117,7 @@ def read_qd(text, d, stim):
     try:
         if not (lines := _parsed(syntax.qd_parser(), source, source.text)) and not stim:
             raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
-        declared = qd._header(source, lines, None).get("qudits")
+        declared = qd._header(source, lines, None, d).get("qudits")
         statements = [
             item for items in lines.values() for item in items if isinstance(item, syntax.Statement)
         ]

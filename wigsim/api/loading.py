@@ -4,7 +4,7 @@ import os
 import warnings
 
 from wigsim.circuit.circuit import Circuit
-from wigsim.core.errors import CircuitWarning, printable
+from wigsim.core.errors import CircuitWarning, printable, type_name
 from wigsim.language import dialect_of, read
 from wigsim.language.assembly import Reading
 from wigsim.language.text import clean, read_path
@@ -20,7 +20,7 @@ def load(path: str | os.PathLike[str], d: int | None = None, dialect: str | None
 def parse(text: str, d: int | None = None, dialect: str = "qd") -> Circuit:
     """Reads a circuit from text in the dialect "qd", "stim" or "chp". `d` overrides its dimension."""
     if not isinstance(text, str):
-        raise TypeError(f"text must be a str, not {type(text).__name__}; wigsim.load reads files")
+        raise TypeError(f"text must be a str, not {type_name(text)}; wigsim.load reads files")
     return _warned(read(text, "<text>", d, dialect))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wigsim.api.error_models import ErrorModel
+from wigsim.api.preparing import what_it_is
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError, shorten
 from wigsim.core.model import Model
@@ -87,10 +88,7 @@ class Decoder:
 def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
     """The decoder of a name that `--decoder` takes, such as "clusters", "none" or "package.module:name"."""
     if not isinstance(model, ErrorModel):
-        kind = type(model).__name__
-        raise TypeError(
-            f"model must come from wigsim.error_model or load_error_model, and its type is {kind}"
-        )
+        raise TypeError(f"model must come from wigsim.error_model or load_error_model, {what_it_is(model)}")
     return Decoder(model, checked_name(name))
 
 

@@ -14,7 +14,7 @@ from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.table import CODES
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
-from wigsim.core.errors import CircuitError, CircuitWarning, Place
+from wigsim.core.errors import CircuitError, CircuitWarning, Place, type_name
 from wigsim.core.model import Model, column_name
 from wigsim.core.program import Program
 from wigsim.core.watch import never
@@ -36,6 +36,14 @@ _TWIN = (
     "and its plain twin: a Clifford circuit with the same detectors, and no branch, loss or leakage. "
     "`dem` and `distance` take the twin"
 )
+_CONVERSIONS = {
+    "stim.Circuit": 'wigsim.parse(str(circuit), dialect="stim") converts Stim\'s',
+    "deltakit_stim.Circuit": 'wigsim.parse(str(circuit), dialect="stim") converts deltakit-stim\'s',
+    "stim.DetectorErrorModel": "write it to a .dem file, which wigsim.load_error_model reads",
+    "sdim.Circuit": "write it to a .chp file with sdim.write_circuit, which wigsim.load reads",
+    "cirq.Circuit": "wigsim.cirq.from_cirq converts Cirq's",
+    "cirq.FrozenCircuit": "wigsim.cirq.from_cirq converts Cirq's",
+}
 
 
 def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> RecordSampler:
@@ -199,11 +207,14 @@ def require_observables(source: Circuit | Model) -> None:
 
 def checked_circuit(circuit: Circuit) -> Circuit:
     if not isinstance(circuit, Circuit):
-        raise TypeError(
-            f"circuit must come from wigsim.load or wigsim.parse, and its type is {type(circuit).__name__}"
-            + "; wigsim.cirq.from_cirq converts Cirq's" * type(circuit).__module__.startswith("cirq")
-        )
+        raise TypeError(f"circuit must come from wigsim.load or wigsim.parse, {what_it_is(circuit)}")
     return circuit
+
+
+def what_it_is(value: object) -> str:
+    """The end of a TypeError, with the way to convert a circuit or a model of another package."""
+    name = type_name(value)
+    return f"and its type is {name}" + (f"; {_CONVERSIONS[name]}" if name in _CONVERSIONS else "")
 
 
 def _first_on_each_line(circuit: Circuit, columns: Sequence[int]) -> dict[int, int]:

@@ -68,6 +68,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text)
 
 
+def type_name(value: object) -> str:
+    """With its package, since Stim, Cirq, sdim and Qiskit each have a class called Circuit or the like."""
+    package, name = type(value).__module__.partition(".")[0], type(value).__name__
+    return name if package in ("builtins", "__main__") else f"{package}.{name}"
+
+
 def shorten(text: object, width: int = 40) -> str:
     """A user's word, cut to a length that suits a message."""
     word = str(text)

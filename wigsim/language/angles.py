@@ -15,33 +15,9 @@ from wigsim.language.numerals import number, refuse_decimal_comma
 from wigsim.language.syntax import Excess, Mistake
 
 UNITARY_MARGIN = 1e-3  # for each entry of U†U - I, so that four decimals are enough
-_UNITS = "angles are decimals in units of pi: write 0.25 for pi/4"
+UNITS = "angles are decimals in units of pi: write 0.25 for pi/4"
 # Python's `complex` also takes nan, inf, 1_0 and other scripts' digits.
 _COMPLEX = re.compile(r"[-+.0-9eEjJ]+")
-
-_INSTEAD = {
-    "TDG": "write T_DAG",
-    "RL": "write RELAX(1), which brings back each of its qudits that has leaked",
-    "POST_?SELECT": "after the measurement, write IF rec[-1] != 0 { DISCARD }",
-    "CCNOT": "write CCX",
-    "CSWAP|FREDKIN": "on qubits, it is CNOT 2 1, then CCX 0 1 2, then CNOT 2 1",
-    "U1": f"write DIAG(0, angle); {_UNITS}",
-    "U[23]?": "give its matrix, row by row: UNITARY(0.6, 0.8j, 0.8j, 0.6) 0",
-    "CH|CS|CT|CP|CPHASE|CU[13]?|CR[XYZ]|R_?(XX|YY|ZZ)|SQRT_SWAP": (
-        "give its matrix, row by row, to UNITARY2; `wigsim gates UNITARY2` describes it"
-    ),
-}
-WITH_ANGLE = {
-    **{f"R{axis}": f"R{axis} is a reset, and the rotation is R_{axis}; {_UNITS}" for axis in "XYZ"},
-    "R": f"R is a reset, and the rotation is ROTATE(j, k, theta, phi); {_UNITS}",
-    **dict.fromkeys(("P", "PHASE"), f"DIAG(a0, a1, ...) gives each level a phase; {_UNITS}"),
-}
-
-
-def stand_in(name: str) -> str:
-    """What to write for a gate that other languages have, or nothing."""
-    found = (advice for names, advice in _INSTEAD.items() if re.fullmatch(f"({names})(_DAG|_INV)?", name))
-    return next(found, "")
 
 
 def check_dimension(gate: Gate, name: str, d: int) -> None:
@@ -79,7 +55,7 @@ def arguments_of(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[f
 
 
 def _angle(word: str) -> float:
-    return number(word, _UNITS)
+    return number(word, UNITS)
 
 
 def _level(word: str, d: int) -> float:

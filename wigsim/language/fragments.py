@@ -28,7 +28,7 @@ def one_instruction(gate: str, qudits: Sequence[int], power: int, d: int, n: int
     """A gate, such as "H" or "MUL(2)", to this power, on some of n qudits."""
     source, statement = _statement(gate, "<gate>")
     try:
-        found = gate_of(statement)[0]
+        found = gate_of(statement, d)[0]
         if statement.operands or found.records or not found.on_qudits:
             advice = "give a gate's name and then its qudits; `measure` and `run` do the rest"
             raise Mistake(statement.name, f"`apply` cannot take {source.text.strip()}", advice)

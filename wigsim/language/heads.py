@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from wigsim.circuit.instruction import Instruction
 from wigsim.circuit.schema import Arguments, Gate, Kind
 from wigsim.circuit.table import BY_NAME, find
 from wigsim.core import limits
 from wigsim.core.errors import shorten
-from wigsim.language import angles
+from wigsim.language import angles, hints
 from wigsim.language.numerals import SUM_MARGIN, number, probability, refuse_decimal_comma
 from wigsim.language.syntax import Excess, Mistake, Statement, integer, respell
 
@@ -18,25 +18,27 @@ KEYWORDS = (*DIMENSION_WORDS, "QUDITS", "REPEAT")
 
 _NO_WORD = re.compile(r"\W")
 _INTEGER = re.compile(r"[-+]?[0-9]+")
-_SEE_GATES = "`wigsim gates` lists every instruction"
 
 
 def head(statement: Statement, d: int, lenient: bool) -> Instruction:
     """The instruction without its targets."""
-    gate, power = gate_of(statement)
+    gate, power = gate_of(statement, d)
     name = statement.name
     if gate.is_magic:
         angles.check_dimension(gate, name, d)
     elif gate.qubits_only and d != 2:
-        raise Mistake(name, f"{name} is for qubits only, and the dimension is {d}", _SEE_GATES)
+        raise Mistake(name, f"{name} is for qubits only, and the dimension is {d}", hints.SEE_GATES)
     if statement.assigns:
-        raise Mistake(name, f"{name} takes no = sign", f"write its targets after a space: {name} 0")
+        raise Mistake(name, f"{name} takes no = sign", f"write {hints.example(gate, name)}")
     if statement.power:
         if gate.kind is not Kind.GATE:
             raise Mistake(statement.power, f"{name} takes no power", "only gates have powers")
         power *= exponent(statement.power)
-    arguments = _arguments(gate, name, _filled(gate, statement.arguments, lenient), d)
-    return Instruction(gate, (), power, arguments, (), str(statement.tag))
+    words = _filled(gate, statement.arguments, lenient)
+    if words and gate.arguments is Arguments.NONE:
+        advice = hints.for_brackets(gate, name, words, bool(statement.operands))
+        raise Mistake(words[0], f"{name} takes no arguments", advice)
+    return Instruction(gate, (), power, _arguments(gate, name, words, d), (), str(statement.tag))
 
 
 def is_setting(line: str) -> bool:
@@ -48,22 +50,31 @@ def exponent(power: str) -> int:
     return integer(power.strip("^() "), power) if power else 1
 
 
-def gate_of(statement: Statement) -> tuple[Gate, int]:
+def gate_of(statement: Statement, d: int = 2) -> tuple[Gate, int]:
+    """`d` only decides which gates a hint may name. At d=2 all exist."""
     name = statement.name
-    if any(statement.arguments) and name.upper() in angles.WITH_ANGLE:
-        raise Mistake(name, f"{name} with an angle is not a Clifford gate", angles.WITH_ANGLE[name.upper()])
+    if any(statement.arguments) and (advice := hints.for_angle(name.upper(), d)):
+        raise Mistake(name, f"{name} with an angle is not a Clifford gate", advice)
     if found := find(name):
         return found
-    if advice := angles.stand_in(name.upper()):
+    is_applied = bool(statement.arguments or statement.operands)
+    if advice := hints.for_foreign_gate(name.upper(), is_applied, d):
         raise Mistake(name, f"there is no gate {name}", advice)
-    raise Mistake(name, unknown_gate(name, (*BY_NAME, *KEYWORDS)), _SEE_GATES)
+    names = [other for other, gate in BY_NAME.items() if hints.exists_at(gate, d)]
+    raise Mistake(name, unknown_gate(statement, [*names, *KEYWORDS]), hints.SEE_GATES)
 
 
-def unknown_gate(name: str, names: Iterable[str]) -> str:
+def unknown_gate(statement: Statement, names: Collection[str]) -> str:
+    """`H0` lacks a space, and so does `CNOT0 1`. But `X90 0` is some other language's rotation."""
+    name, problem = statement.name, f"unknown gate {shorten(statement.name)}"
     joined = re.fullmatch(r"(\D+)([0-9]+)", name)
-    if joined and joined[1].upper() in names:
-        return f"unknown gate {shorten(name)}; did you mean {joined[1]} {shorten(joined[2])}?"
-    return f"unknown gate {shorten(name)}{did_you_mean(name.upper(), names)}"
+    if not joined or joined[1].upper() not in names:
+        return problem + did_you_mean(name.upper(), names)
+    targets = [joined[2], *(word for each in statement.operands for word in each.atoms[0].word.split())]
+    gate = BY_NAME.get(joined[1].upper())
+    if statement.arguments or (gate and (not gate.on_qudits or len(targets) != gate.arity)):
+        return problem
+    return f"{problem}; did you mean {joined[1]} {shorten(' '.join(targets))}?"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
@@ -88,8 +99,6 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
     if kind is Arguments.COORDINATES:
         return tuple(map(number, words))
     if kind is Arguments.NONE:
-        if words:
-            raise Mistake(words[0], f"{name} takes no arguments", f"write its targets after it: {name} 0")
         return ()
     if gate.is_magic:
         return angles.arguments_of(gate, name, words, d)

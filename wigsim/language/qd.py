@@ -32,7 +32,7 @@ def _read(source: Source, d: int | None, stim: bool) -> Reading:
         start = min([line for line in parsed if parsed[line]] + ([first] if first else []), default=0)
         if not start and not stim:
             raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
-        settings = _header(source, parsed, first)
+        settings = _header(source, parsed, first, d)
         written = settings.get("dimension", 2 if stim else None)
         if (d := d or written) is None:
             advice = "add a line such as `dimension 3` at the top, or pass --d 3 (in Python, d=3)"
@@ -51,7 +51,9 @@ def _read(source: Source, d: int | None, stim: bool) -> Reading:
         raise _foreign(source) or error from None
 
 
-def _header(source: Source, parsed: dict[int, list[Item]], first_sure: int | None) -> dict[str, int]:
+def _header(
+    source: Source, parsed: dict[int, list[Item]], first_sure: int | None, d: int | None
+) -> dict[str, int]:
     """Takes `dimension` and `qudits` out of the parsed lines. The other lines start at `first_sure`."""
     settings: dict[str, int] = {}
     begun = False
@@ -64,7 +66,8 @@ def _header(source: Source, parsed: dict[int, list[Item]], first_sure: int | Non
                     _set(settings, item, begun)
                     continue
                 if isinstance(item, Statement) and item.name.upper() != "REPEAT" and not begun:
-                    gate_of(item)  # a misspelt `dimension` is better reported than a missing one
+                    # A misspelt `dimension` is better reported than a missing one.
+                    gate_of(item, d or settings.get("dimension", 2))
             except Mistake as mistake:
                 raise mistake.at(source, line) from None
             parsed[line].append(item)
@@ -94,9 +97,13 @@ def _qudit_count(listing: Listing, lines: Iterable[Sequence[Item]]) -> int:
 def _foreign(source: Source) -> CircuitError | None:
     """The better error for text whose first line is no circuit at all."""
     start = source.text[:4096]
-    if found := re.search(r'^ *(OPENQASM\b|include +"|[qc]reg +\w+\[)', start, re.MULTILINE | re.IGNORECASE):
-        advice = "wigsim reads .qd, .stim and .chp; in .qd, `cx q[0], q[1];` works as it is"
-        return source.error_at(found.start(1), "this is an OpenQASM file, which wigsim does not read", advice)
+    if found := re.search(
+        r'^ *((?:OPEN|DIT)QASM\b|include +"|[qc]reg +\w+\[)', start, re.MULTILINE | re.IGNORECASE
+    ):
+        kind = "a DITQASM" if found[1].upper() == "DITQASM" else "an OpenQASM"
+        advice = "write it as .qd, and compare each gate with `wigsim gates`: "
+        advice += "on qudits, a name such as cx or s may mean another gate there"
+        return source.error_at(found.start(1), f"this is {kind} file, which wigsim does not read", advice)
     if not (found := re.search(r"^ *([^\W\d][^#\n]*)", start, re.MULTILINE)):
         return None
     if re.search(r"^ *[^ #\n]", start[: found.start()], re.MULTILINE):
@@ -106,7 +113,7 @@ def _foreign(source: Source) -> CircuitError | None:
     if find(re.split(r"[\^(\[]", first)[0]) or first.upper() in KEYWORDS:
         is_title = first.istitle() and len(first) > 1 and len(prose) > 1 and "->" not in others
     else:
-        is_title = bool(prose) or (not others and first.istitle() and len(first) > 3)
+        is_title = bool(prose) or (not others and first.istitle() and len(first) > 3 and "(" not in first)
     if not is_title:
         return None
     return source.error_at(

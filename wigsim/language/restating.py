@@ -161,7 +161,8 @@ def ignored(line: Line) -> list[str]:
 def restate(line: Line, scope: Scope, observables: int) -> Iterator[Statement]:
     word = line.name
     if not (name := _lookup(word)[0]):
-        raise Mistake(word, heads.unknown_gate(word, _NAMES), "a .chp file has the gates of CHP and sdim")
+        unknown = Statement(word, operands=[Operand([Atom(index)]) for index in line.indices])
+        raise Mistake(word, heads.unknown_gate(unknown, _NAMES), "a .chp file has the gates of CHP and sdim")
     if line.indices and is_bare(line):  # to sdim, an empty detector
         if word.upper() == "D":
             raise Mistake(word, "the dimension must come once, before the first gate", "move it to the top")

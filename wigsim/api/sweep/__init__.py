@@ -9,6 +9,7 @@ from typing import Any
 
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.predictions import checked_name
+from wigsim.api.preparing import what_it_is
 from wigsim.api.sweep.feeding import Order, Standing, Sweep
 from wigsim.api.sweep.pools import Pool, Threads
 from wigsim.api.sweep.tasks import Task
@@ -88,6 +89,8 @@ def _orders(tasks: Iterable[Any], decoders: Sequence[str]) -> Iterator[Order]:
                 source = given._model if isinstance(given, ErrorModel) else given
                 for name in decoders:
                     yield Order(f"task {number}", partial(Task.of, source, name, metadata))
+            case [given, Mapping()]:
+                raise TypeError(f"task {number} must be a circuit or an error model, {what_it_is(given)}")
             case _:
                 raise TypeError(
                     f"task {number} must be a circuit or an error model, and a dict: (circuit, {{}})"

@@ -1,0 +1,99 @@
+"""What to write in place of a line that is nearly valid. A hint names only gates that exist at this d."""
+
+import re
+from collections.abc import Sequence
+
+from wigsim.circuit.schema import Arguments, Gate, Kind, Targets
+from wigsim.circuit.table import BY_NAME
+from wigsim.language.angles import UNITS, check_dimension
+from wigsim.language.syntax import Mistake
+
+SEE_GATES = "`wigsim gates` lists every instruction"
+
+# Some advice, each with the gate that it needs. The first whose gate exists at this d is given.
+_Choices = Sequence[tuple[str, str]]
+
+_DIAG = ("DIAG", f"DIAG(a0, a1, ...) gives each level a phase; {UNITS}")
+_DECAY = "there is no amplitude damping; X_ERROR(p), Z_ERROR(p) and DEPOLARIZE1(p) are Pauli noise"
+_FOREIGN: dict[str, _Choices] = {
+    "TDG": [("T", "write T_DAG"), _DIAG],
+    "SDG": [("S", "write S_DAG")],
+    "SX": [("SQRT_X", "write SQRT_X")],
+    "RL": [("RELAX", "write RELAX(1), which brings back each of its qudits that has leaked")],
+    "POST_?SELECT": [("DISCARD", "after the measurement, write IF rec[-1] != 0 { DISCARD }")],
+    "CCNOT": [("CCX", "write CCX")],
+    "CSWAP|FREDKIN": [("R_X", "on qubits, it is CNOT 2 1, then CCX 0 1 2, then CNOT 2 1")],
+    "U1": [("R_Z", f"write DIAG(0, angle); {UNITS}"), _DIAG],
+    "U[23]?": [
+        ("R_X", "give its matrix, row by row: UNITARY(0.6, 0.8j, 0.8j, 0.6) 0"),
+        ("UNITARY", "give its d^2 entries, row by row, to UNITARY"),
+    ],
+    "CH|CS|CT|CP|CPHASE|CU[13]?|CR[XYZ]|R_?(XX|YY|ZZ)|SQRT_SWAP": [
+        ("UNITARY2", "give its matrix, row by row, to UNITARY2; `wigsim gates UNITARY2` describes it")
+    ],
+    "TPP|R_PAULI": [("R_Z", "turn the product into Z on one qubit with Clifford gates, and apply R_Z there")],
+    "(AMPLITUDE_?)?DAMP(ING)?": [("X_ERROR", _DECAY)],
+}
+_WITH_ANGLE: dict[str, _Choices] = {
+    "RX": [
+        ("R_X", f"the rotation is R_X; {UNITS}"),
+        ("ROTATE", f"ROTATE(0, 1, theta, 0) rotates the levels 0 and 1 about X; {UNITS}"),
+    ],
+    "RY": [
+        ("R_Y", f"the rotation is R_Y; {UNITS}"),
+        ("ROTATE", f"ROTATE(0, 1, theta, 0.5) rotates the levels 0 and 1 about Y; {UNITS}"),
+    ],
+    "RZ": [("R_Z", f"the rotation is R_Z; {UNITS}"), _DIAG],
+    "R": [("ROTATE", f"the rotation is ROTATE(j, k, theta, phi); {UNITS}")],
+    "P": [_DIAG],
+    "PHASE": [_DIAG],
+}
+
+
+def exists_at(gate: Gate, d: int) -> bool:
+    try:
+        if gate.is_magic:
+            check_dimension(gate, gate.name, d)
+    except Mistake:
+        return False
+    return d == 2 or not gate.qubits_only
+
+
+def _first(choices: _Choices, d: int) -> str:
+    return next((advice for name, advice in choices if exists_at(BY_NAME[name], d)), "")
+
+
+def for_foreign_gate(name: str, is_applied: bool, d: int) -> str:
+    """For a gate of other languages, or nothing. `T1` alone may be `T 1`, but not if it `is_applied`."""
+    if name in ("T1", "T2") and is_applied:
+        return _DECAY
+    for names, choices in _FOREIGN.items():
+        if re.fullmatch(f"({names})(_DAG|_INV)?", name):
+            return _first(choices, d) or SEE_GATES
+    return ""
+
+
+def for_angle(name: str, d: int) -> str:
+    """For a gate that takes an angle in other languages, or nothing."""
+    if name not in _WITH_ANGLE:
+        return ""
+    advice = _first(_WITH_ANGLE[name], d) or f"d={d} is too large for a gate that is not Clifford"
+    return f"{name} is a reset, and {advice}" if BY_NAME[name].flip else advice
+
+
+def for_brackets(gate: Gate, name: str, words: Sequence[str], has_targets: bool) -> str:
+    """For arguments that the gate does not take. They may be meant as its targets, a power or noise."""
+    if not has_targets or gate.targets is Targets.NONE:
+        return f"write it without brackets: {example(gate, name)}"
+    if len(words) == 1 and gate.kind is Kind.GATE and re.fullmatch("-?[0-9]{1,9}", power := words[0].strip()):
+        return f"a power follows the name: {example(gate, f'{name}^{power}')}"
+    if gate.flip:
+        return f"for a noisy reset, follow {example(gate, name)} with {gate.flip}(p) 0"
+    return f"write {example(gate, name)}; `wigsim gates` lists the rotations and the noise channels"
+
+
+def example(gate: Gate, name: str) -> str:
+    """A line with this gate. Its arguments, where it needs any, are only named."""
+    is_optional = gate.arguments in (Arguments.MISREAD, Arguments.COORDINATES)
+    arguments = "" if is_optional else gate.arguments.value
+    return f"{name}{arguments} {gate.targets.value.replace('q', '')}".strip()
