@@ -73,7 +73,7 @@ FORMATS = {
     "wigner": "picture csv",
 }
 CHOICES = {
-    "--dialect": "qd stim chp",
+    "--dialect": "qd stim chp tsim",
     "--engine": "auto tableau points",
     "kind": "ghz random repetition surface toric memory",
     "--noise-model": "circuit phenomenological capacity",

@@ -18,7 +18,7 @@ def load(path: str | os.PathLike[str], d: int | None = None, dialect: str | None
 
 
 def parse(text: str, d: int | None = None, dialect: str = "qd") -> Circuit:
-    """Reads a circuit from text in the dialect "qd", "stim" or "chp". `d` overrides its dimension."""
+    """Reads a circuit from text in the dialect "qd", "stim", "tsim" or "chp". `d` overrides its dimension."""
     if not isinstance(text, str):
         raise TypeError(f"text must be a str, not {type_name(text)}; wigsim.load reads files")
     return _warned(read(text, "<text>", d, dialect))

@@ -2,6 +2,8 @@
 
 import re
 
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.table import CODES
 from wigsim.core import limits, names
 from wigsim.core.arguments import checked_dimension
 from wigsim.core.errors import CircuitError
@@ -9,7 +11,7 @@ from wigsim.language import models, qd
 from wigsim.language.assembly import Reading
 from wigsim.language.text import LONE_MARK, Source, clean
 
-DIALECTS = ("qd", "stim", "chp")
+DIALECTS = ("qd", "stim", "chp", "tsim")
 
 
 def dialect_of(name: str, text: str) -> str:
@@ -42,7 +44,7 @@ def read(text: str, name: str, d: int | None, dialect: str) -> Reading:
 
 
 def _read(source: Source, d: int | None, dialect: str) -> Reading:
-    if source.text.isspace() and dialect != "stim":
+    if source.text.isspace() and dialect not in ("stim", "tsim"):
         raise source.error(1, 1, "the circuit is empty", "it needs at least one instruction")
     limits.require_memory(
         16 * len(source.text), "reading the circuit", "write repeated lines as a REPEAT block"
@@ -51,4 +53,23 @@ def _read(source: Source, d: int | None, dialect: str) -> Reading:
         from wigsim.language import chp
 
         return chp.read(source, d)
-    return qd.read(source, d, stim=dialect == "stim")
+    circuit, written, notices = qd.read(source, d, stim=dialect != "qd")
+    if circuit.listing.tags.max(initial=-1) >= 0:
+        from wigsim.language import tsim
+
+        if dialect == "tsim":
+            circuit = tsim.with_operations(circuit, source)
+        else:
+            notices = [*notices, *tsim.ignored_tags(circuit)]
+    return Reading(circuit, written, [*notices, *_idle_relaxation(circuit)])
+
+
+def _idle_relaxation(circuit: Circuit) -> list[str]:
+    places = circuit.listing.by_gate
+    if CODES["RELAX"] not in places or CODES["LEAKAGE"] in places:
+        return []
+    line = circuit.listing.lines[places[CODES["RELAX"]][0]]
+    return [
+        f"{circuit.source}:{line}: RELAX only brings back a qudit that has leaked, and this circuit has no "
+        "LEAKAGE; it is not T1 decay"
+    ]

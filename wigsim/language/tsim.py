@@ -1,0 +1,142 @@
+"""The tags that QuEra's tools run as operations, though to Stim a tag changes nothing.
+
+Tsim and Bloqade store a T gate as `S[T] 0`, a rotation as `I[R_X(theta=0.3*pi)] 0` or `I[R_X(0.3)] 0`, and
+loss as `I_ERROR[loss](0.01) 0`. The dialect tsim replaces each by the instruction that it stands for. Every
+other dialect leaves it, and gives a warning.
+"""
+
+import cmath
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Instruction
+from wigsim.circuit.listing import Listing
+from wigsim.circuit.table import BY_NAME, CODES
+from wigsim.core.arrays import Array
+from wigsim.core.errors import shorten
+from wigsim.language import angles
+from wigsim.language.numerals import number
+from wigsim.language.syntax import Mistake
+from wigsim.language.text import Source
+
+_T = r"T(?::(?P<own_tag>.*))?"
+_ROTATION = r"(?P<name>\w+)\((?P<angles>.*)\)"
+# Bloqade may add a number, which keeps Stim from joining two lines. The resets are those of its PPVM.
+_NOISE = r"(?P<name>loss|correlated_loss|leakage|reset_loss|reset_leakage|reset_state)(?::[0-9]+)?(?:;.*)?"
+_ANGLE_NAMES = {"R_X": ["theta"], "R_Y": ["theta"], "R_Z": ["theta"], "U3": ["theta", "phi", "lambda"]}
+
+
+def ignored_tags(circuit: Circuit) -> list[str]:
+    """The warning for a circuit that is read in another dialect, if it has such tags."""
+    if not len(places := _tagged(circuit.listing)):
+        return []
+    first = circuit.listing[int(places[0])]
+    others = f", nor do {len(places) - 1:,} more" if len(places) > 1 else ""
+    return [
+        f"{circuit.source}:{first.line}: the tag {shorten(first.tag)} does not change anything here{others}, "
+        "but Tsim and Bloqade run it as an operation; for that, pass --dialect tsim, or name the file *.tsim"
+    ]
+
+
+def with_operations(circuit: Circuit, source: Source) -> Circuit:
+    listing = circuit.listing
+    if not len(places := _tagged(listing)):
+        return circuit
+    operations = list(_operations(listing.take(places), circuit.d, source))
+    order = np.arange(len(listing))
+    order[places] = len(listing) + np.arange(len(places))
+    return replace(circuit, listing=listing.followed_by(operations).take(order))
+
+
+def _tagged(listing: Listing) -> Array:
+    """The places of the instructions whose tag is an operation, ascending."""
+    found = [np.zeros(0, np.intp)]
+    for name, (pattern, _) in _RULES.items():
+        if (places := listing.by_gate.get(CODES[name])) is not None:
+            tags = listing.tags[places]
+            used = np.unique(tags[tags >= 0]).tolist()
+            found.append(places[np.isin(tags, [k for k in used if _match(pattern, listing.words[k])])])
+    return np.sort(np.concatenate(found))
+
+
+def _match(pattern: str, tag: str) -> re.Match[str] | None:
+    return re.fullmatch(pattern, tag[1:-1])
+
+
+def _operations(tagged: Listing, d: int, source: Source) -> Iterator[Instruction]:
+    for instruction in tagged:
+        pattern, rule = _RULES[instruction.gate.name]
+        parts = _match(pattern, instruction.tag)
+        assert parts
+        try:
+            operation = rule(instruction._replace(tag=""), parts)
+            if operation.gate.is_magic:
+                angles.check_dimension(operation.gate, operation.gate.name, d)
+            if operation.gate.name == "UNITARY" and d != 2:
+                raise Mistake("", f"U3 is for qubits only, and the dimension is {d}")
+        except Mistake as mistake:
+            column = source.line(instruction.line).find(instruction.tag) + 1
+            raise source.error(instruction.line, column, mistake.problem, mistake.advice) from None
+        yield operation
+
+
+def _t_gate(s: Instruction, parts: re.Match[str]) -> Instruction:
+    return s._replace(gate=BY_NAME["T"], tag=f"[{parts['own_tag']}]" if parts["own_tag"] else "")
+
+
+def _rotation(identity: Instruction, parts: re.Match[str]) -> Instruction:
+    if (name := parts["name"]) not in _ANGLE_NAMES:
+        problem = f"there is no rotation {shorten(name)} on one qubit"
+        raise Mistake("", problem, f"Tsim's are {', '.join(_ANGLE_NAMES)}")
+    values = _angles(name, parts["angles"])
+    if name == "U3":
+        return identity._replace(gate=BY_NAME["UNITARY"], arguments=_u3(*values))
+    return identity._replace(gate=BY_NAME[name], arguments=values)
+
+
+def _angles(name: str, text: str) -> tuple[float, ...]:
+    """In units of π. They are given by name, as `theta=0.3*pi`, or else by place, as `0.3`."""
+    names, words = _ANGLE_NAMES[name], [word.strip() for word in text.split(",")]
+    advice = f"write {name}({', '.join(f'{each}=0.25*pi' for each in names)})"
+    named = {found[1]: found[2] for word in words if (found := re.fullmatch(r"(\w+)=(.+)\*pi", word))}
+    if len(words) != len(names) or (named and named.keys() != set(names)):
+        raise Mistake("", f"these are not the angles of {name}", advice)
+    return tuple(number(word, advice) for word in ([named[each] for each in names] if named else words))
+
+
+def _u3(theta: float, phi: float, lam: float) -> tuple[float, ...]:
+    """R_Z(φ) R_Y(θ) R_Z(λ) up to a phase, as the arguments of UNITARY."""
+    half = cmath.rect(1, math.pi * math.fmod(theta, 4) / 2)
+    after, before = (cmath.rect(1, math.pi * math.fmod(angle, 2)) for angle in (phi, lam))
+    matrix = np.array([half.real, -before * half.imag, after * half.imag, after * before * half.real])
+    return tuple((matrix.view(float) + 0.0).tolist())  # which is never -0.0
+
+
+def _product_rotation(spp: Instruction, parts: re.Match[str]) -> Instruction:
+    advice = "turn the product into Z on one qubit with Clifford gates, and apply R_Z there"
+    raise Mistake("", "wigsim cannot run this tag, which rotates about a product of Paulis", advice)
+
+
+def _loss(marker: Instruction, parts: re.Match[str]) -> Instruction:
+    if parts["name"] != "loss":
+        advice = "`wigsim gates` describes its own LOSS, LEAKAGE and RELAX, which act on one qubit at a time"
+        raise Mistake("", f"wigsim cannot run the tag {parts['name']}", advice)
+    if len(marker.arguments) != 1:
+        problem = f"loss takes 1 probability, not {len(marker.arguments)}"
+        raise Mistake("", problem, "write I_ERROR[loss](0.01)")
+    return marker._replace(gate=BY_NAME["LOSS"])
+
+
+# For each gate, the tags that are operations on it, and what makes the operation.
+_RULES: dict[str, tuple[str, Callable[[Instruction, re.Match[str]], Instruction]]] = {
+    "S": (_T, _t_gate),
+    "SQRT_Z": (_T, _t_gate),
+    "I": (_ROTATION, _rotation),
+    "SPP": (rf"{_T}|R_PAULI\(.*\)", _product_rotation),
+    "I_ERROR": (_NOISE, _loss),
+}
