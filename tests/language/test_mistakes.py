@@ -161,7 +161,7 @@ def test_a_message_shows_the_line_a_caret_and_what_would_be_right():
         ("IF a and a { X 0 }", "write &&"),
         ("IF a == 1 BREAK", "goes in braces"),
         ("IF rec[-2] { X 0 }", "only what is measured above it"),
-        ("REPEAT 3 {\nIF b { BREAK }\nM 0 -> b\n}", "only what is measured above it"),
+        ("REPEAT 3 {\nIF b { BREAK }\n}\nM 0 -> b", "only what is measured above it"),
         ("WHILE a == 1 { X 0 }", "a loop is REPEAT"),
         ("IF a { X 0 } ELIF a == 2 { X 0 }", "ELSE IF"),
     ],

@@ -7,12 +7,14 @@ import numpy as np
 
 from wigsim.circuit.blocks import Blocks
 from wigsim.circuit.circuit import Circuit
+from wigsim.circuit.instruction import Sort
 from wigsim.circuit.listing import Listing
-from wigsim.circuit.schema import Kind
+from wigsim.circuit.schema import Kind, Targets
 from wigsim.circuit.table import BREAK, CODED, CODES, DISCARD, END, REPEAT
 from wigsim.core.arrays import Array
 
 _BRANCHING = [code for code, gate in enumerate(CODED) if gate.kind is Kind.BRANCH]
+_CONDITIONAL = [code for code in _BRANCHING if CODED[code].targets is Targets.CONDITION]
 _GOING = [CODES["LOSS"], CODES["LEAKAGE"]]
 _MAY_SELECT = [code for code in _BRANCHING if CODED[code] is not BREAK] + [CODES[END.name]]
 
@@ -71,6 +73,36 @@ class Nesting:
                 stack.append(stack[-1] if mark < 0 else mark)
             figures.append(stack[-1])
         return self._blocks.spread(figures, len(self._listing))
+
+
+def labels_read_early(listing: Listing, blocks: Blocks, is_cut_short: bool = False) -> Array:
+    """The targets by which a condition in a loop reads a label that is first measured later in that loop.
+
+    If the listing `is_cut_short`, a loop that is still open may yet measure any label.
+    """
+    if first_branch(listing) is None:
+        return np.zeros(0, np.intp)
+    uses = (listing.targets.sorts == Sort.LABEL.value).nonzero()[0]
+    uses = uses[np.isin(listing.codes[listing.owners(uses)], _CONDITIONAL)]
+    readers, end = listing.owners(uses), len(listing)
+
+    measuring = np.arange(end).repeat(np.diff(listing.label_bounds))
+    runs = blocks.expiries()[measuring] == end
+    first_measured = np.full(len(listing.words), end)
+    np.minimum.at(first_measured, listing.labels[runs], measuring[runs])
+
+    loop_ends, outermost = np.zeros(end, np.intp), None  # for each instruction, that of its outermost loop
+    for edge, depth in zip(blocks.edges.tolist(), blocks.depths.tolist(), strict=True):
+        if outermost is None and listing.codes[edge] == CODES[REPEAT.name]:
+            outermost = edge, depth
+        elif outermost and depth < outermost[1]:
+            loop_ends[outermost[0] : edge], outermost = edge, None
+    if outermost:
+        loop_ends[outermost[0] :] = end + is_cut_short
+
+    measured = first_measured[listing.targets.values[uses]]
+    early: Array = uses[(readers < measured) & (measured < loop_ends[readers])]
+    return early
 
 
 def without_selection(circuit: Circuit) -> Circuit:

@@ -2,13 +2,12 @@
 
 import re
 
-from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.table import CODES
 from wigsim.core import limits, names
 from wigsim.core.arguments import checked_dimension
 from wigsim.core.errors import CircuitError
 from wigsim.language import models, qd
 from wigsim.language.assembly import Reading
+from wigsim.language.notices import notices_of
 from wigsim.language.text import LONE_MARK, Source, clean
 
 DIALECTS = ("qd", "stim", "chp", "tsim")
@@ -61,15 +60,4 @@ def _read(source: Source, d: int | None, dialect: str) -> Reading:
             circuit = tsim.with_operations(circuit, source)
         else:
             notices = [*notices, *tsim.ignored_tags(circuit)]
-    return Reading(circuit, written, [*notices, *_idle_relaxation(circuit)])
-
-
-def _idle_relaxation(circuit: Circuit) -> list[str]:
-    places = circuit.listing.by_gate
-    if CODES["RELAX"] not in places or CODES["LEAKAGE"] in places:
-        return []
-    line = circuit.listing.lines[places[CODES["RELAX"]][0]]
-    return [
-        f"{circuit.source}:{line}: RELAX only brings back a qudit that has leaked, and this circuit has no "
-        "LEAKAGE; it is not T1 decay"
-    ]
+    return Reading(circuit, written, [*notices, *notices_of(circuit)])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.circuit.blocks import OPENS, Blocks
-from wigsim.circuit.branches import Nesting, first_branch
+from wigsim.circuit.branches import Nesting, first_branch, labels_read_early
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction, Sort
 from wigsim.circuit.listing import Listing
@@ -75,10 +75,11 @@ def assemble(
     # A statement's own mistake comes before a fault at the same place.
     faults = [*_past_limits(listing, blocks, records, detectors, operands), *_misplaced(listing, blocks)]
     fault = min(faults, key=lambda fault: fault.place, default=None)
-    for place in suspects(listing, scope, records, before, expiries) + [len(listing) - 1] * failed:
+    early = labels_read_early(listing, blocks, failed)
+    for place in suspects(listing, scope, records, before, expiries, early) + [len(listing) - 1] * failed:
         if fault and place > fault.place:
             break
-        labels = cache(partial(_labels_at, listing, expiries, place))
+        labels = cache(partial(_labels_at, listing, expiries, early, place))
         explain(place, partial(instruction, scope=scope._replace(records=int(before[place]), labels=labels)))
     if fault := fault or _unclosed(blocks):
         explain(fault.place, partial(_raise, fault))
@@ -112,9 +113,10 @@ def _with_lines(
     return merged.take(order[: order.argmax() + 1] if failed else order), failed
 
 
-def _labels_at(listing: Listing, expiries: Array, place: int) -> set[str]:
+def _labels_at(listing: Listing, expiries: Array, early: Array, place: int) -> set[str]:
     lasting = (expiries[:place] > place).repeat(np.diff(listing.label_bounds[: place + 1]))
-    return {listing.words[number] for number in listing.labels[: len(lasting)][lasting].tolist()}
+    later = listing.targets.values[early[listing.owners(early) == place]]
+    return {listing.words[k] for k in np.append(listing.labels[: len(lasting)][lasting], later).tolist()}
 
 
 def _past_limits(

@@ -17,9 +17,14 @@ from wigsim.language.numerals import SUM_MARGIN
 from wigsim.language.targets import RESERVED, Scope
 
 
-def suspects(listing: Listing, scope: Scope, records: Array, before: Array, expiries: Array) -> list[int]:
-    """Their places, ascending. Each instruction adds `records` to those `before` it."""
-    found = [*_targets(listing, scope, before), *_labels(listing, records, expiries)]
+def suspects(
+    listing: Listing, scope: Scope, records: Array, before: Array, expiries: Array, early: Array
+) -> list[int]:
+    """Their places, ascending. Each instruction adds `records` to those `before` it.
+
+    The targets `early` may name a label that is not measured yet.
+    """
+    found = [*_targets(listing, scope, before), *_labels(listing, records, expiries, early)]
     for code, places in listing.by_gate.items():
         found += [
             *_arguments(listing, CODED[code], places, scope.d),
@@ -44,7 +49,7 @@ def _targets(listing: Listing, scope: Scope, before: Array) -> Iterator[Array]:
         yield listing.owners((sorts == Sort.ALL.value).nonzero()[0])
 
 
-def _labels(listing: Listing, records: Array, expiries: Array) -> Iterator[Array]:
+def _labels(listing: Listing, records: Array, expiries: Array, early: Array) -> Iterator[Array]:
     if not listing.words:
         return
     sizes = sizes_of(listing.label_bounds)
@@ -54,7 +59,9 @@ def _labels(listing: Listing, records: Array, expiries: Array) -> Iterator[Array
         yield defining[np.fromiter(map(RESERVED.fullmatch, listing.words), bool)[listing.labels]]
 
     # A label can be used after its instruction and up to its expiry. Keys order by word, and then by place.
-    uses = (listing.targets.sorts == Sort.LABEL.value).nonzero()[0]
+    is_use = listing.targets.sorts == Sort.LABEL.value
+    is_use[early] = False
+    uses = is_use.nonzero()[0]
     using, stride = listing.owners(uses), len(listing) + 1
     keys, wanted = listing.labels * stride + defining, listing.targets.values[uses] * stride + using
     order = keys.argsort(kind="stable")

@@ -278,7 +278,9 @@ def _test_term(scope: Scope, operand: Operand) -> Target:
         return _term(IF, operand, scope)
     except Mistake as mistake:
         if mistake.advice == scope.so_far or mistake.problem.startswith("unknown label"):
-            mistake.advice += ", and a condition can read only what is measured above it"
+            mistake.advice += (
+                ", and a condition can read only what is measured above it, or a label of its loop"
+            )
         raise
 
 
