@@ -9,6 +9,7 @@ import pytest
 
 import wigsim
 from wigsim.api.preparing import record_sampler
+from wigsim.circuit.branches import without_selection
 
 from support.branching import STYLES, random_branching
 from support.density import simulate
@@ -118,6 +119,8 @@ def test_detectors_sampled_and_from_records(style, d):
     tried = 0
     for seed in seeds(d):
         circuit, exact, quiet = case(style, d, seed)
+        if not quiet.sums:  # with only discards, the values are those of the circuit without them
+            quiet = simulate(str(without_selection(circuit)), circuit.qudits, d, noise=False)
         values = noiseless_values(quiet, circuit.detectors + circuit.observables)
         if not values:
             continue

@@ -206,10 +206,11 @@ def test_only_kept_shots_have_a_say():
     text = "H 0\nM 0 -> a\nIF a != 2 { DISCARD }\nDETECTOR a"
     assert wigsim.detect(wigsim.parse(text, 5), 100, 1)[0].tolist() in ([[0]] * k for k in range(5, 40))
     circuit = wigsim.parse("X 1\nX_ERROR(0.5) 0\nM 0 1\nIF rec[-2] == 0 { DISCARD }\nDETECTOR rec[-1]", 3)
-    with pytest.warns(UserWarning, match="no shot of 262,144 is kept, so nothing is subtracted"):
-        assert set(wigsim.detect(circuit, 100, 1)[0].ravel()) == {1}
+    assert set(wigsim.detect(circuit, 100, 1)[0].ravel()) == {0}
+    assert set(wigsim.detect(circuit, 100, 1, engine="tableau")[0].ravel()) == {0}
+    branching = wigsim.parse(f"{circuit}IF rec[-1] {{ X 0 }}")
     with pytest.warns(UserWarning, match="no shot of 16,384 is kept"):
-        assert set(wigsim.detect(circuit, 100, 1, engine="tableau")[0].ravel()) == {1}
+        assert set(wigsim.detect(branching, 100, 1, engine="tableau")[0].ravel()) == {1}
 
 
 def test_measured_records_are_selected_and_must_fit_the_branches():
@@ -306,3 +307,14 @@ def test_a_discarded_run_leaves_a_tableau_as_it_was():
     state, circuit = wigsim.Tableau(2, 5, 2), wigsim.parse("X 0\nRX 1\nM 1\nIF rec[-1] { DISCARD }", 5)
     attempts = next(count for count in range(1, 100) if state.run(circuit) == (0,))
     assert attempts > 1 and state.measure(0) == 1
+
+
+@pytest.mark.parametrize("call", [wigsim.sample, wigsim.detect])
+@pytest.mark.parametrize(
+    "skipping", ["IF a {\nH 0\n}", "REPEAT 3 {\nH 0\nIF a { BREAK }\n}", "LOSS(0.1) 0\nCZ 0 1"]
+)
+def test_the_point_engine_gives_the_line_of_what_it_cannot_follow(skipping, call):
+    text = f"H 0 1\nS 0\nX_ERROR(0.1) 0 1\nM 1 -> a\nIF a {{ X 0 }}\n{skipping}\nM 0\nDETECTOR rec[-1]"
+    with pytest.raises(wigsim.CircuitError, match="the point engine cannot") as caught:
+        call(wigsim.parse(text, 2), 1, engine="points")
+    assert caught.value.line == 6

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wigsim.api.preparing import checked_circuit, warn_if_none_kept, warn_of_doubts, warn_of_random
+from wigsim.api.noiseless_values import branching_sampler, warn_of_doubts, warn_of_random
+from wigsim.api.preparing import checked_circuit, warn_if_none_kept
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.collapse import in_stims_order
 from wigsim.compiler.lowering import Goal, lower
@@ -52,16 +53,14 @@ def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
 Conversion = Callable[[Iterable[Array]], Iterator[Block]]
 
 
-def conversion_for(circuit: Circuit, source: str) -> Conversion:
-    """`source` names the records in an error."""
+def conversion_for(circuit: Circuit, source: str, for_rate: bool = False) -> Conversion:
+    """`source` names the records in an error. `for_rate` is as for `detector_sampler`."""
     program = lower(circuit, Goal.DETECTORS).program
     if not program.is_linear:
-        from wigsim.engine.consensus import for_branching_detectors
-
         if Op.PEEK in program.codes:
             problem = f"an observable of {circuit.source} has a Pauli target, which is in no record"
             raise CircuitError(problem, "measure that product with MPP, and include its record")
-        warn_of_doubts(circuit, found := for_branching_detectors(program, 0, "auto")[1])
+        warn_of_doubts(circuit, found := branching_sampler(circuit, program, 0, "auto", for_rate)[1])
         return partial(_replayed, circuit, source, program, found.values)
     sums, random = sums_of(program, circuit.observables), points.for_detectors(program, 0)[1]
     warn_of_random(circuit, random)

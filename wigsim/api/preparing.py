@@ -2,16 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wigsim.circuit.blocks import Blocks
+from wigsim.api.noiseless_values import (
+    IS_RANDOM,
+    branching_sampler,
+    first_on_each_line,
+    warn_of_doubts,
+    warn_of_random,
+    warn_the_caller,
+)
 from wigsim.circuit.branches import first_branch, first_loss, without_selection
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.table import CODES
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core.arguments import checked_seed
 from wigsim.core.errors import CircuitError, CircuitWarning, Place, type_name
@@ -20,16 +27,13 @@ from wigsim.core.program import Program
 from wigsim.core.watch import never
 from wigsim.engine import points
 from wigsim.engine.choice import checked_engine, chosen_sampler, model_budget, model_pays
-from wigsim.engine.sampler import RecordSampler, Sampler
+from wigsim.engine.sampler import NeedsTableau, RecordSampler, Sampler
 from wigsim.kernels.interface import Faults
 
 if TYPE_CHECKING:
-    from wigsim.engine.consensus import Consensus
     from wigsim.engine.tableau.distribution import Distribution
     from wigsim.qec.joint.weighted import Weighted
 
-_NAMED = 5  # random detectors that get a warning of their own
-_RANDOM = "is random even without noise"
 _OWN_MODEL = "--model gives it another, and --decoder none needs none"
 _TWIN = (
     "a model needs faults that add up. `decode` and `collect` take it with --decoder none, or with --model "
@@ -46,8 +50,26 @@ _CONVERSIONS = {
 }
 
 
+class _RandomDetector(CircuitError):
+    """A detector or an observable is random without noise, so the circuit has no error model."""
+
+
 def record_sampler(circuit: Circuit, seed: int | None, engine: str) -> RecordSampler:
-    return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
+    with _at_the_branch(circuit):
+        return chosen_sampler(lower(circuit).program, checked_seed(seed), engine)
+
+
+@contextmanager
+def _at_the_branch(circuit: Circuit) -> Iterator[None]:
+    """Gives its line to the point engine's refusal of a branch or a loss."""
+    try:
+        yield
+    except NeedsTableau as error:
+        from wigsim.engine.signs import first_divergence
+
+        program, _, places = lower(circuit, traced=True)
+        line = int(circuit.listing.lines[places[first_divergence(program)]])
+        raise CircuitError(error.problem, error.advice, Place(circuit.source, line, 1, "")) from None
 
 
 def all_discarded(attempts: int) -> str:
@@ -60,15 +82,17 @@ def warn_if_none_kept(source: str, attempts: int, kept: int) -> None:
         warnings.warn(f"{source}: {all_discarded(attempts)}", CircuitWarning, stacklevel=3)
 
 
-def _warn(text: str) -> None:
-    """The warning points at the caller of the public function, which is three calls above this one."""
-    warnings.warn(text, CircuitWarning, stacklevel=5)
-
-
 def detector_sampler(
-    circuit: Circuit | Model, seed: int | None, engine: str, warn: Callable[[str], None] = _warn
+    circuit: Circuit | Model,
+    seed: int | None,
+    engine: str,
+    warn: Callable[[str], None] = warn_the_caller,
+    for_rate: bool = False,
 ) -> Sampler:
-    """In a linear program, a detector is a difference from the noiseless shot, and needs no tableau."""
+    """In a linear program, a detector is a difference from the noiseless shot, and needs no tableau.
+
+    If the shots are `for_rate`, a noiseless value that is unknown is an error, and not only a warning.
+    """
     checked_engine(engine)
     seed = checked_seed(seed)
     if not isinstance(circuit, Circuit):
@@ -77,9 +101,8 @@ def detector_sampler(
         return for_model(circuit, seed)
     program = lower(circuit, Goal.DETECTORS).program
     if not program.is_linear:
-        from wigsim.engine.consensus import for_branching_detectors
-
-        sampler, found = for_branching_detectors(program, seed, engine)
+        with _at_the_branch(circuit):
+            sampler, found = branching_sampler(circuit, program, seed, engine, for_rate)
         warn_of_doubts(circuit, found, warn)
         return sampler
     sampler, random = points.for_detectors(program, seed)
@@ -98,33 +121,6 @@ def _quicker_faults(circuit: Circuit, program: Program, seed: int) -> Faults | N
 
     model = trace_within(circuit, lower(circuit, Goal.DETECTORS, traced=True), budget)
     return faults_of(model, seed) if model and model_pays(program, model) else None
-
-
-def warn_of_random(circuit: Circuit, random: Sequence[int], warn: Callable[[str], None] = _warn) -> None:
-    for text in _random_warnings(circuit, random):
-        warn(text)
-
-
-def _random_warnings(circuit: Circuit, random: Sequence[int]) -> Iterator[str]:
-    named = list(_first_on_each_line(circuit, random).items())[:_NAMED]
-    for line, column in named:
-        name = column_name(column, circuit.detectors)
-        problem = f"{name} {_RANDOM}, so it detects nothing"
-        if line == named[-1][0] and (others := len(random) - len(named)):
-            problem += f"; the same holds for {others:,} more, {len(random):,} in all"
-        yield f"{circuit.source}:{line}: {problem}"
-
-
-def warn_of_doubts(circuit: Circuit, found: "Consensus", warn: Callable[[str], None] = _warn) -> None:
-    from wigsim.engine.consensus import QUORUM
-
-    start, attempts = f"{circuit.source}: without noise,", f"{found.attempts:,}"
-    if not found.voters:
-        warn(f"{start} no shot of {attempts} is kept, so nothing is subtracted from the detectors")
-    elif found.voters < QUORUM:
-        warn(f"{start} only {found.voters} of {attempts} shots are kept, so a random detector may pass")
-    for text in _random_warnings(circuit, found.random):
-        warn(f"{text}; nothing is subtracted")
 
 
 def exact_distribution(circuit: Circuit, columns: Sequence[int] | None = None) -> "Distribution | Weighted":
@@ -157,13 +153,13 @@ def circuit_model(circuit: Circuit) -> Model:
     model, random = trace(circuit, compiled, np.arange(compiled.program.columns), circuit.detectors)
     if len(random):
         columns = np.unique(random.columns).tolist()
-        line, column = next(iter(_first_on_each_line(circuit, columns).items()))
+        line, column = next(iter(first_on_each_line(circuit, columns).items()))
         name = column_name(column, circuit.detectors)
-        problem = f"{name} {_RANDOM}, so there is no error model"
+        problem = f"{name} {IS_RANDOM}, so there is no error model"
         problem += f"; the same holds for {len(columns) - 1:,} more" * (len(columns) > 1)
         advice = "a detector or an observable must be a sum that has one value without noise"
         advice += "; above d=2 its signs matter, as in a - b, and CNOT^-1 undoes CNOT" * (circuit.d > 2)
-        raise CircuitError(problem, advice, Place(circuit.source, line, 1, ""))
+        raise _RandomDetector(problem, advice, Place(circuit.source, line, 1, ""))
     return model
 
 
@@ -194,9 +190,8 @@ def decoding_model(source: Circuit | Model) -> Model:
         return model_of(source)
     try:
         return circuit_model(plain)
-    except CircuitError as error:
-        if _RANDOM in error.problem:
-            error.add_note(f"the decoder's model is that of the circuit without its DISCARDs; {_OWN_MODEL}")
+    except _RandomDetector as error:
+        error.add_note(f"the decoder's model is that of the circuit without its DISCARDs; {_OWN_MODEL}")
         raise
 
 
@@ -215,17 +210,3 @@ def what_it_is(value: object) -> str:
     """The end of a TypeError, with the way to convert a circuit or a model of another package."""
     name = type_name(value)
     return f"and its type is {name}" + (f"; {_CONVERSIONS[name]}" if name in _CONVERSIONS else "")
-
-
-def _first_on_each_line(circuit: Circuit, columns: Sequence[int]) -> dict[int, int]:
-    """For each line that declares one of these detectors or observables, the first of them."""
-    if not columns:
-        return {}
-    listing, wanted, blocks = circuit.listing, np.array(columns), Blocks(circuit.listing)
-    before = blocks.before(listing.codes == CODES["DETECTOR"])
-    places = blocks.locate(before, wanted[wanted < circuit.detectors])[0]
-    including = np.flatnonzero(listing.codes == CODES["OBSERVABLE_INCLUDE"])
-    indices, first = np.unique(listing.arguments[listing.argument_bounds[including]].astype(int), True)
-    named = np.isin(circuit.detectors + indices, wanted)  # one that nothing includes is never random
-    lines, first = np.unique(listing.lines[np.append(places, including[first[named]])], True)
-    return dict(zip(lines.tolist(), wanted[first].tolist(), strict=True))

@@ -77,7 +77,7 @@ class Recorded:
         return f"{shots} · measured records"
 
 
-def recorded(circuit: Circuit | Model, path: str) -> Recorded:
+def recorded(circuit: Circuit | Model, path: str, for_rate: bool = False) -> Recorded:
     from wigsim.api.measured import conversion_for
 
     if isinstance(circuit, Model):
@@ -85,7 +85,7 @@ def recorded(circuit: Circuit | Model, path: str) -> Recorded:
     if not circuit.records:
         raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
     blocks = table(path, circuit.columns, circuit.d)
-    return Recorded(conversion_for(circuit, name_of(path))(blocks), can_discard(circuit))
+    return Recorded(conversion_for(circuit, name_of(path), for_rate)(blocks), can_discard(circuit))
 
 
 def table(path: str, names: Sequence[str], d: int, optional: int = 0) -> Iterator[Array]:

@@ -48,7 +48,7 @@ class Drawn:
 
     def __init__(self, source: Circuit | Model, shots: int, seed: int | None) -> None:
         with warnings_as_notices():
-            self.sampler = detector_sampler(source, seed, "auto")
+            self.sampler = detector_sampler(source, seed, "auto", for_rate=True)
         self.shots, self.seed = shots, self.sampler.seed
 
     def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]:
@@ -84,7 +84,7 @@ class _Read:
 
 def from_records(source: Circuit | Model, path: str) -> Trials:
     with warnings_as_notices():
-        return _Read(recorded(source, path).blocks, True, "records")
+        return _Read(recorded(source, path, for_rate=True).blocks, True, "records")
 
 
 def from_events(source: Circuit | Model, path: str, observables: str | None) -> Trials:

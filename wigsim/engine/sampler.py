@@ -8,11 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
 from wigsim.core.program import Program, digit_type
 from wigsim.core.watch import Watch
 from wigsim.kernels.interface import Backend, Faults, Job, lane_type
 
 HANDOVER = 2**15  # shots on points that take about as long as finding the circuit's error model
+
+
+class NeedsTableau(CircuitError):
+    """The point engine was asked for, but some shots skip gates whose signs it cannot follow."""
 
 
 class Block(NamedTuple):

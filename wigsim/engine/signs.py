@@ -14,6 +14,7 @@ from wigsim.core.errors import CircuitError
 from wigsim.core.program import RECORDING, Op, Program
 from wigsim.engine.css import needs_reference
 from wigsim.engine.points import reference_shot
+from wigsim.engine.sampler import NeedsTableau
 from wigsim.kernels.interface import LANES, Job, Parts, lane_type
 
 _TABLEAUX_BYTES = 2**28  # of a block in which every shot has its own, roughly
@@ -25,10 +26,10 @@ def branching_job(program: Program, key: bytes, engine: str) -> Job:
         return _magic_job(program, key, engine)
     if engine != "tableau" and not needs_reference(program):
         return Job(program, _EVERYTHING, key)
-    if engine != "tableau" and not _diverges(program):
+    if engine != "tableau" and first_divergence(program) is None:
         return Job(program, _EVERYTHING, key, reference=reference_shot(_skeleton(program)))
     if engine == "points":
-        raise CircuitError(
+        raise NeedsTableau(
             f"the point engine cannot run this exactly at d={program.d}: the circuit is not CSS, "
             "and a branch or a loss skips more than Paulis and noise",
             "--engine tableau can, and auto chooses it (in Python, pass engine=)",
@@ -59,7 +60,7 @@ def _magic_job(program: Program, key: bytes, engine: str) -> Job:
         advice = "measure that product with MPP, and include its record"
         raise CircuitError(problem, advice, program.first_magic)
     stretches = stretches_of(program)
-    atlas = Atlas(program, stretches, _diverges(program))
+    atlas = Atlas(program, stretches, first_divergence(program) is not None)
     return Job(stretches.program, Parts.CONSTANTS | Parts.NOISE, key, plan=atlas, lanes=atlas.lanes)
 
 
@@ -68,11 +69,14 @@ def _changes_phi(codes: Array) -> Array:
     return changes
 
 
-def _diverges(program: Program) -> bool:
-    """May a shot skip an op that changes Φ? A BREAK may skip any in its loop, on some later pass."""
+def first_divergence(program: Program) -> int | None:
+    """The row of a loss, an IF or a loop by which a shot may skip an op that changes Φ, if there is one.
+
+    A BREAK may skip any op in its loop, on some later pass.
+    """
     codes, lengths = program.ops[:, 0], program.ops[:, 1]
     if {Op.LOSE, Op.CONTACT} <= program.codes:
-        return True
+        return int((codes == Op.LOSE.value).argmax())
     skipping, loops = np.flatnonzero(codes == Op.IF.value).tolist(), []
     rows = np.flatnonzero(np.isin(codes, [Op.REPEAT, Op.END, Op.BREAK]))
     for at, code in zip(rows.tolist(), codes[rows].tolist(), strict=True):
@@ -83,7 +87,7 @@ def _diverges(program: Program) -> bool:
         else:
             skipping.append(loops[-1])
     starts, changes = np.array(skipping, np.intp), _changes_phi(codes).cumsum()
-    return bool((changes[starts + lengths[starts]] > changes[starts]).any())
+    return min(starts[changes[starts + lengths[starts]] > changes[starts]].tolist(), default=None)
 
 
 def _skeleton(program: Program) -> Program:

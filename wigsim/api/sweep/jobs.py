@@ -60,7 +60,8 @@ class Runner:
         task, source = self.task, self.task.source
         sizes = source.d, source.detectors, source.observables
         decoder = batched(task.decoder, lambda: decoding_model(task.believed or source), *sizes)
-        return detector_sampler(source, task.seed(self.seed), "auto", self.remarks.append), decoder
+        sampler = detector_sampler(source, task.seed(self.seed), "auto", self.remarks.append, for_rate=True)
+        return sampler, decoder
 
 
 def _count(sampler: Sampler, decoder: Batched, batch: Batch, watch: Watch) -> Totals:
