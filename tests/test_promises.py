@@ -60,7 +60,7 @@ OPTIONS = {
     "--noise-model --checks",
     "gates": "name -o --output",
 }
-SHOT_FORMATS = "histogram csv counts json npy 01 b8"
+SHOT_FORMATS = "histogram csv counts json npy 01 b8 dets"
 FORMATS = {
     "run": SHOT_FORMATS,
     "detect": SHOT_FORMATS,

@@ -180,7 +180,7 @@ def test_a_pauli_target_of_an_observable_reads_the_error():
     assert_same_detectors(stim.Circuit(text + "\nOBSERVABLE_INCLUDE(1) Z1\nDETECTOR"), 1)
 
 
-@pytest.mark.parametrize("kind", ["01", "b8"])
+@pytest.mark.parametrize("kind", ["01", "b8", "dets"])
 def test_stim_reads_our_shots(kind, cli, tmp_path):
     text = "H 0 1 2 3 4 5 6 7 8 9\nX 10\nM 0 1 2 3 4 5 6 7 8 9 10"
     assert cli("run - --dialect stim --seed 1 -o", tmp_path / f"a.{kind}", stdin=text).code == 0
@@ -215,7 +215,7 @@ def test_detectors_from_records_are_those_of_m2d_also_where_they_are_random(seed
 
 
 @pytest.mark.parametrize("code", ["surface_code:rotated_memory_x", "color_code:memory_xyz"])
-@pytest.mark.parametrize("kind", ["01", "b8"])
+@pytest.mark.parametrize("kind", ["01", "b8", "dets"])
 def test_detect_writes_the_files_of_m2d(code, kind, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     circuit = stim.Circuit.generated(code, distance=3, rounds=5, after_clifford_depolarization=0.02)

@@ -32,7 +32,7 @@ T = TypeVar("T")
 S = TypeVar("S", bound=Source)
 E = TypeVar("E", bound=Sampler)
 
-FORMATS = ("histogram", "csv", "counts", "json", "npy", "01", "b8")
+FORMATS = ("histogram", "csv", "counts", "json", "npy", "01", "b8", "dets")
 FORMAT_HELP = f"{', '.join(FORMATS)}. Default: by the extension of -o; histogram on a terminal; else csv."
 
 
@@ -68,6 +68,7 @@ class Columns:
 
     numbers: range | list[int]
     names: Callable[[], Iterable[str]]
+    are_records: bool = False
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -166,7 +167,7 @@ def deliver(
     with _second_output(request) as second, paths.output(request.path, request.file) as file:
         kind = _format(request, d, file.isatty())
         second_kind = _second_format(request, kind, d, second.isatty()) if second else ""
-        streamed = kind in shot_formats.ENCODERS
+        streamed = kind in shot_formats.STREAMED
         on_stderr = streamed and is_terminal(sys.stderr) and not file.isatty()
         has_bar = not (streamed and file.isatty()) and not (second and second.isatty())
         with Progress(request.known_shots, has_bar) as progress, ExitStack() as stack:
@@ -174,7 +175,9 @@ def deliver(
             shots, known = _Shots(source, progress), None if source.discards else request.known_shots
 
             def stream(some: Columns, out: BinaryIO, kind: str, path: str | None) -> None:
-                writer = shot_file(out, kind, d, some.names(), len(some), known)
+                is_numbered = kind == "dets" and everything.are_records
+                names = map("M{}".format, some.numbers) if is_numbered else some.names()
+                writer = shot_file(out, kind, d, names, len(some), known)
                 shots.files.append((some, stack.enter_context(writer), path))
 
             summary = (
@@ -245,12 +248,12 @@ def _format(request: Request, d: int, terminal: bool) -> str:
 
 def _second_format(request: Request, main: str, d: int, terminal: bool) -> str:
     kind = extension(request.observables)
-    if kind not in shot_formats.ENCODERS:
+    if kind not in shot_formats.STREAMED:
         if kind in (*FORMATS, *pictures.FIGURES):
             raise click.UsageError(
-                f"--observables has a row for each shot: use .csv, .npy, .01 or .b8, not .{kind}"
+                f"--observables has a row for each shot: use .csv, .npy, .01, .b8 or .dets, not .{kind}"
             )
-        kind = main if main in shot_formats.ENCODERS else "csv"
+        kind = main if main in shot_formats.STREAMED else "csv"
     paths.check_shot_format(kind, d, terminal, "--observables")
     return kind
 

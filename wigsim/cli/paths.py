@@ -124,7 +124,7 @@ def choose_format(
 
 
 def check_shot_format(kind: str, d: int, terminal: bool, option: str) -> None:
-    if kind in ("01", "b8") and d != 2:
+    if kind in ("01", "b8", "dets") and d != 2:
         raise click.UsageError(f"the format {kind} is for qubits only, and d is {d}; csv and npy hold any d")
     if kind in ("npy", "b8") and terminal:
         raise click.UsageError(

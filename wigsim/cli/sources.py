@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 import click
 
@@ -18,6 +18,9 @@ from wigsim.core.model import Model
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Block, Sampler
 from wigsim.output import words
+
+if TYPE_CHECKING:
+    from wigsim.language.tables.wanted import Wanted
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Sampler)
@@ -88,21 +91,24 @@ def recorded(circuit: Circuit | Model, path: str, for_rate: bool = False) -> Rec
     return Recorded(conversion_for(circuit, name_of(path), for_rate)(blocks), can_discard(circuit))
 
 
-def table(path: str, names: Sequence[str], d: int, optional: int = 0) -> Iterator[Array]:
+def table(
+    path: str, names: Sequence[str], d: int, optional: int = 0, are_events: bool = False
+) -> Iterator[Array]:
     """The digits in these columns of a file, or of standard input, a block at a time.
 
-    The last few may be `optional`. The first block is read at once, so that a wrong file is refused before
-    anything is written.
+    The last two arguments are those of `Wanted`. The first block is read at once, so that a wrong file is
+    refused before anything is written.
     """
-    blocks = _blocks(path, names, d, optional)
+    from wigsim.language.tables.wanted import Wanted
+
+    blocks = _blocks(path, Wanted(name_of(path), names, d, notice, optional, are_events))
     return chain(list(islice(blocks, 1)), blocks)
 
 
-def _blocks(path: str, names: Sequence[str], d: int, optional: int) -> Iterator[Array]:
+def _blocks(path: str, wanted: "Wanted") -> Iterator[Array]:
     from wigsim.language.tables.formats import read_table
-    from wigsim.language.tables.wanted import Wanted
 
-    wanted, is_empty = Wanted(name_of(path), names, d, notice, optional), True
+    is_empty = True
     if path != "-" and os.path.isdir(path):
         raise CircuitError(f"{path} is a folder, not a table of shots", "name a file inside it")
     with nullcontext(standard("stdin").buffer) if path == "-" else open(path, "rb") as file:

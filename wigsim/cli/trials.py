@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Protocol
 
@@ -96,13 +97,14 @@ def from_events(source: Circuit | Model, path: str, observables: str | None) -> 
             "b8 cannot show whether it holds the observables: pass --observables appended, none or PATH"
         )
     names = [column_name(column, count) for column in range(count + source.observables)]
+    events = partial(table, d=source.d, are_events=True)
     if observables is None:
-        blocks = table(path, names, source.d, optional=source.observables)
+        blocks = events(path, names, optional=source.observables)
         first = list(islice(blocks, 1))
         return _Read(map(Block, chain(first, blocks)), not first or first[0].shape[1] > count, "events")
-    blocks = table(path, names if observables == "appended" else names[:count], source.d)
+    blocks = events(path, names if observables == "appended" else names[:count])
     if observables not in PLACES:
-        blocks = _side_by_side(blocks, table(observables, names[count:], source.d), path, observables)
+        blocks = _side_by_side(blocks, events(observables, names[count:]), path, observables)
     return _Read(map(Block, blocks), observables != "none", "events")
 
 

@@ -53,3 +53,16 @@ def test_ditto_marks_that_join_two_rows_get_a_notice(text, delimiter):
 
 def test_a_note_of_two_lines_that_cannot_hide_a_row_gets_no_notice():
     assert read('a,b,note\n0,1,"cold,\nthen warm"\n2,2,\n') == ([[0, 1], [2, 2]], [])
+
+
+@pytest.mark.parametrize("quiet", [0, 400])
+def test_a_last_row_of_totals_gets_a_notice_without_an_index_too(quiet, monkeypatch):
+    monkeypatch.setattr(intake, "CHUNK", 211)
+    rows = "a,b\n1,2\n" + "0,0\n" * quiet + "0,1\n"
+    found, (notice,) = read(rows + "1,3\n")
+    assert found[-1] == [1, 3] and "the last row is the sum" in notice
+    assert not read(rows + "1,2\n")[1] and not read(rows + "1,3\n0,0\n")[1]
+
+
+def test_a_short_table_that_only_counts_upwards_gets_no_notice():
+    assert not read("a,b\n0,0\n0,1\n1,0\n1,1\n")[1]

@@ -61,7 +61,7 @@ class _Request:
 @options.seed()
 @options.threads()
 @options.path("--model", "Decode with the model of this circuit or file.")
-@options.path("--records", "Measured records (csv, npy, 01, b8), in place of sampling.")
+@options.path("--records", "Measured records (csv, npy, 01, b8, dets), in place of sampling.")
 @options.path("--events", "The detectors of measured shots, in place of sampling.")
 @options.path(
     "--observables", "Those of --events: a file, `appended` or `none`. Default: by its columns.", "WHERE"
@@ -148,7 +148,7 @@ def _format(request: _Request, kind: str, has_truth: bool, out: BinaryIO) -> str
     if not has_truth and (kind in _FORMATS[:2] or request.max_errors):
         raise click.UsageError(
             "the events have no observables, so there are no errors to count: "
-            "pass --observables PATH, or take the predictions, as csv or npy"
+            "pass --observables appended or PATH, or take the predictions, as csv or npy"
         )
     return kind or ("csv" if not has_truth else "summary" if out.isatty() else "json")
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @options.shots()
 @options.formats(FORMATS, FORMAT_HELP)
 @options.columns("D0-D99,L0")
-@options.path("--records", "Measured records (csv, npy, 01, b8), in place of sampling.")
+@options.path("--records", "Measured records (csv, npy, 01, b8, dets), in place of sampling.")
 @options.path("--observables", "Move the observables to a file of their own.")
 def detect(**given: Any) -> None:
     """Sample a noisy circuit's detectors and observables.

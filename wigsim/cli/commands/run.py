@@ -51,7 +51,7 @@ def run(**given: Any) -> None:
     def prepare() -> Sampled[RecordSampler]:
         return request.sampled(record_sampler(circuit, request.seed, request.engine))
 
-    everything = Columns(range(circuit.records), circuit.column_names)
+    everything = Columns(range(circuit.records), circuit.column_names, are_records=True)
     deliver(request, circuit.d, everything, prepare, partial(_Outcomes, circuit))
 
 

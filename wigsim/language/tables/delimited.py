@@ -19,6 +19,7 @@ from wigsim.language.tables.wanted import Wanted, fold
 
 _HEAD_LINES, _HEAD_BYTES = 200, 2**22  # in which the header is looked for
 _KNOWN = 2**16  # distinct cells that are remembered
+_NAME = re.compile(r"[\w .:\[\]-]*")
 _COPY_AGAIN = "copy the file again, or delete that row"
 
 
@@ -28,10 +29,49 @@ def read_csv(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
     plan = plan_of(lines, wanted)
     blocks = chain(_from_row(plan.row, head), blocks)
     plain, rows = Plain(plan, wanted.d), _Rows(plan, wanted)
+    footer, is_empty = _Footer(wanted), True
     for block in blocks:
-        digits = plain.read(block.data)
-        yield rows.read(block, blocks) if digits is None else digits
-        rows.before = block
+        if (digits := plain.read(block.data)) is None:
+            digits = rows.read(block, blocks)
+        yield digits
+        footer.add(digits)
+        rows.before, is_empty = block, is_empty and not len(digits)
+    if is_empty:
+        _check_empty(lines, plan, wanted)
+    if "index" not in rows.said:
+        footer.check()
+
+
+def _check_empty(lines: list[Line], plan: Plan, wanted: Wanted) -> None:
+    """A table without shots is a header alone. Other text may merely hold some of the names."""
+    cells = [cell.strip() for cell in plan.header or ()]
+    is_prose = plan.delimiter == " " and len(cells) > wanted.width
+    is_header = not is_prose and all(_NAME.fullmatch(cell) for cell in cells)
+    for line in lines:
+        if not (is_header if line.row == plan.row - 1 else line.text.startswith(("# ", "sep="))):
+            problem = "no row is a shot, so this is no table in a format that wigsim reads"
+            raise wanted.error(line.row, 1, problem, "those are csv, npy, and at d=2 Stim's 01, b8 and dets")
+
+
+class _Footer:
+    """Notices a last row that is the sum of those above it, as a spreadsheet's totals are."""
+
+    def __init__(self, wanted: Wanted) -> None:
+        self.wanted, self.shots, self.nonzero = wanted, 0, 0
+        self.totals = self.last = np.zeros(wanted.width, np.int64)  # `totals` includes the last row
+
+    def add(self, digits: Array) -> None:
+        if len(digits) and self.totals.max() < 2 * self.wanted.d:  # past that, no row can be their sum
+            self.totals = self.totals + digits.sum(axis=0, dtype=np.int64)
+            self.nonzero += int(np.count_nonzero(digits))
+            self.last, self.shots = digits[-1].astype(np.int64), self.shots + len(digits)
+
+    def check(self) -> None:
+        # In a short table, such as 01, 10, 11, a row may well repeat the only value of each column.
+        is_unlikely = self.shots > 10 or self.nonzero > 2 * np.count_nonzero(self.last)
+        if is_unlikely and self.last.any() and (self.totals == 2 * self.last).all():
+            problem = "the last row is the sum of the rows above it, but is taken as a shot"
+            self.wanted.remark(0, f"{problem}; if it is a total, delete it")
 
 
 def _head(blocks: Iterator[Block]) -> tuple[list[Line], list[Block]]:

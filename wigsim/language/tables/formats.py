@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import BinaryIO
 
 from wigsim.core import names
 from wigsim.core.arrays import Array
-from wigsim.language.tables import binary, intake
+from wigsim.language.tables import binary, dets, intake
 from wigsim.language.tables.delimited import read_csv
 from wigsim.language.tables.wanted import Wanted
 
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip, and the old .xls
+_UNREAD = ("hits", "r8", "ptb64")  # their bytes could pass for a CSV
 _BITS = re.compile(rb"\s*[01]{2,}[ \t]*(\n|$)")
 
 
@@ -29,10 +30,12 @@ def read_table(file: BinaryIO, wanted: Wanted) -> Iterator[Array]:
 
 def _blocks(file: BinaryIO, wanted: Wanted) -> Iterator[Array]:
     kind = names.extension(wanted.source)
-    if kind in ("01", "b8") and wanted.d != 2:
+    if kind in _UNREAD:
         raise wanted.refusal(
-            f"the format {kind} is for qubits only, and d is {wanted.d}", "csv and npy hold any d"
+            f"wigsim does not read Stim's format {kind}", "`stim convert` makes it 01, b8 or dets"
         )
+    if kind in ("01", "b8", "dets"):
+        _require_qubits(kind, wanted)
     if kind == "b8":  # any bytes are shots, also those that gzip begins with
         return binary.read_b8(intake.chunks(file, names.is_packed(wanted.source)), wanted)
     rest = intake.chunks(file, may_be_packed=True)
@@ -42,6 +45,16 @@ def _blocks(file: BinaryIO, wanted: Wanted) -> Iterator[Array]:
     if start.startswith(_ARCHIVES):
         raise wanted.refusal("this is a workbook or an archive", "save the one table in it as CSV or npy")
     blocks = intake.blocks(start, rest, wanted)
-    first = next(blocks, intake.Block(1, b""))
-    is_bits = kind == "01" or (kind != "csv" and wanted.d == 2 and _BITS.match(first.data))
-    return (binary.read_01 if is_bits else read_csv)(chain([first], blocks), wanted)
+    head = list(islice(blocks, 2))  # a last line without a line break is a block of its own
+    start, blocks = b"".join(block.data for block in head), chain(head, blocks)
+    if kind == "dets" or dets.is_dets(start, wanted):
+        _require_qubits("dets", wanted)
+        return dets.read_dets(blocks, wanted)
+    is_bits = kind == "01" or (kind != "csv" and wanted.d == 2 and _BITS.match(start))
+    return (binary.read_01 if is_bits else read_csv)(blocks, wanted)
+
+
+def _require_qubits(kind: str, wanted: Wanted) -> None:
+    if wanted.d != 2:
+        problem = f"the format {kind} is for qubits only, and d is {wanted.d}"
+        raise wanted.refusal(problem, "csv and npy hold any d")

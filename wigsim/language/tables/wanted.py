@@ -16,7 +16,8 @@ _NO_NAME = re.compile(r"(Unnamed: [0-9.]+)?")  # pandas calls an index so, when 
 class Wanted:
     """Digits mod `d` in the columns `names`, from the table `source`. What is doubtful goes to `notice`.
 
-    The last few columns may be `optional`: the table has all of those, or none.
+    The last few columns may be `optional`: the table has all of those, or none. If they `are_events`,
+    their names are those of detectors and observables.
     """
 
     source: str
@@ -24,6 +25,7 @@ class Wanted:
     d: int
     notice: Callable[[str], None]
     optional: int = 0
+    are_events: bool = False
 
     @property
     def width(self) -> int:

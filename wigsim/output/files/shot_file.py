@@ -14,8 +14,8 @@ _MEMORY = 2**24  # bytes of rows that wait in memory, and not on disk
 class ShotFile:
     """`write` takes what `encode` makes of a block, which any thread can do."""
 
-    def __init__(self, file: IO[bytes], kind: str) -> None:
-        self.file, self.encode, self.shots = file, shot_formats.ENCODERS[kind], 0
+    def __init__(self, file: IO[bytes], kind: str, names: Iterable[str]) -> None:
+        self.file, self.encode, self.shots = file, shot_formats.encoder(kind, names), 0
 
     def write(self, shots: int, data: memoryview) -> None:
         self.shots += shots
@@ -29,7 +29,7 @@ def shot_file(
     """The header of npy holds the number of `shots`. If that is not known, the rows wait for it."""
     if kind == "npy" and shots is None:
         with tempfile.SpooledTemporaryFile(_MEMORY) as spool:
-            yield (waiting := ShotFile(spool, kind))
+            yield (waiting := ShotFile(spool, kind, names))
             file.write(shot_formats.npy_header(d, waiting.shots, width))
             spool.seek(0)
             shutil.copyfileobj(spool, file)
@@ -38,4 +38,4 @@ def shot_file(
         file.writelines(shot_formats.csv_header(names))
     elif kind == "npy":
         file.write(shot_formats.npy_header(d, shots or 0, width))
-    yield ShotFile(file, kind)
+    yield ShotFile(file, kind, names)

@@ -1,9 +1,9 @@
-"""Shots as bytes: CSV, NumPy's format, Stim's two, and the counted forms."""
+"""Shots as bytes: CSV, NumPy's format, Stim's three, and the counted forms."""
 
 import io
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from itertools import islice
+from functools import cache, partial
+from itertools import chain, islice
 from typing import BinaryIO
 
 import numpy as np
@@ -50,12 +50,29 @@ def _bit_rows(block: Array) -> Array:
     return text
 
 
-ENCODERS: dict[str, Callable[[Array], Array]] = {
+def _dets_rows(words: Array, block: Array) -> Array:
+    """`words` has "shot", the target of each column and a line feed, each padded with zero bytes."""
+    is_written = np.ones((len(block), len(words)), bool)
+    is_written[:, 1:-1] = block
+    text = words.take(np.flatnonzero(is_written) % len(words)).tobytes()
+    return np.frombuffer(text.translate(None, b"\0"), np.uint8)
+
+
+_ENCODERS: dict[str, Callable[[Array], Array]] = {
     "csv": csv_rows,
     "npy": np.ascontiguousarray,
     "01": _bit_rows,
     "b8": lambda block: np.ascontiguousarray(np.packbits(block, axis=1, bitorder="little")),
 }
+STREAMED = (*_ENCODERS, "dets")  # the formats with a row for each shot
+
+
+def encoder(kind: str, names: Iterable[str]) -> Callable[[Array], Array]:
+    """From a block of shots to its bytes. Only dets reads the names, which must be Stim's: M0, D0 or L0."""
+    if kind != "dets":
+        return _ENCODERS[kind]
+    words = chain([b"shot"], (f" {name}".encode() for name in names), [b"\n"])
+    return partial(_dets_rows, np.fromiter(words, "S10"))  # a space, a letter, and an index below 10^8
 
 
 def csv_header(names: Iterable[str]) -> Iterator[bytes]:
