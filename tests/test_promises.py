@@ -21,7 +21,7 @@ FUNCTIONS = {
     "collect": "tasks decoder='auto' max_shots=1000000 max_errors=100 seed=None path=None client=None",
     "decoder": "model name='auto'",
     "detect": SHOTS,
-    "detect_records": "circuit records",
+    "detect_records": "circuit records sweep=None",
     "distribution": "circuit columns=None",
     "error_model": "circuit",
     "load_error_model": "path",
@@ -43,9 +43,9 @@ CIRCUIT = "file --d -d --dialect -o --output"
 SAMPLING = f"{CIRCUIT} --format --shots --seed --first-shot --engine --threads --columns"
 OPTIONS = {
     "run": SAMPLING,
-    "detect": f"{SAMPLING} --records --observables",
+    "detect": f"{SAMPLING} --records --sweep --observables",
     "decode": f"{CIRCUIT} --format --decoder --shots --max-errors --seed --threads --model "
-    "--records --events --observables",
+    "--records --sweep --events --observables",
     "collect": "files --code --d -d --distance --rounds --noise --noise-model --basis --decoder --model "
     "--max-shots --max-errors --seed --threads --scheduler -o --output",
     "plot": "results --x --group --where --per-round --format -o --output",

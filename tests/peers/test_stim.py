@@ -1,6 +1,8 @@
 """The .stim dialect against Stim itself."""
 
+import json
 import random
+import re
 import warnings
 
 import numpy as np
@@ -237,3 +239,57 @@ def test_a_random_detector_is_that_of_m2d_where_stim_joins_two_measurements(firs
     theirs = stim.Circuit(text).compile_m2d_converter().convert(measurements=records, append_observables=True)
     with pytest.warns(UserWarning):
         assert wigsim.detect_records(ours(text), records)[0].tolist() == theirs.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*(random even|Pauli terms)")
+@pytest.mark.parametrize("seed", range(20))
+def test_sweep_bits_flip_what_they_do_in_m2d_also_in_random_detectors(seed, twin):
+    rng, bits = random.Random(seed), np.random.default_rng(seed)
+    names = [sorted(DATA.keys() - {"REPEAT"}), ["H", "CX", "S"], [n for n in DATA if re.match("M|R.?$", n)]]
+    controlled = ["CX sweep[{}] {}", "CY sweep[{}] {}", "CZ {1} sweep[{0}]", "XCZ {1} sweep[{0}]"]
+    for _ in range(4):
+        lines = [instruction(rng, rng.choice(rng.choice(names)), 4, 2) for _ in range(20)]
+        for _ in range(8):
+            line = rng.choice(controlled).format(rng.choice([0, 2, 3, 9]), rng.randrange(4))
+            lines.insert(rng.randrange(20), line)
+        lines = ["M 0 1", *lines[:18], "REPEAT 3 {", *lines[18:], "}", "M 3 2 0 1"]
+        lines += [f"DETECTOR rec[-{k + 1}]" for k in range(stim.Circuit("\n".join(lines)).num_measurements)]
+        circuit = stim.Circuit(text := "\n".join([*lines, "OBSERVABLE_INCLUDE(1) X0 rec[-1]"]))
+        records, sweep = (
+            bits.random((16, n)) < 0.5 for n in (circuit.num_measurements, circuit.num_sweep_bits)
+        )
+        theirs = circuit.compile_m2d_converter().convert(
+            measurements=records, sweep_bits=sweep, separate_observables=True
+        )
+        assert all(map(np.array_equal, wigsim.detect_records(ours(text), records, sweep), theirs)), text
+
+
+@pytest.mark.parametrize("kind", ["01", "b8", "dets"])
+def test_the_sweep_bits_of_an_experiment_give_the_events_of_m2d_and_its_rate(
+    kind, cli, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    code = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=3, rounds=3, after_clifford_depolarization=0.003
+    )
+    start, rest = str(code).split("TICK", 1)
+    data = [target.value for target in [each for each in code if each.name == "M"][-1].targets_copy()]
+    sweep = np.random.default_rng(1).random((40, 9)) < 0.5
+    flips = [" ".join(str(qubit) for qubit, bit in zip(data, row, strict=True) if bit) for row in sweep]
+    records = np.vstack(
+        [stim.Circuit(f"{start}X {qubits}\n{rest}").compile_sampler(seed=1).sample(10) for qubits in flips]
+    )
+    controls = " ".join(f"sweep[{k}] {qubit}" for k, qubit in enumerate(data))
+    (tmp_path / "c.stim").write_text(f"{start}CX {controls}\n{rest}")
+    for name, table in ("lab", records), ("sweep", sweep.repeat(10, 0)):
+        stim.write_shot_data_file(
+            data=table, path=f"{name}.{kind}", format=kind, num_measurements=len(table.T)
+        )
+    theirs = f"m2d --circuit c.stim --in lab.{kind} --sweep sweep.{kind} --out events --append_observables"
+    formats = f"--in_format {kind} --sweep_format {kind} --out_format {kind}"
+    assert stim.main(command_line_args=f"{theirs} {formats}".split()) == 0
+    given = f"c.stim --records lab.{kind} --sweep sweep.{kind}"
+    assert cli(f"detect {given} --format {kind}") == (0, (tmp_path / "events").read_bytes(), "")
+    assert json.loads(cli(f"decode {given}").out)["rate"] < 0.05
+    without = cli(f"decode c.stim --records lab.{kind}")
+    assert json.loads(without.out)["rate"] > 0.3 and "--sweep" in without.err

@@ -9,6 +9,7 @@ import numpy as np
 
 from wigsim.api.noiseless_values import branching_sampler, warn_of_doubts, warn_of_random
 from wigsim.api.preparing import checked_circuit, warn_if_none_kept
+from wigsim.api.sweep_bits import first_sweep_line, sweep_flips, sweep_names
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.collapse import in_stims_order
 from wigsim.compiler.lowering import Goal, lower
@@ -20,23 +21,27 @@ from wigsim.core.model import column_name
 from wigsim.core.program import Op, Program, digit_type
 from wigsim.engine import points
 from wigsim.engine.sampler import Block
-from wigsim.language.tables.in_memory import array_blocks
+from wigsim.language.tables.in_memory import array_blocks, side_by_side
 from wigsim.language.tables.wanted import Wanted, listed
 
 _REPLAYED = 2**22  # columns times shots
 
 
-def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
+def detect_records(circuit: Circuit, records: Any, sweep: Any = None) -> tuple[Array, Array]:
     """What `detect` gives, for measured `records` of shape (shots, records) in place of sampled ones.
 
     The columns of a pandas DataFrame are matched to `circuit.columns` by name, and others by place.
+    `sweep` has each shot's sweep bits, in the shape (shots, bits).
     """
     notices: list[str] = []
     wanted = Wanted("<records>", checked_circuit(circuit).columns, circuit.d, notices.append)
     shots, blocks = array_blocks(records, wanted)
+    if sweep is not None:
+        bits = array_blocks(sweep, Wanted("<sweep>", sweep_names(circuit), 2, notices.append))[1]
+        blocks = side_by_side(blocks, bits, "<records>", "<sweep>")
     for notice in notices:
         warnings.warn(printable(notice), CircuitWarning, stacklevel=2)
-    conversion, dtype = conversion_for(circuit, wanted.source), digit_type(circuit.d)
+    conversion, dtype = conversion_for(circuit, wanted.source, sweep is not None), digit_type(circuit.d)
     width = circuit.detectors + circuit.observables
     size = shots * width * dtype.itemsize
     limits.require_memory(size, f"an array of {shots:,} shots", "pass the records a part at a time")
@@ -53,15 +58,27 @@ def detect_records(circuit: Circuit, records: Any) -> tuple[Array, Array]:
 Conversion = Callable[[Iterable[Array]], Iterator[Block]]
 
 
-def conversion_for(circuit: Circuit, source: str, for_rate: bool = False) -> Conversion:
-    """`source` names the records in an error. `for_rate` is as for `detector_sampler`."""
+def conversion_for(circuit: Circuit, source: str, has_sweep: bool, for_rate: bool = False) -> Conversion:
+    """`source` names the records in an error. If they `has_sweep` bits, those follow them in each row.
+
+    `for_rate` is as for `detector_sampler`.
+    """
+    flips = None
+    if (line := first_sweep_line(circuit)) is not None and has_sweep:
+        flips = sweep_flips(circuit)
+    elif line is not None:
+        problem = (
+            "the sweep bits are all taken as 0, so the detectors are wrong in any shot where they were not"
+        )
+        advice = "pass --sweep PATH (in Python, sweep=)"
+        warnings.warn(f"{circuit.source}:{line}: {problem}; {advice}", CircuitWarning, stacklevel=3)
     program = lower(circuit, Goal.DETECTORS).program
     if not program.is_linear:
         if Op.PEEK in program.codes:
             problem = f"an observable of {circuit.source} has a Pauli target, which is in no record"
             raise CircuitError(problem, "measure that product with MPP, and include its record")
         warn_of_doubts(circuit, found := branching_sampler(circuit, program, 0, "auto", for_rate)[1])
-        return partial(_replayed, circuit, source, program, found.values)
+        return partial(_replayed, circuit, source, program, found.values, flips)
     sums, random = sums_of(program, circuit.observables), points.for_detectors(program, 0)[1]
     warn_of_random(circuit, random)
     if sums.partial:
@@ -73,19 +90,34 @@ def conversion_for(circuit: Circuit, source: str, for_rate: bool = False) -> Con
     else:
         shot = points.noiseless_shot(lower(circuit).program)
     zeros = np.zeros(sums.columns, digit_type(circuit.d))
-    return partial(_summed, sums, sums.of(shot.astype(zeros.dtype)[None], zeros)[0])
+    return partial(_summed, sums, sums.of(shot.astype(zeros.dtype)[None], zeros)[0], flips)
 
 
 def _parts(blocks: Iterable[Array], size: int) -> Iterator[Array]:
     return (block[start : start + size] for block in blocks for start in range(0, len(block), size))
 
 
-def _summed(sums: Sums, noiseless: Array, blocks: Iterable[Array]) -> Iterator[Block]:
-    return (Block(sums.of(part, noiseless)) for part in _parts(blocks, sums.shots_at_once))
+def _summed(sums: Sums, noiseless: Array, flips: Sums | None, blocks: Iterable[Array]) -> Iterator[Block]:
+    for part in _parts(blocks, sums.shots_at_once):
+        yield Block(_swept(sums.of(part, noiseless), flips, part))
+
+
+def _swept(sums: Array, flips: Sums | None, shots: Array) -> Array:
+    """Takes out of the sums what these shots' sweep bits have added."""
+    if flips:
+        zeros, step = np.zeros(flips.columns, sums.dtype), flips.shots_at_once
+        for start in range(0, len(shots), step):
+            sums[start : start + step] ^= flips.of(shots[start : start + step], zeros)
+    return sums
 
 
 def _replayed(
-    circuit: Circuit, source: str, program: Program, noiseless: Array, blocks: Iterable[Array]
+    circuit: Circuit,
+    source: str,
+    program: Program,
+    noiseless: Array,
+    flips: Sums | None,
+    blocks: Iterable[Array],
 ) -> Iterator[Block]:
     from wigsim.compiler.replay import Replay, classical_part
 
@@ -97,6 +129,6 @@ def _replayed(
             problem = f"shot {done + shot:,} of the records has {value} for {name}, which its branches skip"
             advice = f"a skipped measurement records 0; are these the records of {circuit.source}?"
             raise CircuitError(f"{source}: counting from 0, {problem}", advice)
-        sums = (replay.sums - noiseless.astype(np.int64)) % program.d
-        yield Block.of(sums.astype(noiseless.dtype, order="C"), replay.kept if program.discards else None)
+        sums = ((replay.sums - noiseless.astype(np.int64)) % program.d).astype(noiseless.dtype, order="C")
+        yield Block.of(_swept(sums, flips, part), replay.kept if program.discards else None)
         done += len(part)

@@ -18,7 +18,7 @@ class Sort(IntEnum):
     Z = 3
     RECORD = 4  # rec[-value]
     LABEL = 5
-    SWEEP = 6  # Stim's classical bit, which is always 0
+    SWEEP = 6  # Stim's classical bit, which is 0 in a sampled shot
     NUMBER = 7  # a bit of MPAD, the count of REPEAT, or the 1 of which a constant term is a multiple
     ALL = 8  # every qudit
     SIGN = 9  # `SIGNS[value]`, between the terms of a condition

@@ -38,7 +38,7 @@ FORMAT_HELP = f"{', '.join(FORMATS)}. Default: by the extension of -o; histogram
 
 @dataclass(frozen=True)
 class Request:
-    """The options of either command. The last two are those of `detect` alone."""
+    """The options of either command. The last three are those of `detect` alone."""
 
     file: str
     d: int | None
@@ -52,6 +52,7 @@ class Request:
     path: str | None
     columns: str | None
     records: str | None = None
+    sweep: str | None = None
     observables: str | None = None
 
     @property
@@ -163,6 +164,7 @@ def deliver(
     if request.observables is not None:
         main = chosen.among(range(last.start))
     paths.keep_apart(request.records, request.path, request.observables)
+    paths.keep_apart(request.sweep, request.path, request.observables, "the sweep bits")
 
     with _second_output(request) as second, paths.output(request.path, request.file) as file:
         kind = _format(request, d, file.isatty())

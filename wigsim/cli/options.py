@@ -143,6 +143,18 @@ def path(name: str, help: str, metavar: str = "PATH") -> Callable[[F], F]:
     return click.option(name, metavar=metavar, help=help, callback=_filled, shell_complete=completion.files)
 
 
+def records() -> Callable[[F], F]:
+    return _all(
+        path("--records", "Measured records (csv, npy, 01, b8, dets), in place of sampling."),
+        path("--sweep", "The sweep bits of each shot of --records, in the same formats."),
+    )
+
+
+def check_sweep(records: str | None, sweep: str | None) -> None:
+    if sweep is not None and records is None:
+        raise click.UsageError("--sweep gives the sweep bits of measured records, and so needs --records")
+
+
 def _filled(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
     if path == "":
         raise click.BadParameter("the path is empty")

@@ -80,15 +80,22 @@ class Recorded:
         return f"{shots} · measured records"
 
 
-def recorded(circuit: Circuit | Model, path: str, for_rate: bool = False) -> Recorded:
+def recorded(circuit: Circuit | Model, path: str, sweep: str | None, for_rate: bool = False) -> Recorded:
     from wigsim.api.measured import conversion_for
+    from wigsim.api.sweep_bits import sweep_names
+    from wigsim.language.tables.in_memory import side_by_side
 
     if isinstance(circuit, Model):
         raise click.UsageError(f"{circuit.source} is an error model, which has no records; give its circuit")
     if not circuit.records:
         raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")
     blocks = table(path, circuit.columns, circuit.d)
-    return Recorded(conversion_for(circuit, name_of(path), for_rate)(blocks), can_discard(circuit))
+    if sweep is not None and (names := sweep_names(circuit)):
+        blocks = side_by_side(blocks, table(sweep, names, 2), name_of(path), name_of(sweep))
+    elif sweep is not None:
+        notice(f"{circuit.source} has no sweep bits, so {name_of(sweep)} is not read")
+    conversion = conversion_for(circuit, name_of(path), sweep is not None, for_rate)
+    return Recorded(conversion(blocks), can_discard(circuit))
 
 
 def table(

@@ -8,7 +8,6 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Protocol
 
 import click
-import numpy as np
 
 from wigsim.api.preparing import detector_sampler
 from wigsim.circuit.circuit import Circuit
@@ -22,6 +21,7 @@ from wigsim.core.watch import Watch
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Block
 from wigsim.kernels.graphs import Guesses
+from wigsim.language.tables.in_memory import side_by_side
 from wigsim.output import words
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ class _Read:
         return f"{shots} · measured {self.kind}"
 
 
-def from_records(source: Circuit | Model, path: str) -> Trials:
+def from_records(source: Circuit | Model, path: str, sweep: str | None) -> Trials:
     with warnings_as_notices():
-        return _Read(recorded(source, path, for_rate=True).blocks, True, "records")
+        return _Read(recorded(source, path, sweep, for_rate=True).blocks, True, "records")
 
 
 def from_events(source: Circuit | Model, path: str, observables: str | None) -> Trials:
@@ -104,19 +104,6 @@ def from_events(source: Circuit | Model, path: str, observables: str | None) -> 
         return _Read(map(Block, chain(first, blocks)), not first or first[0].shape[1] > count, "events")
     blocks = events(path, names if observables == "appended" else names[:count])
     if observables not in PLACES:
-        blocks = _side_by_side(blocks, events(observables, names[count:]), path, observables)
+        flips = events(observables, names[count:])
+        blocks = side_by_side(blocks, flips, name_of(path), name_of(observables))
     return _Read(map(Block, blocks), observables != "none", "events")
-
-
-def _side_by_side(left: Iterator[Array], right: Iterator[Array], *paths: str) -> Iterator[Array]:
-    done, one, other = 0, next(left, None), next(right, None)
-    while one is not None and other is not None:
-        size = min(len(one), len(other))
-        yield np.hstack([one[:size], other[:size]])
-        done += size
-        one = one[size:] if size < len(one) else next(left, None)
-        other = other[size:] if size < len(other) else next(right, None)
-    if one is not None or other is not None:
-        short, long = map(name_of, paths[:: 1 if one is None else -1])
-        problem = f"{short} ends after {words.count(done, 'shot')}, and {long} goes on"
-        raise CircuitError(problem, "the events and the observables need a row for each shot")

@@ -31,6 +31,19 @@ class Sums:
     groups: list[_Group]
     partial: list[int]
 
+    @classmethod
+    def of_terms(
+        cls, d: int, width: int, columns: Array, records: Array, factors: Array, partial: list[int]
+    ) -> "Sums":
+        """From the column, the record and the factor of each term."""
+        order, sizes = columns.argsort(kind="stable"), np.bincount(columns, minlength=width)
+        starts, groups = bounds_of(sizes), []
+        for size in np.unique(sizes).tolist():
+            alike = np.flatnonzero(sizes == size)
+            terms = order[starts[alike] + np.arange(size)[:, None]]
+            groups.append(_Group(alike, records[terms], factors[terms]))
+        return cls(d, width, groups, partial)
+
     @property
     def shots_at_once(self) -> int:
         """How many to give to `of`, whose memory grows with them."""
@@ -88,7 +101,7 @@ def sums_of(program: Program, observables: int) -> Sums:
     detected = (running == Op.DETECT.value).cumsum(dtype=np.int32)
     columns = np.where(observable[terms] < 0, detected[times], detectors + observable[terms])
     factors = (k[terms] % program.d).astype(digit_type(program.d))
-    return Sums(program.d, program.columns, _grouped(program.columns, columns, records, factors), partial)
+    return Sums.of_terms(program.d, program.columns, columns, records, factors, partial)
 
 
 def _unrolled(program: Program, wanted: Array) -> Array:
@@ -107,14 +120,3 @@ def _unrolled(program: Program, wanted: Array) -> Array:
         limits.require_memory(_OP_BYTES * total, "the sums of one shot", "use fewer rounds in one circuit")
         loops[-1][1].extend([np.tile(body, count) if len(body) else body, stretch])
     return np.concatenate(loops[0][1])
-
-
-def _grouped(width: int, columns: Array, records: Array, factors: Array) -> list[_Group]:
-    """From the column, the record and the factor of each term."""
-    order, sizes = columns.argsort(kind="stable"), np.bincount(columns, minlength=width)
-    starts, groups = bounds_of(sizes), []
-    for size in np.unique(sizes).tolist():
-        alike = np.flatnonzero(sizes == size)
-        terms = order[starts[alike] + np.arange(size)[:, None]]
-        groups.append(_Group(alike, records[terms], factors[terms]))
-    return groups

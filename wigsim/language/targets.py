@@ -71,7 +71,7 @@ class Scope(NamedTuple):
             return Target(Sort.LABEL, label=str(word))
         name, index = indexed[1].lower(), integer(indexed[2], word)
         if name == "sweep" and index >= 0:
-            return Target(Sort.SWEEP, min(index, _ENDLESS))  # every such bit is 0
+            return Target(Sort.SWEEP, min(index, _ENDLESS))
         if name != "rec" or index >= 0:
             raise Mistake(
                 word, f"{shorten(word)} is not a record", "rec[-1] is the latest, rec[-2] the one before"

@@ -39,6 +39,7 @@ class _Request:
     threads: int | None
     model: str | None
     records: str | None
+    sweep: str | None
     events: str | None
     observables: str | None
     kind: str | None
@@ -47,8 +48,8 @@ class _Request:
     @property
     def tables(self) -> list[str]:
         """The files of shots that are read."""
-        named = self.records, self.events, None if self.observables in trials.PLACES else self.observables
-        return [path for path in named if path is not None]
+        flips = None if self.observables in trials.PLACES else self.observables
+        return [path for path in (self.records, self.sweep, self.events, flips) if path is not None]
 
 
 @click.command()
@@ -61,7 +62,7 @@ class _Request:
 @options.seed()
 @options.threads()
 @options.path("--model", "Decode with the model of this circuit or file.")
-@options.path("--records", "Measured records (csv, npy, 01, b8, dets), in place of sampling.")
+@options.records()
 @options.path("--events", "The detectors of measured shots, in place of sampling.")
 @options.path(
     "--observables", "Those of --events: a file, `appended` or `none`. Default: by its columns.", "WHERE"
@@ -128,6 +129,7 @@ def _check_options(request: _Request) -> None:
         raise click.UsageError("--records and --events are two sources of shots; choose one")
     if request.observables is not None and request.events is None:
         raise click.UsageError("--observables says where those of --events are, and so needs --events")
+    options.check_sweep(request.records, request.sweep)
     if request.tables:
         options.refuse_sampling("--records" if request.events is None else "--events", ("shots", "seed"))
     if [request.file, request.model, *request.tables].count("-") > 1:
@@ -138,7 +140,7 @@ def _check_options(request: _Request) -> None:
 
 def _shots(request: _Request, source: Circuit | Model) -> trials.Trials:
     if request.records is not None:
-        return trials.from_records(source, request.records)
+        return trials.from_records(source, request.records, request.sweep)
     if request.events is not None:
         return trials.from_events(source, request.events, request.observables)
     return trials.Drawn(source, request.shots, request.seed)

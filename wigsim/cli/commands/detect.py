@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @options.shots()
 @options.formats(FORMATS, FORMAT_HELP)
 @options.columns("D0-D99,L0")
-@options.path("--records", "Measured records (csv, npy, 01, b8, dets), in place of sampling.")
+@options.records()
 @options.path("--observables", "Move the observables to a file of their own.")
 def detect(**given: Any) -> None:
     """Sample a noisy circuit's detectors and observables.
@@ -46,8 +46,11 @@ def detect(**given: Any) -> None:
     if request.observables in ("appended", "none"):  # as `decode` takes them
         advice = f"they are appended by default, and a file of that name is ./{request.observables}"
         raise click.UsageError(f"--observables takes a path: {advice}")
+    options.check_sweep(request.records, request.sweep)
     if request.file == request.records == "-":
         raise click.UsageError("the circuit and the records cannot both come from standard input")
+    if request.sweep == "-" and "-" in (request.file, request.records):
+        raise click.UsageError("only one file can come from standard input")
     circuit = paths.load_either(request.file, request.d, request.dialect)
     if not (columns := range(circuit.detectors + circuit.observables)):
         advice = "declare some with DETECTOR or OBSERVABLE_INCLUDE; `wigsim run` samples the records"
@@ -62,7 +65,7 @@ def detect(**given: Any) -> None:
 def _source(request: Request, circuit: Circuit | Model) -> Source:
     with warnings_as_notices():
         if request.records is not None:
-            return recorded(circuit, request.records)
+            return recorded(circuit, request.records, request.sweep)
         return request.sampled(detector_sampler(circuit, request.seed, request.engine))
 
 

@@ -1,4 +1,4 @@
-"""Checks the digits of an array, a list of rows or a DataFrame."""
+"""Checks the digits of an array, a list of rows or a DataFrame, and joins the rows of two tables."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
 from wigsim.core.program import digit_type
 from wigsim.language.tables.cells import BadCell, digit
 from wigsim.language.tables.wanted import Wanted
@@ -17,7 +18,8 @@ _CELLS = 2**20  # that are checked at a time
 def array_blocks(table: Any, wanted: Wanted) -> tuple[int, Iterator[Array]]:
     """The number of shots, and their digits. Those are checked as they are taken."""
     if isinstance(table, str | bytes) or not hasattr(table, "__len__"):
-        raise TypeError(f"records must be an array of shape (shots, records), not a {type(table).__name__}")
+        name = wanted.source.strip("<>")
+        raise TypeError(f"{name} must be an array with a row for each shot, not a {type(table).__name__}")
     places: Sequence[int] = range(wanted.width)
     if hasattr(table, "columns") and hasattr(table, "iloc"):
         header = list(map(str, table.columns))
@@ -74,3 +76,18 @@ def digits(block: Array, before: int, wanted: Wanted, places: Sequence[int]) -> 
             name = wanted.names[column]
             raise wanted.error(before + row + 1, places[column] + 1, problem, advice, name) from None
     return out
+
+
+def side_by_side(left: Iterator[Array], right: Iterator[Array], *sources: str) -> Iterator[Array]:
+    """The rows of two tables with the same shots. `sources` are their names."""
+    done, one, other = 0, next(left, None), next(right, None)
+    while one is not None and other is not None:
+        size = min(len(one), len(other))
+        yield np.hstack([one[:size], other[:size]])
+        done += size
+        one = one[size:] if size < len(one) else next(left, None)
+        other = other[size:] if size < len(other) else next(right, None)
+    if one is not None or other is not None:
+        short, long = sources[:: 1 if one is None else -1]
+        problem = f"{short} ends after {done:,} shot{'s' * (done != 1)}, and {long} goes on"
+        raise CircuitError(problem, "both need a row for each shot")
