@@ -158,3 +158,25 @@ def test_partly_random_measurements_have_their_cosets():
 def test_a_bad_argument_is_named(bad):
     with pytest.raises((ValueError, TypeError), match=next(iter(bad))):
         wigsim.sample(wigsim.parse("M 0", 3), **{"shots": 1} | bad)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("H 0\nCNOT 0 1\nM 0 1", {(k, k): Fraction(1, 3) for k in range(3)}),
+        ("X 1\nX_ERROR(0.5) 0\nM 0 1", {(0, 1): 0.5, (1, 1): 0.25, (2, 1): 0.25}),
+        ("H 0\nM 0\nIF rec[-1] { X 1 }\nM 1", dict.fromkeys([(0, 0), (1, 1), (2, 1)], Fraction(1, 3))),
+    ],
+)
+def test_a_distribution_maps_outcomes_to_probabilities(text, expected):
+    exact = wigsim.distribution(wigsim.parse(text, 3))
+    assert dict(exact) == dict(exact.items()) == dict(zip(exact.keys(), exact.values(), strict=True))
+    assert dict(exact) == pytest.approx(expected) and exact == dict(exact) and exact != {}
+    assert {type(value) for value in exact.values()} == {type(value) for value in expected.values()}
+    assert (len(exact), len(exact.items()), exact[0, 2], (0, 2) in exact) == (3, 3, 0, False)
+
+
+def test_a_distribution_too_large_to_list_is_still_true_hashable_and_lazy():
+    exact = wigsim.distribution(wigsim.parse("qudits 100\nH all\nM all", 3))
+    assert exact and exact in {exact}
+    assert next(iter(exact.items())) == ((0,) * 100, Fraction(1, 3**100))

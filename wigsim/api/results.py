@@ -80,9 +80,10 @@ def detect(
 
 
 def distribution(circuit: Circuit, columns: Sequence[str] | None = None) -> "Distribution | Weighted":
-    """The exact distribution of the records, or of those named: `.probability(outcome)`, `.size`, iteration.
+    """The exact distribution of the records, or of those named: a mapping from outcomes to probabilities.
 
-    A probability is a Fraction, or a float with noise or magic. It is conditional on a shot being kept.
+    It also has `.probability(outcome)` and `.size`. A probability is a Fraction, or a float with noise or
+    magic. It is conditional on a shot being kept.
     """
     checked_circuit(circuit)
     if columns is None:

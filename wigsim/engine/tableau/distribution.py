@@ -11,6 +11,7 @@ import numpy as np
 from wigsim.core.arguments import checked_outcome
 from wigsim.core.arrays import Array
 from wigsim.core.echelon import Rows, echelon
+from wigsim.core.outcomes import Outcomes
 from wigsim.core.program import Op, Program
 from wigsim.core.watch import Watch, never
 
@@ -32,7 +33,7 @@ class Constraint(NamedTuple):
         return np.asarray((terms.sum(-1) + self.constant) % d)
 
 
-class Distribution:
+class Distribution(Outcomes):
     """`size` equally likely outcomes. Iterating gives them in order, as tuples."""
 
     def __init__(self, form: Program, columns: Sequence[int] | None, watch: Watch = never) -> None:
@@ -69,11 +70,9 @@ class Distribution:
                 )
             yield outcomes
 
-    def __iter__(self) -> Iterator[tuple[int, ...]]:
-        return (tuple(outcome) for block in self.blocks() for outcome in block.tolist())
-
-    def __contains__(self, outcome: Sequence[int]) -> bool:
-        return self.probability(outcome) > 0
+    def _probabilities(self) -> Iterator[Fraction]:
+        each = Fraction(1, self.size)
+        return (each for _ in range(self.size))
 
     def __repr__(self) -> str:
         size = " * ".join(f"{base}^{exponent}" for base, exponent in self.powers.items()) or "1"

@@ -1,6 +1,6 @@
 """Distributions whose outcomes have probabilities of their own."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -9,16 +9,16 @@ import numpy as np
 
 from wigsim.core.arguments import checked_outcome
 from wigsim.core.arrays import Array
+from wigsim.core.outcomes import Outcomes
 from wigsim.qec.joint.box import Box
 
 
-class Weighted(ABC):
+class Weighted(Outcomes):
     """`size` possible outcomes. Iterating gives them in order, as tuples, and `chances` is in that order.
 
     They are conditional on a shot being kept, which it is with the probability `kept`.
     """
 
-    size: int
     chances: Array  # of floats, or of fractions
     kept: float | Fraction = 1
     _d: int
@@ -44,11 +44,8 @@ class Weighted(ABC):
         step = max(1, min(4096, 2**20 // (self._width + 1)))
         return (self.outcomes(slice(start, start + step)) for start in range(0, self.size, step))
 
-    def __iter__(self) -> Iterator[tuple[int, ...]]:
-        return (tuple(outcome) for block in self.blocks() for outcome in block.tolist())
-
-    def __contains__(self, outcome: Sequence[int]) -> bool:
-        return self.probability(outcome) > 0
+    def _probabilities(self) -> Iterator[float | Fraction]:
+        return map(Fraction if self.chances.dtype == object else float, self.chances)
 
 
 class Boxed(Weighted):

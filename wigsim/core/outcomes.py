@@ -1,0 +1,72 @@
+"""What every exact distribution is to its user: a mapping from outcomes to probabilities."""
+
+from abc import abstractmethod
+from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
+from typing import TYPE_CHECKING, Any
+
+from wigsim.core.arrays import Array
+
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+Outcome = tuple[int, ...]
+
+
+class Outcomes(Mapping[Outcome, "float | Fraction"]):
+    """Its keys are the `size` possible outcomes, in order. Any other outcome gives 0, as in a Counter."""
+
+    size: int
+
+    @abstractmethod
+    def probability(self, outcome: Sequence[int]) -> "float | Fraction": ...
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Array]:
+        """The outcomes in order, an array at a time."""
+
+    @abstractmethod
+    def _probabilities(self) -> Iterator["float | Fraction"]:
+        """In the order of the outcomes, and far quicker than one at a time."""
+
+    def __getitem__(self, outcome: Sequence[int]) -> "float | Fraction":
+        return self.probability(outcome)
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return (tuple(outcome) for block in self.blocks() for outcome in block.tolist())
+
+    def __contains__(self, outcome: Any) -> bool:
+        return self.probability(outcome) > 0
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __bool__(self) -> bool:
+        return True  # without `len`, which stops at 2^63
+
+    def __eq__(self, other: object) -> bool:
+        """It equals a dict with its items. Two distributions may be far too large to compare."""
+        if isinstance(other, dict):
+            return len(other) == self.size and dict(self.items()) == other
+        return self is other
+
+    __hash__ = object.__hash__
+
+    def values(self) -> "ValuesView[float | Fraction]":
+        return _Values(self)
+
+    def items(self) -> "ItemsView[Outcome, float | Fraction]":
+        return _Items(self)
+
+
+class _Values(ValuesView["float | Fraction"]):
+    _mapping: Outcomes
+
+    def __iter__(self) -> Iterator["float | Fraction"]:
+        return self._mapping._probabilities()
+
+
+class _Items(ItemsView[Outcome, "float | Fraction"]):
+    _mapping: Outcomes
+
+    def __iter__(self) -> Iterator[tuple[Outcome, "float | Fraction"]]:
+        return zip(self._mapping, self._mapping._probabilities(), strict=True)
