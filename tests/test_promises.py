@@ -121,7 +121,8 @@ KEYS = [
     (
         "state - --steps --entropy 0 --expect X0",
         EVERYTHING,
-        f"d qudits seed outcomes discarded entropy expectation {RARE_STATE} {under('steps', STEP)}",
+        f"d qudits seed outcomes discarded entropy expectation expectations "
+        f"{RARE_STATE} {under('steps', STEP)}",
     ),
     ("plot -", CROSSING, f"{under('points', POINT)} {under('thresholds', THRESHOLD)}"),
 ]

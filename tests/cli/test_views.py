@@ -162,3 +162,19 @@ def test_every_help_has_an_example_and_fits_two_screens(command, cli):
     text = cli(f"{command} --help").out
     assert "Example" in text and f"  wigsim {command}" in text
     assert len(text.splitlines()) < 40 and max(map(len, text.splitlines())) <= 80
+
+
+def test_expectations_accumulate_and_the_last_keeps_its_key(cli):
+    line, text = "state - --d 2 --expect Z0 --expect X1 --expect X0", "X 0\nH 1"
+    result = cli(f"{line} --format json", stdin=text)
+    found = json.loads(result.out)
+    assert (found["expectations"], found["expectation"]) == ([[-1, 0], [1, 0], [0, 0]], [0, 0])
+    assert "Expectation of Z0: -1\nExpectation of X1: 1\nExpectation of X0: 0\n" in cli(line, stdin=text).out
+    assert not result.err
+
+
+@pytest.mark.parametrize("option", ["--expect Z1", "--entropy 1"])
+@pytest.mark.parametrize("text", ["X_ERROR(0.5) 1", "LOSS(1) 1", "H 0\nCNOT 0 1\nR 0"])
+def test_an_answer_about_one_draw_of_a_mixed_state_gets_a_notice(text, option, cli):
+    assert "seed 7 draws, and not the mixed state" in cli(f"state - --d 3 --seed 7 {option}", stdin=text).err
+    assert not cli("state - --d 3", stdin=text).err

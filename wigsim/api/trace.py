@@ -63,6 +63,7 @@ class Trace:
         self.is_discarded = not shot.flow.alive  # then `end` is at its DISCARD
         self.peak = shot.peak if program.magic else None  # of the active qudits
         self.is_noisy, self.drew = program.noisy, program.noisy or shot.drew
+        self.drew_unrecorded = shot.drew_unrecorded
 
     def _shot(self) -> Shot:
         tableau = PhiR(len(self.sites), self.circuit.d)

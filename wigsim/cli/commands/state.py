@@ -10,7 +10,7 @@ from rich.text import Text
 
 from wigsim.api.trace import Trace
 from wigsim.cli import options, paths
-from wigsim.cli.streams import show_in
+from wigsim.cli.streams import notice, show_in
 from wigsim.core.errors import CircuitError
 from wigsim.engine.tableau import properties
 from wigsim.language.fragments import pauli_product
@@ -27,7 +27,12 @@ _IDLE_SHOWN = 64  # as text, a larger circuit leaves out the qudits that it neve
 @options.circuit()
 @options.one_shot()
 @click.option("--entropy", "side", type=options.Ranges(), help="Between these qudits and the rest, in dits.")
-@click.option("--expect", metavar="PAULI", help='The mean of a product, such as "X0*X1".')
+@click.option(
+    "--expect",
+    metavar="PAULI",
+    multiple=True,
+    help='The mean of a product in that state, such as "X0*X1". Repeat it for more.',
+)
 @options.formats(_FORMATS, "text (the default) or json, which is complete at any size.")
 def state(
     file: str,
@@ -37,7 +42,7 @@ def state(
     outcomes: list[int] | None,
     seed: int | None,
     side: list[range] | None,
-    expect: str | None,
+    expect: tuple[str, ...],
     kind: str | None,
     path: str | None,
 ) -> None:
@@ -53,10 +58,10 @@ def state(
     options.check_one_shot(circuit, outcomes or ())
     entropy = options.chosen_qudits("--entropy", side or (), circuit)
     try:
-        pauli = None if expect is None else pauli_product(expect, circuit.d, circuit.qudits)
+        paulis = [pauli_product(text, circuit.d, circuit.qudits) for text in expect]
     except CircuitError as error:
         raise click.BadParameter(str(error), param_hint="--expect") from None
-    asked = [0, *entropy, *(pauli.qudits if pauli else ())]
+    asked = [0, *entropy, *(qudit for pauli in paulis for qudit in pauli.qudits)]
     keep = range(circuit.qudits) if kind == "json" or circuit.qudits <= _IDLE_SHOWN else asked
 
     with paths.output(path, file) as out:
@@ -64,16 +69,29 @@ def state(
         answers: dict[str, Any] = {}
         if entropy:
             answers["entropy"] = properties.entropy(trace.end.tableau, trace.places(entropy))
-        if pauli:
-            mean = properties.expectation(
-                trace.end.tableau, replace(pauli, qudits=trace.places(pauli.qudits))
-            )
-            answers["expectation"] = [mean.real, mean.imag]
+        if paulis:
+            placed = (replace(pauli, qudits=trace.places(pauli.qudits)) for pauli in paulis)
+            means = (properties.expectation(trace.end.tableau, pauli) for pauli in placed)
+            pairs = [[mean.real, mean.imag] for mean in means]
+            answers |= {"expectation": pairs[-1], "expectations": pairs}
+        if answers and (trace.is_noisy or trace.drew_unrecorded):
+            notice(_one_draw(trace, bool(paulis)))
         if kind == "json":
             state_json.write(out, trace, answers, steps)
         else:
-            lines = views.answers(answers, entropy, expect or "")
+            lines = views.answers(answers, entropy, expect)
             show_in(lambda width: _view(trace, lines, steps, width), out)
+
+
+def _one_draw(trace: Trace, has_expectation: bool) -> str:
+    drawn = "the noise" if trace.is_noisy else "the outcome of a reset"
+    text = (
+        f"this is one shot, with {drawn} that seed {trace.seed} draws, and not the mixed state of all shots"
+    )
+    return (
+        text
+        + "; for a product's mean over shots, measure it with MPP and run `wigsim probs`" * has_expectation
+    )
 
 
 def _view(trace: Trace, answers: list[Text], steps: bool, width: int) -> Iterator[RenderableType]:

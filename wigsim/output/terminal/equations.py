@@ -111,14 +111,13 @@ def _matrix(entries: Array, before: Array, names: Sequence[str], cell: int) -> I
         yield line(str(k), cells).append("  ← changed" * (row != old), "dim")
 
 
-def answers(found: dict[str, Any], qudits: Sequence[int], pauli: str) -> list[Text]:
-    """The entropy of `qudits` and the expectation of `pauli`, where they were asked for."""
+def answers(found: dict[str, Any], qudits: Sequence[int], paulis: Sequence[str]) -> list[Text]:
+    """The entropy of `qudits` and the expectations of `paulis`, where they were asked for."""
     lines = {}
     if "entropy" in found:
         label = f"Entropy of qudit{'s' * (len(qudits) > 1)} {words.cut(','.join(map(str, qudits)), 40)}"
         lines[label] = f"{found['entropy']:.6g} dit{'s' * (found['entropy'] != 1)}"
-    if "expectation" in found:
-        real, imaginary = found["expectation"]
+    for pauli, (real, imaginary) in zip(paulis, found.get("expectations", ()), strict=True):
         value = f"{real:.6g}" + f" {'+-'[imaginary < 0]} {abs(imaginary):.6g}i" * (imaginary != 0)
         lines[f"Expectation of {printable(pauli)}"] = value
     return [Text.assemble((f"{label}: ", "bold"), value) for label, value in lines.items()]
