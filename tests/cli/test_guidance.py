@@ -115,3 +115,13 @@ def test_a_closed_terminal_leaves_no_draft_and_nohup_still_works(before, tmp_pat
             run.terminate()
         assert run.wait(60) == 128 + (signal.SIGTERM if before is signal.SIG_IGN else signal.SIGHUP)
     assert os.listdir(tmp_path) == ["a.qd"]
+
+
+def test_the_last_of_a_repeated_option_counts_with_a_notice(cli):
+    result = cli("run - --shots 5 -d 3 --shots=2 --d 5 --seed 1", stdin="X^4 0\nM 0")
+    assert result.out == "m0\n4\n4\n"
+    assert result.err.splitlines() == [
+        f"wigsim: {option} is given 2 times, and only the last counts" for option in ("--shots", "--d")
+    ]
+    assert "given" not in cli("collect --code repetition --d 2 --d 3 --noise 0.1 --max-shots 9").err
+    assert not cli("draw - --d 2 --no-noise --no-noise", stdin="H 0").err

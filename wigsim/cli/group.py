@@ -1,10 +1,12 @@
 """The list of commands. Each is imported only when it is asked for."""
 
+from collections import Counter
 from importlib import import_module
 
 import click
 
 from wigsim import __version__
+from wigsim.cli.streams import notice
 from wigsim.core.errors import shorten
 
 _JOBS = {
@@ -22,6 +24,15 @@ def _command(name: str) -> click.Command:
     return command
 
 
+def _note_repeated_options(command: click.Command, group: click.Context, arguments: list[str]) -> None:
+    """Click keeps the last value of such an option, and says nothing."""
+    context = click.Context(command, group, resilient_parsing=True)  # a mistake is left to the real parse
+    given = command.make_parser(context).parse_args(list(arguments))[2]
+    for option, count in Counter(given).items():
+        if count > 1 and isinstance(option, click.Option) and not option.multiple and not option.is_flag:
+            notice(f"{max(option.opts, key=len)} is given {count} times, and only the last counts")
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -37,6 +48,14 @@ class _Commands(click.Group):
             advice = advice or ". To sample a circuit: wigsim run FILE"
             ctx.fail(f"No such command {shorten(cmd_name)!r}{advice}")
         return None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            _note_repeated_options(command, ctx, rest)
+        return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         column = max(map(len, COMMANDS))
