@@ -105,7 +105,7 @@ def test_each_instruction_that_is_newer_than_0_1_0_is_in_a_released_circuit():
 def test_a_model_of_version_0_2_0_opens_whole():
     model = wigsim.load_error_model(RELEASED / "0.2.0.qdem")
     assert (model.d, model.detectors, model.observables) == (3, 6, 1)
-    assert str(model).splitlines()[1:] == (RELEASED / "0.2.0.qdem").read_text("utf-8").splitlines()[1:]
+    assert str(model).splitlines()[1:-1] == (RELEASED / "0.2.0.qdem").read_text("utf-8").splitlines()[1:]
 
 
 def test_that_model_keeps_its_probabilities(backend):

@@ -43,7 +43,7 @@ def test_what_sdim_lets_pass_means_what_it_means_there(load):
         CASE(0.6) FIXED | D0=1
         OR(0.4) nonzero D1=1
     """
-    assert str(load(text)).splitlines()[1:] == [
+    assert str(load(text)).splitlines()[1:-1] == [
         *HEAD.splitlines(),
         'DETECTOR D1 "\\u00e9 # [b]"',
         'LOGICAL_OBSERVABLE L0 "plain # text"',
@@ -114,3 +114,17 @@ def test_a_mistake_is_located(text, line, column, problem, load):
     with pytest.raises(wigsim.CircuitError) as caught:
         load(text)
     assert (caught.value.line, caught.value.column) == (line, column) and problem in str(caught.value)
+
+
+def test_a_model_that_wigsim_wrote_is_refused_wherever_it_is_cut(tmp_path):
+    text = str(wigsim.error_model(wigsim.gen("repetition", 3, rounds=1, noise=0.01)))
+    path, lines = tmp_path / "m.qdem", text.splitlines(keepends=True)
+    for cut in [*("".join(lines[:count]) for count in range(1, len(lines))), text[:-12]]:
+        path.write_text(cut)
+        with pytest.raises(wigsim.CircuitError, match="the model is cut off") as caught:
+            wigsim.load_error_model(path)
+        assert caught.value.line == len(cut.splitlines())
+    # A model that was edited on purpose is whole, and so is one without the comments.
+    for whole in text.replace(lines[-2], ""), text + lines[-2], text.rstrip(), "".join(lines[1:-1]):
+        path.write_text(whole, newline="\r\n")
+        assert wigsim.load_error_model(path).detectors == 4

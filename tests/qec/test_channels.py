@@ -26,7 +26,7 @@ def model_text(text, d, **more):
 
 
 def body(text):
-    return text.splitlines()[4:]
+    return text.removesuffix("# end\n").splitlines()[4:]
 
 
 @pytest.mark.parametrize("d", DIMENSIONS)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
@@ -32,10 +33,12 @@ _FORMS = {
     "OR": ("case", "OR(0.01) FIXED D0=2"),
 }
 _LIMITS = {"DIMENSION": limits.DIMENSION, "DETECTORS": limits.RECORDS, "OBSERVABLES": limits.OBSERVABLES}
+# A file that begins with the first of these comments must have the second. Other readers skip both.
+_OPENING, _CLOSING = '# A detector error model, up to the comment "end".', "end"
 
 
 def lines_of(model: Model) -> Iterator[str]:
-    yield "# A detector error model. With its probability, a line adds a multiple of each of its vectors.\n"
+    yield f"{_OPENING} With its probability, a line adds a multiple of each of its vectors.\n"
     yield f"DIMENSION {model.d}\nDETECTORS {model.detectors}\nOBSERVABLES {model.observables}\n"
     for column, label in sorted(model.origins.labels().items()):
         head = "DETECTOR" if column < model.detectors else "LOGICAL_OBSERVABLE"
@@ -46,6 +49,7 @@ def lines_of(model: Model) -> Iterator[str]:
         lead, mechanism = f"{case.lead.name} " if case.lead else "", case.mechanism
         vectors = " | ".join(effect_text(vector, model.detectors) for vector in case.vectors)
         yield f"{head}({case.chance!r}) {lead}{vectors}{' # ' * bool(note)}{note}\n"
+    yield f"# {_CLOSING}\n"
 
 
 class _Statements(Transformer[Token, Any]):
@@ -70,6 +74,7 @@ def _parser() -> Lark:
 
 
 def read(source: Source) -> Model:
+    _require_end(source)
     reader = _Reader(is_verbatim="(format: qdem v1)" in source.line(1))
     for reader.line, (name, rule, parts) in stored.statements(_parser(), source):
         try:
@@ -88,6 +93,13 @@ def read(source: Source) -> Model:
     if not reader.sizes:
         raise source.error(1, 1, "the model has no dimension", "begin it with a line such as: DIMENSION 3")
     return reader.model(source.name)
+
+
+def _require_end(source: Source) -> None:
+    if source.text.startswith(_OPENING) and not re.search(f"\n *# *{_CLOSING} *\n", source.text):
+        problem = f"the model is cut off: its first line promises a line `# {_CLOSING}`, and there is none"
+        advice = "copy or write the file again; if it was shortened on purpose, add that line"
+        raise source.error(source.text.count("\n"), 1, problem, advice)
 
 
 class _Reader:
