@@ -1,5 +1,6 @@
 """`from_cirq` and `Sampler`, against Cirq's own simulators."""
 
+import inspect
 import itertools
 import random
 import subprocess
@@ -252,13 +253,38 @@ def test_an_inverted_measurement_exchanges_0_and_1_and_leaves_the_state(d):
     assert_same_records(cirq.Circuit(start, [cirq.measure(*qudits, key="m", invert_mask=m) for m in masks]))
 
 
-def test_a_confusion_map_is_a_misread():
+def test_a_uniform_confusion_map_is_a_measurement_error():
     a, b = line(2, 3)
     confusion = {(1,): np.full((3, 3), 0.1) + 0.7 * np.eye(3)}
     assert body(cirq.measure(a, b, key="m", confusion_map=confusion)) == [
         "MEASURE 0 -> m",
         "MEASURE(0.2) 1 -> m",
     ]
+
+
+@pytest.mark.parametrize("index", [-2, -1, 0, 1])
+def test_a_confusion_map_may_count_its_index_from_the_end(index):
+    always_wrong = {(index,): 1 - np.eye(2)}
+    measurement = cirq.measure(*line(2, 2), key="m", invert_mask=(True,), confusion_map=always_wrong)
+    assert_same_records(cirq.Circuit(measurement))
+
+
+@pytest.mark.skipif(
+    "confusion_matrix" not in inspect.signature(cirq.PauliMeasurementGate).parameters, reason="needs Cirq 1.8"
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_pauli_measurement_keeps_its_confusion_matrix(sign):
+    a, b = line(2, 2)
+
+    def measured(*rows):
+        gate = cirq.PauliMeasurementGate(sign * cirq.DensePauliString("XZ"), "p", np.array(rows))
+        return cirq.Circuit(cirq.H(a), gate(a, b), cirq.H(a), cirq.measure(a, b))
+
+    assert_same_records(measured([0, 1], [1, 0]))
+    exact = wigsim.distribution(from_cirq(measured([0.8, 0.2], [0.2, 0.8])))
+    assert exact.probability((int(sign == 1), 0, 0)) == pytest.approx(0.2)
+    with pytest.raises(wigsim.CircuitError, match="equal entries off the diagonal"):
+        from_cirq(measured([1, 0], [0.2, 0.8]))
 
 
 def test_a_pauli_measurement():
@@ -432,7 +458,12 @@ until = subcircuit(
         (cirq.X(q).with_classical_controls(sympy.IndexedBase("m")[1]), r"there is no m\[1\]"),
         (cirq.X(q).with_classical_controls(Odd(cirq.MeasurementKey("m"))), "condition of the class Odd"),
         (cirq.measure(q, r, key="m"), "its key has measured 1 qudit before"),
-        (cirq.measure(q, confusion_map={(0,): np.array([[1, 0], [0.1, 0.9]])}), "confusion map"),
+        (cirq.measure(q, confusion_map={(0,): np.array([[1, 0], [0.1, 0.9]])}), "equal entries off the diag"),
+        (cirq.measure(q, confusion_map={(0,): np.eye(3)}), "must have 2 rows"),
+        (cirq.measure(q, r, confusion_map={(0, 1): np.eye(4)}), "for 2 qudits together"),
+        (cirq.measure(q, confusion_map={(): np.eye(1)}), "for 0 qudits together"),
+        (cirq.measure(q, confusion_map={(-2,): np.eye(2)}), "index -2, which is out of range"),
+        (cirq.measure(q, confusion_map={(0,): np.eye(2), (-1,): np.eye(2)}), "two matrices for one qudit"),
         (cirq.KrausChannel.from_channel(cirq.bit_flip(0.1), key="k")(q), "makes a record"),
         (cirq.testing.SingleQubitGate()(q), "has no matrix"),
         (until, "repeat_until sets no bound"),

@@ -6,7 +6,7 @@ The text has the lines of `str(circuit)`, so a later error's line number can be 
 import hashlib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
@@ -107,9 +107,7 @@ class _Writer:
         elif isinstance(gate, cirq.MeasurementGate):
             self._measurement(operation, qudits)
         elif isinstance(gate, cirq.PauliMeasurementGate):
-            product = "*".join(map("{}{}".format, gate.observable(), qudits))
-            self._record("MPP", f" {'!' * (gate.observable().coefficient != 1)}{product}", operation)
-            self.keys.add(gate.key, 1)
+            self._pauli_measurement(operation, qudits)
         elif isinstance(gate, cirq.ResetChannel):
             self._write(f"RESET {qudits[0]}", operation)
         elif (found := self._known(operation)) is not None:
@@ -172,8 +170,8 @@ class _Writer:
     def _measurement(self, operation: cirq.Operation, qudits: Sequence[int]) -> None:
         """Cirq inverts a qudit's outcome by exchanging 0 and 1."""
         gate, d = operation.gate, self.d
-        misreads = {places[0]: _misread(places, matrix, d) for places, matrix in gate.confusion_map.items()}
-        if not misreads and not any(gate.invert_mask):
+        errors = _measurement_errors(gate.confusion_map, d, len(qudits))
+        if not errors and not any(gate.invert_mask):
             self._record("MEASURE", f" {' '.join(map(str, qudits))}", operation, len(qudits))
         else:
             for at, (qudit, inverted) in enumerate(zip(qudits, gate.full_invert_mask(), strict=True)):
@@ -182,10 +180,18 @@ class _Writer:
                     require_matrices(d, 1)
                     exchange += self._of_matrices([np.eye(d)[[1, 0, *range(2, d)]]], 1) or []
                 self._place(exchange, [qudit], operation)
-                chance = f"({misreads[at]!r})" if misreads.get(at) else ""
-                self._record("MEASURE", f"{chance} {'!' * (bool(inverted) and d == 2)}{qudit}", operation)
+                target = f"{'!' * (bool(inverted) and d == 2)}{qudit}"
+                self._record("MEASURE", f"{_argument(errors.get(at))} {target}", operation)
                 self._place(exchange, [qudit], operation)
         self.keys.add(gate.key, len(qudits))
+
+    def _pauli_measurement(self, operation: cirq.Operation, qudits: Sequence[int]) -> None:
+        gate, observable = operation.gate, operation.gate.observable()
+        confusion = getattr(gate, "confusion_matrix", None)  # new in Cirq 1.8
+        errors = _measurement_errors({} if confusion is None else {(0,): confusion}, 2, 1)
+        product = "!" * (observable.coefficient != 1) + "*".join(map("{}{}".format, observable, qudits))
+        self._record("MPP", f"{_argument(errors.get(0))} {product}", operation)
+        self.keys.add(gate.key, 1)
 
     def _record(self, name: str, rest: str, operation: cirq.Operation, records: int = 1) -> None:
         """A key that is no label stays in sight as a tag."""
@@ -240,14 +246,30 @@ def _require_resolved(names: Iterable[str]) -> None:
         raise CircuitError(f"no value is given for {', '.join(names)}", advice)
 
 
-def _misread(places: Sequence[int], confusion: Array, d: int) -> float:
-    confusion = np.asarray(confusion, float)
-    if len(places) == 1 and confusion.shape == (d, d):
-        wrong = confusion[0, 1]
-        if np.allclose(confusion, wrong + np.eye(d) * (1 - d * wrong), rtol=0, atol=1e-12):
-            return float(f"{(d - 1) * wrong:.15g}")
-    advice = "a misread is on one qudit, and gives each wrong value with the same probability"
-    raise CircuitError("its confusion map is no misread", advice)
+def _measurement_errors(confusion_map: Mapping[tuple[int, ...], Array], d: int, n: int) -> dict[int, float]:
+    """The probability of a wrong record, for each of a measurement's n qudits that has a confusion matrix."""
+    errors: dict[int, float] = {}
+    for indices, matrix in confusion_map.items():
+        if len(indices) != 1:
+            problem = f"it has a confusion matrix for {len(indices)} qudits together"
+            raise CircuitError(problem, "wigsim's measurement errors are independent, each on one qudit")
+        if not -n <= indices[0] < n:
+            raise CircuitError(f"its confusion map has the index {indices[0]}, which is out of range")
+        if (at := indices[0] % n) in errors:  # Cirq composes them at the end of a circuit, and not elsewhere
+            raise CircuitError(f"its confusion map has two matrices for one qudit, at {at} and {at - n}")
+        if (matrix := np.asarray(matrix, float)).shape != (d, d):
+            raise CircuitError(f"its confusion matrix must have {d} rows and columns")
+        wrong = matrix[0, 1]
+        if not np.allclose(matrix, wrong + np.eye(d) * (1 - d * wrong), rtol=0, atol=1e-12):
+            advice = "wigsim's measurement error gives every wrong value with the same probability"
+            problem = "its confusion matrix must have equal entries off the diagonal, and rows that sum to 1"
+            raise CircuitError(problem, advice)
+        errors[at] = float(f"{(d - 1) * wrong:.15g}")
+    return errors
+
+
+def _argument(probability: float | None) -> str:
+    return f"({probability!r})" if probability else ""
 
 
 def _obstacle(operation: cirq.Operation) -> CircuitError:
