@@ -132,6 +132,55 @@ def test_cirqs_own_gates_on_any_number_of_qubits():
         assert_same_channel(operation, qubits)
 
 
+@pytest.mark.parametrize("value", [False, True])
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_control_value_may_be_a_bool(d, value):
+    a, b = qudits = line(2, d)
+    gate = Own(d, unitary(d, 1))
+    controlled = cirq.ControlledGate(gate, control_values=[value], control_qid_shape=[d])
+    for operation in [
+        gate(a).controlled_by(b, control_values=[value]),
+        cirq.GateOperation(controlled, [a, b]),
+        subcircuit(gate(a)).controlled_by(b, control_values=[value]),
+    ]:
+        assert_same_channel(operation, qudits)
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        cirq.UniformSuperpositionGate(5, 3),
+        cirq.QuantumFourierTransformGate(3, without_reverse=True),
+        cirq.QubitPermutationGate([1, 2, 0]),
+        cirq.ParallelGate(cirq.Y**0.3, 2),
+        cirq.CZPowGate(exponent=0.3, global_shift=0.2),
+        cirq.PhasedISwapPowGate(phase_exponent=0.2, exponent=0.3, global_shift=0.4),
+        cirq.PauliInteractionGate(cirq.X, True, cirq.Y, False, exponent=0.3),
+        cirq.DensePauliString("XIY", coefficient=1j),
+        cirq.PauliStringPhasorGate(-cirq.DensePauliString("XY"), exponent_neg=0.3, exponent_pos=0.1),
+    ],
+    ids=lambda gate: type(gate).__name__,
+)
+def test_a_decomposed_gate_keeps_its_arguments_and_under_a_control_its_phase(gate):
+    control, *targets = qubits = line(1 + gate.num_qubits(), 2)
+    assert_same_channel([gate(*targets), gate(*targets).controlled_by(control, control_values=[0])], qubits)
+
+
+def test_tags_within_tags_change_nothing():
+    a, b = line(2, 2)
+    operations = [cirq.X(a), cirq.measure(a, key="a"), cirq.X(b).with_classical_controls("a")]
+    tagged = [cirq.TaggedOperation(operation.with_tags("inner"), "outer") for operation in operations]
+    assert_same_records(cirq.Circuit(tagged, cirq.measure(b)))
+
+
+def test_a_subclass_of_a_wait_is_known_by_its_matrix():
+    class Drift(cirq.WaitGate):
+        def _apply_unitary_(self, args):
+            return cirq.apply_unitary(cirq.S, args)
+
+    assert_same_channel(Drift(cirq.Duration(nanos=5))(cirq.q(0)), [cirq.q(0)])
+
+
 def test_a_qutrit_toffoli_is_known_whichever_qudit_is_its_target():
     a, b, c = qudits = line(3, 3)
     moved = matrix("CCX", 3).reshape((3,) * 6).transpose(2, 0, 1, 5, 3, 4).reshape(27, 27)
@@ -433,6 +482,16 @@ class Odd(cirq.KeyCondition):
     pass
 
 
+class FaultyReset(cirq.ResetChannel):
+    def _apply_channel_(self, args):
+        return cirq.apply_channel(cirq.amplitude_damp(0.9), args)
+
+
+class Unread(cirq.MeasurementGate):
+    def _act_on_(self, sim_state, qubits):
+        return True
+
+
 q, r, s = cirq.LineQubit.range(3)
 until = subcircuit(
     cirq.H(q), cirq.measure(q, key="m"), repeat_until=cirq.KeyCondition(cirq.MeasurementKey("m"))
@@ -465,6 +524,9 @@ until = subcircuit(
         (cirq.measure(q, confusion_map={(-2,): np.eye(2)}), "index -2, which is out of range"),
         (cirq.measure(q, confusion_map={(0,): np.eye(2), (-1,): np.eye(2)}), "two matrices for one qudit"),
         (cirq.KrausChannel.from_channel(cirq.bit_flip(0.1), key="k")(q), "makes a record"),
+        (FaultyReset()(q), "redefines _apply_channel_ of cirq.ResetChannel"),
+        (Unread(1, "k")(q), "redefines _act_on_ of cirq.MeasurementGate"),
+        (cirq.MatrixGate(np.ones((2, 2)), unitary_check=False)(q).controlled_by(r, s), "is not unitary"),
         (cirq.testing.SingleQubitGate()(q), "has no matrix"),
         (until, "repeat_until sets no bound"),
         (
@@ -476,6 +538,15 @@ until = subcircuit(
 def test_a_refusal_names_the_operation(operation, message):
     with pytest.raises(wigsim.CircuitError, match=f"^cannot convert (?s:.*){message}"):
         from_cirq(cirq.Circuit(cirq.measure(q, key="m"), operation))
+
+
+def test_a_decomposition_that_fails_is_refused():
+    class Mistaken(Own):
+        def _decompose_(self, qudits):
+            return cirq.CNOT(*qudits)
+
+    with pytest.raises(wigsim.CircuitError, match=r"cannot convert Mistaken.*its decomposition fails"):
+        from_cirq(cirq.Circuit(Mistaken(2, unitary(8, 1))(q, r, s)))
 
 
 def test_what_is_no_circuit_is_refused():

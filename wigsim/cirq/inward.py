@@ -24,6 +24,11 @@ from wigsim.language import read
 _HEADER = 2  # lines
 _LINES = 10**7
 _STRINGS = cirq.DensePauliString, cirq.PauliStringPhasorGate  # their parts are as good as their matrix
+_BY_CLASS = {  # gates that are converted by their class, each with the methods that define it in Cirq
+    cirq.MeasurementGate: ("_act_on_",),
+    cirq.PauliMeasurementGate: ("_act_on_", "_decompose_"),
+    cirq.ResetChannel: ("_act_on_", "_apply_channel_", "_kraus_"),
+}
 
 
 class _Refusal(CircuitError):
@@ -76,12 +81,14 @@ class _Writer:
 
     def operations(self, operations: Iterable[cirq.Operation]) -> None:
         for operation in operations:
+            while isinstance(operation, cirq.TaggedOperation):
+                operation = operation.untagged
             try:
-                self._operation(operation.untagged)
+                self._operation(operation)
             except _Refusal:
                 raise
             except CircuitError as error:
-                raise _refusal(operation.untagged, error) from None
+                raise _refusal(operation, error) from None
 
     def _write(self, line: str, operation: cirq.Operation) -> None:
         if len(self.lines) >= _LINES:
@@ -100,6 +107,7 @@ class _Writer:
             self._subcircuit(operation)
             return
         qudits, gate = self._qudits(operation), operation.gate
+        _require_inherited(gate)
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             self._write(f"IF {condition_text(operation.classical_controls, self.keys)} {{", operation)
             self.operations([operation.without_classical_controls()])
@@ -112,7 +120,7 @@ class _Writer:
             self._write(f"RESET {qudits[0]}", operation)
         elif (found := self._known(operation)) is not None:
             self._place(found, qudits, operation)
-        elif (parts := cirq.decompose_once(operation, None)) is not None:
+        elif (parts := _decomposition(operation)) is not None:
             self.operations(parts)
         else:
             raise _obstacle(operation)
@@ -144,11 +152,12 @@ class _Writer:
     def _recognised(self, operation: cirq.Operation) -> list[Instruction] | None:
         d, n = self.d, len(operation.qubits)
         _require_resolved(cirq.parameter_names(operation))
-        if isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate):
+        if type(operation.gate) in (cirq.IdentityGate, cirq.WaitGate):  # a subclass may do something
             return [on("I", *range(n))] if n else []
         if _is_too_wide(operation) or (n > 2 and isinstance(operation.gate, _STRINGS)):
             return None
         require_matrices(d, n)
+        operation = _with_integer_controls(operation)
         if (matrix := cirq.unitary(operation, None)) is not None:
             return self._of_matrices([matrix], n) if n else []  # on no qudits, it is a global phase
         operators = cirq.kraus(operation, None) if n and not cirq.is_measurement(operation) else None
@@ -229,6 +238,32 @@ class _Writer:
             for _ in range(abs(count) - 1):
                 self.moments(body)
         keys.reach = min(keys.reach, reach)
+
+
+def _require_inherited(gate: cirq.Gate | None) -> None:
+    for base, methods in _BY_CLASS.items():
+        for method in methods if isinstance(gate, base) else ():
+            if getattr(type(gate), method, None) is not getattr(base, method, None):
+                advice = "derive it from cirq.Gate, with a _decompose_ method that gives its parts"
+                raise CircuitError(f"its class redefines {method} of cirq.{base.__name__}", advice)
+
+
+def _with_integer_controls(operation: cirq.Operation) -> cirq.Operation:
+    """Cirq simulates the control values False and True as 0 and 1, but cirq.unitary takes them for masks."""
+    if isinstance(operation.gate, cirq.ControlledGate):
+        operation = operation.gate.on(*operation.qubits)
+    if not isinstance(operation, cirq.ControlledOperation):
+        return operation
+    values = cirq.SumOfProducts([tuple(map(int, each)) for each in operation.control_values.expand()])
+    return cirq.ControlledOperation(operation.controls, operation.sub_operation, values)
+
+
+def _decomposition(operation: cirq.Operation) -> list[cirq.Operation] | None:
+    try:
+        parts: list[cirq.Operation] | None = cirq.decompose_once(operation, None)
+    except ValueError as error:
+        raise CircuitError(f"its decomposition fails: {shorten(str(error), 200)}") from error
+    return parts
 
 
 def _is_too_wide(operation: cirq.Operation) -> bool:

@@ -11,6 +11,7 @@ from wigsim.circuit.table import BY_NAME, GATES
 from wigsim.compiler.recognition import TOLERANCE, are_close, clifford_steps, matrix_of
 from wigsim.core import limits
 from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
 from wigsim.core.pauli import signed, weyl_modulus
 from wigsim.core.program import Op
 
@@ -33,6 +34,10 @@ def gates_of(matrix: Array, d: int, n: int) -> list[Instruction] | None:
     if steps is None and n < 3:
         entries = (matrix.ravel().view(float) + 0.0).tolist()
         return [on("UNITARY" if n == 1 else "UNITARY2", *range(n), arguments=entries)]
+    if steps is None:  # Cirq would decompose it as if it were unitary. A full product takes too long.
+        probe = np.exp(1j * np.arange(len(matrix)) ** 2)
+        if not np.allclose(matrix.conj().T @ (matrix @ probe), probe, rtol=0, atol=0.01):
+            raise CircuitError("its matrix is not unitary")
     gates = None if steps is None else list(spelt(steps, d)) or [on("I", *range(n))]
     if gates is None:  # CCZ and CCX have one entry a row
         may_be_named = np.count_nonzero(abs(matrix) > 0.5) == len(matrix)
