@@ -493,9 +493,6 @@ class Unread(cirq.MeasurementGate):
 
 
 q, r, s = cirq.LineQubit.range(3)
-until = subcircuit(
-    cirq.H(q), cirq.measure(q, key="m"), repeat_until=cirq.KeyCondition(cirq.MeasurementKey("m"))
-)
 
 
 @pytest.mark.parametrize(
@@ -528,7 +525,6 @@ until = subcircuit(
         (Unread(1, "k")(q), "redefines _act_on_ of cirq.MeasurementGate"),
         (cirq.MatrixGate(np.ones((2, 2)), unitary_check=False)(q).controlled_by(r, s), "is not unitary"),
         (cirq.testing.SingleQubitGate()(q), "has no matrix"),
-        (until, "repeat_until sets no bound"),
         (
             subcircuit(cirq.measure(q), repetitions=10**9, use_repetition_ids=False),
             "limit of 100,000,000 rec",

@@ -17,7 +17,7 @@ try:
 except ImportError as error:
     raise ModuleNotFoundError(missing("wigsim.cirq", "cirq", error), name="cirq") from None
 
-from wigsim.cirq.inward import imported
+from wigsim.cirq.inward import PASSES, imported
 from wigsim.cirq.outward import exported
 
 __all__ = ["Sampler", "from_cirq", "to_cirq"]
@@ -29,8 +29,11 @@ def from_cirq(circuit: cirq.AbstractCircuit) -> Circuit:
     A gate is known by its matrix, up to a phase, and a channel by its Kraus operators. A key that is a legal
     label labels its records. What cannot be converted raises CircuitError, which names the operation.
     """
-    converted, columns = imported(_checked(circuit))
-    for key, places in columns.items():
+    converted, keys = imported(_checked(circuit))
+    if keys.markers:
+        text = f"a shot that needs more than {PASSES:,} passes of a repeat_until or While loop is discarded"
+        warnings.warn(text, CircuitWarning, stacklevel=2)
+    for key, places in keys.columns().items():
         taken = re.fullmatch("m(0|[1-9][0-9]{0,8})", key) and int(key[1:]) < converted.records
         if taken and int(key[1:]) != places[0, 0]:
             text = f"the key {key} is no label, and its record is the column m{places[0, 0]}, not {key}"
@@ -63,12 +66,16 @@ class Sampler(cirq.Sampler):  # type: ignore[misc]
         return [self._result(program, resolver, repetitions) for resolver in cirq.to_resolvers(params)]
 
     def _result(self, program: cirq.AbstractCircuit, resolver: cirq.ParamResolver, shots: int) -> cirq.Result:
-        circuit, columns = imported(cirq.resolve_parameters(program, resolver))
-        if not columns:
+        circuit, keys = imported(cirq.resolve_parameters(program, resolver))
+        if keys.records == len(keys.markers):
             raise CircuitError("the circuit has no measurements to sample", "add cirq.measure(...)")
         rows = sample(circuit, shots, seed=int(self._random.integers(2**63)))
+        if len(rows) < shots:
+            problem = f"a repeat_until or While loop did not end within the limit of {PASSES:,} passes"
+            advice = "from_cirq gives a circuit that discards such shots"
+            raise CircuitError(f"{problem}, in {shots - len(rows):,} of {shots:,} shots", advice)
         signed = np.min_scalar_type(-circuit.d)  # as Cirq's are, so that 1 - 2 * m does not wrap
-        records = {key: rows[:, places].astype(signed) for key, places in columns.items()}
+        records = {key: values.astype(signed) for key, values in keys.results(rows)}
         return cirq.ResultDict(params=resolver, records=records)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction
 from wigsim.cirq.pauli_noise import noise_of, pauli_cases
-from wigsim.cirq.predicates import Keys, condition_text, is_label
+from wigsim.cirq.predicates import LABEL_ADVICE, Keys, condition_text, is_label
 from wigsim.cirq.unitaries import gates_of, on, require_matrices
 from wigsim.core import limits
 from wigsim.core.arrays import Array
@@ -23,6 +23,9 @@ from wigsim.language import read
 
 _HEADER = 2  # lines
 _LINES = 10**7
+PASSES = 1000  # the most that a shot may make of a loop that ends on a condition
+_MARKER = "MPP[marker] Z0*X0*Z0^-1*X0^-1"  # the commutator is a phase, so it records 1 and leaves the state
+_IF, _WHILE = (getattr(cirq, name, ()) for name in ("If", "While"))  # new in Cirq 1.8
 _STRINGS = cirq.DensePauliString, cirq.PauliStringPhasorGate  # their parts are as good as their matrix
 _BY_CLASS = {  # gates that are converted by their class, each with the methods that define it in Cirq
     cirq.MeasurementGate: ("_act_on_",),
@@ -35,8 +38,7 @@ class _Refusal(CircuitError):
     """It names its operation already."""
 
 
-def imported(circuit: cirq.AbstractCircuit) -> tuple[Circuit, dict[str, Array]]:
-    """With the columns of each key."""
+def imported(circuit: cirq.AbstractCircuit) -> tuple[Circuit, Keys]:
     if not (qudits := sorted(circuit.all_qubits())):
         raise CircuitError("the circuit has no qudits, and so no dimension")
     first = next(operation for operation in circuit.all_operations() if operation.qubits)
@@ -44,7 +46,7 @@ def imported(circuit: cirq.AbstractCircuit) -> tuple[Circuit, dict[str, Array]]:
     writer.moments(circuit)
     text = "\n".join([f"dimension {writer.d}", f"qudits {len(qudits)}", *writer.lines, ""])
     try:
-        return read(text, "<cirq>", None, "qd").circuit, writer.keys.columns()
+        return read(text, "<cirq>", None, "qd").circuit, writer.keys
     except CircuitError as error:
         if error.line is None or error.line <= _HEADER:
             raise CircuitError(error.problem, error.advice) from None
@@ -70,7 +72,7 @@ class _Writer:
         self._by_matrices: dict[tuple[object, ...], list[Instruction] | None] = {}
         self._ticked = True
 
-    def moments(self, circuit: cirq.AbstractCircuit) -> None:
+    def moments(self, circuit: Iterable[cirq.Moment]) -> None:
         """A TICK ends each, unless a subcircuit that ends it has just had one."""
         for moment in circuit:
             self._ticked = False
@@ -108,9 +110,14 @@ class _Writer:
             return
         qudits, gate = self._qudits(operation), operation.gate
         _require_inherited(gate)
-        if isinstance(operation, cirq.ClassicallyControlledOperation):
+        if isinstance(operation, _WHILE):
+            self._write(f"IF {condition_text(operation.conditions, self.keys)} {{", operation)
+            self._loop(operation, [cirq.Moment(operation.sub_operation)], operation.conditions, until=False)
+            self._write("}", operation)
+            self._mark(operation)
+        elif isinstance(operation, (cirq.ClassicallyControlledOperation, _IF)):
             self._write(f"IF {condition_text(operation.classical_controls, self.keys)} {{", operation)
-            self.operations([operation.without_classical_controls()])
+            self.operations([_unconditional(operation)])
             self._write("}", operation)
         elif isinstance(gate, cirq.MeasurementGate):
             self._measurement(operation, qudits)
@@ -212,8 +219,13 @@ class _Writer:
     def _subcircuit(self, operation: cirq.CircuitOperation) -> None:
         """A REPEAT, if all of its passes have the same text."""
         if operation.repeat_until is not None:
-            advice = "give it repetitions, or write the loop in wigsim's language: REPEAT, with IF and BREAK"
-            raise CircuitError("repeat_until sets no bound on the records of a shot", advice)
+            # As a control at the end of the subcircuit, the condition has its keys mapped with the others.
+            test = cirq.global_phase_operation(1).with_classical_controls(operation.repeat_until)
+            circuit = cirq.FrozenCircuit(*operation.circuit, cirq.Moment(test))
+            *moments, (test,) = operation.replace(circuit=circuit, repeat_until=None).mapped_circuit()
+            self._loop(operation, moments, test.classical_controls, until=True)
+            self._mark(operation)
+            return
         count = operation.repetitions
         _require_resolved(cirq.parameter_names(count))
         has_own_keys = operation.use_repetition_ids and cirq.is_measurement(operation.circuit)
@@ -238,6 +250,40 @@ class _Writer:
             for _ in range(abs(count) - 1):
                 self.moments(body)
         keys.reach = min(keys.reach, reach)
+
+    def _loop(
+        self,
+        operation: cirq.Operation,
+        body: Iterable[cirq.Moment],
+        conditions: Sequence[cirq.Condition],
+        until: bool,
+    ) -> None:
+        """Repeats `body` until the conditions hold, or while they do. A shot past the limit is discarded."""
+        keys = self.keys
+        start, reach, keys.reach = keys.records, keys.reach, keys.records
+        self._write(f"REPEAT {PASSES + 1} {{", operation)
+        self._mark(operation)
+        self.moments(body)
+        test = [f"IF {condition_text(conditions, keys)} {{", *(() if until else ("}", "ELSE {"))]
+        if keys.reach < start:
+            raise CircuitError("a condition in it reads a record from before the pass", LABEL_ADVICE)
+        last_marker = f"rec[{start - keys.records}]"
+        for line in *test, "BREAK", "}", "}", f"IF {last_marker} != 0 {{", "DISCARD", "}":
+            self._write(line, operation)
+        keys.repeat(start, PASSES)
+        keys.may_skip(start)
+        keys.reach = reach
+
+    def _mark(self, operation: cirq.Operation) -> None:
+        self._write(_MARKER, operation)
+        self.keys.mark()
+
+
+def _unconditional(operation: cirq.Operation) -> cirq.Operation:
+    try:
+        return operation.without_classical_controls()
+    except NotImplementedError:  # a cirq.While, in which Cirq allows no measurement under a control
+        raise CircuitError("its loop measures nothing, so it would never end once it started") from None
 
 
 def _require_inherited(gate: cirq.Gate | None) -> None:

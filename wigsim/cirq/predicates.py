@@ -16,6 +16,7 @@ from wigsim.language.targets import RESERVED
 
 _TRIED = 2**10  # the most joint values of its records for which a condition is simply tried
 _ALWAYS, _NEVER = "0 == 0", "0 != 0"
+LABEL_ADVICE = "read only the latest measurement of a key that is on one qudit, and is a legal label"
 
 
 def is_label(key: str) -> bool:
@@ -23,13 +24,20 @@ def is_label(key: str) -> bool:
 
 
 class Keys:
-    """`reach` is the earliest record that has been named by its distance, which a loop may change."""
+    """`reach` is the earliest record that has been named by its distance, which a loop may change.
+
+    A loop that ends on a condition skips measurements. So each of its passes starts with a marker, which is a
+    record that is 1 unless it is skipped, and one more marker follows the loop. A measurement ran if the
+    latest marker before it did.
+    """
 
     def __init__(self, d: int) -> None:
         self.d = d
         self.records = self.reach = 0
         self._widths: dict[str, int] = {}
         self._starts: dict[str, array[int]] = {}  # of each measurement with the key
+        self.markers: array[int] = array("q")
+        self._since_loop: dict[str, int] = {}  # a key's measurements since the last that may be skipped
 
     def add(self, key: str, width: int) -> None:
         if (known := self._widths.setdefault(key, width)) != width:
@@ -38,6 +46,16 @@ class Keys:
             )
         self._starts.setdefault(key, array("q")).append(self.records)
         self.records += width
+        if key in self._since_loop:
+            self._since_loop[key] += 1
+
+    def mark(self) -> None:
+        self.markers.append(self.records)
+        self.records += 1
+
+    def may_skip(self, start: int) -> None:
+        """The records from `start` on are those of a loop that ends on a condition."""
+        self._since_loop.update((key, 0) for key, starts in self._starts.items() if starts[-1] >= start)
 
     def repeat(self, start: int, more: int) -> None:
         """The records from `start` on are made `more` times again."""
@@ -46,7 +64,7 @@ class Keys:
         if (total := self.records + more * each) > limits.RECORDS:
             raise CircuitError(f"a shot would have more than the limit of {limits.RECORDS:,} records")
         limits.require_memory(32 * total, "its records", "measure less in one shot")
-        for starts in self._starts.values():
+        for starts in (*self._starts.values(), self.markers):
             own = np.array(starts[int(np.searchsorted(starts, start)) :], np.int64)
             starts.frombytes((own + each * np.arange(1, more + 1)[:, None]).tobytes())
         self.records = total
@@ -54,6 +72,20 @@ class Keys:
     def columns(self) -> dict[str, Array]:
         """For each key, a row of columns for each of its measurements."""
         return {key: np.add.outer(self._starts[key], range(width)) for key, width in self._widths.items()}
+
+    def results(self, rows: Array) -> Iterator[tuple[str, Array]]:
+        """Each key's records as in Cirq: the measurements that ran, then zeros up to the longest shot."""
+        markers = np.array(self.markers, np.int64)
+        for key, columns in self.columns().items():
+            if key not in self._since_loop:
+                yield key, rows[:, columns]
+                continue
+            latest = np.searchsorted(markers, columns[:, 0]) - 1
+            ran = (latest < 0) | (rows[:, markers[latest]] != 0)
+            counts = ran.sum(axis=1, keepdims=True)
+            records = np.zeros((len(rows), counts.max(initial=0), self._widths[key]), rows.dtype)
+            records[np.arange(records.shape[1]) < counts] = rows[:, columns][ran]
+            yield key, records
 
     def digits(self, key: str, index: int = -1) -> list[str]:
         """How a condition names the records of one measurement. The first is the most significant."""
@@ -63,6 +95,9 @@ class Keys:
             raise CircuitError(f"there is no measurement{which} with the key {key!r} before it")
         if index == -1 and self._widths[key] == 1 and is_label(key):
             return [key]
+        if key in self._since_loop and not -self._since_loop[key] <= index < 0:
+            problem = f"it reads the key {key!r} from a loop whose number of passes varies"
+            raise CircuitError(problem, LABEL_ADVICE)
         self.reach = min(self.reach, starts[index] if index < 0 else -1)
         return [f"rec[{starts[index] + at - self.records}]" for at in range(self._widths[key])]
 
