@@ -420,6 +420,24 @@ def test_a_subcircuit_stays_a_loop():
     assert rows.shape == (2, 10**4, 1) and (rows[:, :, 0] == np.arange(1, 10**4 + 1) % 5).all()
 
 
+def test_a_condition_whose_arguments_cirq_drops_gets_a_warning(recwarn):
+    a, b = line(2, 3)
+    look = [shift(3)(a), cirq.measure(a, key="k")]
+    is_two = cirq.BitMaskKeyCondition("k", target_value=2, equal_target=True)
+    follow = shift(3)(b).with_classical_controls(is_two)
+    assert_same_records(cirq.Circuit(look, subcircuit(follow, repetitions=2), cirq.measure(b)))
+    assert not recwarn
+    for loop in [
+        subcircuit(look, follow),
+        subcircuit(look, follow, repetitions=2),
+        subcircuit(look, follow, repetitions=2, use_repetition_ids=True),
+        subcircuit(look, shift(3)(b), repeat_until=is_two),
+    ]:
+        with pytest.warns(UserWarning, match="Cirq drops the condition's index, bitmask"):
+            assert_same_records(cirq.Circuit(loop, cirq.measure(b)))
+
+
+@pytest.mark.filterwarnings("ignore:in a subcircuit that measures")
 @pytest.mark.parametrize("name", ["k", "no label"])
 @pytest.mark.parametrize("ids", [False, True])
 def test_subcircuits_with_keys_and_controls(name, ids):

@@ -6,6 +6,7 @@ The text has the lines of `str(circuit)`, so a later error's line number can be 
 import hashlib
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
 import cirq
@@ -18,7 +19,7 @@ from wigsim.cirq.predicates import LABEL_ADVICE, Keys, condition_text, is_label
 from wigsim.cirq.unitaries import gates_of, on, require_matrices
 from wigsim.core import limits
 from wigsim.core.arrays import Array
-from wigsim.core.errors import CircuitError, shorten
+from wigsim.core.errors import CircuitError, CircuitWarning, shorten
 from wigsim.language import read
 
 _HEADER = 2  # lines
@@ -222,7 +223,7 @@ class _Writer:
             # As a control at the end of the subcircuit, the condition has its keys mapped with the others.
             test = cirq.global_phase_operation(1).with_classical_controls(operation.repeat_until)
             circuit = cirq.FrozenCircuit(*operation.circuit, cirq.Moment(test))
-            *moments, (test,) = operation.replace(circuit=circuit, repeat_until=None).mapped_circuit()
+            *moments, (test,) = _mapped(operation.replace(circuit=circuit, repeat_until=None))
             self._loop(operation, moments, test.classical_controls, until=True)
             self._mark(operation)
             return
@@ -230,12 +231,12 @@ class _Writer:
         _require_resolved(cirq.parameter_names(count))
         has_own_keys = operation.use_repetition_ids and cirq.is_measurement(operation.circuit)
         if abs(count) < 2 or has_own_keys:
-            self.moments(operation.mapped_circuit())
+            self.moments(_mapped(operation))
             return
         once = operation.replace(
             repetitions=count // abs(count), repetition_ids=None, use_repetition_ids=False
         )
-        body, keys, line = once.mapped_circuit(), self.keys, len(self.lines)
+        body, keys, line = _mapped(once), self.keys, len(self.lines)
         start, reach, keys.reach = keys.records, keys.reach, keys.records
         self.moments(body)
         if keys.reach >= start or keys.records == start:
@@ -277,6 +278,29 @@ class _Writer:
     def _mark(self, operation: cirq.Operation) -> None:
         self._write(_MARKER, operation)
         self.keys.mark()
+
+
+def _mapped(operation: cirq.CircuitOperation) -> cirq.AbstractCircuit:
+    """The subcircuit as Cirq's simulators run it, which may differ from what its conditions say."""
+    mapped = operation.mapped_circuit()
+    if _refined_conditions(mapped) < abs(operation.repetitions) * _refined_conditions(operation.circuit):
+        text = (
+            "in a subcircuit that measures or renames a condition's key, Cirq drops the condition's index, "
+            "bitmask, target_value and equal_target, and tests whether the latest measurement is not 0. "
+            "wigsim does the same; use a SymPy condition to test another value"
+        )
+        warnings.warn(text, CircuitWarning, stacklevel=1)
+    return mapped
+
+
+def _refined_conditions(circuit: cirq.AbstractCircuit) -> int:
+    """How many have an argument besides their key."""
+    return sum(
+        condition != type(condition)(condition.key)
+        for operation in circuit.all_operations()
+        for condition in operation.classical_controls
+        if type(condition) in (cirq.KeyCondition, cirq.BitMaskKeyCondition)
+    )
 
 
 def _unconditional(operation: cirq.Operation) -> cirq.Operation:
