@@ -77,6 +77,13 @@ def test_the_number_of_passes_is_geometric():
     assert Sampler(1).run(circuit, repetitions=0).records["k"].shape == (0, 0, 1)
 
 
+def test_a_shot_may_make_exactly_the_limit_of_passes(monkeypatch):
+    monkeypatch.setattr("wigsim.cirq.inward.PASSES", 3)
+    assert Sampler().run(cirq.Circuit(counter)).records["k"].ravel().tolist() == [1, 2, 3]
+    with pytest.warns(UserWarning), pytest.raises(wigsim.CircuitError, match="did not end"):
+        Sampler().run(cirq.Circuit(step(a) ** -1, counter))
+
+
 def test_a_loop_that_does_not_end_is_an_error_in_the_sampler_and_a_discard_in_the_circuit():
     stuck = block(cirq.measure(a, key="k"), repeat_until=cirq.KeyCondition(cirq.MeasurementKey("k")))
     circuit = cirq.Circuit(fourier(a), stuck, cirq.measure(a, key="end"))
@@ -126,3 +133,11 @@ def test_if_is_a_classical_control():
 def test_a_while_that_measures_nothing_under_a_control_is_refused():
     with pytest.raises(wigsim.CircuitError, match="its loop measures nothing"):
         from_cirq(cirq.Circuit(count(a, "k"), cirq.If("k", cirq.While("k", step(b)))))
+
+
+@needs_while
+def test_a_parameter_that_is_set_during_a_shot_is_refused():
+    t = sympy.Symbol("t")
+    circuit = cirq.Circuit(count(a, "k"), cirq.SetVariable(t, sympy.Symbol("k")), step(b) ** t)
+    with pytest.raises(wigsim.CircuitError, match="cannot change a parameter during a shot"):
+        Sampler().run(circuit, {"t": 0})

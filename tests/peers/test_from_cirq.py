@@ -181,6 +181,13 @@ def test_a_subclass_of_a_wait_is_known_by_its_matrix():
     assert_same_channel(Drift(cirq.Duration(nanos=5))(cirq.q(0)), [cirq.q(0)])
 
 
+def test_controlled_shifts_that_are_merged_are_one_clifford_gate():
+    a, b = line(2, 3)
+    parts = cirq.Circuit(shift(3, k)(b).controlled_by(a, control_values=[k]) for k in (1, 2))
+    assert [text.partition("(")[0] for text in body(parts)] == ["UNITARY2", "UNITARY2"]
+    assert body(cirq.MatrixGate(parts.unitary(), qid_shape=(3, 3))(a, b)) == ["CNOT 0 1"]
+
+
 def test_a_qutrit_toffoli_is_known_whichever_qudit_is_its_target():
     a, b, c = qudits = line(3, 3)
     moved = matrix("CCX", 3).reshape((3,) * 6).transpose(2, 0, 1, 5, 3, 4).reshape(27, 27)
@@ -522,7 +529,7 @@ q, r, s = cirq.LineQubit.range(3)
             r"amplitude_damp\(gamma=1e-09\)\(q\(1\)\): .* no mixture of Pa",
         ),
         (cirq.H.with_probability(0.5)(q), "no mixture of Paulis"),
-        (Own(2, np.eye(2) / 2, np.eye(2) / 2)(q), r"Own\(q\(0\)\): this channel is no mixture"),
+        (Own(2, np.eye(2) / 2, np.eye(2) / 2)(q), r"Own\(q\(0\)\): the probabilities .* sum to 0.5,"),
         (Own(2, np.ones((2, 2)))(r), r"Own\(q\(1\)\): this matrix is not unitary"),
         (Own(2, np.full((2, 2), np.nan))(r), r"Own\(q\(1\)\): expected a finite"),
         (Own(2, unitary(8, 1))(q, r, s), r"Own\(q\(0\), q\(1\), q\(2\)\): it is a gate on 3 qudits"),
@@ -538,7 +545,9 @@ q, r, s = cirq.LineQubit.range(3)
         (cirq.measure(q, confusion_map={(): np.eye(1)}), "for 0 qudits together"),
         (cirq.measure(q, confusion_map={(-2,): np.eye(2)}), "index -2, which is out of range"),
         (cirq.measure(q, confusion_map={(0,): np.eye(2), (-1,): np.eye(2)}), "two matrices for one qudit"),
-        (cirq.KrausChannel.from_channel(cirq.bit_flip(0.1), key="k")(q), "makes a record"),
+        (cirq.KrausChannel.from_channel(cirq.bit_flip(0.1), key="k")(q), "without its key"),
+        (cirq.MixedUnitaryChannel([(1, np.eye(2))], key="k")(q), "without its key"),
+        (cirq.asymmetric_depolarize(error_probabilities={"I": 0.9, "X": 0.09}, tol=0.1)(q), "sum to 0.99,"),
         (FaultyReset()(q), "redefines _apply_channel_ of cirq.ResetChannel"),
         (Unread(1, "k")(q), "redefines _act_on_ of cirq.MeasurementGate"),
         (cirq.MatrixGate(np.ones((2, 2)), unitary_check=False)(q).controlled_by(r, s), "is not unitary"),

@@ -26,7 +26,7 @@ _HEADER = 2  # lines
 _LINES = 10**7
 PASSES = 1000  # the most that a shot may make of a loop that ends on a condition
 _MARKER = "MPP[marker] Z0*X0*Z0^-1*X0^-1"  # the commutator is a phase, so it records 1 and leaves the state
-_IF, _WHILE = (getattr(cirq, name, ()) for name in ("If", "While"))  # new in Cirq 1.8
+_IF, _WHILE, _SET_VARIABLE = (getattr(cirq, name, ()) for name in ("If", "While", "SetVariable"))  # Cirq 1.8
 _STRINGS = cirq.DensePauliString, cirq.PauliStringPhasorGate  # their parts are as good as their matrix
 _BY_CLASS = {  # gates that are converted by their class, each with the methods that define it in Cirq
     cirq.MeasurementGate: ("_act_on_",),
@@ -120,6 +120,9 @@ class _Writer:
             self._write(f"IF {condition_text(operation.classical_controls, self.keys)} {{", operation)
             self.operations([_unconditional(operation)])
             self._write("}", operation)
+        elif isinstance(operation, _SET_VARIABLE):
+            advice = "give each value its own gate, under a classical control"
+            raise CircuitError("wigsim cannot change a parameter during a shot", advice)
         elif isinstance(gate, cirq.MeasurementGate):
             self._measurement(operation, qudits)
         elif isinstance(gate, cirq.PauliMeasurementGate):
@@ -379,11 +382,16 @@ def _argument(probability: float | None) -> str:
 
 def _obstacle(operation: cirq.Operation) -> CircuitError:
     """Why an operation that has no decomposition is refused."""
-    if cirq.is_measurement(operation):
-        return CircuitError("it makes a record in a way that wigsim has not", "use cirq.measure")
+    if isinstance(operation.gate, cirq.KrausChannel | cirq.MixedUnitaryChannel) and cirq.is_measurement(
+        operation
+    ):
+        advice = "without its key, it is converted if it is a mixture of Paulis"
+        return CircuitError("wigsim cannot record which of a channel's operators was applied", advice)
+    if cirq.is_measurement(operation) or cirq.control_keys(operation):
+        return CircuitError("it writes or reads a measurement key in its own way, and has no decomposition")
     if cirq.has_unitary(operation):
-        problem = f"it is a gate on {len(operation.qubits)} qudits that wigsim does not know, with no parts"
-        return CircuitError(problem, "give it a _decompose_ method, into gates on one or two qudits")
+        problem = f"it is a gate on {len(operation.qubits)} qudits that wigsim does not know"
+        return CircuitError(f"{problem}, and has no decomposition", "write it as gates on one or two qudits")
     if not cirq.has_kraus(operation):
         return CircuitError("it has no matrix, no Kraus operators and no decomposition")
     if _is_too_wide(operation):

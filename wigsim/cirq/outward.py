@@ -147,7 +147,7 @@ class _Exporter:
         if gate.records and self._branches:
             raise CircuitError("Cirq has no measurement under a condition")
         if gate.kind is Kind.BRANCH:
-            raise CircuitError("Cirq's shots all run to their end")
+            raise CircuitError("Cirq cannot discard a shot, or leave a loop of a fixed length early")
         if gate.kind is Kind.ANNOTATION:
             yield from [None] * (gate.name == "TICK")
             return
@@ -188,29 +188,29 @@ class _Exporter:
             yield from self._gate(each, each.targets)
 
     def _measurement(self, instruction: Instruction, group: Sequence[Target]) -> Operations:
-        gate, misread = instruction.gate, sum(instruction.arguments)
+        gate, error_probability = instruction.gate, sum(instruction.arguments)
         if gate.targets is not Targets.QUDITS:
-            yield from self._measure_product(_measured(instruction, group, self.d), misread)
+            yield from self._measure_product(_measured(instruction, group, self.d), error_probability)
             return
         qudit = group[0].value
         for step in gate.steps(Call(self.d)):
             if step.op is Op.MEASURE:
-                yield self._measure(qudit, misread, group[0].inverted)
+                yield self._measure(qudit, error_probability, group[0].inverted)
             if step.op is Op.RESET or (step.op is Op.MEASURE and step.k):
                 yield cirq.reset(self.qudits[qudit])
             elif step.op is not Op.MEASURE:
                 yield from self._clifford([step._replace(a=qudit)])
 
-    def _measure(self, qudit: int, misread: float = 0, inverted: bool = False) -> cirq.Operation:
+    def _measure(self, qudit: int, error_probability: float = 0, inverted: bool = False) -> cirq.Operation:
         d, key = self.d, self.circuit.columns[self.records]
         self.records += 1
-        wrong = misread / (d - 1)
-        confusion = {(0,): np.where(np.eye(d), 1 - misread, wrong)} if misread else None
+        wrong = error_probability / (d - 1)
+        confusion = {(0,): np.where(np.eye(d), 1 - error_probability, wrong)} if error_probability else None
         return cirq.measure(
             self.qudits[qudit], key=key, invert_mask=(True,) * inverted, confusion_map=confusion
         )
 
-    def _measure_product(self, product: Weyl, misread: float) -> Operations:
+    def _measure_product(self, product: Weyl, error_probability: float) -> Operations:
         """The ancilla's value a applies the product a times, and W(x, z)^a is τ^(xza²) X^(xa) Z^(za)."""
         a = self.circuit.qudits
         steps = [Step(Op.FOURIER, a, k=1)]
@@ -219,7 +219,7 @@ class _Exporter:
         steps.append(Step(Op.SHEAR, a, k=sum(x * z for x, z in product.powers)))
         steps += [Step(Op.FOURIER, a, k=3), Step(Op.SHIFT, a, k=product.offset)]
         yield from self._clifford(steps)
-        yield self._measure(a, misread)
+        yield self._measure(a, error_probability)
         yield cirq.reset(self.qudits[a])
 
     def _noise(self, instruction: Instruction, group: Sequence[Target]) -> Operations:
@@ -232,16 +232,16 @@ class _Exporter:
         elif name == "HERALDED_ERASE":
             yield from self._heralded(arguments[0], cases_of("DEPOLARIZE1", [1 - d**-2], d), qudits[0])
         elif name == "HERALDED_PAULI_CHANNEL_1":
-            shares = [chance / (sum(arguments) or 1) for chance in arguments[1:]]
+            shares = [probability / (sum(arguments) or 1) for probability in arguments[1:]]
             yield from self._heralded(
                 min(1, sum(arguments)), cases_of("PAULI_CHANNEL_1", shares, d), qudits[0]
             )
         elif instruction.gate.steps(Call(d, 1, np.array([arguments or (0,)]))):
             raise CircuitError("Cirq's qudits are never lost, and do not leak")
 
-    def _heralded(self, chance: float, cases: Cases, qudit: cirq.Qid) -> Operations:
+    def _heralded(self, probability: float, cases: Cases, qudit: cirq.Qid) -> Operations:
         ancilla = self.qudits[-1]
-        yield channel_of({((1, 0),): chance}, self.d, 1).on(ancilla)
+        yield channel_of({((1, 0),): probability}, self.d, 1).on(ancilla)
         yield (herald := self._measure(self.circuit.qudits))
         yield cirq.reset(ancilla)
         yield channel_of(cases, self.d, 1).on(qudit).with_classical_controls(herald.gate.key)

@@ -14,6 +14,7 @@ from wigsim.cirq.unitaries import on, require_matrices
 from wigsim.compiler.recognition import matrix_of
 from wigsim.core import limits
 from wigsim.core.arrays import Array
+from wigsim.core.errors import CircuitError
 from wigsim.core.pauli import AXES
 from wigsim.core.program import Op
 
@@ -50,7 +51,7 @@ def pauli_cases(operators: Sequence[Array], d: int, n: int) -> Cases | None:
     parts[abs(parts) <= rounding * abs(parts).max(axis=1, keepdims=True)] = 0
     chances = (abs(parts) ** 2).sum(axis=0)
     if not abs(chances.sum() - 1) <= max(1e-8, rounding):  # Cirq's own margin
-        return None
+        raise CircuitError(f"the probabilities of this channel sum to {chances.sum():.12g}, and not to 1")
     mixed = parts[np.count_nonzero(parts, axis=1) > 1]
     mixed = mixed[:, mixed.any(axis=0)]
     limits.require_memory(40 * mixed.shape[1] ** 2, "its process matrix", "give it as a mixture of Paulis")

@@ -22,7 +22,9 @@ def on(name: str, *qudits: int, power: int = 1, arguments: Sequence[float] = ())
 
 def require_matrices(d: int, qudits: int, count: int = 1) -> None:
     """With room to work on them."""
-    limits.require_memory(80 * count * d ** (2 * qudits), "its matrix", "use smaller gates")
+    advice = "gates and channels are converted through their matrices, so use a lower d"
+    advice += ", or fewer qudits in one operation" * (qudits > 2)
+    limits.require_memory(80 * count * d ** (2 * qudits), "its matrix", advice)
 
 
 def gates_of(matrix: Array, d: int, n: int) -> list[Instruction] | None:
