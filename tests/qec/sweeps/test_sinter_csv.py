@@ -8,8 +8,8 @@ import pandas
 import pytest
 
 from wigsim import CircuitError
-from wigsim.qec.sweeps.ledger import Entry, Identity, Totals
-from wigsim.qec.sweeps.sinter_csv import HEADER, line_of
+from wigsim.qec.sweeps.ledger import Entry, Identity, Ledger, Totals
+from wigsim.qec.sweeps.sinter_csv import HEADER, Reader, line_of
 
 from support.results import by_sinter, by_wigsim, sinters
 
@@ -117,3 +117,27 @@ def test_runs_of_one_seed_count_as_the_longest_however_they_were_cut_and_sorted(
 def test_a_damaged_row_is_a_located_error(old, new, message):
     with pytest.raises(CircuitError, match=message):
         by_wigsim(TEXT.replace(old, new).encode())
+
+
+def read_back(text, notices):
+    Reader("r.csv", ledger := Ledger(), notices.append).read(io.BytesIO(text.encode()))
+    return ledger["ab12"]
+
+
+def test_impossible_shots_and_the_folder_are_read_back():
+    entries = [
+        Entry(TASK, Totals(100, 9, impossible=4), 1, 0),
+        Entry(TASK, Totals(100, 9, impossible=3), 1, 100, 'a,"b"/é'),
+        Entry(TASK, Totals(), folder='a,"b"/é'),
+    ]
+    text, notices = HEADER + "".join(map(line_of, entries)), []
+    account = read_back(text + text, notices)
+    assert (account.totals, account.folder, notices) == (Totals(200, 18, impossible=7), 'a,"b"/é', [])
+    assert by_sinter(io.StringIO(text)) == {"ab12": (200, 18)}
+
+
+@pytest.mark.parametrize("cell", ["x", "[1]", '"{""impossible"":21}"', '"{""impossible"":""3""}"'])
+def test_damaged_custom_counts_give_one_notice_and_lose_no_shot(cell):
+    account = read_back(TEXT.replace('}",,', f'}}",{cell},', 1), notices := [])
+    assert (account.totals.shots, account.totals.impossible) == (2_001_500, 0)
+    assert len(notices) == 1 and notices[0].startswith("r.csv:2: custom_counts cannot be used")

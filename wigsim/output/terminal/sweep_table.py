@@ -42,14 +42,18 @@ def table(
 ) -> Table:
     """`rates` stand in for those of the totals."""
     listed = list(rows)
-    has_discards = any(totals.discards for _, totals, _ in listed)
+    columns = [
+        name
+        for name in ("shots", "discards", "errors", "impossible")
+        if name in ("shots", "errors") or any(getattr(totals, name) for _, totals, _ in listed)
+    ]
     view = plain_table()
     view.add_column(Text(printable(first)), overflow="fold")
-    for name in "shots", *["discards"] * has_discards, "errors", "rate":
+    for name in *columns, "rate":
         view.add_column(name, justify="right", no_wrap=True)
     view.add_column(last, style="dim", no_wrap=True)
     for at, (title, totals, remark) in enumerate(listed):
-        counts = totals.shots, *[totals.discards] * has_discards, totals.errors
+        counts = (getattr(totals, name) for name in columns)
         rate = rates[at] if rates else totals.rate
         view.add_row(Text(printable(title)), *map("{:,}".format, counts), _figure(rate), remark)
     return view

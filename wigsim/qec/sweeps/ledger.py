@@ -36,12 +36,16 @@ class Identity(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """A row of results, for the shots of `seed` from number `first` on. A row of sinter's has no seed."""
+    """A row of results, for the shots of `seed` from number `first` on. A row of sinter's has no seed.
+
+    `folder` tells apart the tasks of files that have one name. It is no part of a task's identity.
+    """
 
     task: Identity
     totals: Totals
     seed: int | None = None
     first: int = 0
+    folder: str = ""
 
 
 @dataclass(slots=True)
@@ -51,9 +55,10 @@ class Account:
     task: Identity
     unseeded: Totals = Totals()
     ranges: dict[tuple[int, int], list[Totals]] = field(default_factory=dict)  # by their seed and their end
+    folder: str = ""  # of the latest row that has one
 
     def add(self, entry: Entry) -> None:
-        totals = entry.totals
+        totals, self.folder = entry.totals, entry.folder or self.folder
         if entry.seed is None:
             self.unseeded += totals
         elif totals.shots:

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, BinaryIO
 
@@ -21,6 +22,8 @@ _RANGE = ("seed", "first_shot", "last_shot")
 COLUMNS = (*_NEEDED, "custom_counts", *_RANGE)
 HEADER = ",".join(COLUMNS) + "\n"
 
+# The start of a key of `custom_counts`. sinter adds those up, so the rows of a task may differ in them.
+_FOLDER = "folder="
 _TITLES = 10  # lines that a spreadsheet may have above the header
 _GROUPED = re.compile(r"[0-9]{1,3}(?:([_,.' \xa0\u202f])[0-9]{3})(?:\1[0-9]{3})*")
 _DECIMAL = re.compile(r"[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][-+]?[0-9]{1,2})?")
@@ -34,14 +37,19 @@ def json_text(value: Any) -> str:
 def line_of(entry: Entry, columns: tuple[str, ...] = COLUMNS) -> str:
     task, totals = entry.task, entry.totals
     place = entry.seed or 0, entry.first, entry.first + totals.shots - 1
+    custom = {"impossible": totals.impossible} if totals.impossible else {}
+    if entry.folder:
+        custom[_FOLDER + entry.folder] = 1
     cells = [
         *(totals.shots, totals.errors, totals.discards, f"{totals.seconds:.4f}"),
         *(task.decoder, task.strong_id, json_text(task.metadata)),
-        json_text({"impossible": totals.impossible}) if totals.impossible else "",
+        json_text(custom) if custom else "",
         # A spreadsheet rounds a number of 12 digits. With underscores it is text, which --seed takes too.
         *(f"{number:_}" if number >= 10**11 else number for number in place),
     ]
     named, text = dict(zip(COLUMNS, cells, strict=True)), io.StringIO()
+    if entry.seed is None:
+        named |= dict.fromkeys(_RANGE, "")
     csv.writer(text, lineterminator="\n").writerow(named.get(name, "") for name in columns)
     return text.getvalue()
 
@@ -55,6 +63,7 @@ class Reader:
         self.delimiter = ","
         self.is_torn = False  # its last line is part of a row
         self._row, self._line = 0, "\n"  # the latest
+        self._bad_counts: list[int] = []  # the rows whose custom_counts cannot be used
 
     def read(self, file: BinaryIO) -> None:
         lines, titles = self._lines(file), list[int]()
@@ -73,6 +82,10 @@ class Reader:
             raise self._no_results()
         if titles:
             self.wanted.remark(titles[0], "what stands above the header is skipped")
+        if rows := self._bad_counts:
+            where = "here" if len(rows) == 1 else f"in {len(rows):,} rows"
+            problem = f"custom_counts cannot be used {where}, so some errors may be impossible shots"
+            self.wanted.remark(rows[0], f'{problem}; expected {{"impossible": n}}, with n at most the errors')
 
     def _lines(self, file: BinaryIO) -> Iterator[str]:
         chunks = intake.chunks(file, may_be_packed=True)
@@ -163,12 +176,27 @@ class Reader:
             raise error("strong_id", "the cell is empty")
         if task.strong_id in self.ledger and self.ledger[task.strong_id].task != task:
             raise error("strong_id", "an earlier row has this id, with another decoder or other metadata")
-        if not any(cells.get(name) for name in _RANGE):
-            return Entry(task, totals)
-        seed, first, last = map(whole, _RANGE)
-        if last - first + 1 != shots:
-            raise error("shots", f"shots {first:,} to {last:,} are not {shots:,} shots")
-        return Entry(task, totals, seed, first)
+        seed, first = None, 0
+        if any(cells.get(name) for name in _RANGE):
+            seed, first, last = map(whole, _RANGE)
+            if last - first + 1 != shots:
+                raise error("shots", f"shots {first:,} to {last:,} are not {shots:,} shots")
+        if (custom := _custom_counts(cells.get("custom_counts", ""), errors)) is None:
+            self._bad_counts.append(row)
+        impossible, folder = custom or (0, "")
+        return Entry(task, replace(totals, impossible=impossible), seed, first, folder)
+
+
+def _custom_counts(cell: str, errors: int) -> tuple[int, str] | None:
+    """The impossible shots and the folder of a row, or None if the cell is damaged."""
+    try:
+        counts = json.loads(cell) if cell else {}
+    except (ValueError, RecursionError):
+        return None
+    impossible = counts.get("impossible", 0) if isinstance(counts, dict) else None
+    if type(impossible) is not int or not 0 <= impossible <= errors:
+        return None
+    return impossible, next((key.removeprefix(_FOLDER) for key in counts if key.startswith(_FOLDER)), "")
 
 
 def _is_part_of_header(line: str) -> bool:
