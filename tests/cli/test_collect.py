@@ -178,3 +178,53 @@ def test_a_terminal_gets_a_live_table_and_then_the_rates(tmp_path):
 def test_bad_usage_is_refused_before_any_shot(line, message, cli):
     result = cli(f"collect {line}")
     assert (result.code, result.out) == (2, "") and message in result.err
+
+
+@pytest.fixture
+def two_folders(tmp_path, monkeypatch, cli):
+    """A command for a/code.qd and b/code.qd, which differ."""
+    monkeypatch.chdir(tmp_path)
+    for folder, distance in ("a", 3), ("b", 5):
+        (tmp_path / folder).mkdir()
+        cli(f"gen repetition --d 3 --distance {distance} --rounds 1 -o {folder}/code.qd")
+    return "collect --noise 0.05,0.1 --decoder none --seed 1 --max-shots 100"
+
+
+def folders_in(path):
+    return sorted(key for each in sinter.read_stats_from_csv_files(path) for key in each.custom_counts)
+
+
+def test_files_of_one_name_record_their_folders_and_keep_their_ids_and_shots(two_folders, cli, tmp_path):
+    for folder in "ab":
+        cli(f"{two_folders} {folder}/code.qd -o apart.csv")
+    assert cli(f"{two_folders} a/code.qd -o together.csv", tmp_path / "b/code.qd") == (0, b"", "")
+    assert by_sinter("together.csv") == by_sinter("apart.csv") and folders_in("apart.csv") == []
+    assert folders_in("together.csv") == ["folder=a", "folder=a", "folder=b", "folder=b"]
+
+
+def test_a_file_without_folders_gets_all_of_them_once_it_gets_more_shots(two_folders, cli):
+    cli(f"{two_folders} a/code.qd -o r.csv")
+    cli(f"{two_folders} b/code.qd -o r.csv")
+    before, totals = Path("r.csv").read_bytes(), by_sinter("r.csv")
+    cli(f"{two_folders} a/code.qd b/code.qd -o r.csv")
+    assert Path("r.csv").read_bytes() == before
+    cli(line := f"{two_folders} a/code.qd b/code.qd --noise 0.2 -o r.csv")
+    assert folders_in("r.csv") == ["folder=a"] * 3 + ["folder=b"] * 3
+    assert totals.items() < by_sinter("r.csv").items()
+    after = Path("r.csv").read_bytes()
+    assert cli(line).code == 0 and Path("r.csv").read_bytes() == after
+
+
+def test_equal_files_in_two_folders_are_said_to_be_one_task(two_folders, cli):
+    shutil.copy("a/code.qd", "b/code.qd")
+    result = cli(f"{two_folders} a/code.qd b/code.qd")
+    assert len(stats(result)) == 2 and result.err.count("b/code.qd equals the file of that name in a") == 1
+
+
+def test_impossible_shots_are_in_the_table_and_on_stderr_also_after_resuming(cli, tmp_path):
+    cli("gen repetition --d 3 --rounds 1 -o", clean := tmp_path / "clean.qd")
+    line = "collect", clean, "--noise", 0.1, "--model", clean, "--max-errors", 7, "-o", tmp_path / "r.csv"
+    for _ in range(2):
+        screen = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", on_terminal("stderr", *line, "--seed", 1)[0])
+        assert re.search(r"errors +impossible +rate +95%.*\n.* 7 +7 ", screen)
+        assert "the model cannot produce 7 shots" in screen

@@ -5,7 +5,8 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import product
+from itertools import product, takewhile
+from pathlib import PurePath
 from typing import Any
 
 import click
@@ -15,12 +16,14 @@ from wigsim.api.sweep.feeding import Order
 from wigsim.api.sweep.tasks import Task, joined
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli import options, paths
+from wigsim.cli.streams import notice
 from wigsim.core import names
 from wigsim.core.errors import CircuitError
 from wigsim.generate.added_noise import with_noise
 from wigsim.generate.codes import CODES
 from wigsim.generate.kinds import settled
 from wigsim.language.heads import did_you_mean
+from wigsim.qec.decoders import AUTOMATIC
 from wigsim.qec.sweeps.sinter_csv import value_of
 
 _OF_CODES = ("distance", "rounds", "noise_model", "basis")
@@ -28,7 +31,10 @@ _OF_FILES = ("d", "noise", "decoder")
 
 
 class Combinations:
-    """`given` has the values of each option, which may be none. The last option changes fastest."""
+    """`given` has the values of each option, which may be none. The last option changes fastest.
+
+    If two files have one name, `folders` has the folder of each task made so far, by its `strong_id`.
+    """
 
     def __init__(
         self,
@@ -58,6 +64,9 @@ class Combinations:
             )
         self._checks = {code: paths.load_text(code) for code in self.codes if code not in CODES}
         self._stdin = paths.load_text("-") if "-" in (*files, model) else None
+        self._folder_of = _folders([*files, *self._checks])
+        self.folders: dict[str, str] = {}
+        self._copies: set[str] = set()
         # Neighbouring tasks share their file and their model.
         self._load = lru_cache(2)(lambda file, d: paths.load_either(file, d, None, self._stdin))
         with options.of_a_generator():
@@ -105,7 +114,7 @@ class Combinations:
             if not isinstance(source, Circuit):
                 raise CircuitError(f"{file} is an error model, and --noise adds noise to a circuit")
             source, facts["noise"] = with_noise(source, chosen["noise"]), chosen["noise"]
-        return self._task(source, chosen, joined(pairs_in(file), facts))
+        return self._task(file, source, chosen, joined(pairs_in(file), facts))
 
     def _arguments(self, code: str, chosen: dict[str, Any]) -> dict[str, Any]:
         kind = {"kind": code} if code in CODES else {"kind": "memory", "checks": self._checks[code]}
@@ -115,15 +124,31 @@ class Combinations:
         arguments = self._arguments(code, chosen)
         facts = {name: value for name, value in settled(**arguments).items() if name != "checks"}
         metadata = {"distance": None} | joined(pairs_in(code), facts | {"code": os.path.basename(code)})
-        return self._task(generated_circuit(**arguments), chosen, metadata)
+        return self._task(code, generated_circuit(**arguments), chosen, metadata)
 
-    def _task(self, source: Any, chosen: dict[str, Any], metadata: dict[str, Any]) -> Task:
-        if self.model is None:
-            return Task.of(source, chosen["decoder"], metadata)
-        paths.check_alike(believed := self._load(self.model, chosen.get("d")), source)
-        return Task.of(
-            source, chosen["decoder"], joined(metadata, {"model": os.path.basename(self.model)}), believed
-        )
+    def _task(self, name: str, source: Any, chosen: dict[str, Any], metadata: dict[str, Any]) -> Task:
+        believed = None
+        if self.model is not None:
+            paths.check_alike(believed := self._load(self.model, chosen.get("d")), source)
+            metadata = joined(metadata, {"model": os.path.basename(self.model)})
+        task = Task.of(source, chosen["decoder"], metadata, believed)
+        if folder := self._folder_of.get(name):
+            for decoder in AUTOMATIC if task.decoder == "auto" else [task.decoder]:
+                first = self.folders.setdefault(task.identity(decoder).strong_id, folder)
+            if first != folder and name not in self._copies:
+                self._copies.add(name)
+                notice(f"{name} equals the file of that name in {first}, so their tasks are counted once")
+        return task
+
+
+def _folders(files: Sequence[str]) -> dict[str, str]:
+    """The folder of each file, below the one that holds them all. Empty if their names tell them apart."""
+    parts = {file: PurePath(os.path.abspath(file)).parts for file in files if file != "-"}
+    if len({each[-1] for each in parts.values()}) == len(set(parts.values())):
+        return {}
+    levels = zip(*(each[:-1] for each in parts.values()), strict=False)
+    shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+    return {file: "/".join(each[shared:-1]) or "." for file, each in parts.items()}
 
 
 def _codes(word: str) -> list[str]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from wigsim.api.sweep.feeding import Standing
     from wigsim.api.sweep.pools import Pool
     from wigsim.qec.sweeps.journal import Append
-    from wigsim.qec.sweeps.ledger import Ledger
+    from wigsim.qec.sweeps.ledger import Entry, Ledger
 
 _SWEPT = ("d", "noise_model", "basis", "distance", "rounds", "noise", "decoder")
 
@@ -103,13 +103,13 @@ def collect(
     ledger, seed, ended = Ledger(), checked_seed(seed), list["Standing"]()
     with _resumable(path), ExitStack() as stack:
         pool = _pool(stack, scheduler, threads)
-        sweep = Sweep(
-            pool, Limits(max_shots, max_errors), seed, ledger, _results(stack, path, ledger), notice
-        )
+        append = _with_folders(_results(stack, path, ledger), ledger, orders.folders)
+        sweep = Sweep(pool, Limits(max_shots, max_errors), seed, ledger, append, notice)
         stack.enter_context(live(lambda size: sweep_table.running(ended, sweep.standings, len(orders), size)))
         for standing in stack.enter_context(closing(sweep.run(orders))):
             ended.append(standing)
             _report(standing)
+        _add_missing_folders(append, ledger, orders.folders)
 
     if stream := next(filter(is_terminal, [sys.stdout, sys.stderr]), None):
         decoders = ", ".join(sorted({standing.task.decoder for standing in ended if standing.task}))
@@ -148,6 +148,26 @@ def _results(stack: ExitStack, path: str | None, ledger: "Ledger") -> "Append":
     if path is not None and path != "-":
         return stack.enter_context(journal(path, ledger, notice))
     return (lambda _: None) if is_terminal(sys.stdout) else streamed(standard("stdout").buffer)
+
+
+def _with_folders(append: "Append", ledger: "Ledger", folders: dict[str, str]) -> "Append":
+    def labelled(entry: "Entry") -> None:
+        folder = folders.get(entry.task.strong_id, "")
+        append(entry._replace(folder=folder))
+        ledger.account(entry.task).folder = folder
+
+    return labelled
+
+
+def _add_missing_folders(append: "Append", ledger: "Ledger", folders: dict[str, str]) -> None:
+    """If only some tasks have their folder, the others get it from a row of no shots."""
+    from wigsim.qec.sweeps.ledger import Entry, Totals
+
+    accounts = [ledger[key] for key in folders if key in ledger]
+    if any(account.folder for account in accounts):
+        for account in accounts:
+            if account.folder != folders[account.task.strong_id]:
+                append(Entry(account.task, Totals()))
 
 
 def _report(standing: "Standing") -> None:
