@@ -1,7 +1,8 @@
 """Numbers, sums and lists as people write them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -76,3 +77,34 @@ def percent(share: float) -> str:
 
 def cut(text: str, width: int) -> str:
     return text if len(text) <= width else text[: max(width - 1, 0)] + "…"
+
+
+def cut_distinct(texts: Sequence[str], width: int) -> list[str]:
+    """Each in `width` characters or fewer. Texts that differ stay different.
+
+    A long one keeps its start, and the part where it first differs from the text that is most like it. If
+    that is not enough, it is numbered.
+    """
+    ordered, short = sorted(set(texts)), {}
+    for at, text in enumerate(ordered):
+        neighbours = ordered[max(at - 1, 0) : at] + ordered[at + 1 : at + 2]
+        shared = max((_shared_start(text, other) for other in neighbours), default=0)
+        head, tail = (width - 1) // 2, width // 2
+        start = shared - tail // 3
+        if len(text) <= width:
+            short[text] = text
+        elif shared < head or start >= len(text) - tail:
+            short[text] = f"{text[:head]}…{text[-tail:]}"
+        elif shared < width - 1:
+            short[text] = cut(text, width)
+        else:
+            short[text] = f"{text[:head]}…{cut(text[start:], tail)}"
+    uses = Counter(short.values())
+    for number, text in enumerate(dict.fromkeys(texts), 1):
+        if uses[short[text]] > 1:
+            short[text] = f"{cut(short[text], width - len(f' #{number}'))} #{number}"
+    return [short[text] for text in texts]
+
+
+def _shared_start(a: str, b: str) -> int:
+    return next((at for at, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))

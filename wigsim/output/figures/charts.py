@@ -55,7 +55,7 @@ def _each_column(axes: Any, data: Histogram) -> None:
     for value, name in enumerate(value_names(sketch)):
         axes.bar(columns, shares[value], 0.9, shares[:value].sum(axis=0), color=colours[value], label=name)
     ticks = columns[:: -(-len(columns) // 12)]
-    axes.set_xticks(ticks, [words.cut(data.names[column], 8) for column in ticks], fontsize=8)
+    axes.set_xticks(ticks, words.cut_distinct([data.names[column] for column in ticks], 8), fontsize=8)
     axes.set(
         ylabel="share of shots", ylim=(0, 1), xlabel=f"{len(columns)} of {sketch.keys.columns:,} columns"
     )
