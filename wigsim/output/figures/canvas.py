@@ -1,7 +1,6 @@
 """What all figures share: colours, a style, and how they are saved."""
 
 import io
-import warnings
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -23,7 +22,5 @@ style = matplotlib.rc_context(
 def saved(figure: Figure, kind: str) -> bytes:
     file = io.BytesIO()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks is drawn as a box
-        figure.savefig(file, format=kind, dpi=150, metadata=undated)
+    figure.savefig(file, format=kind, dpi=150, metadata=undated)
     return file.getvalue()
