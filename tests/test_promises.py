@@ -48,7 +48,7 @@ OPTIONS = {
     "--records --sweep --events --observables",
     "collect": "files --code --d -d --distance --rounds --noise --noise-model --basis --decoder --model "
     "--max-shots --max-errors --seed --threads --scheduler -o --output",
-    "plot": "results --x --group --where --per-round --format -o --output",
+    "plot": "results --x --group --where --per-round --observables --rounds --format -o --output",
     "noisy": f"{CIRCUIT} --noise",
     "dem": f"{CIRCUIT} --format --approximate",
     "distance": f"{CIRCUIT} --format",

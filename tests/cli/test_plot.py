@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support.results import power_law, sinters
+from support.results import power_law, sinters, svg_texts
 
 NOISES = [0.004, 0.007, 0.009, 0.012, 0.015]
 
@@ -15,10 +15,6 @@ def plotted(cli, tasks, options=""):
     result = cli(f"plot - {options}", stdin=tasks if isinstance(tasks, str) else sinters(tasks))
     assert result.code == 0, result.err
     return json.loads(result.out)
-
-
-def svg_texts(path):
-    return re.findall(r"<!-- (.*?) -->", path.read_text("utf-8"))
 
 
 def test_each_dimension_decoder_and_other_difference_gets_its_own_threshold(cli):

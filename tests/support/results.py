@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 
 import sinter
 
@@ -25,6 +26,10 @@ def by_wigsim(*contents, notices=None):
 def rows(path):
     with open(path, newline="") as file:
         return list(csv.DictReader(file))
+
+
+def svg_texts(path):
+    return re.findall(r"<!-- (.*?) -->", path.read_text("utf-8"))
 
 
 def sinters(tasks, decoder="pymatching"):

@@ -1,16 +1,30 @@
 """What the charts of `plot` say, in the terminal and in a figure alike."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from wigsim.core.errors import printable
 from wigsim.qec.sweeps.crossing import Threshold
-from wigsim.qec.sweeps.curves import Chart, Point
+from wigsim.qec.sweeps.curves import Chart
+from wigsim.qec.sweeps.metadata import is_object
 from wigsim.qec.sweeps.sinter_csv import json_text
+from wigsim.qec.sweeps.task_rates import Point
 
 _TELLING = {"code": "{} code", "noise_model": "{} noise", "dimension": "dimension {}", "decoder": "{}"}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Mark(NamedTuple):
+    """A kind of point that is not a plain rate. Each has a symbol, and a line in the legend."""
+
+    text: str
+    holds: Callable[[Point], bool]
+
+
+UPPER_LIMIT = Mark("no errors: 95% upper limit", lambda point: not point.rate)
+CLIPPED = Mark("clipped at the rate of guessing", lambda point: point.is_clipped)
+IMPOSSIBLE = Mark("errors include impossible shots", lambda point: point.totals.impossible > 0)
 
 
 class Shown(NamedTuple):
@@ -33,7 +47,7 @@ def titles(charts: Sequence[Chart]) -> tuple[str, list[str]]:
 
     def title(where: Mapping[str, Any]) -> str:
         parts = [form.format(value_text(where[name])) for name, form in _TELLING.items() if name in where]
-        others = {k: v for k, v in where.items() if k not in _TELLING and v is not None}
+        others = {k: v for k, v in where.items() if k not in _TELLING and v is not None and not is_object(v)}
         return ", ".join(
             filter(None, [*parts, label({k: v for k, v in others.items() if (k, v) != ("observables", 1)})])
         )
@@ -61,7 +75,7 @@ def drawable(points: Sequence[Point]) -> list[Point]:
 
 def is_logarithmic(chart: Chart) -> bool:
     """Whole numbers, such as distances, are evenly spaced."""
-    places = [point.fields[chart.x] for curve in chart.curves for point in curve.points if chart.x]
+    places = [point.fields[chart.x] for point in chart.points if chart.x]
     return min(places) > 0 and not all(isinstance(place, int) for place in places)
 
 

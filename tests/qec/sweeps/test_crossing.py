@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from wigsim.qec.sweeps.crossing import threshold
-from wigsim.qec.sweeps.curves import charts, point_of
+from wigsim.qec.sweeps.curves import charts
 from wigsim.qec.sweeps.ledger import Account, Identity, Totals
+from wigsim.qec.sweeps.task_rates import point_of
 
 
 def power_law(L, p):

@@ -1,7 +1,7 @@
 """`wigsim plot`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import click
 from wigsim.cli import completion, options, paths
 from wigsim.cli.pictures import FIGURES, figures
 from wigsim.cli.streams import name_of, notice, show_in, standard
-from wigsim.core.errors import CircuitError
+from wigsim.core.errors import CircuitError, shorten
 from wigsim.output import words
 
 if TYPE_CHECKING:
@@ -21,12 +21,34 @@ _FORMATS = ("table", "json")
 _MOST_PANELS = 36
 
 
+def _number_or_key(_: click.Context, option: click.Parameter, word: str | None) -> float | str | None:
+    from wigsim.qec.sweeps.metadata import is_number
+    from wigsim.qec.sweeps.sinter_csv import value_of
+
+    if word is None or isinstance(number := value_of(word), str):
+        return word
+    is_count = option.name == "observables"
+    if not is_number(number) or number < 1 or (is_count and number % 1):
+        kind = "a whole number" if is_count else "a number"
+        raise click.BadParameter(f"expected {kind} of at least 1, or a key, not {shorten(word)!r}")
+    return int(number) if number % 1 == 0 else float(number)
+
+
 @click.command()
 @click.argument("results", nargs=-1, required=True, shell_complete=completion.files)
-@click.option("--x", metavar="KEY", help="Of the metadata. Default: noise, else p.")
+@click.option("--x", metavar="KEY", help="Of the metadata, such as p or opts.g. Default: noise, else p.")
 @click.option("--group", metavar="KEY", help="One curve for each. Default: distance, else d.")
 @click.option("--where", multiple=True, metavar="KEY=A,B", help="Only these tasks, or with != all others.")
 @click.option("--per-round", is_flag=True, help="Rates for one round, and not for a shot.")
+@click.option(
+    "--observables", metavar="N|KEY", callback=_number_or_key, help="Default: the key observables, else 1."
+)
+@click.option(
+    "--rounds",
+    metavar="N|KEY",
+    callback=_number_or_key,
+    help="For --per-round. Default: the key rounds, else r.",
+)
 @options.formats(
     _FORMATS, "table or json. Default: by -o, which may be a figure; table on a terminal; else json."
 )
@@ -36,6 +58,8 @@ def plot(
     group: str | None,
     where: tuple[str, ...],
     per_round: bool,
+    observables: float | str | None,
+    rounds: float | str | None,
     kind: str | None,
     path: str | None,
 ) -> None:
@@ -49,11 +73,14 @@ def plot(
       wigsim plot results.csv
       wigsim plot here.csv there.csv --where dimension=3 -o threshold.png
       wigsim plot results.csv --x distance --group noise --per-round
+      wigsim plot theirs.csv --per-round --observables k --rounds opts.rounds
     """
     from wigsim.cli import selection
-    from wigsim.output import captions
+    from wigsim.output import captions, caveats
     from wigsim.qec.sweeps.crossing import threshold
-    from wigsim.qec.sweeps.curves import charts, point_of
+    from wigsim.qec.sweeps.curves import charts
+    from wigsim.qec.sweeps.metadata import with_all_keys
+    from wigsim.qec.sweeps.task_rates import Given, point_of
 
     kind = paths.choose_format(kind, path, _FORMATS, "", drawn=True)
     if x is not None and x == group:
@@ -61,8 +88,12 @@ def plot(
     conditions = [condition for text in where for condition in selection.conditions(text)]
     for file in results:
         paths.keep_apart(file, path, None, "the results")
-    accounts = selection.chosen(_read(results), conditions, {"--x": x, "--group": group})
-    found = charts((point_of(account, per_round) for account in accounts), x, group)
+    given = Given(observables, rounds)
+    keys = {f"--{name}": choice for name, choice in given._asdict().items() if isinstance(choice, str)}
+    accounts = selection.chosen(
+        with_all_keys(_read(results)), conditions, {"--x": x, "--group": group} | keys
+    )
+    found = charts((point_of(each, per_round, given) for each in accounts), x, group, keys.get("--rounds"))
     shown = [captions.Shown(chart, threshold(chart)) for chart in found]
 
     with paths.output(path) as out:
@@ -71,13 +102,21 @@ def plot(
             from wigsim.output.terminal.rate_chart import view
 
             show_in(lambda width: view(shown, per_round, width), out)
-            return
-        out.write(_figure(shown, per_round, kind, x) if kind in FIGURES else _json(shown))
-    for each, title in zip(shown, captions.titles(found)[1], strict=True):
-        if (verdict := captions.verdict(each.threshold)) and (
-            kind in FIGURES or isinstance(each.threshold, str)
-        ):
-            notice(f"{title}: " * bool(title) + verdict[0].lower() + verdict[1:])
+        else:
+            out.write(_figure(shown, per_round, kind, x) if kind in FIGURES else _json(shown))
+    for text in *_verdicts(shown, kind), *caveats.of(shown, per_round, given):
+        notice(text)
+
+
+def _verdicts(shown: list["Shown"], kind: str) -> Iterator[str]:
+    """All for a figure. For other formats, those that say more than the result does."""
+    from wigsim.output import captions
+    from wigsim.qec.sweeps.crossing import remedy
+
+    for (chart, found), title in zip(shown, captions.titles([each.chart for each in shown])[1], strict=True):
+        verdict, advice = captions.verdict(found), remedy(chart, found)
+        if verdict and (advice or kind in FIGURES or (kind == "json" and isinstance(found, str))):
+            yield f"{title}: " * bool(title) + verdict[0].lower() + verdict[1:] + f"; {advice}" * bool(advice)
 
 
 def _read(files: Sequence[str]) -> list["Account"]:
@@ -104,26 +143,38 @@ def _read(files: Sequence[str]) -> list["Account"]:
 def _figure(shown: list["Shown"], per_round: bool, kind: str, x: str | None) -> bytes:
     from wigsim.output.captions import drawable
 
-    drawn = [each for each in shown if each.chart.x and any(drawable(c.points) for c in each.chart.curves)]
-    lacking = f"no shots, or no number under {x or 'noise or p'}"
+    drawn = [each for each in shown if each.chart.x and drawable(each.chart.points)]
+    key = x or "noise or p"
     if not drawn:
-        raise CircuitError(f"there is nothing to draw: the tasks have {lacking}", "choose a key with --x")
+        problem = f"there is nothing to draw: the tasks have no shots, or no number under {key}"
+        raise CircuitError(problem, "choose a key with --x")
     if len(drawn) > _MOST_PANELS:
         problem = f"that would be {len(drawn):,} panels, and a figure has {_MOST_PANELS} at most"
         raise CircuitError(problem, "choose some with --where, or other keys with --x and --group")
-    if left_out := sum(len(c.points) for each in shown if each not in drawn for c in each.chart.curves):
-        notice(f"the figure leaves out {words.count(left_out, 'task')} with {lacking}")
-    return bytes(figures("rate_plots").figure(drawn, per_round, kind))
+    if left_out := sum(len(each.chart.points) for each in shown if not each.chart.x):
+        notice(f"the figure leaves out {words.count(left_out, 'task')} with no number under {key}")
+    return figures("rate_plots").figure(drawn, per_round, kind)
 
 
 def _json(shown: list["Shown"]) -> bytes:
+    from wigsim.qec.sweeps.metadata import unused
+
+    found = [point for each in shown for point in each.chart.points]
     points: list[dict[str, Any]] = []
-    for point in (point for each in shown for curve in each.chart.curves for point in curve.points):
+    for point in found:
         rates = {"rate": point.rate, "interval": [point.low, point.high]}
         points.append(point.fields | point.totals.counts | rates | {"strong_id": point.task.strong_id})
+    rare: dict[str, list[int]] = {
+        "impossible": [p.totals.impossible for p in found],
+        "clipped": [p.is_clipped for p in found],
+    }
+    for name, values in rare.items():
+        if any(values):
+            key = unused(name, {key for point in found for key in point.fields})
+            points = [point | {key: value} for point, value in zip(points, values, strict=True)]
     thresholds = [
-        {"where": chart.where, "threshold": found.value, "interval": [found.low, found.high]}
-        for chart, found in shown
-        if not isinstance(found, str)
+        {"where": chart.where, "threshold": crossing.value, "interval": [crossing.low, crossing.high]}
+        for chart, crossing in shown
+        if not isinstance(crossing, str)
     ]
     return f"{json.dumps({'points': points, 'thresholds': thresholds})}\n".encode()

@@ -1,6 +1,7 @@
 """Logical error rates against noise, with their thresholds, as a figure."""
 
 import textwrap
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,15 +10,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from wigsim.core.errors import printable
+from wigsim.core.errors import CircuitWarning, printable
 from wigsim.output import captions, words
 from wigsim.output.captions import Shown
-from wigsim.output.figures.canvas import saved, style
+from wigsim.output.figures import legends
+from wigsim.output.figures.canvas import ACCENT, saved, style
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. The markers serve in print.
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000"
 _MARKERS = "osD^PXph"
-_INSIDE, _LISTED = 8, 21  # keys of a legend within the axes, and at all
+_LINES = "solid", "dashed"
+_LOOKS = len(_COLOURS) * len(_MARKERS) * len(_LINES)  # that differ
+_MARKS: dict[captions.Mark, dict[str, Any]] = {
+    captions.UPPER_LIMIT: {"marker": "v", "markersize": 7, "color": "grey"},
+    captions.CLIPPED: {"marker": "^", "markersize": 11, "color": "black"},
+    captions.IMPOSSIBLE: {"marker": "o", "markersize": 11, "color": ACCENT},
+}
+_HOLLOW: dict[str, Any] = {"fillstyle": "none", "linestyle": "none"}
 
 
 @style
@@ -26,55 +35,69 @@ def figure(shown: Sequence[Shown], per_round: bool, kind: str) -> bytes:
     down = -(-len(shown) // across)
     whole = Figure((max(5.2, 4 * across), 3.5 * down + 0.5), layout="constrained")
     shared, titles = captions.titles([each.chart for each in shown])
-    whole.suptitle(_wrapped(shared, max(60, 45 * across)), fontsize=10)
+    whole.suptitle(textwrap.fill(words.cut(shared, 3 * (width := max(60, 45 * across))), width), fontsize=10)
     labels = [captions.label(curve.label) for each in shown for curve in each.chart.curves]
-    looks = {label: number for number, label in enumerate(dict.fromkeys(labels))}
-    for place, (each, title) in enumerate(zip(shown, titles, strict=True), 1):
-        axes = whole.add_subplot(down, across, place)
-        _curves(axes, each, looks)
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    if len(numbers) > _LOOKS:
+        problem = f"the legend names {_LOOKS} of {len(numbers):,} curves, and the others look like those"
+        warnings.warn(f"{problem}; choose some with --where", CircuitWarning, stacklevel=1)
+    x_labels = words.cut_distinct([printable(each.chart.x or "") for each in shown], 40)
+    keys = []
+    for at, (each, title) in enumerate(zip(shown, words.cut_distinct(titles, 130), strict=True)):
+        axes = whole.add_subplot(down, across, at + 1)
+        keys.append(_curves(axes, each, numbers) | _marks(axes, each))
         _scales(axes, each)
-        lines = [_wrapped(line, 52) for line in (title, captions.verdict(each.threshold)) if line]
+        lines = [
+            textwrap.fill(line, 56 if across == 1 else 44)
+            for line in (title, captions.verdict(each.threshold))
+            if line
+        ]
         axes.set_title("\n".join(lines), fontsize=9)
-        axes.set(xlabel=words.cut(printable(each.chart.x or ""), 40), ylabel=captions.rate_name(per_round))
+        axes.set(xlabel=x_labels[at], ylabel=captions.rate_name(per_round))
+    legends.add(whole, keys, [*numbers, *(mark.text for mark in _MARKS)])
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse fonts of Type 3
         return saved(whole, kind)
 
 
-def _wrapped(text: str, width: int) -> str:
-    return textwrap.fill(text, width, max_lines=3, placeholder=" …")
-
-
-def _curves(axes: Any, shown: Shown, looks: dict[str, int]) -> None:
-    chart, keys, has_limits = shown.chart, dict[str, Line2D](), False
+def _curves(axes: Any, shown: Shown, numbers: dict[str, int]) -> dict[str, Line2D]:
+    """Draws them and their threshold, and returns their keys for a legend."""
+    chart, keys = shown.chart, dict[str, Line2D]()
     assert chart.x
     for curve in chart.curves:
-        number = looks[label := captions.label(curve.label)]
-        look: dict[str, Any] = {"color": _COLOURS[number % len(_COLOURS)], "linewidth": 1, "markersize": 4}
+        number = numbers[label := captions.label(curve.label)]
+        look: dict[str, Any] = {
+            "color": _COLOURS[number % len(_COLOURS)],
+            "marker": _MARKERS[number % len(_MARKERS)],
+            "linestyle": _LINES[number % _LOOKS * len(_LINES) // _LOOKS],
+            "linewidth": 1,
+            "markersize": 4,
+        }
         points = captions.drawable(curve.points)
         seen = [(p.fields[chart.x], p.rate, p.rate - p.low, p.high - p.rate) for p in points if p.rate]
         x, y, *bars = zip(*seen, strict=True) if seen else [()] * 4
-        marker = _MARKERS[number % len(_MARKERS)]
-        axes.errorbar(
-            x, y, [[max(0, bar) for bar in side] for side in bars], marker=marker, capsize=2, **look
-        )
+        axes.errorbar(x, y, [[max(0, bar) for bar in side] for side in bars], capsize=2, **look)
         if limits := [(point.fields[chart.x], point.high) for point in points if not point.rate]:
-            axes.plot(*zip(*limits, strict=True), "v", fillstyle="none", **look | {"markersize": 7})
-            has_limits = True
-        if label:
-            keys[label] = Line2D([], [], marker=marker, **look)
-    if len(keys) > _LISTED:
-        keys = dict(list(keys.items())[:_LISTED]) | {f"and {len(keys) - _LISTED} more": Line2D([], [], ls="")}
-    if has_limits:
-        keys["no errors: 95% upper limit"] = Line2D([], [], color="grey", marker="v", fillstyle="none", ls="")
+            limit = _MARKS[captions.UPPER_LIMIT] | _HOLLOW | {"color": look["color"]}
+            axes.plot(*zip(*limits, strict=True), **limit)
+        if label and number < _LOOKS:
+            keys[label] = Line2D([], [], **look)
     if not isinstance(shown.threshold, str):
         axes.axvspan(shown.threshold.low, shown.threshold.high, color="black", alpha=0.1, linewidth=0)
         axes.axvline(shown.threshold.value, color="black", linestyle="--", linewidth=0.8)
-    if keys:
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 6, "labelspacing": 0.3}
-        place = beside if len(keys) > _INSIDE else {"fontsize": 8}
-        legend = axes.legend(keys.values(), ["key"] * len(keys), frameon=False, **place)
-        for text, label in zip(legend.get_texts(), keys, strict=True):
-            text.set_text(words.cut(label, 48))  # given at once, one that begins with _ would be dropped
+    return keys
+
+
+def _marks(axes: Any, shown: Shown) -> dict[str, Line2D]:
+    """Draws a symbol around each point that is not a plain rate, and returns their keys for a legend."""
+    chart, keys = shown.chart, {}
+    for mark, look in _MARKS.items():
+        if points := list(filter(mark.holds, captions.drawable(chart.points))):
+            small: dict[str, Any] = look | _HOLLOW | {"markersize": 7}
+            keys[mark.text] = Line2D([], [], **small)
+            if mark is not captions.UPPER_LIMIT:  # which is drawn in the colour of its curve
+                places = [(point.fields[chart.x or ""], point.rate or point.high) for point in points]
+                axes.plot(*zip(*places, strict=True), **look | _HOLLOW)
+    return keys
 
 
 def _scales(axes: Any, shown: Shown) -> None:
@@ -82,7 +105,8 @@ def _scales(axes: Any, shown: Shown) -> None:
     is_logarithmic = captions.is_logarithmic(shown.chart)
     axes.set(xscale="log" if is_logarithmic else "linear", yscale="log")
     if not is_logarithmic:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        is_whole = all(point.fields[shown.chart.x or ""] % 1 == 0 for point in shown.chart.points)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=is_whole, steps=[1, 2, 5, 10]))
     for axis, most in [(axes.yaxis, 8), (axes.xaxis, 7)][: 1 + is_logarithmic]:
         low, high = axis.get_view_interval()
         places = captions.ticks(low, high, most)

@@ -15,6 +15,7 @@ from wigsim.output.terminal import sweep_table
 _HEIGHT, _WIDEST, _MARGIN = 16, 90, 9
 _COLOURS = "cyan", "yellow", "green", "red", "magenta", "blue"
 _MARKERS = "ox+*#@%&"
+_MARKS = {"!": captions.IMPOSSIBLE, "^": captions.CLIPPED, "v": captions.UPPER_LIMIT}  # the first that holds
 
 
 def view(shown: Sequence[Shown], per_round: bool, width: int) -> Iterator[RenderableType]:
@@ -36,7 +37,7 @@ def view(shown: Sequence[Shown], per_round: bool, width: int) -> Iterator[Render
             (
                 ", ".join(captions.value_text(fields[name]) for name in names if name in fields),
                 point.totals,
-                sweep_table.span(point.low, point.high),
+                sweep_table.span(point.low, point.high) + ", clipped" * point.is_clipped,
             )
             for fields, point in points
         ]
@@ -66,7 +67,8 @@ def _picture(shown: Shown, width: int) -> Iterator[Text]:
     curves = [captions.drawable(curve.points) for curve in chart.curves]
     points = [point for curve in curves for point in curve]
     is_logarithmic, places = captions.is_logarithmic(chart), sorted({point.fields[x] for point in points})
-    *x_ends, column = _scale(places, width, is_logarithmic)
+    crossing = [] if isinstance(shown.threshold, str) else [shown.threshold.value]
+    *x_ends, column = _scale(places + crossing, width, is_logarithmic)
     *y_ends, row = _scale([y for point in points for y in (point.low, point.high) if y], _HEIGHT, True)
 
     cells: dict[tuple[int, int], tuple[str, str]] = {}  # what is drawn later covers the rest
@@ -83,9 +85,9 @@ def _picture(shown: Shown, width: int) -> Iterator[Text]:
             bar = range(row(point.low), row(point.high) + 1)
             cells |= {(at, column(point.fields[x])): ("|", colour) for at in bar}
     for curve, (marker, colour) in zip(curves, looks, strict=True):
-        cells |= {
-            (row(p.rate or p.high), column(p.fields[x])): (marker if p.rate else "v", colour) for p in curve
-        }
+        for point in curve:
+            symbol = next((symbol for symbol, mark in _MARKS.items() if mark.holds(point)), marker)
+            cells[row(point.rate or point.high), column(point.fields[x])] = symbol, colour
 
     labels = {row(y): captions.tick_text(y, raised=False) for y in captions.ticks(y_ends[0], y_ends[1], 7)}
     for at in reversed(range(_HEIGHT)):
@@ -104,4 +106,5 @@ def _picture(shown: Shown, width: int) -> Iterator[Text]:
         (f"{m} {captions.label(curve.label)}   ", c)
         for curve, (m, c) in zip(chart.curves, looks, strict=True)
     ]
-    yield Text.assemble(*keys, "v no errors: 95% upper limit" * (not all(point.rate for point in points)))
+    marks = [f"{symbol} {mark.text}" for symbol, mark in _MARKS.items() if any(map(mark.holds, points))]
+    yield Text.assemble(*keys, "   ".join(marks))

@@ -8,21 +8,22 @@ That is linear in its unknowns, and the threshold is at t = -a / b.
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from wigsim.core.arrays import Array
 from wigsim.qec.statistics import Z
-from wigsim.qec.sweeps.curves import Chart, Curve, is_number
+from wigsim.qec.sweeps.curves import Chart, Curve, may_have_threshold
+from wigsim.qec.sweeps.task_rates import Point
 
-_NO_SIZES = ("dimension", "decoder", "noise", "p", "observables")
-_NO_NOISES = ("dimension", "distance", "d", "rounds", "r", "observables")
 _NU = 1.5  # about that of the random-bond Ising model. Where the curves cross hardly depends on it
 _SURE, _BEYOND_DOUBT = 3, 4  # standard deviations
 _GAP = 1.6  # the largest ratio of two values of the noise between which a curve is taken as straight
 _WIDEST = 4  # the largest ratio of the ends of an interval
 _GUESSING, _HIGH = 0.9, 0.6  # saturations: all curves meet at 1, which is no crossing
+_VAGUE = "the curves do not cross by more than their intervals"
 
 
 class Threshold(NamedTuple):
@@ -80,21 +81,39 @@ class _Fit(NamedTuple):
 def threshold(chart: Chart) -> Threshold | str:
     """Or else why there is none. That is empty if the chart is not one of sizes against noise."""
     x, group = chart.x, chart.group
-    if not x or not group or x in _NO_NOISES or group in _NO_SIZES:
+    if not x or not group or not may_have_threshold(chart.points, x, group):
         return ""
     sizes = [curve.label[group] for curve in chart.curves]
-    if not all(is_number(size) and size > 0 for size in sizes):
-        return ""
     if len(set(sizes)) < len(sizes):
-        keys = dict.fromkeys(key for curve in chart.curves for key in curve.label if key != group)
-        return f"one {group} has several curves; leave some out by their {' or '.join(keys)}, with --where"
+        return f"one {group} has several curves"
     if len(sizes) < 2:
         return f"there is only one {group}, so no curves cross"
-    most = max(point.most for curve in chart.curves for point in curve.points)
+    most = max(point.most for point in chart.points)
     data = [each for curve in chart.curves if len((each := _data(curve, x, group, most)).x)]
     places = np.unique([place for each in data for place in each.x])
     tilts = {place: tilt for place in places.tolist() if (tilt := _tilt(data, place)) is not None}
     return _crossing(data, list(tilts), np.clip(list(tilts.values()), -_SURE, _SURE))
+
+
+def remedy(chart: Chart, reason: Threshold | str) -> str:
+    """What the user can do about a result of `threshold`, if anything."""
+    if reason == _VAGUE:
+        return "raise --max-errors, or widen the range"
+    if not reason or len({curve.label[chart.group or ""] for curve in chart.curves}) == len(chart.curves):
+        return ""
+    labels = (["strong_id"] if curve.is_by_order else curve.label for curve in chart.curves)
+    keys = dict.fromkeys(key for label in labels for key in label if key != chart.group)
+    return f"leave some out by their {' or '.join(keys)}, with --where"
+
+
+def usable(curve: Curve, x: str) -> list[Point]:
+    """The points that a fit may use. They end near guessing: with still more noise, a rate may fall again."""
+    points = (point for point in curve.points if point.fields[x] > 0 and point.totals.kept)
+    return list(takewhile(lambda point: _saturation(point) <= _GUESSING, points))
+
+
+def _saturation(point: Point) -> float:
+    return point.totals.errors / point.totals.kept / point.most
 
 
 def _data(curve: Curve, x: str, group: str, most: float) -> _Data:
@@ -102,14 +121,12 @@ def _data(curve: Curve, x: str, group: str, most: float) -> _Data:
         return math.log(-math.log1p(-min(rate / most, 0.999)))
 
     rows = []
-    for point in (point for point in curve.points if point.fields[x] > 0 and point.totals.kept):
-        if (saturation := point.totals.errors / point.totals.kept / point.most) > _GUESSING:
-            break  # with still more noise, a rate may even fall again
+    for point in usable(curve, x):
         if point.rate:
             y, sigma = hazard(point.rate), (hazard(point.high) - hazard(point.low)) / (2 * Z)
         else:
             y, sigma = hazard(point.high / 4), 2  # with no errors, it says only "below this"
-        rows.append((point.fields[x], y, sigma, saturation))
+        rows.append((point.fields[x], y, sigma, _saturation(point)))
     places, ys, sigmas, saturations = np.array(rows, float).reshape(-1, 4).T
     return _Data(curve.label[group] ** (1 / _NU), places, ys, np.maximum(sigmas, 1e-6), saturations)
 
@@ -138,7 +155,7 @@ def _crossing(data: list[_Data], places: list[float], tilts: Array) -> Threshold
     below, above = widest.ends
     is_vague = not (t := widest.root()) or t[2] - t[1] > math.log(_WIDEST)
     if below > -1 or above < (_SURE if is_high else 1) or is_vague:
-        return "the curves do not cross by more than their intervals; raise --max-errors, or widen the range"
+        return _VAGUE
     # Far points bend the line. So they are left out if the near ones are precise enough.
     fit = next((fit for fit in fits if (t := fit.root()) and t[2] - t[1] < fit.reach / 2), widest)
     # Between the points, the shape of the curves is not known. The interval allows for a second guess.
