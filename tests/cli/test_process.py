@@ -1,6 +1,7 @@
 """wigsim as a process: terminals, pipes, signals, full disks, and caps on memory."""
 
 import os
+import pty
 import resource
 import signal
 import sys
@@ -13,6 +14,7 @@ from benchmarks.timing import peak_megabytes
 from support.decoding import many_shots
 from support.processes import BELL, WIGSIM, compiled, finish, on_terminal, start
 
+RESULTS = 'shots,errors,discards,seconds,decoder,strong_id,json_metadata\n90,7,0,1,x,a,"{""p"":0.1}"\n'
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and RLIMIT_AS")
 
 
@@ -143,3 +145,23 @@ def test_ctrl_c_stops_decoding_and_leaves_no_file(name, cli, tmp_path):
         time.sleep(0.02)
     process.send_signal(signal.SIGINT)
     assert finish(process)[0] == 130 and os.listdir(tmp_path) == ["a.qd"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "typed", "shown"),
+    [
+        (["run", "-", "--d", 3, "--shots", 1], "X 0\nM 0\n", b"m0\n1\n"),
+        (["detect", "FILE", "--records", "-"], "m0\n2\n", b"D0\n2\n"),
+        (["plot", "-"], RESULTS, b'"errors": 7'),
+    ],
+    ids=["circuit", "records", "results"],
+)
+def test_one_ctrl_d_ends_typed_input(arguments, typed, shown, tmp_path):
+    (path := tmp_path / "c.qd").write_text("d 3\nM 0\nDETECTOR rec[-1]\n")
+    ours, theirs = pty.openpty()
+    process = start(*(path if word == "FILE" else word for word in arguments), stdin=theirs)
+    os.write(ours, typed.encode() + b"\x04")
+    code, out, _ = finish(process)
+    os.close(ours)
+    os.close(theirs)
+    assert code == 0 and shown in out
