@@ -139,3 +139,14 @@ def test_a_task_needs_its_metadata_which_is_stored_as_it_is(tmp_path):
     metadata = {"=cmd": '=1+1,"\n\ud800größe', "list": [1, None]}
     wigsim.collect([(code(), metadata)], path=tmp_path / "r.csv")
     assert json.loads(rows(tmp_path / "r.csv")[0]["json_metadata"]).items() > metadata.items()
+
+
+def test_impossible_shots_get_a_warning(tmp_path):
+    circuit = wigsim.parse("X_ERROR(0.5) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]", 3)
+    path = tmp_path / "r.csv"
+    wigsim.collect([(circuit, {})], max_shots=10, path=path)
+    path.write_text(
+        path.read_text().replace("10,0,0,", "10,3,0,").replace('}",,', '}","{""impossible"":3}",')
+    )
+    with pytest.warns(UserWarning, match="task 0: the model cannot produce 3 of its shots"):
+        wigsim.collect([(circuit, {})], max_shots=10, path=path)

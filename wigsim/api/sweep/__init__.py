@@ -43,6 +43,11 @@ def collect(
         sweep = Sweep(pool, most, seed, ledger, append, _warn)
         with closing(sweep.run(_orders(tasks, decoders))) as run:
             ended = sorted(run, key=lambda standing: standing.number)
+    for standing in ended:
+        if count := standing.totals.impossible:
+            _warn(
+                f"{standing.title}: the model cannot produce {count:,} of its shots; each counts as an error"
+            )
     rows = [_row(standing) for standing in ended if not standing.failure]
     if failed := [standing for standing in ended if standing.failure]:
         raise _Failed(failed, rows)
