@@ -30,6 +30,10 @@ CORPUS = {
         "XCZ 0 rec[-1]\nDETECTOR\nE(1)",
         "RX 0 1\nT_DAG 0\nR_X(0.1) 1\nCX 0 1\nR_Y^3(-0.5) 0\nR_Z(1.25) 1\nMYY !0 1\nT[tag]\nMX(0.1) 0",
     ],
+    "tsim": [
+        "H 0 1\nS[T] 0\nS_DAG[T:a] 1\nI[R_X(theta=0.3*pi)] 0\nI[U3(0.1, -2, 1e-3)] 1\nMX 0 1",
+        "REPEAT 2 {\nI_ERROR[loss](0.2) 0\nCX 0 1\nI[U3(theta=1*pi, phi=0*pi, lambda=0.5*pi)] 1\n}\nM 0 1",
+    ],
     "chp": [
         'x\n#\nd 3 qudits=3\nh 0\nMUL 0 a=-1\nN1 0 noise_channel="f" prob=0.1\nN2 0 1 prob=0.2\nM_X -1\nM 0\n'
         'DETECTOR expr="rec[-1] - 2*(rec[0])" label="a"\nLOGICAL_OBSERVABLE expr="rec[1]"',

@@ -54,9 +54,9 @@ def kind_of(seed):
 
 
 def circuit_case(rng, seed):
-    dialect = rng.choice(["qd", "qd", "stim", "chp"])
+    dialect = rng.choice(["qd", "qd", "stim", "tsim", "chp"])
     data = saved(rng, damaged(rng, rng.choice(CORPUS[dialect])))
-    d = rng.choice(_DIMENSIONS) if dialect != "stim" else None
+    d = rng.choice(_DIMENSIONS) if dialect not in ("stim", "tsim") else None
     try:
         circuit = wigsim.parse(text.read(io.BytesIO(data), "<text>"), d, dialect)
     except wigsim.CircuitError as error:

@@ -5,6 +5,7 @@ import json
 import re
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from functools import wraps
+from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -72,7 +73,7 @@ def _in_a_folder(kind):
 
 @_in_a_folder
 def circuit_file_case(rng):
-    dialect = rng.choice(["qd", "qd", "stim", "chp"])
+    dialect = rng.choice(["qd", "qd", "stim", "tsim", "chp"])
     name, d = f"c.{dialect}{rng.choice(['', '', '.gz'])}", rng.choice([2, 3, 4]) if dialect == "qd" else 2
     text = rng.choice(CORPUS[dialect])
     Path(name).write_bytes(saved(rng, damaged(rng, text) if rng.random() < 0.6 else text))
@@ -106,8 +107,8 @@ def model_file_case(rng):
 @_in_a_folder
 def table_case(rng):
     """Each record is its own detector or observable, so a sound table must come back as it is."""
-    kind = rng.choice(["csv", "csv", "csv", "npy", "npy", "01", "b8"])
-    d = 2 if kind in ("01", "b8") else rng.choice([2, 3, 11, 300, 2**31 - 1])
+    kind = rng.choice(["csv", "csv", "csv", "npy", "npy", "01", "b8", "dets"])
+    d = 2 if kind in ("01", "b8", "dets") else rng.choice([2, 3, 11, 300, 2**31 - 1])
     width, shots = rng.choice([2, 3, 9, 17]), rng.choice([2, 5, 40, 300])
     rows = np.random.default_rng(rng.getrandbits(32)).integers(d, size=(shots, width))
     checks = "DETECTOR rec[-1]\nM 0\n" * (width - 1)
@@ -146,6 +147,8 @@ def _table(rng, kind, rows, names, is_sound):
         return data[:8] + len(header).to_bytes(2, "little") + header + data[end + 1 :]
     if kind == "01":
         text = "".join("".join(map(str, row)) + "\n" for row in rows)
+    elif kind == "dets":
+        text = "".join(" ".join(["shot", *compress(map(str.upper, names), row)]) + "\n" for row in rows)
     else:
         mark, cell = rng.choice(",,;\t| "), rng.choice(["{}", "{}", "{}.0", '"{}"', "{:.10e}"])
         lines = [names] * (is_sound or rng.random() < 0.7) + [map(cell.format, row) for row in rows.tolist()]
