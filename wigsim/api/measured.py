@@ -9,7 +9,7 @@ import numpy as np
 
 from wigsim.api.noiseless_values import branching_sampler, warn_of_doubts, warn_of_random
 from wigsim.api.preparing import checked_circuit, warn_if_none_kept
-from wigsim.api.sweep_bits import first_sweep_line, sweep_flips, sweep_names
+from wigsim.api.sweep_bits import SweepFlips, first_sweep_line, sweep_flips, sweep_names
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.collapse import in_stims_order
 from wigsim.compiler.lowering import Goal, lower
@@ -97,18 +97,14 @@ def _parts(blocks: Iterable[Array], size: int) -> Iterator[Array]:
     return (block[start : start + size] for block in blocks for start in range(0, len(block), size))
 
 
-def _summed(sums: Sums, noiseless: Array, flips: Sums | None, blocks: Iterable[Array]) -> Iterator[Block]:
+def _summed(
+    sums: Sums, noiseless: Array, flips: SweepFlips | None, blocks: Iterable[Array]
+) -> Iterator[Block]:
     for part in _parts(blocks, sums.shots_at_once):
-        yield Block(_swept(sums.of(part, noiseless), flips, part))
-
-
-def _swept(sums: Array, flips: Sums | None, shots: Array) -> Array:
-    """Takes out of the sums what these shots' sweep bits have added."""
-    if flips:
-        zeros, step = np.zeros(flips.columns, sums.dtype), flips.shots_at_once
-        for start in range(0, len(shots), step):
-            sums[start : start + step] ^= flips.of(shots[start : start + step], zeros)
-    return sums
+        events = sums.of(part, noiseless)
+        if flips:
+            flips.undo(events, part)
+        yield Block(events)
 
 
 def _replayed(
@@ -116,7 +112,7 @@ def _replayed(
     source: str,
     program: Program,
     noiseless: Array,
-    flips: Sums | None,
+    flips: SweepFlips | None,
     blocks: Iterable[Array],
 ) -> Iterator[Block]:
     from wigsim.compiler.replay import Replay, classical_part
@@ -130,5 +126,7 @@ def _replayed(
             advice = f"a skipped measurement records 0; are these the records of {circuit.source}?"
             raise CircuitError(f"{source}: counting from 0, {problem}", advice)
         sums = ((replay.sums - noiseless.astype(np.int64)) % program.d).astype(noiseless.dtype, order="C")
-        yield Block.of(_swept(sums, flips, part), replay.kept if program.discards else None)
+        if flips:
+            flips.undo(sums, part)
+        yield Block.of(sums, replay.kept if program.discards else None)
         done += len(part)

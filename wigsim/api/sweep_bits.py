@@ -6,6 +6,7 @@ backward pass of the error model finds that set.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,21 @@ _IS_NOISY = np.array([gate.kind is Kind.NOISE or gate.arguments is Arguments.MIS
 _IS_Y_RESET = np.array([gate.name in ("RY", "MRY") for gate in CODED])
 
 
+class SweepFlips(NamedTuple):
+    """The detectors and observables that sweep bits flip are `columns`, and `sums` has the bits of each."""
+
+    records: int
+    columns: Array
+    sums: Sums
+
+    def undo(self, events: Array, shots: Array) -> None:
+        """Takes the flips out of the events of these shots, whose sweep bits follow their records."""
+        zeros, step = np.zeros(len(self.columns), events.dtype), self.sums.shots_at_once
+        for start in range(0, len(shots), step):
+            rows = slice(start, start + step)
+            events[rows, self.columns] ^= self.sums.of(shots[rows, self.records :], zeros)
+
+
 def first_sweep_line(circuit: Circuit) -> int | None:
     """The first line on which a sweep bit controls something."""
     listing = circuit.listing
@@ -46,8 +62,7 @@ def sweep_names(circuit: Circuit) -> list[str]:
     return [f"sweep[{bit}]" for bit in range(count)]
 
 
-def sweep_flips(circuit: Circuit) -> Sums:
-    """The sweep bits that flip each detector and observable. In a shot, they follow the records."""
+def sweep_flips(circuit: Circuit) -> SweepFlips:
     listing, controls = circuit.listing, _controls(circuit.listing)
     for place in (owners := listing.owners(controls))[_IS_CONDITION[listing.codes[owners]]][:1]:
         raise _refusal(circuit, "a condition reads a sweep bit", listing.lines[place])
@@ -73,8 +88,10 @@ def sweep_flips(circuit: Circuit) -> Sums:
     # The bits are the first records. `records` counts those from each to the end.
     numbers = measured.records - effects.records.astype(np.intp)
     flips = effects.vectors.take(chosen := np.flatnonzero(~is_random & (numbers < len(bits))))
-    terms = circuit.records + bits[numbers[chosen]].repeat(flips.sizes)
-    return Sums.of_terms(2, program.columns, flips.columns, terms, np.ones(len(terms), np.uint8), [])
+    terms = bits[numbers[chosen]].repeat(flips.sizes)
+    columns, among = np.unique(flips.columns, return_inverse=True)
+    sums = Sums.of_terms(2, len(columns), among, terms, np.ones(len(terms), np.uint8), [])
+    return SweepFlips(circuit.records, columns, sums)
 
 
 def _controls(listing: Listing) -> Array:
