@@ -6,7 +6,17 @@ import pytest
 
 import wigsim
 
-from support.decoding import code, cosets, errors, five_qudits, guesses, random_model, repetition, syndromes
+from support.decoding import (
+    code,
+    cosets,
+    errors,
+    five_qudits,
+    guesses,
+    model_of,
+    random_model,
+    repetition,
+    syndromes,
+)
 from support.models import with_detectors
 
 
@@ -48,6 +58,31 @@ def test_rare_errors_are_not_lost_in_rounding():
     model, rng = repetition(3, 11, ["X_ERROR(0.0001)"]), np.random.default_rng(0)
     shifts = rng.permuted(np.pad(rng.integers(1, 3, (500, 5)), ((0, 0), (0, 6))), axis=1)
     assert not errors(model, "exact", (shifts[:, :-1] - shifts[:, 1:]) % 3, shifts[:, :1]).any()
+
+
+@pytest.mark.parametrize("p", [1e-200, 1e-310, 5e-324])
+@pytest.mark.parametrize("d", [2, 3, 4])
+def test_a_shot_whose_probability_underflows_is_possible_and_gets_the_fewest_faults(d, p):
+    shifts = np.array([row for row in itertools.product(range(d), repeat=5) if np.count_nonzero(row) <= 2])
+    found = guesses(repetition(d, 5, [f"X_ERROR({p})"]), "exact", (shifts[:, :-1] - shifts[:, 1:]) % d)
+    assert (found.predictions == shifts[:, :1]).all() and not found.impossible.any()
+
+
+@pytest.mark.parametrize("p", [1e-100, 1e-200, 1e-320])
+def test_probabilities_that_underflow_are_still_added_and_compared(p):
+    """Four faults give D0=4. With L0=1 there are four ways, of 0.3 p^4 each, and with L0=0 one, of p^4."""
+    lines = [f"CASE({p}) FIXED D0=1"] * 4
+    for share, likeliest in (0.3, 1), (0.2, 0):
+        model = model_of(7, 2, 1, "\n".join([*lines, f"CASE({share * p}) FIXED D0=1 L0=1"]))
+        found = guesses(model, "exact", [[4, 0], [5, 0], [6, 0], [4, 1]])
+        assert found.predictions[:2, 0].tolist() == [likeliest, 1]
+        assert found.impossible.tolist() == [False, False, True, True]
+
+
+@pytest.mark.parametrize(("p", "is_sure"), [(1, True), (1 - 2**-53, False), (1 - 1e-15, False)])
+def test_only_a_sure_fault_cannot_be_absent(p, is_sure):
+    found = guesses(model_of(3, 1, 1, f"CASE({p}) FIXED D0=1 L0=1"), "exact", [[0], [1], [2]])
+    assert found.impossible.tolist() == [is_sure, False, True] and found.predictions[1, 0] == 1
 
 
 @pytest.mark.parametrize("d", [2, 3, 4])

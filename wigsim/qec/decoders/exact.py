@@ -12,7 +12,7 @@ from wigsim.kernels.graphs import Guesses
 from wigsim.qec.channels import Traced
 from wigsim.qec.decoders.parts.method import Method, Unfit
 from wigsim.qec.joint.box import Box
-from wigsim.qec.joint.convolution import OUTCOMES, convolved
+from wigsim.qec.joint.convolution import OUTCOMES, ranked
 
 _PART = 2**16  # outcomes that are written out at a time
 
@@ -28,11 +28,11 @@ def check(model: Model) -> Span:
 
 def build(model: Model) -> Method:
     box = Box(check(model), model.detectors + model.observables)
-    keys, chances = convolved(box, Traced(model, Vectors.of([])), never)
+    keys, scores = ranked(box, Traced(model, Vectors.of([])), never)
     firsts = box.firsts[box.firsts < model.detectors]
     parts = (box.vectors(keys[at : at + _PART], firsts) % model.d for at in range(0, len(keys), _PART))
     syndromes = np.concatenate([_numbers(box, part) for part in parts])
-    order = np.lexsort((-chances, syndromes))
+    order = np.lexsort((-scores, syndromes))
     syndromes, best = np.unique(syndromes[order], return_index=True)
     return Method(_Table(box, syndromes, keys[order[best]]).guess, 200 + 20 * model.detectors)
 

@@ -1,7 +1,8 @@
 """Convolves the mechanisms of a model over a box.
 
 Only sums and products of non-negative numbers are taken. So an outcome that cannot happen has exactly 0, and
-a rare one keeps its digits, neither of which a Fourier transform would give.
+a rare one keeps its digits, neither of which a Fourier transform would give. For outcomes that are too rare
+for a float, the same sums and products can be taken on logarithms.
 """
 
 import math
@@ -23,6 +24,7 @@ from wigsim.qec.joint.box import Box, Point, TooMany
 OUTCOMES = 2**21
 
 _MERGED = 64  # the most points that mechanisms are merged into before they are applied
+_SAFE_FACTOR = 1e-150  # the product of two probabilities above this does not underflow
 
 
 class _Spread(NamedTuple):
@@ -39,13 +41,37 @@ class _Case(NamedTuple):
 
 
 def convolved(box: Box, traced: Traced, watch: Watch) -> tuple[Array, Array]:
-    """The keys of the points that can happen, and their chances."""
-    mixer = _Mixer(box, watch)
-    spread = mixer.start()
-    for quiet, cases in (*_uniform(box, traced, watch), *_others(box, traced.model, watch)):
-        spread = mixer.fired(spread, quiet, cases)
+    """The keys of the points that can happen, and their chances, except for those that underflow."""
+    spread = _Mixer(box, watch).mixed(_mechanisms(box, traced, watch))
     possible = np.flatnonzero(spread.chances)
     return possible if spread.keys is None else spread.keys[possible], spread.chances[possible]
+
+
+def ranked(box: Box, traced: Traced, watch: Watch) -> tuple[Array, Array]:
+    """The keys of all points that can happen, however rare, and scores in the order of their probabilities.
+
+    The box has at most `OUTCOMES` points. Logarithms are slower, so they are used only after an underflow.
+    """
+    mechanisms = _mechanisms(box, traced, watch)
+    try:
+        with np.errstate(under="raise"):
+            scores = _Mixer(box, watch).mixed(mechanisms).chances
+        possible = np.flatnonzero(scores)
+    except FloatingPointError:
+        with np.errstate(under="ignore"):
+            scores = _Mixer(box, watch, in_logs=True).mixed(mechanisms).chances
+        possible = np.flatnonzero(scores > -np.inf)
+    return possible, scores[possible]
+
+
+def _mechanisms(box: Box, traced: Traced, watch: Watch) -> list[tuple[float, list[_Case]]]:
+    return [*_uniform(box, traced, watch), *_others(box, traced.model, watch)]
+
+
+def quiet_chance(chances: Sequence[float]) -> float:
+    """The probability that none of these disjoint cases fires. Only a sum can miss 1 by rounding."""
+    quiet = 1 - math.fsum(chances)
+    return quiet if quiet > ROUNDING or len(chances) == 1 else 0
 
 
 def _uniform(box: Box, traced: Traced, watch: Watch) -> Iterator[tuple[float, list[_Case]]]:
@@ -79,10 +105,11 @@ def _others(box: Box, model: Model, watch: Watch) -> Iterator[tuple[float, list[
     for _, group in groupby(zip(*fields, lists, strict=True), lambda fields: fields[0]):
         watch()
         cases = [_Case(*fields[1:]) for fields in group]
-        quiet = 1 - math.fsum(case.chance for case in cases)
-        quiet *= quiet > ROUNDING
+        quiet = quiet_chance([case.chance for case in cases])
         key = frozenset(case.points[0] for case in cases)
-        if any(case.lead != Lead.FIXED or len(case.points) > 1 for case in cases) or len(key) > _MERGED:
+        if len(key) > _MERGED or any(
+            case.lead != Lead.FIXED or len(case.points) > 1 or case.chance < _SAFE_FACTOR for case in cases
+        ):
             yield quiet, cases
             continue
         old, new = merged.get(key, {zero: 1.0}), defaultdict[Point, float](float)
@@ -91,7 +118,7 @@ def _others(box: Box, model: Model, watch: Watch) -> Iterator[tuple[float, list[
             for case in cases:
                 new[plus(point, 1, case.points[0])] += chance * case.chance
         merged[key] = new
-        if len(new) > _MERGED:
+        if len(new) > _MERGED or min(filter(None, new.values())) < _SAFE_FACTOR:
             yield 0, _listed(merged.pop(key))
     yield from ((0, _listed(chances)) for chances in merged.values())
 
@@ -101,8 +128,9 @@ def _listed(chances: dict[Point, float]) -> list[_Case]:
 
 
 class _Mixer:
-    def __init__(self, box: Box, watch: Watch) -> None:
-        self.box, self.watch = box, watch
+    def __init__(self, box: Box, watch: Watch, in_logs: bool = False) -> None:
+        """`in_logs`, a spread holds the logarithms of its probabilities. That needs the whole box."""
+        self.box, self.watch, self.in_logs = box, watch, in_logs
         self.zero, self.size = (0,) * len(box.shape), math.prod(box.shape)
         # The whole box is a matrix, so that a shift permutes its rows and its columns.
         self.cut = next(k for k in range(len(box.shape) + 1) if math.prod(box.shape[:k]) ** 2 >= self.size)
@@ -110,7 +138,14 @@ class _Mixer:
     def start(self) -> _Spread:
         if self.size > OUTCOMES:
             return _Spread(np.zeros(1, np.int64), np.ones(1))
-        return _Spread(None, np.eye(1, self.size).ravel())
+        origin = np.eye(1, self.size).ravel()
+        return _Spread(None, np.where(origin, 0, -np.inf) if self.in_logs else origin)
+
+    def mixed(self, mechanisms: Iterable[tuple[float, list[_Case]]]) -> _Spread:
+        spread = self.start()
+        for quiet, cases in mechanisms:
+            spread = self.fired(spread, quiet, cases)
+        return spread
 
     def fired(self, spread: _Spread, quiet: float, cases: list[_Case]) -> _Spread:
         def terms() -> Iterator[tuple[float, _Spread, Point]]:
@@ -141,7 +176,7 @@ class _Mixer:
         keys, chances = next(parts)
         for part in parts:
             if keys is None or part.keys is None:
-                chances += part.chances
+                (np.logaddexp if self.in_logs else np.add)(chances, part.chances, out=chances)
                 continue
             keys, which = np.unique(np.concatenate([keys, part.keys]), return_inverse=True)
             chances = np.bincount(which, np.concatenate([chances, part.chances]))
@@ -159,7 +194,7 @@ class _Mixer:
             if any(point[part]):
                 back = tuple(-k for k in point[part])
                 matrix = matrix.take(_moved(np.arange(matrix.shape[axis]), shape[part], back), axis)
-        return _Spread(None, weight * matrix.ravel())
+        return _Spread(None, math.log(weight) + matrix.ravel() if self.in_logs else weight * matrix.ravel())
 
 
 def _moved(keys: Array, shape: Sequence[int], point: Point) -> Array:
