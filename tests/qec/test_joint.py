@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import random
 from collections import defaultdict
@@ -11,6 +12,7 @@ import pytest
 
 import wigsim
 from wigsim.qec.joint import convolution
+from wigsim.qec.joint.box import Box
 
 from support import models
 from support.statistics import assert_frequencies
@@ -22,14 +24,16 @@ def as_dict(exact):
     return {outcome: exact.probability(outcome) for outcome in outcomes}
 
 
-@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("keys", ["dense", "sparse", "wide"])
 @pytest.mark.parametrize("d", [2, 3, 4, 5, 6, 8, 9])
-def test_chosen_columns_have_the_distribution_of_the_dense_simulator(d, is_sparse, monkeypatch):
-    if is_sparse:
+def test_chosen_columns_have_the_distribution_of_the_dense_simulator(d, keys, monkeypatch):
+    if keys != "dense":
         monkeypatch.setattr(
-            convolution._Mixer, "start", lambda _: convolution._Spread(np.zeros(1, int), np.ones(1))
+            convolution._Mixer, "start", lambda mixer: convolution._Spread(mixer.box.origin(), np.ones(1))
         )
-    for seed in range(10 * is_sparse, 20 + 10 * is_sparse):
+    if keys == "wide":
+        monkeypatch.setattr(Box, "MOST", 1)
+    for seed in {"dense": range(20), "sparse": range(10, 30), "wide": range(5, 20)}[keys]:
         text, whole, _ = models.noisy_circuit(d, seed)
         circuit, rng = wigsim.parse(text, d), random.Random(seed)
         chosen = rng.sample(
@@ -72,6 +76,35 @@ def test_a_huge_dimension_costs_only_the_outcomes_that_can_happen():
     assert exact.probability([d - 30, 7]) == pytest.approx(math.comb(100, 30) * 0.25**30 * 0.75**70 / 2)
     wide = wigsim.distribution(wigsim.parse("X_ERROR(0.5) 0\nM(1) 0", 100_003))
     assert wide.probability([0]) == pytest.approx(0.5 / 100_002, rel=1e-9)
+
+
+@pytest.mark.parametrize("d", [2**31 - 1, 2**31 - 2, 2**30])
+@pytest.mark.parametrize("n", [3, 6])
+def test_fixed_faults_in_a_huge_dimension_have_two_outcomes_each(d, n):
+    """The CNOTs make record q the sum of the shifts of the qudits up to q."""
+    shifts = [-1, 2, 10**9, -6, 1, 5][:n]
+    lines = ["X 0", *(f"E(0.1) X{q}^{k}" for q, k in enumerate(shifts))]
+    lines += [f"CNOT {q} {q + 1}" for q in range(n - 1)]
+    expected = {
+        tuple(((1 + np.cumsum(np.multiply(fired, shifts))) % d).tolist()): 0.9**n / 9 ** sum(fired)
+        for fired in itertools.product([0, 1], repeat=n)
+    }
+    exact = wigsim.distribution(wigsim.parse("\n".join([*lines, "M all"]), d))
+    models.assert_close(as_dict(exact), expected)
+    assert exact.size == 2**n and exact.probability([7] * n) == exact.probability([d - 1] * n) == 0
+
+
+def test_a_long_chain_has_one_outcome_for_each_link():
+    lines = ["E(0.01) X0", *(f"ELSE_CORRELATED_ERROR(0.01) X{q}" for q in range(1, 300)), "M all"]
+    exact = wigsim.distribution(wigsim.parse("\n".join(lines), 2))
+    assert exact.size == 301 and exact.probability([0] * 299 + [1]) == pytest.approx(0.01 * 0.99**299)
+
+
+@pytest.mark.parametrize("noise", ["E(0.1) X{}", "X_ERROR(1) {}", "HERALDED_ERASE(0.1) {}"])
+def test_too_many_independent_faults_are_refused_before_any_is_convolved(noise, monkeypatch):
+    monkeypatch.setattr(convolution, "_Mixer", None)
+    with pytest.raises(wigsim.CircuitError, match="too many outcomes"):
+        wigsim.distribution(wigsim.parse("\n".join([*map(noise.format, range(70)), "M all"]), 3))
 
 
 def test_some_columns_of_a_whole_surface_code_have_the_frequencies_of_its_shots(backend):

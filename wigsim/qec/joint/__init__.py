@@ -7,19 +7,21 @@ are convolved.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import Compiled, lower
 from wigsim.core.arrays import Array, sizes_of
+from wigsim.core.model import Lead, Model
 from wigsim.core.program import Program
 from wigsim.core.sparse import Span, Vectors
 from wigsim.core.watch import Watch
 from wigsim.engine.points import noiseless_shot
 from wigsim.qec.channels import Traced, trace
 from wigsim.qec.joint.box import Box, TooMany
-from wigsim.qec.joint.convolution import OUTCOMES, convolved
+from wigsim.qec.joint.convolution import OUTCOMES, convolved, quiet_chance
 from wigsim.qec.joint.weighted import Boxed, Listed, Weighted
 
 __all__ = ["OUTCOMES", "TooMany", "listed_distribution", "noisy_distribution"]
@@ -61,10 +63,46 @@ def _spanned(traced: Traced, watch: Watch) -> Span:
     """All that uniform noise spans can happen. Of what the rest spans, perhaps little can."""
     model, span = traced.model, Span(traced.model.d)
     uniform = model.vectors.take(np.flatnonzero(model.uniform.repeat(sizes_of(model.vector_bounds))))
-    for vectors, most in (traced.random, OUTCOMES), (uniform, OUTCOMES), (model.vectors, Box.MOST):
-        for vector in vectors.take(vectors.distinct()[0]):
-            watch()
-            span.add(vector)
-            if span.size > most:
-                raise TooMany
+    _extend(span, Vectors.joined([traced.random, uniform]), OUTCOMES, watch)
+    if span.size > OUTCOMES:
+        raise TooMany
+    # To convolve in a wide box is slow, so a lower bound on the outcomes is checked first.
+    whole = Span(model.d, span.rows.values())
+    _extend(whole, model.vectors, Box.MOST, watch)
+    if whole.size <= Box.MOST:
+        return whole
+    _extend_by_mechanisms(span, model, watch)
     return span
+
+
+def _extend(span: Span, vectors: Vectors, most: int, watch: Watch) -> None:
+    """Adds the vectors, but stops once the span has more than `most` elements."""
+    for vector in vectors.take(vectors.distinct()[0]):
+        watch()
+        span.add(vector)
+        if span.size > most:
+            return
+
+
+def _extend_by_mechanisms(span: Span, model: Model, watch: Watch) -> None:
+    """Adds the vectors of the mechanisms that are not uniform, to a span all of which can happen.
+
+    A mechanism with effects in k cosets of the span so far multiplies the number of outcomes by k or more.
+    """
+    outcomes = span.size
+    for _, group in groupby(model.cases(np.flatnonzero(~model.uniform)), lambda case: case.mechanism):
+        watch()
+        cases = list(group)
+        effects = [case.vectors[0] if case.lead else {} for case in cases]
+        effects += [{}] * bool(quiet_chance([case.chance for case in cases]))
+        cosets = len({frozenset(span.rest(effect).items()) for effect in effects})
+        # One case alone reaches all that its free vectors add, or with a NONZERO lead at least half of it.
+        widest, before = max(cases, key=lambda case: len(case.vectors)), span.size
+        for vector in widest.vectors[widest.lead is Lead.FIXED :]:
+            span.add(vector)
+        reached = span.size // before
+        outcomes *= max(cosets, (reached + 1) // 2 if widest.lead is Lead.NONZERO else reached)
+        if outcomes > OUTCOMES:
+            raise TooMany
+        for vector in (vector for case in cases for vector in case.vectors):
+            span.add(vector)

@@ -1,13 +1,18 @@
 """A span mod d as a box: a product of cyclic groups, in which adding a vector turns each axis on its own."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from wigsim.core import limits
 from wigsim.core.arrays import Array
+from wigsim.core.program import digit_type
 from wigsim.core.sparse import Span, Vectors
 
 Point = tuple[int, ...]
+
+_COPIES = 8  # of an array, at the peak
 
 
 class TooMany(Exception):
@@ -15,12 +20,17 @@ class TooMany(Exception):
 
 
 class Box:
-    """A point stands for its combination of the rows of `basis`. Its key is its place in the flat box."""
+    """A point stands for its combination of the rows of `basis`. Its key is its place in the flat box.
 
-    MOST = 2**62 - 1  # points, so that a key fits an int64, and so does a combination
+    A box of more than `MOST` points `is_wide`. A key is then the bytes of the point's coordinates.
+    """
+
+    MOST = 2**62 - 1  # so that a key fits an int64, and so does a combination
 
     def __init__(self, span: Span, width: int) -> None:
         self.d = d = span.d
+        self.is_wide, self._digit = span.size > self.MOST, digit_type(d).newbyteorder(">")
+        _require(8 * len(span.rows) * width)
         rows = span.reduced()
         # A vector of the span is known by its values in the rows' first columns.
         self.firsts = np.array([min(row) for row in rows], np.intp)
@@ -55,19 +65,65 @@ class Box:
         """How many distinct multiples it has."""
         return math.lcm(*(size // math.gcd(a, size) for a, size in zip(point, self.shape, strict=True)))
 
+    def origin(self) -> Array:
+        """An array that holds the key of the point 0."""
+        return self.packed(np.zeros((1, len(self.shape)), int)) if self.is_wide else np.zeros(1, np.int64)
+
+    def packed(self, digits: Array) -> Array:
+        """A string of bytes for each row. They sort as the rows do."""
+        rows = np.ascontiguousarray(digits, self._digit)
+        return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+
+    def _unpacked(self, keys: Array) -> Array:
+        return keys.view(self._digit).reshape(len(keys), len(self.shape))
+
+    def moved(self, keys: Array, point: Point) -> Array:
+        """The keys of these points plus that one."""
+        if not self.is_wide:
+            return moved_places(keys, self.shape, point)
+        _require(keys.nbytes)
+        digits = self._unpacked(keys).copy()
+        for axis in np.flatnonzero(point).tolist():
+            digits[:, axis] = (digits[:, axis].astype(np.int64) + point[axis]) % self.shape[axis]
+        return self.packed(digits)
+
     def vectors(self, keys: Array, columns: Array | slice) -> Array:
         """Not yet reduced mod d."""
+        if self.is_wide:
+            basis = self.basis[:, columns]
+            sums = np.zeros((len(keys), basis.shape[1]), np.int64)
+            for multiples, row in zip(self._unpacked(keys).T, basis, strict=True):
+                used = np.flatnonzero(row)
+                sums[:, used] += np.outer(multiples, row[used]) % self.d
+            return sums
         digits = np.zeros((len(keys), len(self.shape)), np.int64)
         for axis in reversed(range(len(self.shape))):
             keys, digits[:, axis] = np.divmod(keys, self.shape[axis])
         return digits @ self.basis[:, columns]
 
 
+def moved_places(places: Array, shape: Sequence[int], point: Point) -> Array:
+    """Places in a flat array of this shape, after a cyclic shift of each axis."""
+    stride = 1
+    for size, k in zip(reversed(shape), reversed(point), strict=True):
+        if k:
+            digits = places // stride % size
+            places = places + ((digits + k) % size - digits) * stride
+        stride *= size
+    return places
+
+
+def _require(size: int) -> None:
+    advice = "choose fewer --columns (in Python, pass columns=[...])"
+    limits.require_memory(_COPIES * size, "listing the possible outcomes", advice)
+
+
 def _diagonalised(square: Array, rows: Array, d: int) -> tuple[Array, Array, Array]:
     """The diagonal of U square V, then U rows, and V: Euclid's algorithm, on the rows and on the columns."""
     count = len(square)
     table, mixing = np.hstack([square, rows]), np.eye(count, dtype=np.int64)
-    for at in range(count):
+    is_diagonal = np.count_nonzero(square) == count and (square.diagonal() == 1).all()  # as at prime d
+    for at in range(0 if is_diagonal else count):
         while (rest := table[at:, at:count]).any():
             row, column = at + np.array(np.unravel_index(np.where(rest, rest, d).argmin(), rest.shape))
             table[[at, row]] = table[[row, at]]

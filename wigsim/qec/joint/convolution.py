@@ -19,7 +19,7 @@ from wigsim.core.model import ROUNDING, Lead, Model
 from wigsim.core.sparse import Span, Vectors, distinct_lists
 from wigsim.core.watch import Watch
 from wigsim.qec.channels import Traced
-from wigsim.qec.joint.box import Box, Point, TooMany
+from wigsim.qec.joint.box import Box, Point, TooMany, moved_places
 
 OUTCOMES = 2**21
 
@@ -137,7 +137,7 @@ class _Mixer:
 
     def start(self) -> _Spread:
         if self.size > OUTCOMES:
-            return _Spread(np.zeros(1, np.int64), np.ones(1))
+            return _Spread(self.box.origin(), np.ones(1))
         origin = np.eye(1, self.size).ravel()
         return _Spread(None, np.where(origin, 0, -np.inf) if self.in_logs else origin)
 
@@ -188,20 +188,10 @@ class _Mixer:
         self.watch()
         shape, cut = self.box.shape, self.cut
         if spread.keys is not None:
-            return _Spread(_moved(spread.keys, shape, point), weight * spread.chances)
+            return _Spread(self.box.moved(spread.keys, point), weight * spread.chances)
         matrix = spread.chances.reshape(math.prod(shape[:cut]), -1)
         for axis, part in enumerate([slice(cut), slice(cut, None)]):
             if any(point[part]):
                 back = tuple(-k for k in point[part])
-                matrix = matrix.take(_moved(np.arange(matrix.shape[axis]), shape[part], back), axis)
+                matrix = matrix.take(moved_places(np.arange(matrix.shape[axis]), shape[part], back), axis)
         return _Spread(None, math.log(weight) + matrix.ravel() if self.in_logs else weight * matrix.ravel())
-
-
-def _moved(keys: Array, shape: Sequence[int], point: Point) -> Array:
-    stride = 1
-    for size, k in zip(reversed(shape), reversed(point), strict=True):
-        if k:
-            digits = keys // stride % size
-            keys = keys + ((digits + k) % size - digits) * stride
-        stride *= size
-    return keys

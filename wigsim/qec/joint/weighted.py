@@ -65,6 +65,8 @@ class Boxed(Weighted):
 
     def _rank(self, firsts: Array) -> Array:
         """Two outcomes first differ in a row's first column, and there by a multiple of that row's value."""
+        if self._box.is_wide:
+            return self._box.packed(firsts)
         ranks = np.zeros(len(firsts), np.int64)
         for values, step in zip(firsts.T, self._box.steps.tolist(), strict=True):
             ranks = ranks * (self._box.d // step) + values // step
