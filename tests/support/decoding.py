@@ -58,6 +58,18 @@ def cosets(model):
     return dict(found)
 
 
+def failure(model, name):
+    """The exact logical error rate of a decoder."""
+    truth = cosets(model)
+    predictions, impossible = guesses(model, name, list(truth))
+    rows = zip(truth.values(), predictions.tolist(), impossible, strict=True)
+    return 1 - sum(ps.get(tuple(k), 0) for ps, k, is_flagged in rows if not is_flagged)
+
+
+def dem_of(lines):
+    return ErrorModel(models.read(text.clean(lines, "m.dem"), "dem"))
+
+
 def syndromes(model):
     return list(itertools.product(range(model.d), repeat=model.detectors))
 

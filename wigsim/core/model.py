@@ -58,6 +58,11 @@ class Draft(NamedTuple):
     marks: Array
     vectors: Vectors
 
+    @classmethod
+    def joined(cls, parts: Sequence["Draft"]) -> "Draft":
+        owners, chances, leads, sizes, marks = map(np.concatenate, zip(*(p[:-1] for p in parts), strict=True))
+        return cls(owners, chances, leads, sizes, marks, Vectors.joined([part.vectors for part in parts]))
+
 
 class Case(NamedTuple):
     number: int

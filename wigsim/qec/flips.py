@@ -7,7 +7,7 @@ import numpy as np
 from wigsim.core.arrays import Array, bounds_of, sizes_of
 from wigsim.core.model import ROUNDING, Model
 from wigsim.core.sparse import Vectors
-from wigsim.qec.lines import Shares, shares
+from wigsim.qec.lines import Shares, first_order_shares, with_offsets
 
 
 class Flips(NamedTuple):
@@ -17,7 +17,7 @@ class Flips(NamedTuple):
 
 
 def flips(model: Model, approximate: bool) -> Flips:
-    found = shares(model)
+    found = first_order_shares(model)
     bounds = bounds_of(np.bincount(found.mechanisms, minlength=model.mechanisms))
     first, last = model.case_bounds[:-1], model.case_bounds[1:] - 1
     is_disjoint = (sizes_of(bounds) > 1) & ~model.uniform[first]
@@ -39,7 +39,9 @@ def flips(model: Model, approximate: bool) -> Flips:
             "this channel has disjoint cases, and the format dem has only independent ones",
             "--format qdem holds it exactly, and --approximate makes the cases independent",
         )
-    return Flips(found, found.merged(2), np.flatnonzero(is_disjoint))
+    approximated = np.flatnonzero(is_disjoint)
+    found = with_offsets(model, found, approximated)
+    return Flips(found, found.merged(2), approximated)
 
 
 def _independent(disjoint: Array) -> Array:

@@ -3,9 +3,11 @@
 "With probability π, any combination of k vectors" is exactly one line for each direction among the
 combinations, which adds any of its multiples with probability 1 - (1 - π)^(d^(1-k)). That holds even if the
 vectors are dependent, since it holds for their multiples. Disjoint cases are lines only to first order.
+At d=2 a sure offset is a line too, so a likely mechanism is first written as its offset and what is left.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
 from wigsim.core.model import Lead, Model
 from wigsim.core.primes import powers_mod
 from wigsim.core.sparse import Vectors
+from wigsim.qec.offsets import shifted
 
 _TERM_BYTES = 100  # at the peak
 _PART = 2**21  # terms that are worked on at a time
@@ -41,6 +44,38 @@ class Shares(NamedTuple):
 
 
 def shares(model: Model) -> Shares:
+    found = first_order_shares(model)
+    if model.d > 2:
+        return found
+    vectors, lines, mechanisms, chances = whole = with_offsets(model, found, np.arange(model.mechanisms))
+    if whole is found:
+        return found
+    kept, lines = np.unique(lines[chances > 0], return_inverse=True)
+    return Shares(vectors.take(kept), lines, mechanisms[chances > 0], chances[chances > 0])
+
+
+def with_offsets(model: Model, found: Shares, chosen: Array) -> Shares:
+    """At d=2: gives each of these mechanisms that has several lines and an offset the lines of its new cases.
+
+    Its offset is a line of probability 1. Its old shares stay with probability 0, as parts for the new ones.
+    """
+    is_chosen = np.zeros(model.mechanisms, bool)
+    is_chosen[chosen] = np.bincount(found.mechanisms, minlength=model.mechanisms)[chosen] > 1
+    mechanisms, offsets, cases = shifted(replace(model, chances=model.chances * is_chosen[model.owners]))
+    if not len(mechanisms):
+        return found
+    rest = first_order_shares(Model.of(2, model.detectors, model.observables, model.origins, cases))
+    vectors = Vectors.joined([found.vectors, rest.vectors, offsets])
+    firsts, which = vectors.distinct()
+    sure = np.arange(len(vectors) - len(offsets), len(vectors))
+    lines = which[np.concatenate([found.lines, len(found.vectors) + rest.lines, sure])]
+    owners = np.concatenate([found.mechanisms, np.unique(cases.owners)[rest.mechanisms], mechanisms])
+    old = found.chances * ~np.isin(found.mechanisms, mechanisms)
+    chances, order = np.concatenate([old, rest.chances, np.ones(len(sure))]), owners.argsort(kind="stable")
+    return Shares(vectors.take(firsts), lines[order], owners[order], chances[order])
+
+
+def first_order_shares(model: Model) -> Shares:
     d, parts = model.d, list(_directions(model))
     cases, chances = (np.concatenate([np.zeros(0, int), *(part[k] for part in parts)]) for k in (0, 1))
     vectors = Vectors.joined([part[2] for part in parts])

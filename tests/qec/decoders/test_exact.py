@@ -10,6 +10,7 @@ from support.decoding import (
     code,
     cosets,
     errors,
+    failure,
     five_qudits,
     guesses,
     model_of,
@@ -18,13 +19,6 @@ from support.decoding import (
     syndromes,
 )
 from support.models import with_detectors
-
-
-def failure(model, name):
-    """The exact logical error rate of a decoder."""
-    truth = cosets(model)
-    predictions = wigsim.decoder(model, name).decode(list(truth)).tolist()
-    return 1 - sum(ps.get(tuple(k), 0) for ps, k in zip(truth.values(), predictions, strict=True))
 
 
 @pytest.mark.parametrize("d", [2, 3, 4, 6])

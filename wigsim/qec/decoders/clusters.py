@@ -47,7 +47,7 @@ def graph_of(prior: Prior) -> Graph:
     edges, is_seen = _ends(vectors, detectors), vectors.columns < detectors
     flips = vectors.where(~is_seen)
     orders = d // np.gcd(np.gcd(edges["a"], edges["b"]).astype(np.int64), d)
-    chances = np.bincount(found.edges, prior.chances[found.cases] * found.shares, count)
+    chances = _chances(prior, found, orders)
     weights = _weights(chances, orders)
 
     numbers, inner = np.arange(count), np.flatnonzero(edges["b"])
@@ -99,6 +99,23 @@ def _ends(vectors: Vectors, detectors: int) -> Array:
         vectors.values[starts[inner] + 1],
     )
     return edges
+
+
+def _chances(prior: Prior, found: Edges, orders: Array) -> Array:
+    """Of each edge: the sum over its uses, which is right to first order.
+
+    A sum that reaches full mixing would say nothing of the edge. There the mechanisms are combined exactly,
+    as independent ones, which may cancel.
+    """
+    each, full = prior.chances[found.cases] * found.shares, 1 - 1 / orders
+    chances = np.bincount(found.edges, each, len(orders))
+    uses = np.flatnonzero((_weights(chances, orders) == 0)[found.edges])
+    keys = found.edges[uses] << 32 | prior.model.owners[found.cases[uses]]
+    keys, which = np.unique(keys, return_inverse=True)
+    edges, unmixed = keys >> 32, np.ones(len(orders))
+    np.multiply.at(unmixed, edges, np.maximum(1 - np.bincount(which, each[uses]) / full[edges], 0))
+    chances[edges] = (1 - unmixed[edges]) * full[edges]
+    return chances
 
 
 def _weights(chances: Array, orders: Array) -> Array:

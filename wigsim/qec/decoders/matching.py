@@ -17,11 +17,9 @@ from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import NEVER, Guesses
 from wigsim.qec.decoders import clusters
 from wigsim.qec.decoders.parts.method import Method, Unfit
-from wigsim.qec.decoders.parts.priors import Prior, prior_of
+from wigsim.qec.decoders.parts.priors import RAREST, Prior, prior_of
 from wigsim.qec.flips import flips
 from wigsim.qec.splitting import split
-
-_RAREST = 1e-300  # PyMatching needs the odds against a fault to fit a float
 
 
 def check(model: Model) -> None:
@@ -79,7 +77,7 @@ def _lines(model: Model) -> list[str] | None:
         if len(parts[0]) > 2 and parts[0][2] < detectors:
             return None
         targets = " ^ ".join(" ".join(column_name(column, detectors) for column in part) for part in parts)
-        lines.append(f"error({min(max(chance, _RAREST), 0.5)!r}) {targets}\n")
+        lines.append(f"error({min(max(chance, RAREST), 0.5)!r}) {targets}\n")
     lines += [f"detector D{detectors - 1}\n"] * bool(detectors)
     return lines + [f"logical_observable L{model.observables - 1}\n"] * bool(model.observables)
 
