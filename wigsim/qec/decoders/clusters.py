@@ -30,19 +30,23 @@ def check(model: Model) -> None:
 
 def build(model: Model) -> Method:
     prior = prior_of(model)
-    return Method(prior.around(Clusters(prior).guess), model.detectors + 1000 * model.activity[0])
+    return Method(prior.around(Clusters(graph_of(prior)).guess), model.detectors + 1000 * model.activity[0])
 
 
 class Clusters:
-    def __init__(self, prior: Prior) -> None:
-        self.graph = graph_of(prior)
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
 
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
         return kernels.backend().decode(self.graph, detectors, watch)
 
 
 def graph_of(prior: Prior) -> Graph:
-    d, detectors, found = prior.model.d, prior.model.detectors, edges_in(prior)
+    return graph_from(prior, edges_in(prior))
+
+
+def graph_from(prior: Prior, found: Edges) -> Graph:
+    d, detectors = prior.model.d, prior.model.detectors
     vectors, count = found.vectors, len(found.vectors)
     edges, is_seen = _ends(vectors, detectors), vectors.columns < detectors
     flips = vectors.where(~is_seen)

@@ -1,8 +1,9 @@
-"""PyMatching, for qubits. `clusters` finds the shots that cannot happen, which PyMatching would refuse."""
+"""PyMatching, for qubits. It would refuse some shots that cannot happen, so those go to `clusters`."""
 
 import tempfile
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from wigsim.core.watch import Watch
 from wigsim.kernels.graphs import NEVER, Guesses
 from wigsim.qec.decoders import clusters
 from wigsim.qec.decoders.parts.method import Method, Unfit
+from wigsim.qec.decoders.parts.parities import Parities
 from wigsim.qec.decoders.parts.priors import RAREST, Prior, prior_of
+from wigsim.qec.edges import Edges
 from wigsim.qec.flips import flips
 from wigsim.qec.splitting import split
 
@@ -27,29 +30,31 @@ def check(model: Model) -> None:
 
 
 def build(model: Model) -> Method:
-    prior, parted = _priors(model)
+    prior, parted, edges = _priors(model)
     try:
         from pymatching import Matching
     except ImportError as error:
         raise CircuitError(missing("the decoder `matching`", "matching", error)) from None
-    fallback = clusters.Clusters(parted)
+    fallback = cache(lambda: clusters.Clusters(clusters.graph_from(parted, edges)))
     lines = None if len(prior.flags) else _lines(replace(prior.model, chances=prior.chances))
     if lines is None:
-        return Method(prior.around(_ShotByShot(Matching, fallback).guess), 5000 * model.detectors, False)
+        parities = None if parted is prior else Parities(prior.model)
+        guess = _ShotByShot(Matching, fallback(), parities).guess
+        return Method(prior.around(guess), 5000 * model.detectors, False)
     with tempfile.TemporaryDirectory() as folder:  # its other way to take correlations needs Stim
         (path := Path(folder, "model.dem")).write_text("".join(lines))
         matcher = Matching.from_detector_error_model_file(str(path), enable_correlations=True)
-    return Method(prior.around(_Correlated(matcher, fallback).guess), 100 * model.detectors, False)
+    guess = _Correlated(matcher, fallback, Parities(prior.model)).guess
+    return Method(prior.around(guess), 100 * model.detectors, False)
 
 
-def _priors(model: Model) -> tuple[Prior, Prior]:
-    """The model's own, and one that splits into graphs. If need be, each hinted part is a vector there."""
+def _priors(model: Model) -> tuple[Prior, Prior, Edges]:
+    """The model's own, a graphlike one, and its edges. If need be, each hinted part is a vector there."""
     if model.d != 2:
         raise Unfit(f"it is for qubits, and d is {model.d}")
     prior = prior_of(model)
     try:
-        clusters.edges_in(prior)
-        return prior, prior
+        return prior, prior, clusters.edges_in(prior)
     except Unfit:
         if not (hints := model.origins.hints()):
             raise
@@ -63,8 +68,8 @@ def _priors(model: Model) -> tuple[Prior, Prior]:
         marks=whole.marks.repeat(counts),
         vectors=Vectors.of([part for parts in lists for part in parts]),
     )
-    clusters.edges_in(parted := replace(prior, model=loose))
-    return prior, parted
+    parted = replace(prior, model=loose)
+    return prior, parted, clusters.edges_in(parted)
 
 
 def _lines(model: Model) -> list[str] | None:
@@ -72,26 +77,28 @@ def _lines(model: Model) -> list[str] | None:
 
     Of edges with the same ends PyMatching keeps the first, so the likeliest come first.
     """
-    detectors, lines = model.detectors, []
-    for chance, parts in sorted(split(model, flips(model, approximate=True)), reverse=True):
+    detectors, lines, found = model.detectors, [], flips(model, approximate=True)
+    found = found._replace(chances=np.maximum(found.chances, RAREST))  # none may be lost in rounding
+    for chance, parts in sorted(split(model, found), reverse=True):
         if len(parts[0]) > 2 and parts[0][2] < detectors:
             return None
         targets = " ^ ".join(" ".join(column_name(column, detectors) for column in part) for part in parts)
-        lines.append(f"error({min(max(chance, RAREST), 0.5)!r}) {targets}\n")
+        lines.append(f"error({min(chance, 0.5)!r}) {targets}\n")
     lines += [f"detector D{detectors - 1}\n"] * bool(detectors)
     return lines + [f"logical_observable L{model.observables - 1}\n"] * bool(model.observables)
 
 
 class _Correlated:
-    def __init__(self, matcher: Any, fallback: clusters.Clusters) -> None:
-        self.matcher, self.fallback = matcher, fallback
+    def __init__(self, matcher: Any, fallback: Callable[[], clusters.Clusters], parities: Parities) -> None:
+        self.matcher, self.fallback, self.parities = matcher, fallback, parities
 
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
-        with suppress(ValueError):
-            return Guesses(self._matched(detectors), np.zeros(len(detectors), bool))
-        found = self.fallback.guess(detectors, watch)
-        found.predictions[~found.impossible] = self._matched(detectors[~found.impossible])
-        return found
+        impossible = self.parities.impossible(detectors, watch)
+        if not impossible.any():
+            return Guesses(self._matched(detectors), impossible)
+        predictions = self.fallback().guess(detectors, watch).predictions
+        predictions[~impossible] = self._matched(detectors[~impossible])
+        return Guesses(predictions, impossible)
 
     def _matched(self, detectors: Array) -> Array:
         predictions: Array = self.matcher.decode_batch(detectors, enable_correlations=True)
@@ -101,10 +108,11 @@ class _Correlated:
 class _ShotByShot:
     """PyMatching cannot change a weight, so each shot gets a graph of its own, without correlations."""
 
-    def __init__(self, kind: Any, fallback: clusters.Clusters) -> None:
+    def __init__(self, kind: Any, fallback: clusters.Clusters, parities: Parities | None) -> None:
+        """`parities` are needed if the graph has hinted parts, since those span more than the faults."""
         from scipy.sparse import csc_matrix  # which PyMatching needs too
 
-        self.kind, self.fallback, graph = kind, fallback, fallback.graph
+        self.kind, self.fallback, self.parities, graph = kind, fallback, parities, fallback.graph
         count, nodes = len(graph.edges), np.arange(graph.detectors).repeat(sizes_of(graph.around.bounds))
         ones = np.ones(len(nodes), np.uint8)
         self.checks = csc_matrix((ones, (nodes, graph.around.pairs[:, 0])), (graph.detectors, count))
@@ -113,6 +121,8 @@ class _ShotByShot:
 
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
         graph, found = self.fallback.graph, self.fallback.guess(detectors, watch)
+        if self.parities:
+            found.impossible[self.parities.impossible(detectors, watch)] = True
         defects = detectors * graph.grows
         for shot in np.flatnonzero(~found.impossible & defects.any(axis=1)).tolist():
             watch()
