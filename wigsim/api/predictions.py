@@ -13,33 +13,45 @@ import numpy as np
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import what_it_is
 from wigsim.core.arrays import Array
+from wigsim.core.compaction import Columns, compacted, widened
 from wigsim.core.errors import CircuitError, shorten
 from wigsim.core.model import Model
 from wigsim.core.program import digit_type
 from wigsim.core.watch import Watch
-from wigsim.engine.batches import checked_threads
+from wigsim.engine.batches import Batches, checked_threads
+from wigsim.engine.mechanisms import CompactSampler
+from wigsim.engine.sampler import Block, Sampler
 from wigsim.engine.workers import in_order
 from wigsim.kernels.graphs import Guesses
 from wigsim.language.heads import did_you_mean
 from wigsim.qec import decoders
 from wigsim.qec.decoders.parts.method import Method
+from wigsim.qec.tally import SparseGuesses, Trial
 
 _OWN = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")
 _BATCH_NANOSECONDS = 1e8  # so that progress is seen, and threads share the work
 _BATCH_BYTES = 2**22
+_WIDE_BYTES = 2**26  # the most that a batch takes to have a few shots, however wide those are
 
 
 class Batched:
-    """A method, on as many threads as it allows."""
+    """A method, on as many threads as it allows.
 
-    def __init__(self, name: str, method: Method, d: int, detectors: int, observables: int) -> None:
-        self.name, self.method = name, method
+    If there are `used` columns, the method takes only those detectors and predicts only those observables.
+    """
+
+    def __init__(
+        self, name: str, method: Method, d: int, detectors: int, observables: int, used: Columns | None
+    ) -> None:
+        self.name, self.method, self.used = name, method, used
         self.d, self.detectors, self.observables = d, detectors, observables
-        most = min(
-            _BATCH_NANOSECONDS / (method.nanoseconds + 1), _BATCH_BYTES / (detectors + observables + 1)
-        )
-        self.size = max(16, int(most))
+        self.size = self._size(detectors + observables)
         self._turn = nullcontext() if method.is_thread_safe else threading.Lock()
+
+    def _size(self, width: int) -> int:
+        """The shots in a batch, if each has so many columns."""
+        most = min(_BATCH_NANOSECONDS / (self.method.nanoseconds + 1), _BATCH_BYTES / (width + 1))
+        return max(1, min(16, _WIDE_BYTES // (width + 1)), int(most))
 
     def threads(self, wanted: int | None) -> int:
         threads = checked_threads(wanted)
@@ -48,14 +60,70 @@ class Batched:
     def guess(self, detectors: Array, watch: Watch) -> Guesses:
         if not len(detectors):  # all were discarded
             return Guesses.zeros(0, self.observables, self.d)
+        if self.used is None:
+            with self._turn:
+                return self.method.guess(detectors, watch)
+        predictions, impossible = self._narrow_guess(detectors, detectors[:, self.used.detectors], watch)
+        return Guesses(widened(predictions, self.used.observables, self.observables), impossible)
+
+    def _narrow_guess(self, detectors: Array, used: Array, watch: Watch) -> Guesses:
+        """From the `used` ones among these detectors. A shot that fires any other is impossible."""
         with self._turn:
-            return self.method.guess(detectors, watch)
+            found = self.method.guess(used, watch)
+        if self.name != "none" and np.count_nonzero(detectors) > np.count_nonzero(used):
+            found.impossible[np.count_nonzero(detectors, axis=1) > np.count_nonzero(used, axis=1)] = True
+        return found
 
     def guesses(self, detectors: Array, threads: int | None) -> Generator[Guesses, None, None]:
         """For one part of the shots after another."""
         threads = min(self.threads(threads), len(detectors) // self.size + 1)
         parts = (detectors[at : at + self.size] for at in range(0, len(detectors), self.size))
         return in_order((partial(self.guess, part) for part in parts), threads)
+
+    def trials(
+        self,
+        sampler: Sampler,
+        first: int,
+        shots: int,
+        threads: int | None,
+        watch: Watch | None = None,
+        totals_only: bool = False,
+    ) -> Generator[Trial, None, None]:
+        """Samples and decodes, a batch at a time. A `watch` takes the place of the threads' own.
+
+        With `totals_only`, sparse predictions will not be widened, so a batch can have more of them.
+        """
+        trial, size = self._trial, self.size
+        if self.used is not None and isinstance(sampler, CompactSampler):
+            trial, sampler = partial(self._narrow_trial, self.used, sampler.compact.columns), sampler.narrow
+            size = self._size(sampler.columns + sum(map(len, self.used)))
+            if not totals_only:
+                size = min(size, max(1, _WIDE_BYTES // (self.observables + 1)))
+
+        def watched(block: Block, own: Watch) -> Trial:
+            (watch or own)()
+            return trial(block, watch or own)
+
+        return Batches(sampler, first, shots, self.threads(threads), size).watched(watched)
+
+    def _trial(self, block: Block, watch: Watch) -> Trial:
+        rows, kept = block
+        return self.guess(rows[:, : self.detectors], watch), rows[:, self.detectors :], kept
+
+    def _narrow_trial(self, used: Columns, sampled: Columns, block: Block, watch: Watch) -> Trial:
+        """The block has the `sampled` columns. For another model's decoder, the `used` ones differ."""
+        detectors, truth = np.split(block.rows, [len(sampled.detectors)], axis=1)
+        seen = _moved(detectors, sampled.detectors, used.detectors)
+        predictions, impossible = self._narrow_guess(detectors, seen, watch)
+        both = np.union1d(used.observables, sampled.observables)
+        narrow = Guesses(_moved(predictions, used.observables, both), impossible)
+        return SparseGuesses(narrow, both, self.observables), _moved(truth, sampled.observables, both), None
+
+
+def _moved(digits: Array, columns: Array, wanted: Array) -> Array:
+    """From rows that have these columns, rows that have the wanted ones. Any that is new holds 0."""
+    _, sources, targets = np.intersect1d(columns, wanted, assume_unique=True, return_indices=True)
+    return widened(digits[:, sources], targets, len(wanted))
 
 
 class Decoder:
@@ -105,13 +173,16 @@ def checked_name(name: str) -> str:
 
 def batched(name: str, model: Callable[[], Model], d: int, detectors: int, observables: int) -> Batched:
     """`model` is called only if the decoder needs one."""
+    used = None
     if name == "none":
-        method = decoders.none(d, observables)
+        method, used = decoders.none(d), Columns(np.zeros(0, int), np.zeros(0, int))
     elif name in decoders.NAMES:
-        name, method = decoders.built(name, model())
+        compact = compacted(whole := model())
+        name, method = decoders.built(name, compact.model if compact else whole)
+        used = compact.columns if compact else None
     else:
         method = Method(_Own(name, ErrorModel(model())).guess, 30 * detectors, is_thread_safe=False)
-    return Batched(name, method, d, detectors, observables)
+    return Batched(name, method, d, detectors, observables, used)
 
 
 class _Own:

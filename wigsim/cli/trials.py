@@ -1,11 +1,11 @@
 """The shots that `decode` takes: detectors, each with its true observables if those are known."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, overload
 
 import click
 
@@ -13,23 +13,22 @@ from wigsim.api.preparing import detector_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli.sources import recorded, table
 from wigsim.cli.streams import name_of, warnings_as_notices
-from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model, column_name
 from wigsim.core.names import extension
-from wigsim.core.watch import Watch
-from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import Block
 from wigsim.kernels.graphs import Guesses
 from wigsim.language.tables.in_memory import side_by_side
 from wigsim.output import words
+from wigsim.qec import tally
 
 if TYPE_CHECKING:
     from wigsim.api.predictions import Batched
 
 PLACES = ("appended", "none")  # of the observables, other than a file
+_MOST_NAMES = 10**7  # each takes some hundred bytes while a header is matched
 
-Trial = tuple[Guesses, Array | None, Array | None]  # with any true observables, and `Block.kept`
+Trial = tally.Trial
 
 
 class Trials(Protocol):
@@ -53,11 +52,7 @@ class Drawn:
         self.shots, self.seed = shots, self.sampler.seed
 
     def decoded(self, decoder: "Batched", threads: int | None) -> Generator[Trial, None, None]:
-        def trial(block: Block, watch: Watch) -> Trial:
-            rows, kept = block
-            return decoder.guess(rows[:, : decoder.detectors], watch), rows[:, decoder.detectors :], kept
-
-        return Batches(self.sampler, 0, self.shots, decoder.threads(threads), decoder.size).watched(trial)
+        return decoder.trials(self.sampler, 0, self.shots, threads)
 
     def describe(self, shots: str) -> str:
         return f"{shots} · seed {self.seed}{words.peak(self.sampler.peak)}"
@@ -88,6 +83,34 @@ def from_records(source: Circuit | Model, path: str, sweep: str | None) -> Trial
         return _Read(recorded(source, path, sweep, for_rate=True).blocks, True, "records")
 
 
+@dataclass(frozen=True)
+class _Names(Sequence[str]):
+    """The names of these columns. A format without a header needs only a few, so they are made on demand."""
+
+    columns: range
+    detectors: int
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    @overload
+    def __getitem__(self, place: int) -> str: ...
+    @overload
+    def __getitem__(self, place: slice) -> "_Names": ...
+    def __getitem__(self, place: int | slice) -> "str | _Names":
+        if isinstance(place, slice):
+            return _Names(self.columns[place], self.detectors)
+        return column_name(self.columns[place], self.detectors)
+
+    def __iter__(self) -> Iterator[str]:
+        if len(self) > _MOST_NAMES:
+            raise CircuitError(
+                f"events are read by name for up to {_MOST_NAMES:,} columns, and there are {len(self):,}",
+                "use npy, 01, b8 or dets, or number the detectors without gaps",
+            )
+        return (column_name(column, self.detectors) for column in self.columns)
+
+
 def from_events(source: Circuit | Model, path: str, observables: str | None) -> Trials:
     count = source.detectors
     if not count:
@@ -96,7 +119,7 @@ def from_events(source: Circuit | Model, path: str, observables: str | None) -> 
         raise click.UsageError(
             "b8 cannot show whether it holds the observables: pass --observables appended, none or PATH"
         )
-    names = [column_name(column, count) for column in range(count + source.observables)]
+    names = _Names(range(count + source.observables), count)
     events = partial(table, d=source.d, are_events=True)
     if observables is None:
         blocks = events(path, names, optional=source.observables)

@@ -1,17 +1,51 @@
 """Lays out an error model for the kernel that visits only the mechanisms that fire."""
 
+from dataclasses import KW_ONLY, dataclass
+
 import numpy as np
 
 from wigsim import kernels
 from wigsim.core import limits
 from wigsim.core.arrays import Array, bounds_of, sizes_of, spans
+from wigsim.core.compaction import Compact, compacted
 from wigsim.core.model import ROUNDING, Model
 from wigsim.core.sparse import Vectors
+from wigsim.core.watch import Watch
 from wigsim.engine.sampler import Sampler, key
 from wigsim.kernels.interface import BAND, CASE, ENDS_VECTOR, LANES, PIECE, RANK, Faults
 
 
+@dataclass(frozen=True)
+class CompactSampler(Sampler):
+    """For a model with few used columns. Its job has only those, so `narrow` gives the same shots cheaply."""
+
+    _: KW_ONLY
+    compact: Compact
+    width: int
+
+    @property
+    def columns(self) -> int:
+        return self.width
+
+    @property
+    def narrow(self) -> Sampler:
+        return Sampler(self.engine, self.seed, self.backend, self.jobs)
+
+    def fill(self, first_shot: int, out: Array, watch: Watch, packed: bool = False) -> None:
+        used, digits = self.compact.used, self.narrow.empty(len(out))
+        self.narrow.fill(first_shot, digits, watch)
+        out[:] = 0
+        if not packed:
+            out[:, used] = digits
+            return
+        for bit in range(8):
+            out[:, used[used % 8 == bit] // 8] |= digits[:, used % 8 == bit] << bit
+
+
 def for_model(model: Model, seed: int) -> Sampler:
+    if compact := compacted(model):
+        jobs, width = (faults_of(compact.model, seed),), model.detectors + model.observables
+        return CompactSampler("points", seed, kernels.backend(), jobs, compact=compact, width=width)
     return Sampler("points", seed, kernels.backend(), (faults_of(model, seed),))
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.core.arrays import spans
+from wigsim.core.compaction import compacted
 from wigsim.core.model import Model
 from wigsim.core.sparse import Span, Vectors, combination
 from wigsim.qec.flips import Flips
@@ -38,7 +39,9 @@ def split(model: Model, flips: Flips) -> Iterator[tuple[float, list[Columns]]]:
     shares = _with_bases(model, flips)
     vectors, lines = shares.vectors, [tuple(vector) for vector in shares.vectors]
     chances = flips.chances.tolist() + [0.0] * (len(lines) - len(flips.chances))
-    halves = Halves(model, vectors, np.array(chances), shares.lines, shares.mechanisms)
+    compact = compacted(model)
+    narrow = (compact.model, compact.renumbered(vectors)) if compact else (model, vectors)
+    halves = Halves(*narrow, np.array(chances), shares.lines, shares.mechanisms)
     halves.part_graphs()
     sizes, hinted = halves.sizes, cache(partial(_hinted, model))
     is_edge = (sizes > 0) & (sizes <= 2) & ~halves.found

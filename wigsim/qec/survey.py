@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from wigsim.core.compaction import compacted
 from wigsim.core.model import Model
 from wigsim.core.sparse import Sum
 from wigsim.qec.decoders import clusters
@@ -35,7 +36,7 @@ def survey(model: Model) -> Survey:
 
 def _obstacle(model: Model) -> int | None:
     try:
-        clusters.check(model)
+        clusters.check(compact.model if (compact := compacted(model)) else model)
     except Unfit as refusal:
         return refusal.line
     return None

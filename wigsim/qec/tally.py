@@ -1,12 +1,30 @@
 """Counts of decoded shots and of their errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wigsim.core.arrays import Array
+from wigsim.core.compaction import widened
 from wigsim.kernels.graphs import Guesses
 from wigsim.qec.statistics import Counted
+
+
+@dataclass(frozen=True, eq=False)
+class SparseGuesses:
+    """`narrow` has only these `columns` of all `observables`. The others are predicted as 0, and are 0."""
+
+    narrow: Guesses
+    columns: Array
+    observables: int
+
+    @property
+    def predictions(self) -> Array:
+        return widened(self.narrow.predictions, self.columns, self.observables)
+
+
+# With any true observables, in the columns that the guesses have, and `Block.kept`.
+Trial = tuple[Guesses | SparseGuesses, Array | None, Array | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +43,21 @@ class Tally(Counted):
 
     @classmethod
     def of(
-        cls, guesses: Guesses, truth: Array | None, most_errors: int | None = None, kept: Array | None = None
+        cls,
+        guesses: Guesses | SparseGuesses,
+        truth: Array | None,
+        most_errors: int | None = None,
+        kept: Array | None = None,
     ) -> "Tally":
         """Up to the shot with error number `most_errors`. Without the `truth`, no prediction is wrong.
 
         The guesses are for the attempts that are `kept`, or else for all.
         """
+        if isinstance(guesses, SparseGuesses):
+            narrow = cls.of(guesses.narrow, truth, most_errors, kept)
+            errors = np.full(guesses.observables, narrow.impossible)
+            errors[guesses.columns] = narrow.observables
+            return replace(narrow, observables=errors)
         predictions, impossible = guesses
         wrong = (predictions != (predictions if truth is None else truth)) | impossible[:, None]
         failed = np.flatnonzero(wrong.any(axis=1))[:most_errors]

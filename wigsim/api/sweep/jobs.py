@@ -4,6 +4,7 @@ import threading
 import time
 import traceback
 from contextlib import closing
+from dataclasses import replace
 from typing import NamedTuple
 
 from wigsim.api.predictions import Batched, batched
@@ -11,11 +12,10 @@ from wigsim.api.preparing import decoding_model, detector_sampler
 from wigsim.api.sweep.tasks import Task
 from wigsim.core.errors import CircuitError, explained
 from wigsim.core.watch import Watch
-from wigsim.engine.batches import Batches
-from wigsim.engine.sampler import Block, Sampler
+from wigsim.engine.sampler import Sampler
 from wigsim.qec.sweeps.ledger import Totals
 from wigsim.qec.sweeps.pacing import Batch
-from wigsim.qec.tally import Tally
+from wigsim.qec.tally import SparseGuesses, Tally
 
 
 class Ready(NamedTuple):
@@ -65,15 +65,12 @@ class Runner:
 
 
 def _count(sampler: Sampler, decoder: Batched, batch: Batch, watch: Watch) -> Totals:
-    def tally(block: Block, _: Watch) -> Tally:
-        watch()
-        rows, kept = block
-        guesses = decoder.guess(rows[:, : decoder.detectors], watch)
-        return Tally.of(guesses, rows[:, decoder.detectors :], batch.most_errors - total.errors, kept)
-
-    start, total = time.perf_counter(), Tally.empty(decoder.observables)
-    with closing(Batches(sampler, batch.first, batch.shots, 1, decoder.size).watched(tally)) as parts:
-        for part in parts:
-            if (total := total + part).errors == batch.most_errors:
+    """A sweep counts no observable on its own."""
+    start, total = time.perf_counter(), Tally.empty(0)
+    with closing(decoder.trials(sampler, batch.first, batch.shots, 1, watch, totals_only=True)) as trials:
+        for guesses, truth, kept in trials:
+            narrow = guesses.narrow if isinstance(guesses, SparseGuesses) else guesses
+            part = Tally.of(narrow, truth, batch.most_errors - total.errors, kept)
+            if (total := total + replace(part, observables=total.observables)).errors == batch.most_errors:
                 break
     return Totals(total.shots, total.errors, total.discards, time.perf_counter() - start, total.impossible)

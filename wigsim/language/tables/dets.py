@@ -4,6 +4,7 @@ M stands for a record or a sweep bit, D for a detector, and L for an observable.
 """
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -27,7 +28,7 @@ _ROW_ADVICE = "the format dets has a line such as `shot D1 D4 L0` for each shot"
 def is_dets(start: bytes, wanted: Wanted) -> bool:
     """By its first two lines. One alone could be the header of a CSV, whose rows hold numbers."""
     lines = [line[0] for line in islice(re.finditer(rb"[^\n]*[^\s][^\n]*", start), 2)]
-    if len(lines) == 1 and "shot" in wanted.folded:
+    if len(lines) == 1 and not wanted.are_events and "shot" in wanted.folded:
         return False
     return bool(lines) and all(re.fullmatch(_SHOT, line) for line in lines)
 
@@ -41,7 +42,10 @@ def read_dets(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
             wanted = wanted.fitted(wanted.width - wanted.optional)
             advice = "if they are there and none has flipped, pass --observables appended"
             wanted.remark(0, f"no line names an observable, so they are taken to be unknown; {advice}")
-    counts = Counter(name[0] for name in wanted.names) if wanted.are_events else Counter(M=wanted.width)
+    counts = Counter(M=wanted.width)
+    if wanted.are_events:
+        detectors = bisect_left(wanted.names, "L")  # every D comes before it, and every L after
+        counts = +Counter(D=detectors, L=wanted.width - detectors)  # + leaves out a 0
     # Like a named column of a CSV, detectors may be left aside where observables are wanted, or the reverse.
     reader = _Reader(wanted, counts, "".join({"D", "L"} - counts.keys()) * may_ignore)
     for block in blocks:

@@ -40,9 +40,10 @@ def _can_take(name: str, model: Model) -> bool:
     return False
 
 
-def none(d: int, observables: int) -> Method:
-    return Method(partial(_zeros, d, observables), 1)
+def none(d: int) -> Method:
+    """It uses no detector and no observable, so every prediction is 0."""
+    return Method(partial(_nothing, d), 1)
 
 
-def _zeros(d: int, observables: int, detectors: Array, watch: Watch) -> Guesses:
-    return Guesses.zeros(len(detectors), observables, d)
+def _nothing(d: int, detectors: Array, watch: Watch) -> Guesses:
+    return Guesses.zeros(len(detectors), 0, d)

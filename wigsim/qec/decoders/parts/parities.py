@@ -35,7 +35,7 @@ class Parities:
 
     def impossible(self, detectors: Array, watch: Watch) -> Array:
         parities = np.bitwise_xor.reduceat(detectors.take(self.closed, axis=1), self.starts, axis=1)
-        found: Array = parities.any(axis=1)
+        found = np.asarray(parities.any(axis=1))
         for shot in np.flatnonzero(found).tolist() if self.span.rows else ():
             watch()
             found[shot] = bool(self.span.rest(dict.fromkeys(np.flatnonzero(parities[shot]).tolist(), 1)))
