@@ -22,6 +22,7 @@ _UNIT = 32  # of weight, for a factor e in the odds
 # were sure, and for no more than a constant: where faults are rare, the fewest of them still win.
 _TRUST, _MOST_OFF = 0.6, 3 * _UNIT
 _PARTNERS = 64  # a case of more edges gives no hints, whose number grows as the square
+_MIXED = 0.99  # of full mixing, where an edge would weigh next to nothing
 
 
 def check(model: Model) -> None:
@@ -113,7 +114,7 @@ def _chances(prior: Prior, found: Edges, orders: Array) -> Array:
     """
     each, full = prior.chances[found.cases] * found.shares, 1 - 1 / orders
     chances = np.bincount(found.edges, each, len(orders))
-    uses = np.flatnonzero((_weights(chances, orders) == 0)[found.edges])
+    uses = np.flatnonzero((chances > _MIXED * full)[found.edges])
     keys = found.edges[uses] << 32 | prior.model.owners[found.cases[uses]]
     keys, which = np.unique(keys, return_inverse=True)
     edges, unmixed = keys >> 32, np.ones(len(orders))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from wigsim.core.arrays import Array, sizes_of
+from wigsim.core.arrays import Array, bounds_of, sizes_of
 from wigsim.core.model import Draft, Lead, Model
 from wigsim.core.sparse import Vectors
 from wigsim.core.watch import Watch
@@ -67,7 +67,7 @@ def prior_of(model: Model) -> Prior:
         triggers += [np.full(len(offsets), -1), announcers[quiet.mechanisms[heralded]]]
         cases = _with_new_cases(cases, quiet)
         announced = np.append(announced, np.zeros(len(quiet.cases.owners)))
-    if fired := _shifted(model, cases._replace(chances=announced)):
+    if len(flags) and (fired := _shifted(model, cases._replace(chances=announced))):
         expected.append(fired.offsets)
         triggers.append(announcers[fired.mechanisms])
         chances = np.append(cases.chances, np.zeros(len(fired.cases.owners)))
@@ -83,6 +83,8 @@ def prior_of(model: Model) -> Prior:
 
 def _given_heralds(model: Model, announcers: Array) -> tuple[Array, Array]:
     """The probability of each case if its herald is quiet or it has none, and if its herald fires."""
+    if (announcers < 0).all():
+        return model.chances, np.zeros(len(model.chances))
     heralds, own = announcers[model.owners], np.bincount(model.owners, model.chances)[model.owners]
     # Those that share a herald share the blame for it. Two might also cancel, and leave it quiet.
     totals = np.bincount(heralds + 1, model.chances)[heralds + 1]
@@ -111,7 +113,10 @@ def _given_heralds(model: Model, announcers: Array) -> tuple[Array, Array]:
 
 def _shifted(model: Model, cases: Draft) -> Shifted | None:
     """The offsets of these cases of the model's mechanisms, if there are any."""
-    has_lead = cases.leads != Lead.ANY.value
+    # A lead that was only a herald is empty here. Without any lead, 0 is a mechanism's likeliest effect.
+    has_lead = (cases.leads != Lead.ANY.value) & (cases.vectors.sizes[bounds_of(cases.sizes)[:-1]] > 0)
+    if not has_lead.any():
+        return None
     is_likely = np.bincount(cases.owners, cases.chances, model.mechanisms) > 0.5
     is_likely &= np.bincount(cases.owners, has_lead, model.mechanisms) > 0
     if not is_likely.any():
