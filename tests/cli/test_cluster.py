@@ -7,11 +7,12 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from collections import Counter
 from contextlib import ExitStack
 
 import pytest
-from distributed import Client
+from distributed import Client, Event
 
 import wigsim
 from wigsim.api.sweep import dask_pool
@@ -22,6 +23,7 @@ from support.results import by_sinter
 SWEEP = "collect --code repetition --d 3 --distance 3,5,7 --noise 0.03 --seed 1"
 SLOW = f"{SWEEP} --decoder support.own_decoders:Slow --max-errors 1000 --max-shots 1e5"
 LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+may_lack_workers = pytest.mark.filterwarnings("ignore:the scheduler has no workers")
 
 
 class Cluster(ExitStack):
@@ -40,10 +42,12 @@ class Cluster(ExitStack):
         self.callback(process.kill)
         return process
 
+    def worker(self, *arguments, **env):
+        return self.dask("worker", self.address, "--no-nanny", "--nthreads", "1", *arguments, **env)
+
     def workers(self, count, *arguments, **env):
         before = set(self.client.nthreads())
-        line = "worker", self.address, "--no-nanny", "--nthreads", "1", *arguments
-        started = [self.dask(*line, **env) for _ in range(count)]
+        started = [self.worker(*arguments, **env) for _ in range(count)]
         wait_for(lambda: len(self.client.nthreads().keys() - before) == count)
         return started
 
@@ -51,6 +55,49 @@ class Cluster(ExitStack):
         process = start(*line.split(), "--scheduler", self.address, *more, env=TESTS)
         self.callback(process.kill)
         return process
+
+
+class Restarter:
+    """Starts a worker whenever there are too few, as a nanny does. The cluster stops them in the end."""
+
+    def __init__(self, cluster, count, *arguments):
+        self.cluster, self.arguments, self.stopped = cluster, arguments, threading.Event()
+        self.workers = cluster.workers(count, *arguments)
+        self.thread = threading.Thread(target=self.watch)
+
+    def watch(self):
+        while not self.stopped.wait(0.02):
+            for at, worker in enumerate(self.workers):
+                if worker.poll() is not None:
+                    self.workers[at] = self.cluster.worker(*self.arguments)
+
+    def __enter__(self):
+        self.thread.start()
+
+    def __exit__(self, *_):
+        self.stopped.set()
+        self.thread.join()
+
+
+def task(detectors):
+    """One shot in a hundred is an error. The decoder `Fatal` goes by the number of detectors."""
+    lines = [f"X_ERROR(0.1) {q}\nM {q}\nDETECTOR rec[-1]" for q in range(1, detectors + 1)]
+    text = "\n".join([*lines, "X_ERROR(0.01) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"])
+    return wigsim.parse(text, 3), {"detectors": detectors}
+
+
+def counts(rows):
+    return [(row["detectors"], row["shots"], row["errors"]) for row in rows]
+
+
+def on_threads(*sizes, **limits):
+    return counts(wigsim.collect(map(task, sizes), "clusters", seed=1, **limits))
+
+
+def failure_of(cluster, *sizes):
+    with pytest.raises(wigsim.CircuitError) as caught:
+        wigsim.collect(map(task, sizes), "support.own_decoders:Fatal", seed=1, client=cluster.client)
+    return caught.value
 
 
 @pytest.fixture
@@ -89,6 +136,68 @@ def test_python_takes_a_client_and_leaves_nothing_on_it(cluster, monkeypatch):
     held = cluster.client.run(lambda: len(sys.modules["wigsim.api.sweep.dask_side"]._runners))
     assert list(held.values()) == [0, 0]
     wait_for(lambda: not any(cluster.client.has_what().values()))
+
+
+@may_lack_workers
+def test_a_task_whose_batch_kills_its_worker_fails_and_the_others_finish(cluster, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_INLINE_BYTES", 0)
+    monkeypatch.setattr(dask_pool, "_RECOUNT", 0.1)
+    with Restarter(cluster, 1, "--nthreads", "4"):
+        error = failure_of(cluster, 15, 3, 4, 5)
+    assert "task 0: one worker after another died on it, also when it ran alone" in str(error)
+    assert counts(error.rows) == on_threads(3, 4, 5)
+
+
+@may_lack_workers
+def test_two_tasks_that_kill_workers_both_fail(cluster, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_RECOUNT", 0.1)
+    with Restarter(cluster, 2, "--nthreads", "2"):
+        error = failure_of(cluster, 3, 7, 4, 19, 5)
+    assert str(error).count("also when it ran alone") == 2 and counts(error.rows) == on_threads(3, 4, 5)
+
+
+@may_lack_workers
+def test_a_worker_that_is_restarted_at_its_old_address_counts_as_another(cluster, monkeypatch):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        port = unused.getsockname()[1]
+    monkeypatch.setattr(dask_pool, "_RECOUNT", 10**9)  # so the worker is never seen to be absent
+    with Restarter(cluster, 1, "--worker-port", str(port)):
+        error = failure_of(cluster, 7, 3)
+    assert "also when it ran alone" in str(error) and counts(error.rows) == on_threads(3)
+
+
+def test_a_task_that_cannot_be_prepared_kills_only_three_workers(cluster):
+    cluster.workers(4, "--nthreads", "2")
+    assert counts(failure_of(cluster, 3, 7, 4).rows) == on_threads(3, 4)
+    assert len(cluster.client.nthreads()) == 1
+
+
+@may_lack_workers
+def test_a_sweep_ends_if_a_task_kills_the_last_worker_and_none_is_restarted(cluster, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_RESTART", 0)
+    cluster.workers(2)
+    text = str(failure_of(cluster, 7, *range(20, 40)))
+    assert (
+        "task 0: one worker after another died" in text and "task 20: a task killed the last worker" in text
+    )
+
+
+def test_a_batch_that_dask_moves_runs_on_the_other_worker(cluster):
+    cluster.workers(2)
+    busy, release = min(cluster.client.nthreads()), Event(client=cluster.client)
+    other_work = cluster.client.submit(Event.wait, release, workers=[busy])
+    wait_for(lambda: cluster.client.processing()[busy])
+    rows = wigsim.collect(map(task, (3, 4)), "clusters", seed=1, client=cluster.client)
+    assert counts(rows) == on_threads(3, 4) and not other_work.done()
+
+
+def test_a_worker_that_pauses_for_lack_of_memory_drops_its_decoders_and_goes_on(cluster, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_QUIET", 0.2)
+    cluster.workers(1, "--memory-limit", "1GB")
+    with pytest.warns(UserWarning, match="workers pause for lack of memory"):
+        rows = wigsim.collect([task(3)], "support.own_decoders:Large", 1000, seed=1, client=cluster.client)
+    assert counts(rows) == on_threads(3, max_shots=1000)
 
 
 def test_a_worker_of_another_version_or_back_end_is_refused(cluster, tmp_path):

@@ -2,6 +2,7 @@
 
 import os
 import time
+import weakref
 
 import wigsim
 
@@ -27,3 +28,32 @@ class Failing(Slow):
         if self.calls > 1 and detectors.shape[1] > 10:
             raise ZeroDivisionError("[red]mine")
         return super().decode(detectors)
+
+
+class Fatal(Slow):
+    """Ends its process: with 7 detectors when it is built, with 15 at any shot, with 19 at a rare one."""
+
+    def __init__(self, model):
+        super().__init__(model)
+        self.detectors = model.detectors
+        if self.detectors == 7:
+            os._exit(1)
+
+    def decode(self, detectors):
+        has_rare_shot = ((detectors != 0).sum(axis=1) >= 8).any()
+        if self.detectors == 15 or (self.detectors == 19 and has_rare_shot):
+            os._exit(1)
+        return super().decode(detectors)
+
+
+class Large(Slow):
+    """While it exists, its Dask worker measures 90% of its memory as used, and so pauses."""
+
+    def __init__(self, model):
+        from distributed import get_worker
+
+        super().__init__(model)
+        worker, alive = get_worker(), weakref.ref(self)
+        worker.monitor.get_process_memory = lambda: 0.9 * worker.memory_manager.memory_limit if alive() else 0
+        while worker.status.name != "paused":
+            time.sleep(0.01)

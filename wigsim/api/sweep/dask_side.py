@@ -1,9 +1,11 @@
 """What runs on a Dask worker. It keeps the decoders of the open tasks between batches."""
 
+import gc
 import pickle
 import threading
 import time
 import zlib
+from typing import Any, NamedTuple
 
 import wigsim
 from wigsim import kernels
@@ -18,6 +20,13 @@ _lock = threading.Lock()
 _runners: dict[tuple[str, int], tuple[Runner, float]] = {}  # by run and task, with the time of its last use
 
 
+class Reply(NamedTuple):
+    """There is no `answer` if the job was meant for another worker."""
+
+    worker_id: str
+    answer: Answer | None = None
+
+
 def stamp() -> str:
     try:
         return f"wigsim {wigsim.__version__}, back end: {kernels.backend().name}"
@@ -25,20 +34,30 @@ def stamp() -> str:
         return f"no back end ({error})"
 
 
-def wigsim_batch(job: bytes, task: bytes) -> Answer | tuple[str, str]:
+def worker_id(dask_worker: Any) -> str:
+    """Unlike its address, this changes with every restart."""
+    return str(dask_worker.id)
+
+
+def wigsim_batch(job: bytes, task: bytes) -> Reply | tuple[str, str]:
     """Dask's dashboard shows this name. A worker that is not like the client gives its address and stamp."""
+    from distributed import get_worker
+
+    worker = get_worker()
     theirs, *rest = pickle.loads(job)
     if theirs != stamp():
-        from distributed import get_worker
-
-        return get_worker().address, stamp()
-    run, live, number, batch = rest
+        return worker.address, stamp()
+    run, live, number, batch, meant_for, is_last_try = rest
+    if meant_for not in (None, worker.id):
+        return Reply(worker.id)
+    if is_last_try:  # the decoders of other tasks may be what fills the memory
+        forget(run, but=number)
     with _lock:
         _clear(run, live)
         kept = _runners.get((run, number))
         runner = kept[0] if kept else Runner(*pickle.loads(zlib.decompress(task)))
         _runners[run, number] = runner, time.monotonic()
-    return runner.answer(batch and Batch(*batch), never)
+    return Reply(worker.id, runner.answer(batch and Batch(*batch), never))
 
 
 def _clear(run: str, live: tuple[int, ...]) -> None:
@@ -49,7 +68,15 @@ def _clear(run: str, live: tuple[int, ...]) -> None:
             del _runners[its_run, number]
 
 
-def forget(run: str) -> None:
+def forget(run: str, but: int | None = None) -> None:
     with _lock:
-        for key in [key for key in _runners if key[0] == run]:
+        for key in [key for key in _runners if key[0] == run and key[1] != but]:
             del _runners[key]
+
+
+def forget_if_paused(run: str, dask_worker: Any) -> bool:
+    """A worker that is short of memory starts nothing until some is freed."""
+    if is_paused := bool(dask_worker.status.name == "paused"):
+        forget(run)
+        gc.collect()
+    return is_paused

@@ -3,8 +3,7 @@
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
-from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from wigsim.api.sweep.jobs import Answer, Failure, Ready
 from wigsim.api.sweep.pools import Pool
@@ -72,8 +71,7 @@ class Sweep:
         self.ledger, self.append, self.notice = ledger, append, notice
         self.standings: list[Standing] = []
         self._open: dict[int, _Open] = {}
-        self._out: dict[Any, tuple[int, Batch | None]] = {}  # by future
-        self._back: SimpleQueue[Any] = SimpleQueue()
+        self._out = 0  # answers that the pool owes
         self._unwritten: dict[int, Entry] = {}
 
     def run(self, orders: Iterable[Order]) -> Generator[Standing, None, None]:
@@ -83,14 +81,11 @@ class Sweep:
         try:
             while True:
                 yield from self._fill(waiting, slots := self.pool.slots)
-                if not self._open and len(self._out) < slots:  # so no order is left
+                if not self._open and self._out < slots:  # so no order is left
                     return
-                try:
-                    future = self._back.get(timeout=_TICK)
-                except Empty:
-                    pass
-                else:
-                    yield from self._receive(*self._out.pop(future), self.pool.answer(future))
+                if done := self.pool.receive(_TICK):
+                    self._out -= 1
+                    yield from self._receive(*done)
                 if (now := time.monotonic()) > shown + _TICK:
                     threads, shown = self.pool.threads, now
                     self.standings = [s for each in self._open.values() for s in each.standings(threads)]
@@ -105,7 +100,7 @@ class Sweep:
 
     def _fill(self, waiting: Iterator[tuple[int, Order]], slots: int) -> Iterator[Standing]:
         """An earlier task comes first, and a new one is opened only for a slot that no other can use."""
-        while len(self._out) < slots:
+        while self._out < slots:
             for number, each in self._open.items():
                 if batch := self._next_batch(each, slots):
                     self._submit(number, batch)
@@ -123,9 +118,8 @@ class Sweep:
         return each.course.take(slots, self.pool.seconds, each.ready.brief)
 
     def _submit(self, number: int, batch: Batch | None) -> None:
-        future = self.pool.submit(number, batch)
-        self._out[future] = number, batch
-        future.add_done_callback(self._back.put)
+        self.pool.submit(number, batch)
+        self._out += 1
 
     def _admit(self, number: int, order: Order) -> Iterator[Standing]:
         try:

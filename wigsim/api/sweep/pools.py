@@ -1,13 +1,22 @@
 """Where batches run: on this machine's threads, or through `dask_pool.py` on many machines."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, Protocol
+from queue import Empty, SimpleQueue
+from typing import NamedTuple, Protocol
 
 from wigsim.api.sweep.jobs import Answer, Runner
 from wigsim.api.sweep.tasks import Task
 from wigsim.engine.batches import checked_threads
 from wigsim.qec.sweeps.pacing import Batch
+
+
+class Done(NamedTuple):
+    """What was submitted, with its answer."""
+
+    number: int
+    batch: Batch | None
+    answer: Answer
 
 
 class Pool(Protocol):
@@ -26,10 +35,12 @@ class Pool(Protocol):
     @property
     def shares_decoders(self) -> bool: ...
     def open(self, number: int, task: Task, seed: int) -> None: ...
-    def submit(self, number: int, batch: Batch | None) -> Any:
-        """A future, with the method `add_done_callback`."""
+    def submit(self, number: int, batch: Batch | None) -> None:
+        """Without a batch, it prepares the task. Each call gets one answer, even if its task is dropped."""
 
-    def answer(self, future: Any) -> Answer: ...
+    def receive(self, timeout: float) -> Done | None:
+        """The next answer, if there is one within so many seconds."""
+
     def drop(self, number: int) -> None: ...
     def close(self) -> None: ...
 
@@ -42,20 +53,25 @@ class Threads:
         self.slots = self.threads + 1  # one waits, so that no thread does
         self._executor = ThreadPoolExecutor(self.threads)
         self._runners: dict[int, Runner] = {}
+        self._back: SimpleQueue[tuple[int, Batch | None, Future[Answer]]] = SimpleQueue()
 
     def open(self, number: int, task: Task, seed: int) -> None:
         self._runners[number] = Runner(task, seed)
 
-    def submit(self, number: int, batch: Batch | None) -> Any:
-        return self._executor.submit(self._runners[number].answer, batch, partial(self._watch, number))
+    def submit(self, number: int, batch: Batch | None) -> None:
+        future = self._executor.submit(self._runners[number].answer, batch, partial(self._watch, number))
+        future.add_done_callback(lambda _: self._back.put((number, batch, future)))
 
     def _watch(self, number: int) -> None:
         if number not in self._runners:
             raise InterruptedError("nobody is waiting for this result")
 
-    def answer(self, future: Any) -> Answer:
-        answer: Answer = future.result()
-        return answer
+    def receive(self, timeout: float) -> Done | None:
+        try:
+            number, batch, future = self._back.get(timeout=timeout)
+        except Empty:
+            return None
+        return Done(number, batch, future.result())
 
     def drop(self, number: int) -> None:
         del self._runners[number]
