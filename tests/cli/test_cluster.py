@@ -12,7 +12,7 @@ from collections import Counter
 from contextlib import ExitStack
 
 import pytest
-from distributed import Client, Event
+from distributed import Client, Event, LocalCluster
 
 import wigsim
 from wigsim.api.sweep import dask_pool
@@ -198,6 +198,34 @@ def test_a_worker_that_pauses_for_lack_of_memory_drops_its_decoders_and_goes_on(
     with pytest.warns(UserWarning, match="workers pause for lack of memory"):
         rows = wigsim.collect([task(3)], "support.own_decoders:Large", 1000, seed=1, client=cluster.client)
     assert counts(rows) == on_threads(3, max_shots=1000)
+
+
+@may_lack_workers
+@pytest.mark.parametrize(("minimum", "count", "errors"), [(0, 1, 3000), (1, 60, 50)])
+def test_an_adaptive_cluster_grows_for_a_long_task_or_many_short_ones(minimum, count, errors, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_RECOUNT", 0.1)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, **local) as adaptive,
+        Client(adaptive, set_as_default=False) as client,
+    ):
+        log = adaptive.adapt(minimum=minimum, maximum=3, interval="50ms", target_duration="2s").log
+        tasks = [(task(3)[0], {"detectors": 3, "copy": copy}) for copy in range(count)]
+        rows = wigsim.collect(tasks, "support.own_decoders:Slow", max_errors=errors, seed=1, client=client)
+        assert max(step.get("n", 0) for _, step in list(log)) > 1
+        wait_for(lambda: not adaptive.scheduler.tasks)
+    assert counts(rows) == counts(wigsim.collect(tasks, "clusters", max_errors=errors, seed=1))
+
+
+def test_the_scheduler_is_asked_for_a_thread_for_every_five_seconds_of_work_up_to_a_limit(cluster):
+    pool = dask_pool.DaskPool(cluster.client, lambda _: None)
+    for seconds, threads in (0, 1), (50, 10), (10**12, 200), (20, 4):
+        pool.expect(seconds, has_more=False)
+        wait_for(
+            lambda threads=threads: cluster.client.sync(cluster.client.scheduler.adaptive_target) == threads
+        )
+    pool.close()
+    wait_for(lambda: cluster.client.sync(cluster.client.scheduler.adaptive_target) == 0)
 
 
 def test_a_worker_of_another_version_or_back_end_is_refused(cluster, tmp_path):

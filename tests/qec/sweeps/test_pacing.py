@@ -26,6 +26,13 @@ def test_totals_are_those_of_one_shot_after_another_in_any_order_of_batches():
         assert (course.totals.shots, course.totals.errors, end - start) == (shots, counts[shots - 1], shots)
 
 
+def test_the_time_left_follows_the_rate_and_the_speed_so_far():
+    course = Course(Limits(10**12, 103), Totals(), 0)
+    assert course.seconds_left() is None
+    list(course.put(course.take(2, 1, 300), Totals(300, 3, 0, 6.0)))
+    assert (course.seconds_left(), course.seconds_left(caution=1)) == (200, 120)
+
+
 def test_few_batches_wait_for_one_that_is_late():
     course = Course(Limits(10**12, 10**12), Totals(), 0)
     list(course.put(course.take(2, 1, 100), Totals(100, 0, 0, 1.0)))

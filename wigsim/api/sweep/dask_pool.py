@@ -5,6 +5,10 @@ job that ends its process would kill four workers, and fail the jobs beside it. 
 meant for one worker. Dask may still move it, but any other worker sends it back without running it. If its
 own worker is still there, the job was only moved to balance the load, and it is sent to where Dask put it.
 Otherwise it runs again alone, on a worker that has no other job. Its task fails if two such workers die.
+
+An adaptive cluster is sized by the expected duration of all that the scheduler holds. Two jobs for each
+thread are too few for that, and more would need more open tasks and waste more shots. So placeholders stand
+for the work that is left. They ask for a resource that no worker has, so they are counted but never run.
 """
 
 import asyncio
@@ -22,7 +26,15 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from wigsim.api.sweep.dask_side import Reply, forget, forget_if_paused, stamp, wigsim_batch, worker_id
+from wigsim.api.sweep.dask_side import (
+    Reply,
+    forget,
+    forget_if_paused,
+    stamp,
+    wigsim_backlog,
+    wigsim_batch,
+    worker_id,
+)
 from wigsim.api.sweep.jobs import Answer, Failure
 from wigsim.api.sweep.pools import Done
 from wigsim.api.sweep.tasks import Task
@@ -36,6 +48,8 @@ _QUIET = 10  # seconds without a reply, after which it looks for workers that ha
 _RESTART = 60  # seconds for a worker to come, once a job that ran alone has killed the last one
 _DEATHS = 3  # of a job's workers, after which its task fails: one beside other jobs, and two alone
 _BATCHES_A_SECOND = 50  # a large cluster gets longer batches
+_PLACEHOLDER_SECONDS = 0.5  # what Dask assumes of a function that has never run: `unknown-task-duration`
+_PLACEHOLDERS = 2000  # at most; they ask for 200 threads, and from 125 on the longer batches ask for more
 _INLINE_BYTES = 2**17  # a larger task travels once, and not with each batch
 _SAME = (
     "install the same wigsim on every machine, the scheduler's too; `wigsim --version` shows which is there"
@@ -111,6 +125,8 @@ class DaskPool:
         self._lack, self._counted, self._heard = "", 0.0, time.monotonic()
         self._deadline = math.inf  # for a worker to come
         self._has_paused = False
+        self._placeholders: list[Any] = []
+        self._worked = 0.0  # seconds that all jobs have taken
         self._count()
 
     def _count(self, doubted: str | None = None) -> None:
@@ -277,6 +293,7 @@ class DaskPool:
             del self._sent[future]
             if job.worker_id is None and job.address:
                 self._ids[job.address] = reply.worker_id
+            self._worked += reply.seconds
             self._answer(job, reply.answer)
             return
         self._count(doubted=job.address)
@@ -309,6 +326,21 @@ class DaskPool:
             )
         self._heard = time.monotonic()
 
+    def expect(self, seconds: float, has_more: bool) -> None:
+        """Tasks that are not open yet are taken to need as long as all work so far."""
+        seconds += self._worked if has_more else 0
+        # There is always one, since a cluster with no workers starts none for an empty scheduler.
+        wanted = max(1, math.ceil(min(seconds / _PLACEHOLDER_SECONDS, _PLACEHOLDERS)))
+        # A scheduler with a `no-workers-timeout` fails them after that time.
+        self._placeholders = [each for each in self._placeholders if not each.done()]
+        while len(self._placeholders) > wanted:
+            self._placeholders.pop().release()
+        if lacking := wanted - len(self._placeholders):
+            with self._talking():
+                self._placeholders += self.client.map(
+                    wigsim_backlog, range(lacking), pure=False, resources={"wigsim_backlog": 1}
+                )
+
     def drop(self, number: int) -> None:
         del self._tasks[number]
         self._uploads.pop(number, None)
@@ -318,7 +350,7 @@ class DaskPool:
         self._uploads.clear()
         with suppress(Exception):  # the scheduler may be gone
             if self.client.status == "running":
-                for future in self._sent:
+                for future in *self._sent, *self._placeholders:
                     future.release()  # which cancels it, without waiting for the scheduler
                 self.client.run(forget, self.run, on_error="ignore", callback_timeout=2)
 

@@ -25,6 +25,7 @@ class Reply(NamedTuple):
 
     worker_id: str
     answer: Answer | None = None
+    seconds: float = 0
 
 
 def stamp() -> str:
@@ -57,7 +58,13 @@ def wigsim_batch(job: bytes, task: bytes) -> Reply | tuple[str, str]:
         kept = _runners.get((run, number))
         runner = kept[0] if kept else Runner(*pickle.loads(zlib.decompress(task)))
         _runners[run, number] = runner, time.monotonic()
-    return Reply(worker.id, runner.answer(batch and Batch(*batch), never))
+    start = time.perf_counter()
+    answer = runner.answer(batch and Batch(*batch), never)
+    return Reply(worker.id, answer, time.perf_counter() - start)
+
+
+def wigsim_backlog(number: int) -> None:
+    """A placeholder for work that is not submitted yet. It never runs, and the dashboard shows this name."""
 
 
 def _clear(run: str, live: tuple[int, ...]) -> None:

@@ -48,8 +48,7 @@ class _Open:
 
     def standings(self, threads: int = 1, failure: str = "") -> Iterator[Standing]:
         course, left = self.course, None
-        if course and course.timed.shots:
-            work = max(0, course.shots_left()) * course.timed.seconds / course.timed.shots
+        if course and (work := course.seconds_left()) is not None:
             left = work / max(1, min(course.out, threads))
         totals = course.totals if course else Totals()
         return (Standing(*order, self.identity, totals, left, failure) for order in self.titles.items())
@@ -71,6 +70,7 @@ class Sweep:
         self.ledger, self.append, self.notice = ledger, append, notice
         self.standings: list[Standing] = []
         self._open: dict[int, _Open] = {}
+        self._has_more = True  # orders, as far as is known
         self._out = 0  # answers that the pool owes
         self._unwritten: dict[int, Entry] = {}
 
@@ -89,6 +89,7 @@ class Sweep:
                 if (now := time.monotonic()) > shown + _TICK:
                     threads, shown = self.pool.threads, now
                     self.standings = [s for each in self._open.values() for s in each.standings(threads)]
+                    self.pool.expect(self._seconds_left(), self._has_more)
                 if now > written + min(max(_TICK, (now - start) / 20), _LONGEST_WAIT):
                     self._write(*self._unwritten)
                     written = now
@@ -98,6 +99,10 @@ class Sweep:
             finally:
                 self.pool.close()
 
+    def _seconds_left(self) -> float:
+        """A low estimate of the work that the open tasks still need."""
+        return sum(each.course.seconds_left(caution=1) or 0 for each in self._open.values() if each.course)
+
     def _fill(self, waiting: Iterator[tuple[int, Order]], slots: int) -> Iterator[Standing]:
         """An earlier task comes first, and a new one is opened only for a slot that no other can use."""
         while self._out < slots:
@@ -106,7 +111,10 @@ class Sweep:
                     self._submit(number, batch)
                     break
             else:
-                if len(self._open) >= slots or (order := next(waiting, None)) is None:
+                if len(self._open) >= slots:
+                    return
+                if (order := next(waiting, None)) is None:
+                    self._has_more = False
                     return
                 yield from self._admit(*order)
 

@@ -41,6 +41,9 @@ class Pool(Protocol):
     def receive(self, timeout: float) -> Done | None:
         """The next answer, if there is one within so many seconds."""
 
+    def expect(self, seconds: float, has_more: bool) -> None:
+        """The open tasks need so many seconds of one thread, and more tasks may follow. A pool may grow."""
+
     def drop(self, number: int) -> None: ...
     def close(self) -> None: ...
 
@@ -72,6 +75,9 @@ class Threads:
         except Empty:
             return None
         return Done(number, batch, future.result())
+
+    def expect(self, seconds: float, has_more: bool) -> None:
+        pass
 
     def drop(self, number: int) -> None:
         del self._runners[number]

@@ -52,6 +52,12 @@ class Course:
         errors = self.seen.errors + caution * math.sqrt(self.seen.errors + 1)
         return min(self.lacking.shots, self.lacking.errors * self.seen.shots / errors if errors else math.inf)
 
+    def seconds_left(self, caution: float = 0) -> float | None:
+        """Those shots on one thread. It is unknown until a batch has been timed."""
+        if not self.timed.shots:
+            return None
+        return max(0, self.shots_left(caution)) * self.timed.seconds / self.timed.shots
+
     def take(self, slots: int, seconds: float, brief: int) -> Batch | None:
         """A batch of up to so many seconds, if it is likely to be needed. `brief` shots are soon done."""
         if self._again:
