@@ -130,3 +130,15 @@ def test_a_narrow_table_of_events_is_refused_without_naming_every_detector(cli, 
         (tmp_path / name).write_text(text)
         result = cli("decode", path, "--events", tmp_path / name)
         assert result.code == 1 and problem in result.err
+
+
+@pytest.mark.parametrize("options", ["", "--columns L0 --format b8", "--format histogram"])
+def test_detect_refuses_at_once_to_name_or_count_millions_of_unused_detectors(options, cli):
+    result = cli(f"detect - {options}", stdin="error(0.1) D99999990 L0")
+    assert result.code == 1 and "number them without gaps" in result.err
+
+
+def test_dets_holds_the_events_of_such_a_model(cli, tmp_path):
+    (path := tmp_path / "m.dem").write_text("error(0.1) D19999990 L0")
+    rate = json.loads(cli("decode --events -", path, stdin="shot D19999990 L0\nshot\nshot D5\n").out)
+    assert (rate["shots"], rate["errors"]) == (3, 1)

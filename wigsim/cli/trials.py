@@ -13,6 +13,7 @@ from wigsim.api.preparing import detector_sampler
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli.sources import recorded, table
 from wigsim.cli.streams import name_of, warnings_as_notices
+from wigsim.core import limits
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model, column_name
 from wigsim.core.names import extension
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from wigsim.api.predictions import Batched
 
 PLACES = ("appended", "none")  # of the observables, other than a file
-_MOST_NAMES = 10**7  # each takes some hundred bytes while a header is matched
 
 Trial = tally.Trial
 
@@ -103,9 +103,9 @@ class _Names(Sequence[str]):
         return column_name(self.columns[place], self.detectors)
 
     def __iter__(self) -> Iterator[str]:
-        if len(self) > _MOST_NAMES:
+        if len(self) > (most := limits.NAMED_EVENTS):
             raise CircuitError(
-                f"events are read by name for up to {_MOST_NAMES:,} columns, and there are {len(self):,}",
+                f"events are read by name for up to {most:,} columns, and there are {len(self):,}",
                 "use npy, 01, b8 or dets, or number the detectors without gaps",
             )
         return (column_name(column, self.detectors) for column in self.columns)

@@ -15,6 +15,7 @@ CONDITION_TERMS = 10**4
 DIGITS = 4000  # Python itself refuses to read an integer of more than 4,300
 RECORDS = 10**8  # a shot; detectors have the same limit
 OBSERVABLES = 10**6
+NAMED_EVENTS = 10**7  # columns that are read by name: each takes some hundred bytes while a header is matched
 OPERATIONS = 10**12  # a shot
 MODEL_ITEMS = 10**8  # the lines, targets and arguments of a .dem file, with its loops unrolled
 GATE_ENTRIES = 2**22  # the complex numbers of a gate that need not be Clifford

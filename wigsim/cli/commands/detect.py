@@ -13,8 +13,10 @@ from wigsim.cli import options, paths, pictures
 from wigsim.cli.delivery import FORMAT_HELP, FORMATS, Columns, Request, deliver
 from wigsim.cli.sources import Source, recorded
 from wigsim.cli.streams import notice, warnings_as_notices
+from wigsim.core import limits
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model, column_name
+from wigsim.core.names import extension
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -57,9 +59,23 @@ def detect(**given: Any) -> None:
         raise CircuitError(f"{circuit.source} has no detectors and no observables", advice)
     if request.observables is not None and not circuit.observables:
         notice(f"{circuit.source} has no observables, so the shots in {request.observables} are empty")
+    is_plain = request.columns is None and (request.kind or extension(request.path)) in ("npy", "01", "b8")
+    if isinstance(circuit, Model) and len(columns) > limits.NAMED_EVENTS and not is_plain:
+        _refuse_unused_columns(circuit)
     name = partial(column_name, detectors=circuit.detectors)
     everything, prepare = Columns(columns, lambda: map(name, columns)), partial(_source, request, circuit)
     deliver(request, circuit.d, everything, prepare, partial(_Events, circuit), circuit.observables)
+
+
+def _refuse_unused_columns(model: Model) -> None:
+    """One line of a model can declare 10^8 detectors, which would take minutes to name or to count."""
+    from wigsim.core.compaction import compacted
+
+    if compacted(model):
+        problem = (
+            f"{model.source} has {model.detectors:,} detectors, and its faults change only a few of them"
+        )
+        raise CircuitError(problem, "number them without gaps, or write all columns as npy, 01 or b8")
 
 
 def _source(request: Request, circuit: Circuit | Model) -> Source:
