@@ -188,3 +188,22 @@ def test_the_matrices_and_an_approximate_dem_keep_likely_detectors_likely(cli, x
 def test_an_offset_makes_a_dem_exact_if_what_is_left_is_one_flip(cli):
     model = model_of(2, 3, 0, "CASE(0.7) FIXED D0=1 D1=1\nOR(0.3) FIXED D1=1 D2=1")
     assert_close(written(cli, model), distribution(str(model)))
+
+
+@pytest.mark.parametrize("command", ["decode", "collect --max-shots 10"])
+def test_likely_cases_that_no_offset_settles_get_a_warning(command, cli):
+    ending = "\nM 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    correlated = "E(0.3) X0\nELSE_CORRELATED_ERROR(0.5) X1\nELSE_CORRELATED_ERROR(0.6) X0 X1"
+    for d, noise in (2, correlated), (3, "X_ERROR(0.9) 0"):
+        line = f"{command} - --d {d}"
+        assert "<stdin>:1: the cases of this channel add up past" in cli(line, stdin=noise + ending).err
+        assert "add up" not in cli(f"{line} --decoder exact", stdin=noise + ending).err
+        with pytest.warns(UserWarning, match="`belief` takes them as independent"):
+            wigsim.decoder(wigsim.error_model(wigsim.parse(noise + ending, d)), "belief")
+    for noise in (
+        "PAULI_CHANNEL_1(0.45, 0.45, 0) 0",
+        "E(0.9) X0",
+        "HERALDED_ERASE(0.9) 0",
+        "DEPOLARIZE2(0.7) 0 1",
+    ):
+        assert "add up" not in cli(f"{command} - --d 2", stdin=noise + ending).err

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import warnings
 from collections.abc import Callable, Generator
 from contextlib import nullcontext
 from functools import partial, reduce
@@ -14,7 +15,7 @@ from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import what_it_is
 from wigsim.core.arrays import Array
 from wigsim.core.compaction import Columns, compacted, widened
-from wigsim.core.errors import CircuitError, shorten
+from wigsim.core.errors import CircuitError, CircuitWarning, shorten
 from wigsim.core.model import Model
 from wigsim.core.program import digit_type
 from wigsim.core.watch import Watch
@@ -26,6 +27,7 @@ from wigsim.kernels.graphs import Guesses
 from wigsim.language.heads import did_you_mean
 from wigsim.qec import decoders
 from wigsim.qec.decoders.parts.method import Method
+from wigsim.qec.offsets import first_unsettled
 from wigsim.qec.tally import SparseGuesses, Trial
 
 _OWN = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")
@@ -38,12 +40,21 @@ class Batched:
     """A method, on as many threads as it allows.
 
     If there are `used` columns, the method takes only those detectors and predicts only those observables.
+    `doubts` are warnings that it does not suit the model.
     """
 
     def __init__(
-        self, name: str, method: Method, d: int, detectors: int, observables: int, used: Columns | None
+        self,
+        name: str,
+        method: Method,
+        d: int,
+        detectors: int,
+        observables: int,
+        used: Columns | None,
+        doubts: list[str],
     ) -> None:
         self.name, self.method, self.used = name, method, used
+        self.doubts = doubts
         self.d, self.detectors, self.observables = d, detectors, observables
         self.size = self._size(detectors + observables)
         self._turn = nullcontext() if method.is_thread_safe else threading.Lock()
@@ -157,7 +168,10 @@ def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
     """The decoder of a name that `--decoder` takes, such as "clusters", "none" or "package.module:name"."""
     if not isinstance(model, ErrorModel):
         raise TypeError(f"model must come from wigsim.error_model or load_error_model, {what_it_is(model)}")
-    return Decoder(model, checked_name(name))
+    made = Decoder(model, checked_name(name))
+    for doubt in made._batched.doubts:
+        warnings.warn(doubt, CircuitWarning, stacklevel=2)
+    return made
 
 
 def checked_name(name: str) -> str:
@@ -173,16 +187,21 @@ def checked_name(name: str) -> str:
 
 def batched(name: str, model: Callable[[], Model], d: int, detectors: int, observables: int) -> Batched:
     """`model` is called only if the decoder needs one."""
-    used = None
+    used, doubts = None, []
     if name == "none":
         method, used = decoders.none(d), Columns(np.zeros(0, int), np.zeros(0, int))
     elif name in decoders.NAMES:
         compact = compacted(whole := model())
         name, method = decoders.built(name, compact.model if compact else whole)
         used = compact.columns if compact else None
+        if name != "exact" and (case := first_unsettled(whole)) is not None:
+            doubts.append(
+                f"{whole.source}:{whole.lines[case]}: the cases of this channel add up past one half, and "
+                f"`{name}` takes them as independent, so it may err far more often than `exact` would"
+            )
     else:
         method = Method(_Own(name, ErrorModel(model())).guess, 30 * detectors, is_thread_safe=False)
-    return Batched(name, method, d, detectors, observables, used)
+    return Batched(name, method, d, detectors, observables, used, doubts)
 
 
 class _Own:

@@ -61,6 +61,7 @@ class Runner:
         sizes = source.d, source.detectors, source.observables
         decoder = batched(task.decoder, lambda: decoding_model(task.believed or source), *sizes)
         sampler = detector_sampler(source, task.seed(self.seed), "auto", self.remarks.append, for_rate=True)
+        self.remarks += decoder.doubts
         return sampler, decoder
 
 

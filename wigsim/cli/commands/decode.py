@@ -163,7 +163,10 @@ def _decoder(name: str, believed: Circuit | Model) -> "Batched":
             notice(f"{believed.source} has no noise that shows, so the decoder expects none")
         return found
 
-    return batched(name, model, believed.d, believed.detectors, believed.observables)
+    decoder = batched(name, model, believed.d, believed.detectors, believed.observables)
+    for doubt in decoder.doubts:
+        notice(f"warning: {doubt}")
+    return decoder
 
 
 def _is_small(believed: Circuit | Model) -> bool:
