@@ -178,3 +178,9 @@ def test_expectations_accumulate_and_the_last_keeps_its_key(cli):
 def test_an_answer_about_one_draw_of_a_mixed_state_gets_a_notice(text, option, cli):
     assert "seed 7 draws, and not the mixed state" in cli(f"state - --d 3 --seed 7 {option}", stdin=text).err
     assert not cli("state - --d 3", stdin=text).err
+
+
+@pytest.mark.parametrize("magic", ["", "H 2\nT 2\n"])
+def test_a_reset_of_a_qudit_that_is_not_entangled_leaves_a_pure_state(magic, cli):
+    result = cli("state - --d 2 --expect X0*X1", stdin=f"{magic}RX 0\nH 1\nR 1\nCX 0 1")
+    assert "Expectation of X0*X1: 1" in result.out and not result.err

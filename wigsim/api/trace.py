@@ -2,16 +2,21 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.instruction import Instruction
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_seed
-from wigsim.core.program import Gone
+from wigsim.core.arrays import Array
+from wigsim.core.program import Gone, Op
+from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.one_shot import Shot, generator
-from wigsim.engine.tableau.phi_r import PhiR
+from wigsim.engine.tableau.phi_r import Observable, PhiR
+from wigsim.engine.tableau.walk import Sum
+
+S = TypeVar("S", bound=Shot)
 
 
 class Result(NamedTuple):
@@ -42,6 +47,17 @@ class Moment(NamedTuple):
         return {way.name.lower(): [qudit for qudit in self.gone if self.gone[qudit] is way] for way in ways}
 
 
+class _MixingShot(Shot):
+    """It notes whether it resets an entangled qudit, which leaves a mixed state if the outcome is unknown."""
+
+    has_mixed = False
+
+    def measure(self, f: Observable, plus: Sum | None) -> tuple[Array, Sum]:
+        if plus is None and not self.has_mixed:  # only a reset has no record
+            self.has_mixed = properties.entropy(self.tableau, [f[0][0]]) > 1e-9
+        return super().measure(f, plus)
+
+
 class Trace:
     """The shot that a seed gives, when its first records are `outcomes`.
 
@@ -57,17 +73,26 @@ class Trace:
         self.sites: list[int] = sites.tolist()
         if program.noisy:  # the marks part channels that would else be drawn together, and so differently
             program = lower(circuit, Goal.STEPS, keep).program
-        shot = self._shot()
+        shot = self._shot(Shot)
         shot.run(program)
         self.end = Moment(shot.tableau, None, self._results(shot, 0), self._gone(shot))
         self.is_discarded = not shot.flow.alive  # then `end` is at its DISCARD
         self.peak = shot.peak if program.magic else None  # of the active qudits
         self.is_noisy, self.drew = program.noisy, program.noisy or shot.drew
-        self.drew_unrecorded = shot.drew_unrecorded
+        self._program = program
 
-    def _shot(self) -> Shot:
-        tableau = PhiR(len(self.sites), self.circuit.d)
-        return Shot(tableau, generator(self.seed), self.outcomes, self.circuit.columns)
+    def resets_entangled(self) -> bool:
+        """Does this shot reset a qudit that is entangled with others? That takes the shot once more."""
+        if not self.drew or Op.RESET not in self._program.codes:
+            return False
+        shot = self._shot(_MixingShot)
+        shot.run(self._program)
+        return shot.has_mixed
+
+    def _shot(self, kind: type[S]) -> S:
+        return kind(
+            PhiR(len(self.sites), self.circuit.d), generator(self.seed), self.outcomes, self.circuit.columns
+        )
 
     def _results(self, shot: Shot, start: int) -> list[Result]:
         numbers = range(start, len(shot.records))
@@ -79,7 +104,7 @@ class Trace:
     def moments(self) -> Iterator[Moment]:
         """The same shot again: its start, and then each instruction that it reaches."""
         program = lower(self.circuit, Goal.STEPS, self.keep).program
-        shot, done = self._shot(), 0
+        shot, done = self._shot(Shot), 0
         yield Moment(shot.tableau, None, [], {})
         for number in shot.steps(program):
             instruction = self.circuit.spelt_out[number]

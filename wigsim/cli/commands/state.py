@@ -74,7 +74,7 @@ def state(
             means = (properties.expectation(trace.end.tableau, pauli) for pauli in placed)
             pairs = [[mean.real, mean.imag] for mean in means]
             answers |= {"expectation": pairs[-1], "expectations": pairs}
-        if answers and (trace.is_noisy or trace.drew_unrecorded):
+        if answers and (trace.is_noisy or trace.resets_entangled()):
             notice(_one_draw(trace, bool(paulis)))
         if kind == "json":
             state_json.write(out, trace, answers, steps)

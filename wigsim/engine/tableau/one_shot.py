@@ -49,7 +49,6 @@ class Shot(Walk):
         self.gone = {} if gone is None else gone
         self.faults: NoisyPoints | None = None  # made anew for each program
         self.drew = False  # did an outcome depend on the generator?
-        self.drew_unrecorded = False  # and was it that of a reset, which leaves no record?
         self.peak = 0  # of the active pairs, after any gate
 
     def _begin(self, program: Program) -> None:
@@ -93,7 +92,6 @@ class Shot(Walk):
         is_forced = plus is not None and len(self.records) < len(self.forced)
         found = (self._by_amplitudes if self.tableau.active else self._by_equations)(f, offset, is_forced)
         self.drew |= found.choices > 1 and not is_forced
-        self.drew_unrecorded |= found.choices > 1 and plus is None
         if plus is not None:
             self.records.append(found)
         return np.array([(found.value - offset) % self.d], np.uint64), Sum({ONE: found.value})
