@@ -64,3 +64,12 @@ def test_an_unknown_noiseless_value_gives_no_rate(text, cli, tmp_path):
         assert "rate" not in result.out and len(result.out.splitlines()) <= 1  # `collect` has a header
     result = cli("detect", path)
     assert not result.code and "L0 is unknown; nothing is subtracted" in result.err
+
+
+def test_a_random_detector_does_not_keep_raw_flips_from_being_counted(cli):
+    result = cli(
+        "decode - --d 3 --shots 20000 --seed 1 --decoder none", stdin="H 2\nM 2\nDETECTOR rec[-1]\n" + FLAGGED
+    )
+    rate = json.loads(result.out)
+    assert_a_tenth(rate["errors"], rate["shots"] - rate["discards"])
+    assert "D0 is unknown; nothing is subtracted" in result.err

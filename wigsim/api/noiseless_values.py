@@ -34,7 +34,8 @@ def branching_sampler(
         return None if plain is circuit else lower(plain, Goal.DETECTORS).program
 
     sampler, found = for_branching_detectors(program, seed, engine, unselected)
-    if for_rate and found.unknown:
+    # If only detectors are unknown, they are random without the DISCARDs, and get a warning as such ones do.
+    if for_rate and max(found.unknown, default=-1) >= circuit.detectors:
         line = int(circuit.listing.lines[circuit.listing.by_gate[CODES["DISCARD"]][0]])
         problem = f"{_none_kept(circuit, found)}, and there is no error rate"
         advice = "errors are counted against a noiseless shot; `wigsim detect` gives the sums as they are"

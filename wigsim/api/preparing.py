@@ -91,7 +91,7 @@ def detector_sampler(
 ) -> Sampler:
     """In a linear program, a detector is a difference from the noiseless shot, and needs no tableau.
 
-    If the shots are `for_rate`, a noiseless value that is unknown is an error, and not only a warning.
+    If the shots are `for_rate`, an observable whose noiseless value is unknown is an error.
     """
     checked_engine(engine)
     seed = checked_seed(seed)
