@@ -106,3 +106,10 @@ def test_other_tags_change_nothing_and_get_no_warning(dialect):
     text = "H[T] 0\nS[Tx] 0\nT[T] 0\nI[T] 0\nX[R_X(0.3)] 0\nI_ERROR[TRIV_ERROR](0.1) 0\nM[loss] 0 -> T\n"
     with warnings.catch_warnings(action="error"):
         assert str(wigsim.parse(text, dialect=dialect)).count("[") == 7
+
+
+def test_a_tableau_warns_of_such_a_tag_too():
+    state = wigsim.Tableau(1, 2)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match=r"<gate>: the tag \[T\] does not change anything"):
+            state.apply("S[T]", 0)

@@ -3,6 +3,7 @@
 import copy
 import operator
 import struct
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -18,13 +19,14 @@ from wigsim.compiler.lowering import lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
 from wigsim.core.arrays import Array
-from wigsim.core.errors import CircuitError
+from wigsim.core.errors import CircuitError, CircuitWarning, printable
 from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Gone, Op, Program
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.one_shot import Shot, generator
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.engine.tableau.walk import Sum
 from wigsim.language.fragments import one_instruction, pauli_product
+from wigsim.language.tsim import ignored_tags
 
 
 class _Call(NamedTuple):
@@ -36,6 +38,7 @@ class _Call(NamedTuple):
     numbers: list[int]  # those in its ops that are no qudits
     fields: Callable[[list[int]], Iterable[int]]  # of the ops, from the targets and then those numbers
     pack: Callable[..., bytes]
+    notices: list[str]
 
 
 def _call(gate: str, power: int, d: int, count: int, some_gone: bool) -> _Call | None:
@@ -44,7 +47,8 @@ def _call(gate: str, power: int, d: int, count: int, some_gone: bool) -> _Call |
         found = one_instruction(gate, range(count), power, d, count)
     except CircuitError:
         return None
-    program = lower(Circuit(d, count, Listing.of([found])), keep=range(count), some_gone=some_gone).program
+    circuit = Circuit(d, count, Listing.of([found]))
+    program = lower(circuit, keep=range(count), some_gone=some_gone).program
     codes, is_qudit = program.ops[:, 0], np.zeros(program.ops.shape, bool)
     is_qudit[:, 1], is_qudit[:, 2] = ON_QUDIT[codes], TWO_QUDITS[codes]
     numbers, places = np.unique(program.ops.ravel(), return_inverse=True)
@@ -52,7 +56,15 @@ def _call(gate: str, power: int, d: int, count: int, some_gone: bool) -> _Call |
     fields = operator.itemgetter(*places) if places else lambda _: ()
     arity, pack = found.gate.arity, struct.Struct(f"{len(places)}I").pack
     apart = [pair for at in range(0, count, arity) for pair in combinations(range(at, at + arity), 2)]
-    return _Call(program, bool((codes <= Op.SHIFT.value).all()), apart, numbers.tolist(), fields, pack)
+    return _Call(
+        program,
+        bool((codes <= Op.SHIFT.value).all()),
+        apart,
+        numbers.tolist(),
+        fields,
+        pack,
+        ignored_tags(circuit),
+    )
 
 
 _NARROW = 64  # targets. A call holds about 230 bytes for each, so few wider ones are kept.
@@ -99,6 +111,8 @@ class Tableau:
         if not call:
             one_instruction(gate, qudits, power, state.d, state.n)
             raise AssertionError("the checker refuses whatever cannot be compiled")
+        if call.notices:
+            warnings.warn(printable(call.notices[0]), CircuitWarning, stacklevel=2)
         ops = call.pack(*call.fields(qudits + call.numbers))
         if call.is_unitary:
             state.apply(ops)

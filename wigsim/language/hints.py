@@ -16,12 +16,12 @@ _Choices = Sequence[tuple[str, str]]
 _DIAG = ("DIAG", f"DIAG(a0, a1, ...) gives each level a phase; {UNITS}")
 _DECAY = "there is no amplitude damping; X_ERROR(p), Z_ERROR(p) and DEPOLARIZE1(p) are Pauli noise"
 _FOREIGN: dict[str, _Choices] = {
-    "TDG": [("T", "write T_DAG"), _DIAG],
-    "SDG": [("S", "write S_DAG")],
-    "SX": [("SQRT_X", "write SQRT_X")],
+    "TDG": [("T", "tdg is T_DAG"), _DIAG],
+    "SDG": [("S", "sdg is S_DAG")],
+    "SX(DG)?": [("SQRT_X", "sx is SQRT_X, and its inverse is SQRT_X_DAG")],
     "RL": [("RELAX", "write RELAX(1), which brings back each of its qudits that has leaked")],
     "POST_?SELECT": [("DISCARD", "after the measurement, write IF rec[-1] != 0 { DISCARD }")],
-    "CCNOT": [("CCX", "write CCX")],
+    "CCNOT": [("CCX", "ccnot is CCX")],
     "CSWAP|FREDKIN": [("R_X", "on qubits, it is CNOT 2 1, then CCX 0 1 2, then CNOT 2 1")],
     "U1": [("R_Z", f"write DIAG(0, angle); {UNITS}"), _DIAG],
     "U[23]?": [

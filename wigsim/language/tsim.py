@@ -36,10 +36,12 @@ def ignored_tags(circuit: Circuit) -> list[str]:
     if not len(places := _tagged(circuit.listing)):
         return []
     first = circuit.listing[int(places[0])]
+    place = f"{circuit.source}:{first.line}" if first.line else "<gate>"
     others = f", nor do {len(places) - 1:,} more" if len(places) > 1 else ""
     return [
-        f"{circuit.source}:{first.line}: the tag {shorten(first.tag)} does not change anything here{others}, "
-        "but Tsim and Bloqade run it as an operation; for that, pass --dialect tsim, or name the file *.tsim"
+        f"{place}: the tag {shorten(first.tag)} does not change anything here{others}, "
+        "but Tsim and Bloqade run it as an operation; for that, pass --dialect tsim, or for `collect` and "
+        "--model, name the file *.tsim"
     ]
 
 
