@@ -120,7 +120,7 @@ def test_a_written_file_keeps_the_numbers_of_the_chosen_columns(cli):
         "M 0 1 2 -> D0 D1 L0\n",
         "The columns are D0 D1 L0\n",
         '{"columns": [0, "D0", "D1", "L0", 1]}\n',
-        "D0,D1,L0\nD0,D1,L0\n",
+        "D0,D1,L0,1,0\n",
     ],
 )
 def test_other_text_that_has_the_names_is_no_empty_table(text):
@@ -128,7 +128,10 @@ def test_other_text_that_has_the_names_is_no_empty_table(text):
         read(text)
 
 
-@pytest.mark.parametrize("text", ["D0,D1,L0\n", "# D0 D1 L0\n", ",D0,D1,L0,note", "sep=;\nD0;D1;L0\n\n"])
+@pytest.mark.parametrize(
+    "text",
+    ["D0,D1,L0\n", "# D0 D1 L0\n", ",D0,D1,L0,note", "sep=;\nD0;D1;L0\n\n", "Run 7\ntime (s),D0,D1,L0\n"],
+)
 def test_a_header_alone_is_an_empty_table(text):
     assert read(text)[0] == []
 

@@ -11,7 +11,7 @@ import numpy as np
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.program import digit_type
-from wigsim.language.tables.cells import BadCell, digit
+from wigsim.language.tables.cells import BadCell, digit, number
 from wigsim.language.tables.intake import Block, decoded
 from wigsim.language.tables.plain import Plain
 from wigsim.language.tables.plan import Line, Plan, is_filled, is_numbered, padded, plan_of, present, trimmed
@@ -19,7 +19,6 @@ from wigsim.language.tables.wanted import Wanted, fold
 
 _HEAD_LINES, _HEAD_BYTES = 200, 2**22  # in which the header is looked for
 _KNOWN = 2**16  # distinct cells that are remembered
-_NAME = re.compile(r"[\w .:\[\]-]*")
 _COPY_AGAIN = "copy the file again, or delete that row"
 
 
@@ -43,14 +42,13 @@ def read_csv(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
 
 
 def _check_empty(lines: list[Line], plan: Plan, wanted: Wanted) -> None:
-    """A table without shots is a header alone. Other text may merely hold some of the names."""
-    cells = [cell.strip() for cell in plan.header or ()]
-    is_prose = plan.delimiter == " " and len(cells) > wanted.width
-    is_header = not is_prose and all(_NAME.fullmatch(cell) for cell in cells)
-    for line in lines:
-        if not (is_header if line.row == plan.row - 1 else line.text.startswith(("# ", "sep="))):
-            problem = "no row is a shot, so this is no table in a format that wigsim reads"
-            raise wanted.error(line.row, 1, problem, "those are csv, npy, and at d=2 Stim's 01, b8 and dets")
+    """A table without shots must have a header. Other text may merely hold some of the names."""
+    others = [cell for place, cell in enumerate(plan.header or ()) if place not in plan.places]
+    is_prose = plan.delimiter == " " and (bool(others) or len(lines) > 1)
+    is_data = any(number(cell) is not None or cell.strip().startswith(("{", "[")) for cell in others)
+    if not plan.header or is_prose or is_data:
+        problem = "no row is a shot, so this is no table in a format that wigsim reads"
+        raise wanted.error(lines[0].row, 1, problem, "those are csv, npy, and at d=2 Stim's 01, b8 and dets")
 
 
 class _Footer:

@@ -41,7 +41,7 @@ def read_dets(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
         if not any(b"L" in block.data for block in start):
             wanted = wanted.fitted(wanted.width - wanted.optional)
             advice = "if they are there and none has flipped, pass --observables appended"
-            wanted.remark(0, f"no line names an observable, so they are taken to be unknown; {advice}")
+            wanted.remark(0, f"its first lines name no observable, so those are taken as unknown; {advice}")
     counts = Counter(M=wanted.width)
     if wanted.are_events:
         detectors = bisect_left(wanted.names, "L")  # every D comes before it, and every L after
