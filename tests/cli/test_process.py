@@ -151,7 +151,7 @@ def test_ctrl_c_stops_decoding_and_leaves_no_file(name, cli, tmp_path):
     ("arguments", "typed", "shown"),
     [
         (["run", "-", "--d", 3, "--shots", 1], "X 0\nM 0\n", b"m0\n1\n"),
-        (["detect", "FILE", "--records", "-"], "m0\n2\n", b"D0\n2\n"),
+        (["detect", "FILE", "--records", "/dev/stdin"], "m0\n2\n", b"D0\n2\n"),
         (["plot", "-"], RESULTS, b'"errors": 7'),
     ],
     ids=["circuit", "records", "results"],

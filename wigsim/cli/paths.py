@@ -12,7 +12,7 @@ from wigsim import language
 from wigsim.circuit.circuit import Circuit
 from wigsim.cli import quoting
 from wigsim.cli.pictures import FIGURES
-from wigsim.cli.streams import name_of, notice, standard, standard_input
+from wigsim.cli.streams import name_of, notice, standard
 from wigsim.core import names
 from wigsim.core.errors import CircuitError
 from wigsim.language import models, qd, text
@@ -62,7 +62,7 @@ def check_alike(other: "Circuit | Model", source: "Circuit | Model") -> None:
 
 def _named_text(file: str) -> tuple[str, str]:
     name = name_of(file)
-    return name, text.read(standard_input(), name) if file == "-" else text.read_path(file)
+    return name, text.read(standard("stdin").buffer, name) if file == "-" else text.read_path(file)
 
 
 def _circuit(name: str, content: str, d: int | None, dialect: str | None, measured: bool) -> Circuit:

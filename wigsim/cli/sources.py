@@ -11,7 +11,7 @@ import click
 
 from wigsim.circuit.branches import can_discard
 from wigsim.circuit.circuit import Circuit
-from wigsim.cli.streams import name_of, notice, standard_input
+from wigsim.cli.streams import name_of, notice, standard
 from wigsim.core.arrays import Array
 from wigsim.core.errors import CircuitError
 from wigsim.core.model import Model
@@ -118,7 +118,7 @@ def _blocks(path: str, wanted: "Wanted") -> Iterator[Array]:
     is_empty = True
     if path != "-" and os.path.isdir(path):
         raise CircuitError(f"{path} is a folder, not a table of shots", "name a file inside it")
-    with nullcontext(standard_input()) if path == "-" else open(path, "rb") as file:
+    with nullcontext(standard("stdin").buffer) if path == "-" else open(path, "rb") as file:
         for block in read_table(file, wanted):
             is_empty = False
             yield block

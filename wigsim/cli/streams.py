@@ -48,12 +48,6 @@ def standard(name: str) -> Any:
     return stream
 
 
-def standard_input() -> BinaryIO:
-    """Ctrl-D ends only one read of a terminal, and a second would wait for another. So that is read whole."""
-    stream: BinaryIO = standard("stdin").buffer
-    return io.BytesIO(stream.read()) if stream.isatty() else stream
-
-
 def name_of(path: str) -> str:
     """Of an input, for a message."""
     return "<stdin>" if path == "-" else path

@@ -1,6 +1,7 @@
 """From bytes, however an editor saved them, to clean text with places that errors can point at."""
 
 import codecs
+import io
 import os
 import re
 import stat
@@ -62,12 +63,18 @@ def read_path(path: str) -> str:
         return read(file, path)
 
 
+def whole_if_typed(file: BinaryIO) -> BinaryIO:
+    """Ctrl-D ends only one read of a terminal, and a second would wait for another. So that is read whole."""
+    return io.BytesIO(file.read()) if file.isatty() else file
+
+
 def read(file: BinaryIO, name: str) -> str:
     """The text of a file or a stream, which may be gzip. One that is binary or too long is refused early."""
     with suppress(OSError):  # a stream in memory has no descriptor
         status = os.fstat(file.fileno())
         if stat.S_ISREG(status.st_mode):
             _check_size(status.st_size, name)
+    file = whole_if_typed(file)
     more: Callable[[int], bytes] = file.read
     start = more(_CHUNK)
     if start.startswith(GZIP):

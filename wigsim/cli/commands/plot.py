@@ -9,8 +9,9 @@ import click
 
 from wigsim.cli import completion, options, paths
 from wigsim.cli.pictures import FIGURES, figures
-from wigsim.cli.streams import name_of, notice, show_in, standard_input
+from wigsim.cli.streams import name_of, notice, show_in, standard
 from wigsim.core.errors import CircuitError, shorten
+from wigsim.language.text import whole_if_typed
 from wigsim.output import words
 
 if TYPE_CHECKING:
@@ -126,8 +127,8 @@ def _read(files: Sequence[str]) -> list["Account"]:
     ledger = Ledger()
     # sinter's rows do not say which shots they have, so a file that is named twice is read once.
     for file in {paths.identity(file, "stdin") or file: file for file in files}.values():
-        with nullcontext(standard_input()) if file == "-" else open(file, "rb") as stream:
-            Reader(name_of(file), ledger, notice).read(stream)
+        with nullcontext(standard("stdin").buffer) if file == "-" else open(file, "rb") as stream:
+            Reader(name_of(file), ledger, notice).read(whole_if_typed(stream))
     if not ledger:
         raise CircuitError(f"there are no results in {', '.join(files)}", "`wigsim collect` adds some")
     if repeated := sum(account.repeated for account in ledger.values()):

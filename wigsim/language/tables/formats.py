@@ -10,6 +10,7 @@ from wigsim.core.arrays import Array
 from wigsim.language.tables import binary, dets, intake
 from wigsim.language.tables.delimited import read_csv
 from wigsim.language.tables.wanted import Wanted
+from wigsim.language.text import whole_if_typed
 
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip, and the old .xls
 _UNREAD = ("hits", "r8", "ptb64")  # their bytes could pass for a CSV
@@ -22,7 +23,7 @@ def read_table(file: BinaryIO, wanted: Wanted) -> Iterator[Array]:
     The extension of `wanted.source` tells the format, or else the content does.
     """
     try:
-        yield from filter(len, _blocks(file, wanted))
+        yield from filter(len, _blocks(whole_if_typed(file), wanted))
     except OSError as error:
         error.filename = error.filename or wanted.source
         raise
