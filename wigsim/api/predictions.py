@@ -26,8 +26,8 @@ from wigsim.engine.workers import in_order
 from wigsim.kernels.graphs import Guesses
 from wigsim.language.heads import did_you_mean
 from wigsim.qec import decoders
+from wigsim.qec.decoders.parts.doubts import first_doubtful_case
 from wigsim.qec.decoders.parts.method import Method
-from wigsim.qec.offsets import first_unsettled
 from wigsim.qec.tally import SparseGuesses, Trial
 
 _OWN = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")
@@ -194,10 +194,10 @@ def batched(name: str, model: Callable[[], Model], d: int, detectors: int, obser
         compact = compacted(whole := model())
         name, method = decoders.built(name, compact.model if compact else whole)
         used = compact.columns if compact else None
-        if name != "exact" and (case := first_unsettled(whole)) is not None:
+        if name != "exact" and (case := first_doubtful_case(whole)) is not None:
             doubts.append(
-                f"{whole.source}:{whole.lines[case]}: the cases of this channel add up past one half, and "
-                f"`{name}` takes them as independent, so it may err far more often than `exact` would"
+                f"{whole.source}:{whole.lines[case]}: this channel fires often, and `{name}` takes its "
+                "cases as independent and all multiples as alike, so it may err far more often than `exact`"
             )
     else:
         method = Method(_Own(name, ErrorModel(model())).guess, 30 * detectors, is_thread_safe=False)

@@ -61,20 +61,6 @@ def shifted(model: Model) -> Shifted:
     )
 
 
-def first_unsettled(model: Model) -> int | None:
-    """A case of the first mechanism that independent faults describe badly, if there is one.
-
-    It has several effects, and even less its offset it fires at least half of the time.
-    """
-    totals, firsts = np.bincount(model.owners, model.chances, model.mechanisms), model.case_bounds[:-1]
-    has_several = (sizes_of(model.case_bounds) > 1) | (model.leads[firsts] == Lead.NONZERO.value)
-    if not (is_doubtful := has_several & (totals > 0.5)).any():
-        return None
-    mechanisms, _, left = shifted(model)
-    totals[mechanisms] = np.bincount(left.owners, left.chances, model.mechanisms)[mechanisms]
-    return next(iter(firsts[is_doubtful & (totals > 0.5 - _TIE)].tolist()), None)
-
-
 def _single_faults(model: Model, mechanisms: Array) -> Shifted:
     """A fixed fault with probability p is a sure one, which is undone with probability 1 - p."""
     cases = model.case_bounds[mechanisms]
