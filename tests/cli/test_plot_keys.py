@@ -158,3 +158,18 @@ def test_a_legend_that_would_cover_data_stands_whole_below_the_axes(metadata, dr
 def test_a_legend_that_has_room_stays_in_its_panel(drawn):
     figure = drawn(sinters(power_law(NOISES)))
     assert not figure.legends and figure.axes[0].get_legend()
+
+
+def test_a_distance_that_changes_partway_along_a_curve_parts_it(cli):
+    text = tasks(*({"c": "A", "d": 3 if p < 0.008 else 7, "p": p} for p in NOISES))
+    assert legends(cli, text, "--group c") == [["c A, d 3", "c A, d 7"]]
+
+
+def test_keys_under_code_make_no_panels_of_their_own(cli):
+    text = tasks(*({"code": {"d": d}, "noise_model": {"p": p}} for d in (3, 5) for p in NOISES))
+    assert legends(cli, text, "--x noise_model.p --group code.d") == [["code.d 3", "code.d 5"]]
+
+
+def test_nested_rounds_in_proportion_to_the_group_get_their_own_panels(cli):
+    text = tasks(*({"o": {"d": d, "r": k * d}, "p": p} for d in (3, 5) for k in (1, 3) for p in NOISES))
+    assert legends(cli, text, "--group o.d --rounds o.r --per-round") == [["o.d 3", "o.d 5"]] * 2

@@ -45,7 +45,7 @@ def charts(
     found: list[Chart] = []
     for alike in _parted(points, axes):
         names = axes(alike[0])
-        apart = [name for name in _APART if name not in names]
+        apart = [name for name in _APART if name not in names and not is_object(alike[0].fields.get(name))]
         if group and not may_have_threshold(alike, *names):
             apart = [name for name in apart if not _tells(alike, [group], [name])]
         for family in _by(alike, apart):
@@ -65,7 +65,8 @@ def _by_rounds(
     points: list[Point], x: str | None, group: str | None, names: Sequence[str]
 ) -> Iterator[tuple[list[Point], dict[str, float]]]:
     """Parts a mix of sweeps into those with fixed rounds, and those with rounds in proportion to the size."""
-    rounds, size = (first_key(points[0].fields, some) or "" for some in (names, SIZES))
+    sizes = [*SIZES, group] if group and may_have_threshold(points, x, group) else SIZES
+    rounds, size = (first_key(points[0].fields, some) or "" for some in (names, sizes))
     values: list[Any] = [point.fields.get(name) for point in points for name in (rounds, size)]
     if (
         rounds in (x, group)
@@ -185,12 +186,18 @@ def _curves(
 def _follows(points: list[Point], key: str, x: str | None, group: str | None) -> bool:
     """Is it constant, or a quantity that changes with x, as the distance does with the count of qudits?
 
-    A setting that changes partway is neither. Where a threshold may be fitted, a doubtful key counts as one.
+    A key with one value for several x is a setting that changes partway. The exception is a number along a
+    family of codes, where x is a size: two of its codes may well have as many logical qudits.
     """
     if _tells(points, [], [key]):
         return True
-    signs = all(is_number(point.fields.get(key)) for point in points), _tells(points, [key], [x])
-    return _tells(points, [x], [key]) and (all(signs) if may_have_threshold(points, x, group) else any(signs))
+    if not _tells(points, [x], [key]):
+        return False
+    is_numeric, is_one_to_one = all(is_number(p.fields.get(key)) for p in points), _tells(points, [key], [x])
+    if may_have_threshold(points, x, group):
+        return is_numeric and is_one_to_one
+    x_is_a_size = x not in ROUNDS and all(type(point.fields.get(x or "")) is int for point in points)
+    return is_one_to_one or (is_numeric and x_is_a_size)
 
 
 def _told_apart(points: list[Point], label: dict[str, Any], x: str | None) -> list[Curve]:
