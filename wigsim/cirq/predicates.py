@@ -85,7 +85,8 @@ class Keys:
             counts = ran.sum(axis=1, keepdims=True)
             records = np.zeros((len(rows), counts.max(initial=0), self._widths[key]), rows.dtype)
             records[np.arange(records.shape[1]) < counts] = rows[:, columns][ran]
-            yield key, records
+            if records.shape[1] or not len(rows):  # Cirq leaves out a key that no shot has measured
+                yield key, records
 
     def digits(self, key: str, index: int = -1) -> list[str]:
         """How a condition names the records of one measurement. The first is the most significant."""
