@@ -202,12 +202,12 @@ def test_files_of_one_name_record_their_folders_and_keep_their_ids_and_shots(two
     assert folders_in("together.csv") == ["folder=a", "folder=a", "folder=b", "folder=b"]
 
 
-def test_a_file_without_folders_gets_all_of_them_once_it_gets_more_shots(two_folders, cli):
+def test_a_file_without_folders_gets_all_of_them_when_it_is_resumed(two_folders, cli):
     cli(f"{two_folders} a/code.qd -o r.csv")
     cli(f"{two_folders} b/code.qd -o r.csv")
-    before, totals = Path("r.csv").read_bytes(), by_sinter("r.csv")
+    totals = by_sinter("r.csv")
     cli(f"{two_folders} a/code.qd b/code.qd -o r.csv")
-    assert Path("r.csv").read_bytes() == before
+    assert by_sinter("r.csv") == totals and folders_in("r.csv") == ["folder=a"] * 2 + ["folder=b"] * 2
     cli(line := f"{two_folders} a/code.qd b/code.qd --noise 0.2 -o r.csv")
     assert folders_in("r.csv") == ["folder=a"] * 3 + ["folder=b"] * 3
     assert totals.items() < by_sinter("r.csv").items()
@@ -228,3 +228,10 @@ def test_impossible_shots_are_in_the_table_and_on_stderr_also_after_resuming(cli
         screen = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", on_terminal("stderr", *line, "--seed", 1)[0])
         assert re.search(r"errors +impossible +rate +95%.*\n.* 7 +7 ", screen)
         assert "the model cannot produce 7 shots" in screen
+
+
+def test_stored_rows_that_are_worse_than_guessing_get_a_notice_on_resuming(cli, tmp_path):
+    line = f"collect --code repetition --d 2 --noise 0 --max-shots 100 -o {(path := tmp_path / 'r.csv')}"
+    assert cli(line).code == 0 and not cli(line).err
+    path.write_text(path.read_text().replace("\n100,0,", "\n100,95,"))
+    assert "more errors than guessing would" in cli(line).err

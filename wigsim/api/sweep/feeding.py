@@ -137,12 +137,24 @@ class Sweep:
         except (CircuitError, OSError, MemoryError) as error:
             yield Standing(number, order.title, failure=Failure.of(error).text)
             return
+        if self._is_stored_as_worse_than_guessing(task):
+            self.notice(
+                f"{order.title}: its stored rows have more errors than guessing would; if wigsim 0.2.0 wrote "
+                "them, they may be wrong, so collect this task into a new file"
+            )
         if (course := self._course(likely)).is_done and not self._twin(likely):
             yield Standing(number, order.title, likely, course.totals)
             return
         self._open[number] = _Open(task, {number: order.title})
         self.pool.open(number, task, self.seed)
         self._submit(number, None)
+
+    def _is_stored_as_worse_than_guessing(self, task: Task) -> bool:
+        """Version 0.2.0 gave such rates under post-selection on a fault, and for likely disjoint cases."""
+        guessing = 1 - float(task.source.d) ** -task.source.observables
+        identities = map(task.identity, AUTOMATIC if task.decoder == "auto" else [task.decoder])
+        accounts = (self.ledger.get(identity.strong_id) for identity in identities)
+        return any(account and account.totals.interval[0] > guessing for account in accounts)
 
     def _course(self, identity: Identity) -> Course:
         """From what is stored."""

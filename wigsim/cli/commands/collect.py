@@ -160,14 +160,12 @@ def _with_folders(append: "Append", ledger: "Ledger", folders: dict[str, str]) -
 
 
 def _add_missing_folders(append: "Append", ledger: "Ledger", folders: dict[str, str]) -> None:
-    """If only some tasks have their folder, the others get it from a row of no shots."""
+    """A task that had ended without its folder gets it from a row of no shots."""
     from wigsim.qec.sweeps.ledger import Entry, Totals
 
-    accounts = [ledger[key] for key in folders if key in ledger]
-    if any(account.folder for account in accounts):
-        for account in accounts:
-            if account.folder != folders[account.task.strong_id]:
-                append(Entry(account.task, Totals()))
+    for strong_id, folder in folders.items():
+        if strong_id in ledger and ledger[strong_id].folder != folder:
+            append(Entry(ledger[strong_id].task, Totals()))
 
 
 def _report(standing: "Standing") -> None:
