@@ -165,3 +165,12 @@ def test_one_ctrl_d_ends_typed_input(arguments, typed, shown, tmp_path):
     os.close(ours)
     os.close(theirs)
     assert code == 0 and shown in out
+
+
+def test_a_signal_is_not_lost_in_an_import_that_swallows_exceptions(tmp_path):
+    swallowing = "try:\n    signal.raise_signal(signal.SIGTERM)\nexcept BaseException:\n    pass\n"
+    waiting = "def make(model):\n    time.sleep(30)\n"
+    (tmp_path / "own.py").write_text(f"import signal, time\n{swallowing}{waiting}")
+    text = b"d 3\nX_ERROR(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+    code, *_ = finish(start("decode", "-", "--decoder", "own:make", cwd=tmp_path), text)
+    assert code == 128 + signal.SIGTERM

@@ -1,11 +1,17 @@
 """The `wigsim` command. This is the one place where errors become messages and exit codes."""
 
+import _thread
 import gc
 import os
 import signal
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from types import FrameType
+
+_DELAYS, _DELAY_SECONDS = 100, 0.02  # of a signal that comes during an import
 
 
 def main() -> int:
@@ -14,7 +20,7 @@ def main() -> int:
     # Like Ctrl-C, these unwind, and so remove a half-written file. `nohup` has its signal ignored.
     for stop in signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM):
         if signal.getsignal(stop) is signal.SIG_DFL:
-            signal.signal(stop, lambda number, _: sys.exit(128 + number))
+            signal.signal(stop, partial(_stop, iter(range(_DELAYS))))
     # Imports leave no garbage, and looking for some, then and at exit, is a tenth of a short run.
     gc.set_threshold(200_000)
     code = execute(sys.argv[1:])
@@ -24,6 +30,23 @@ def main() -> int:
     if code:
         _abandon_output()
     return code
+
+
+def _stop(delays: Iterator[int], number: int, frame: FrameType | None) -> None:
+    """While it is imported, a compiled module such as numpy.random may swallow any exception.
+
+    So during an import the signal is sent again a little later, as long as there are `delays` left.
+    """
+    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    if not frame or next(delays, None) is None:
+        sys.exit(128 + number)
+    _thread.start_new_thread(_send_again, (number,))  # `threading` may be what is being imported
+
+
+def _send_again(number: int) -> None:
+    time.sleep(_DELAY_SECONDS)
+    os.kill(os.getpid(), number)
 
 
 def execute(arguments: Sequence[str]) -> int:
