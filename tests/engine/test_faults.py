@@ -147,9 +147,9 @@ def test_points_keep_what_is_noisy_long_dense_or_random(monkeypatch):
     def surface(rounds, noise):
         return sampler_of(wigsim.gen("surface", d=2, distance=5, rounds=rounds, noise=noise))
 
-    assert (
-        surface(5, 0.0001).faults() and not surface(5, 0.1).faults() and not surface(10**5, 0.0001).faults()
-    )
+    assert surface(5, 0.0001).faults() and not surface(5, 0.1).faults()
+    if kernels.backend().name != "NumPy":  # where one pass through so many rounds takes minutes
+        assert not surface(10**5, 0.0001).faults()
     with pytest.warns(UserWarning, match="random even without noise"):
         circuit = wigsim.parse("H 0\nX_ERROR(0.001) 0\nM 0\nDETECTOR rec[-1]", 3)
         assert_frequencies(wigsim.detect(circuit, 900, 1, HANDOVER)[0], {(k,): 1 / 3 for k in range(3)})
