@@ -23,7 +23,6 @@ from wigsim.generate.added_noise import with_noise
 from wigsim.generate.codes import CODES
 from wigsim.generate.kinds import settled
 from wigsim.language.heads import did_you_mean
-from wigsim.qec.decoders import AUTOMATIC
 from wigsim.qec.sweeps.sinter_csv import value_of
 
 _OF_CODES = ("distance", "rounds", "noise_model", "basis")
@@ -133,8 +132,8 @@ class Combinations:
             metadata = joined(metadata, {"model": os.path.basename(self.model)})
         task = Task.of(source, chosen["decoder"], metadata, believed)
         if folder := self._folder_of.get(name):
-            for decoder in AUTOMATIC if task.decoder == "auto" else [task.decoder]:
-                first = self.folders.setdefault(task.identity(decoder).strong_id, folder)
+            for identity in task.identities:
+                first = self.folders.setdefault(identity.strong_id, folder)
             if first != folder and name not in self._copies:
                 self._copies.add(name)
                 notice(f"{name} equals the file of that name in {first}, so their tasks are counted once")

@@ -9,6 +9,7 @@ from wigsim.language.angles import UNITS, check_dimension
 from wigsim.language.syntax import Mistake
 
 SEE_GATES = "`wigsim gates` lists every instruction"
+PRODUCT_ROTATION = "turn the product into Z on one qubit with Clifford gates, and apply R_Z there"
 
 # Some advice, each with the gate that it needs. The first whose gate exists at this d is given.
 _Choices = Sequence[tuple[str, str]]
@@ -31,7 +32,7 @@ _FOREIGN: dict[str, _Choices] = {
     "CH|CS|CT|CP|CPHASE|CU[13]?|CR[XYZ]|R_?(XX|YY|ZZ)|SQRT_SWAP": [
         ("UNITARY2", "give its matrix, row by row, to UNITARY2; `wigsim gates UNITARY2` describes it")
     ],
-    "TPP|R_PAULI": [("R_Z", "turn the product into Z on one qubit with Clifford gates, and apply R_Z there")],
+    "TPP|R_PAULI": [("R_Z", PRODUCT_ROTATION)],
     "(AMPLITUDE_?)?DAMP(ING)?": [("X_ERROR", _DECAY)],
 }
 _WITH_ANGLE: dict[str, _Choices] = {

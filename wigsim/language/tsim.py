@@ -19,7 +19,7 @@ from wigsim.circuit.listing import Listing
 from wigsim.circuit.table import BY_NAME, CODES
 from wigsim.core.arrays import Array
 from wigsim.core.errors import shorten
-from wigsim.language import angles
+from wigsim.language import angles, hints
 from wigsim.language.numerals import number
 from wigsim.language.syntax import Mistake
 from wigsim.language.text import Source
@@ -120,8 +120,9 @@ def _u3(theta: float, phi: float, lam: float) -> tuple[float, ...]:
 
 
 def _product_rotation(spp: Instruction, parts: re.Match[str]) -> Instruction:
-    advice = "turn the product into Z on one qubit with Clifford gates, and apply R_Z there"
-    raise Mistake("", "wigsim cannot run this tag, which rotates about a product of Paulis", advice)
+    raise Mistake(
+        "", "wigsim cannot run this tag, which rotates about a product of Paulis", hints.PRODUCT_ROTATION
+    )
 
 
 def _loss(marker: Instruction, parts: re.Match[str]) -> Instruction:

@@ -9,7 +9,6 @@ from wigsim.api.sweep.jobs import Answer, Failure, Ready
 from wigsim.api.sweep.pools import Pool
 from wigsim.api.sweep.tasks import Task
 from wigsim.core.errors import CircuitError
-from wigsim.qec.decoders import AUTOMATIC
 from wigsim.qec.sweeps.journal import Append
 from wigsim.qec.sweeps.ledger import Account, Entry, Identity, Ledger, Totals
 from wigsim.qec.sweeps.pacing import Batch, Course, Limits
@@ -133,7 +132,7 @@ class Sweep:
         try:
             task = order.make()
             # If the first choice of `auto` has rows, it can take the task, and so nothing has to be built.
-            likely = task.identity(AUTOMATIC[0] if task.decoder == "auto" else task.decoder)
+            likely = task.identities[0]
         except (CircuitError, OSError, MemoryError) as error:
             yield Standing(number, order.title, failure=Failure.of(error).text)
             return
@@ -152,8 +151,7 @@ class Sweep:
     def _is_stored_as_worse_than_guessing(self, task: Task) -> bool:
         """Version 0.2.0 gave such rates under post-selection on a fault, and for likely disjoint cases."""
         guessing = 1 - float(task.source.d) ** -task.source.observables
-        identities = map(task.identity, AUTOMATIC if task.decoder == "auto" else [task.decoder])
-        accounts = (self.ledger.get(identity.strong_id) for identity in identities)
+        accounts = (self.ledger.get(identity.strong_id) for identity in task.identities)
         return any(account and account.totals.interval[0] > guessing for account in accounts)
 
     def _course(self, identity: Identity) -> Course:

@@ -13,6 +13,7 @@ from wigsim.api.preparing import require_observables
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.errors import CircuitError, shorten
 from wigsim.core.model import Model
+from wigsim.qec.decoders import AUTOMATIC
 from wigsim.qec.sweeps.ledger import Identity
 from wigsim.qec.sweeps.sinter_csv import json_text
 
@@ -58,6 +59,11 @@ class Task:
     def identity(self, decoder: str) -> Identity:
         """`auto` goes by the name of its choice."""
         return Identity(_hash(self._of_shots, self._of_model, decoder), decoder, self.metadata)
+
+    @property
+    def identities(self) -> list[Identity]:
+        """Those that it may have. For `auto` there is one for each choice, with its first choice first."""
+        return [self.identity(name) for name in (AUTOMATIC if self.decoder == "auto" else [self.decoder])]
 
     def seed(self, seed: int) -> int:
         """That of its shots. Tasks are independent, but all decoders of one circuit get the same shots."""

@@ -28,14 +28,14 @@ def read_csv(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Array]:
     plan = plan_of(lines, wanted)
     blocks = chain(_from_row(plan.row, head), blocks)
     plain, rows = Plain(plan, wanted.d), _Rows(plan, wanted)
-    footer, is_empty = _Footer(wanted), True
+    footer = _Footer(wanted)
     for block in blocks:
         if (digits := plain.read(block.data)) is None:
             digits = rows.read(block, blocks)
         yield digits
         footer.add(digits)
-        rows.before, is_empty = block, is_empty and not len(digits)
-    if is_empty:
+        rows.before = block
+    if not footer.shots:
         _check_empty(lines, plan, wanted)
     if "index" not in rows.said:
         footer.check()
