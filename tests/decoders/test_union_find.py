@@ -5,8 +5,8 @@ import pytest
 
 import wigsim
 from wigsim import kernels
+from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
-from wigsim.decoders.union_find import decoding_graph
 
 from support.decoding import (
     code_model,

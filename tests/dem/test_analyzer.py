@@ -11,7 +11,7 @@ from wigsim import kernels
 from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
 from wigsim.engine.tableau.affine_form import affine_form
-from wigsim.kernels.interface import AnalysisBudget
+from wigsim.kernels.fault_effects import AnalysisBudget
 
 from support import circuits, models
 from support.dense import Dense

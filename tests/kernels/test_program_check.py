@@ -11,7 +11,8 @@ import pytest
 from wigsim import kernels
 from wigsim.core.program import Op, Program
 from wigsim.engine.tableau.reference import ReferencePhiR
-from wigsim.kernels.interface import AnalysisBudget, Include, PointJob
+from wigsim.kernels.fault_effects import AnalysisBudget
+from wigsim.kernels.interface import Include, PointJob
 
 compiled = pytest.mark.skipif(len(kernels.available()) == 1, reason="the kernels are not compiled")
 

@@ -33,7 +33,7 @@ from wigsim.core.cancellation import never_cancel
 from wigsim.core.errors import CircuitError, Location
 from wigsim.core.program import Op, Program
 from wigsim.engine.points import sampling
-from wigsim.kernels.interface import AnalysisBudget, FaultGenerator
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultGenerator
 
 # These are indexed by gate code. A sweep bit that is a term of a detector or an observable has no effect,
 # since it adds the same to the sum and to its reference value.

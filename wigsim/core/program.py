@@ -203,6 +203,12 @@ class Program:
     magic: tuple[MagicGate, ...] = ()  # indexed by operand k of MAGIC
     source: str = ""  # the name of the file that source lines in the ops refer to
 
+    @property
+    def native_fields(self) -> tuple[Any, ...]:
+        """The program as the C extension takes it: see PROGRAM_FORMAT in kernels/c/binding/binding.h."""
+        sizes = self.qudits, self.slots, self.lookback, self.columns
+        return self.ops, self.probabilities, self.d, *sizes, self.outputs_detectors
+
     @cached_property
     def noisy(self) -> bool:
         return bool(np.count_nonzero(self.probabilities))

@@ -7,42 +7,38 @@ them with union-find.
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wigsim.algebra.sparse import SparseVectors
-from wigsim.core.arrays import Digits, bounds_of, sizes_of
+from wigsim.core.arrays import Digits, sizes_of
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.errors import CircuitError
 from wigsim.core.extras import missing_extra_message
 from wigsim.decoders import union_find
-from wigsim.decoders.contract import BuiltDecoder, UnsupportedModel
+from wigsim.decoders.contract import BuiltDecoder
+from wigsim.decoders.decoding_graph import graph_from_edges
 from wigsim.decoders.impossible_syndromes import SyndromeValidator
-from wigsim.decoders.priors import MIN_PROBABILITY, Prior, prior_of
-from wigsim.dem.decomposition.graphlike import GraphlikeDecomposition
-from wigsim.dem.decomposition.qubit import decompose_qubit_mechanisms
-from wigsim.dem.model import LeadCoefficient, Model, column_name
-from wigsim.dem.qubit_mechanisms import qubit_mechanisms
+from wigsim.decoders.matching_graph import decomposed_dem, matching_edges
+from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import INFINITE_WEIGHT, Predictions
 
 
 def check(model: Model) -> None:
-    _decompose(model)
+    matching_edges(model)
 
 
 def build(model: Model) -> BuiltDecoder:
-    prior, graphlike_prior, edges = _decompose(model)
+    prior, graphlike_prior, edges = matching_edges(model)
     try:
         from pymatching import Matching
     except ImportError as error:
         raise CircuitError(missing_extra_message("the decoder `matching`", "matching", error)) from None
-    get_fallback = cache(lambda: union_find.UnionFind(union_find.graph_from_edges(graphlike_prior, edges)))
+    get_fallback = cache(lambda: union_find.UnionFind(graph_from_edges(graphlike_prior, edges)))
 
-    dem_text = None if len(prior.herald_detectors) else _decomposed_dem(prior)
+    dem_text = None if len(prior.herald_detectors) else decomposed_dem(prior)
     if dem_text is None:
         validator = None if graphlike_prior is prior else SyndromeValidator(prior.model)
         predict = _PerShotMatching(Matching, get_fallback(), validator).predict
@@ -54,62 +50,6 @@ def build(model: Model) -> BuiltDecoder:
         matcher = Matching.from_detector_error_model_file(str(path), enable_correlations=True)
     predict = _CorrelatedMatching(matcher, get_fallback, SyndromeValidator(prior.model)).predict
     return BuiltDecoder(prior.wrap(predict), 100 * model.detectors, is_thread_safe=False)
-
-
-def _decompose(model: Model) -> tuple[Prior, Prior, GraphlikeDecomposition]:
-    """The model's prior, a graphlike prior, and the edges of that one.
-
-    The two are the same object if the model is graphlike. Otherwise the second follows the decompositions
-    that a .dem file suggests with `^`, and has each of their parts as a vector of its own.
-    """
-    if model.d != 2:
-        raise UnsupportedModel(f"it is for qubits, and d is {model.d}")
-    prior = prior_of(model)
-    try:
-        return prior, prior, union_find.detectable_edges(prior)
-    except UnsupportedModel:
-        if not (suggestions := model.origins.suggested_decompositions()):
-            raise
-    whole = prior.model
-    parts_by_vector = [
-        suggestions.get(origin_id, [vector])
-        for origin_id, vector in zip(whole.origin_ids.tolist(), whole.vectors, strict=True)
-    ]
-    part_counts = [len(parts) for parts in parts_by_vector]
-    split = replace(
-        whole,
-        leads=np.full_like(whole.leads, LeadCoefficient.ANY.value),
-        vector_bounds=bounds_of(part_counts)[whole.vector_bounds],
-        origin_ids=whole.origin_ids.repeat(part_counts),
-        vectors=SparseVectors.from_dicts([part for parts in parts_by_vector for part in parts]),
-    )
-    graphlike_prior = replace(prior, model=split)
-    return prior, graphlike_prior, union_find.detectable_edges(graphlike_prior)
-
-
-def _decomposed_dem(prior: Prior) -> str | None:
-    """The model in Stim's format, with `^` between the edges of each fault.
-
-    None if some fault has no decomposition that covers each of its detectors once, as correlations need.
-    """
-    model = replace(prior.model, probabilities=prior.probabilities)
-    mechanisms = qubit_mechanisms(model, approximate=True)
-    # A fault whose probability was rounded to 0 must stay possible.
-    mechanisms = mechanisms._replace(probabilities=np.maximum(mechanisms.probabilities, MIN_PROBABILITY))
-
-    # Of parallel edges, PyMatching keeps the observables of the first. So the likeliest faults come first.
-    lines, detectors = [], model.detectors
-    for probability, parts in sorted(decompose_qubit_mechanisms(model, mechanisms), reverse=True):
-        is_hyperedge = len(parts[0]) > 2 and parts[0][2] < detectors
-        if is_hyperedge:
-            return None
-        targets = " ^ ".join(" ".join(column_name(column, detectors) for column in part) for part in parts)
-        lines.append(f"error({min(probability, 0.5)!r}) {targets}\n")
-    if detectors:
-        lines.append(f"detector D{detectors - 1}\n")
-    if model.observables:
-        lines.append(f"logical_observable L{model.observables - 1}\n")
-    return "".join(lines)
 
 
 class _CorrelatedMatching:

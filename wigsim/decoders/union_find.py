@@ -11,7 +11,7 @@ explain its defects: their charges cancel, or the boundary or a cycle absorbs th
 prime power in d decides that, and takes the place of the usual parity test and peeling. The prediction is
 what those faults add to the observables.
 
-This module builds the graph, with the weights of `edge_weights.py`. The clusters are grown by
+`decoding_graph.py` builds the graph, with the weights of `edge_weights.py`. The clusters are grown by
 `kernels/numpy/decoders/union_find.py` and its C version.
 
 In a qutrit repetition code, the graph is the path boundary - D0 - D1 - boundary, with an edge for each
@@ -29,23 +29,14 @@ on D0 grows to the boundary through qutrit 0, which changes it:
 [[0], [2]]
 """
 
-import math
-
-import numpy as np
-from numpy.typing import NDArray
-
 from wigsim import kernels
-from wigsim.algebra.primes import prime_factors
-from wigsim.algebra.sparse import SparseVectors
-from wigsim.core.arrays import Bools, Digits, Indices, bounds_of, list_sums
+from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.errors import Location
-from wigsim.decoders.contract import BuiltDecoder, UnsupportedModel
-from wigsim.decoders.edge_weights import edge_probabilities, edge_weights, reweighting_rules
-from wigsim.decoders.priors import Prior, prior_of
-from wigsim.dem.decomposition.graphlike import GraphlikeDecomposition, NotGraphlike, decompose_graphlike
+from wigsim.decoders.contract import BuiltDecoder
+from wigsim.decoders.decoding_graph import decoding_graph, detectable_edges
+from wigsim.decoders.priors import prior_of
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import EDGE, INFINITE_WEIGHT, DecodingGraph, PairLists, Predictions
+from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions
 
 
 def check(model: Model) -> None:
@@ -65,131 +56,3 @@ class UnionFind:
 
     def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
         return kernels.backend().decode(self.graph, detectors, check_cancel)
-
-
-def decoding_graph(prior: Prior) -> DecodingGraph:
-    return graph_from_edges(prior, detectable_edges(prior))
-
-
-def detectable_edges(prior: Prior) -> GraphlikeDecomposition:
-    """The model's graphlike decomposition, without the edges that change only observables."""
-    model = prior.model
-    try:
-        decomposition = decompose_graphlike(model, prior.probabilities)
-    except NotGraphlike as error:
-        problem = (
-            "it is not graphlike, since a fault on this line is not a sum of faults that each change at "
-            "most two of its detectors"
-        )
-        location = Location(model.source, int(model.source_lines[error.case]), 1, "")
-        raise UnsupportedModel(problem, "", location) from None
-    first_columns = decomposition.edges.columns[decomposition.edges.bounds[:-1]]
-    is_detectable = first_columns < model.detectors
-    new_indices, kept = bounds_of(is_detectable), is_detectable[decomposition.use_edges]
-    return GraphlikeDecomposition(
-        decomposition.edges.take(np.flatnonzero(is_detectable)),
-        decomposition.use_cases[kept],
-        new_indices[decomposition.use_edges[kept]],
-        decomposition.conditional_probabilities[kept],
-        decomposition.exclusive_groups[kept],
-    )
-
-
-def graph_from_edges(prior: Prior, decomposition: GraphlikeDecomposition) -> DecodingGraph:
-    d, detectors = prior.model.d, prior.model.detectors
-    edges = _endpoints(decomposition.edges, detectors)
-    adjacency = _adjacency(edges, detectors)
-    observable_terms = decomposition.edges.filter_terms(decomposition.edges.columns >= detectors)
-
-    # An edge's order is the number of distinct multiples of (a, b), with 0. At prime d it is d.
-    orders = d // np.gcd(np.gcd(edges["a"], edges["b"]).astype(np.int64), d)
-    probabilities = edge_probabilities(prior, decomposition, orders)
-    weights = edge_weights(probabilities, orders)
-
-    is_invertible = (np.gcd(edges["a"], d) == 1) & ((np.gcd(edges["b"], d) == 1) | (edges["b"] == 0))
-    components, cycles_may_absorb_charge = _components_and_cycles(
-        d, edges, adjacency, bool(is_invertible.all())
-    )
-    needs_decoding = (observable_terms.sizes > 0) | ~is_invertible | (weights == INFINITE_WEIGHT)
-    starts_cluster = _decoded_detectors(components, edges, needs_decoding)
-    starts_cluster[prior.herald_detectors] = False
-
-    rules = reweighting_rules(prior, decomposition, probabilities, orders)
-    has_effect = (rules.weights < weights[rules.edges]) & starts_cluster[edges["u"][rules.edges]]
-    return DecodingGraph(
-        d=d,
-        detectors=detectors,
-        observables=prior.model.observables,
-        cycles_may_absorb_charge=cycles_may_absorb_charge,
-        prime_powers=np.array([math.gcd(d, p**31) for p in prime_factors(d)], np.uint32),  # d < 2^31
-        starts_cluster=starts_cluster.view(np.uint8),
-        edges=edges,
-        weights=weights,
-        adjacency=adjacency,
-        edge_observables=PairLists.grouped(
-            len(edges), observable_terms.owners, observable_terms.columns - detectors, observable_terms.values
-        ),
-        reweighting_rules=PairLists.grouped(detectors + len(edges), *(field[has_effect] for field in rules)),
-    )
-
-
-def _endpoints(vectors: SparseVectors, detectors: int) -> NDArray[np.void]:
-    """An `EDGE` for each vector. Its one or two detectors are its first terms."""
-    edges, first = np.zeros(len(vectors), EDGE), vectors.bounds[:-1]
-    edges["u"], edges["a"], edges["v"] = vectors.columns[first], vectors.values[first], detectors
-    has_two = list_sums(vectors.columns < detectors, vectors.bounds) == 2
-    second = first[has_two] + 1
-    edges["v"][has_two], edges["b"][has_two] = vectors.columns[second], vectors.values[second]
-    return edges
-
-
-def _adjacency(edges: NDArray[np.void], detectors: int) -> PairLists:
-    """Lists each edge under u, and then under v unless that is the boundary."""
-    inner = np.flatnonzero(edges["b"])
-    nodes = np.append(edges["u"], edges["v"][inner])
-    neighbours = np.append(edges["v"], edges["u"][inner])
-    return PairLists.grouped(detectors, nodes, np.append(np.arange(len(edges)), inner), neighbours)
-
-
-def _components_and_cycles(
-    d: int, edges: NDArray[np.void], adjacency: PairLists, all_invertible: bool
-) -> tuple[Indices, bool]:
-    """The connected component of each detector, named by its first, and whether a cycle may absorb charge.
-
-    No cycle does if there are factors f with a f[u] + b f[v] = 0 on every edge between two detectors, because
-    those edges then conserve the sum of f times the charge. A breadth-first search sets f along a spanning
-    forest, and tests the other edges. If some coefficient has no inverse, we assume that a cycle does.
-    """
-    detectors, rows = len(adjacency.bounds) - 1, edges.tolist()
-    bounds, incident_edges = adjacency.bounds.tolist(), adjacency.pairs[:, 0].tolist()
-    components, factors, may_absorb = [-1] * detectors, [1] * detectors, not all_invertible
-    for start in range(detectors):
-        if components[start] >= 0:
-            continue
-        components[start], queue = start, [start]
-        for node in queue:
-            for edge in incident_edges[bounds[node] : bounds[node + 1]]:
-                u, v, a, b = rows[edge]
-                if not b:  # to the boundary
-                    continue
-                if v == node:
-                    v, a, b = u, b, a
-                if components[v] < 0:
-                    components[v] = start
-                    queue.append(v)
-                    if not may_absorb:
-                        factors[v] = -factors[node] * a * pow(b, -1, d) % d
-                elif (a * factors[node] + b * factors[v]) % d:
-                    may_absorb = True
-    return np.array(components, np.intp), may_absorb
-
-
-def _decoded_detectors(components: Indices, edges: NDArray[np.void], needs_decoding: Bools) -> Bools:
-    """A component is skipped if it reaches the boundary, and has no edge that `needs_decoding`.
-
-    Such a component can explain any defects, and changes no observable. The X checks of a Z memory form one.
-    """
-    edge_components, count = components[edges["u"]], len(components)
-    is_needed = np.bincount(edge_components, needs_decoding, count) > 0
-    has_boundary = np.bincount(edge_components, edges["b"] == 0, count) > 0
-    return (is_needed | ~has_boundary)[components]

@@ -60,7 +60,7 @@ from wigsim.core.errors import CircuitError
 from wigsim.core.program import Channel, Op
 from wigsim.dem.model import ROUNDING_TOLERANCE, LeadCoefficient, Model, RawCases
 from wigsim.dem.origins import CircuitOrigins
-from wigsim.kernels.interface import AnalysisBudget, FaultEffects, FaultGenerator
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FaultGenerator
 
 _MEMORY_FACTOR = 8  # building a model takes up to this many times the bytes of the backward pass
 _PAULI_INDEX = np.array([0, 1, 3, 2])  # from a generator's X and Z bits to its index among I, X, Y and Z

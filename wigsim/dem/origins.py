@@ -16,7 +16,7 @@ from wigsim.compiler.lowering import LoweredCircuit
 from wigsim.core.arrays import Array, Indices, Integers, sizes_of
 from wigsim.core.program import Op
 from wigsim.dem.model import coordinates_text
-from wigsim.kernels.interface import FaultGenerator
+from wigsim.kernels.fault_effects import FaultGenerator
 
 
 @dataclass(frozen=True, eq=False)

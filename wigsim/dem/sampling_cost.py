@@ -2,7 +2,8 @@
 
 from wigsim.core.program import NOISE, Program
 from wigsim.dem.model import Model
-from wigsim.kernels.interface import AnalysisBudget, lane_type
+from wigsim.kernels.fault_effects import AnalysisBudget
+from wigsim.kernels.interface import lane_type
 
 _MAX_BYTES, _MAX_NOISE_OPS = 2**24, 2**18
 

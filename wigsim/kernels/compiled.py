@@ -13,10 +13,9 @@ from wigsim.core.arrays import Array, Bools, Digits, Indices, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.program import Program
 from wigsim.kernels import _native
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects
 from wigsim.kernels.interface import (
     LANES,
-    AnalysisBudget,
-    FaultEffects,
     ModelJob,
     PointJob,
     Scan,
@@ -86,7 +85,7 @@ class CompiledBackend:
         workspace = _workspace(job.plan, job.program) if job.plan else None
         _native.sample(
             self._instruction_set,
-            *_program_fields(job.program),
+            *job.program.native_fields,
             job.include,
             _or_empty(job.offsets),
             _or_empty(job.reference),
@@ -104,7 +103,7 @@ class CompiledBackend:
         self, program: Program, wanted: Indices, budget: AnalysisBudget, check_cancel: CancelCheck
     ) -> FaultEffects:
         columns = wanted.astype(np.uint32)
-        buffers = _native.fault_effects(*_program_fields(program), columns, *budget, check_cancel)
+        buffers = _native.fault_effects(*program.native_fields, columns, *budget, check_cancel)
         return FaultEffects.from_buffers(*buffers)
 
     def decode(
@@ -231,7 +230,7 @@ class _CompiledMatrix:
 
     def _interpret(self, program: Program, weights: Integers | None, *others: Any) -> Array:
         """`others` are whether outcomes are symbolic, a limit in bytes, the callbacks and `check_cancel`."""
-        (result,) = _native.interpret(*self.fields, *_program_fields(program), _or_empty(weights), *others)
+        (result,) = _native.interpret(*self.fields, *program.native_fields, _or_empty(weights), *others)
         return np.frombuffer(result, np.uint32)
 
 
@@ -250,8 +249,3 @@ def _row_bytes(modulus: int, planes: dict[int, int]) -> int:
 
 def _column_bytes(n: int, modulus: int) -> int:
     return 2 * max(1, -(-n // LANES)) * _row_bytes(modulus, _TABLEAU_PLANES)
-
-
-def _program_fields(program: Program) -> tuple[Any, ...]:
-    sizes = program.qudits, program.slots, program.lookback, program.columns
-    return program.ops, program.probabilities, program.d, *sizes, program.outputs_detectors

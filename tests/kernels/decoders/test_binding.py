@@ -10,8 +10,8 @@ import wigsim
 from wigsim import kernels
 from wigsim.core.cancellation import cancel_after, never_cancel
 from wigsim.decoders.bp_osd import tanner_graph
+from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
-from wigsim.decoders.union_find import decoding_graph
 from wigsim.kernels.decoding_graphs import PairLists
 
 from support.decoding import code_model, repetition

@@ -7,15 +7,8 @@ import numpy as np
 from wigsim.core.arrays import Bools, Digits, Indices
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.program import Program
-from wigsim.kernels.interface import (
-    AnalysisBudget,
-    FaultEffects,
-    ModelJob,
-    PointJob,
-    Scan,
-    digits_per_shot,
-    lane_type,
-)
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects
+from wigsim.kernels.interface import ModelJob, PointJob, Scan, digits_per_shot, lane_type
 from wigsim.kernels.numpy.dem import analyzer
 from wigsim.kernels.numpy.dem.sampler import sample_model_block
 from wigsim.kernels.numpy.lanes import arithmetic

@@ -2,7 +2,6 @@
  * for the modulus and the instruction set, and runs it without the GIL. */
 #include "tableau/binding.h"
 
-#include "dem/analyzer.h"
 #include "magic/binding.h"
 #include "points/references.h"
 #include "language/scanner.h"
@@ -171,31 +170,6 @@ static PyObject *scan_bytes(PyObject *self, PyObject *args) {
     return list;
 }
 
-static PyObject *fault_effects(PyObject *self, PyObject *args) {
-    PyObject *list = NULL;
-    analysis_job work = {0};
-    cancel_state w;
-    program_fields given;
-    Py_buffer wanted;
-    (void)self;
-    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nnO", PROGRAM_FIELDS(given, work.program), &wanted, &work.max_bytes,
-                          &work.max_terms, &w.callback))
-        return NULL;
-    work.wanted = wanted.buf;
-    work.wanted_count = (size_t)wanted.len / sizeof(uint32_t);
-    work.cancel_check = (cancel_check){call_cancel_check, &w};
-    if (holds(&wanted, work.wanted_count, sizeof(uint32_t), "the wanted columns must be uint32") &&
-        valid_fields(&work.program, &given)) {
-        w.thread = PyEval_SaveThread();
-        status result = run_error_analyzer(&work);
-        PyEval_RestoreThread(w.thread);
-        list = as_list(result, (const buffer *[]){&work.events, &work.terms}, 2);
-        free(work.events.data), free(work.terms.data);
-    }
-    release_fields(&given), PyBuffer_Release(&wanted);
-    return list;
-}
-
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     (void)self, (void)unused;
     return usable_sets() > AVX2 ? Py_BuildValue("(ss)", "plain", "avx2") : Py_BuildValue("(s)", "plain");
@@ -207,7 +181,6 @@ static PyMethodDef methods[] = {
     {"sample", sample, METH_VARARGS, "Run a program on points."},
     {"workspace", new_workspace, METH_VARARGS, "Make the plan cache and amplitude storage for sample."},
     {"sample_model", sample_model, METH_VARARGS, "Sample an error model."},
-    {"fault_effects", fault_effects, METH_VARARGS, "What each fault of a program does to its columns."},
     {"copy", tableau_copy, METH_VARARGS, "Read or write a part of a tableau."},
     {"apply_gates", tableau_apply_gates, METH_VARARGS, "Apply gates to a tableau."},
     {"add_outer", tableau_add_outer, METH_VARARGS, "Add a multiple of a vector to each column."},
@@ -218,8 +191,13 @@ static PyMethodDef methods[] = {
     {NULL, NULL, 0, NULL},
 };
 
+extern PyMethodDef dem_methods[]; /* in dem/binding.c */
+
+static int add_other_methods(PyObject *self) { return PyModule_AddFunctions(self, dem_methods); }
+
 /* Calls share no state, so free-threaded Python need not turn the GIL back on. */
 static PyModuleDef_Slot slots[] = {
+    {Py_mod_exec, (void *)add_other_methods},
 #ifdef Py_GIL_DISABLED
     {Py_mod_gil, Py_MOD_GIL_NOT_USED},
 #endif

@@ -7,7 +7,7 @@
 
 #define WORK_PER_CANCEL_CHECK (1 << 22) /* ops and terms between cancellation checks */
 
-/* `FaultGenerator`, in kernels/interface.py */
+/* `FaultGenerator`, in kernels/fault_effects.py */
 enum { X_A = 1, Z_A = 2, X_B = 4, Z_B = 8, OUTCOME = 16, RANDOM = 32 };
 
 typedef struct { uint32_t column, value; } term;

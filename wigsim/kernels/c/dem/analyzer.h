@@ -1,5 +1,5 @@
 /* The error analyzer's backward pass, which finds what each fault of a program adds to its columns.
- * wigsim/dem/analyzer.py explains the algorithm, and `FaultEffects` in kernels/interface.py describes the result.
+ * wigsim/dem/analyzer.py explains the algorithm, and kernels/fault_effects.py describes the result.
  * kernels/numpy/dem/analyzer.py is the reference implementation. */
 #ifndef WIGSIM_DEM_ANALYZER_H
 #define WIGSIM_DEM_ANALYZER_H

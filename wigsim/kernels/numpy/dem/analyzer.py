@@ -14,7 +14,7 @@ from wigsim.algebra.sparse import SparseVector, add_multiple, linear_combination
 from wigsim.core.arrays import Indices
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.program import NOISE, Channel, Op, Program
-from wigsim.kernels.interface import AnalysisBudget, FaultEffects, FaultGenerator
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FaultGenerator
 
 _AXES = {
     Channel.X: [FaultGenerator.X_A],

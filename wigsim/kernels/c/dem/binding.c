@@ -1,0 +1,34 @@
+/* The extension's functions that build error models. They check what Python hands them, and release the GIL. */
+#include "binding/binding.h"
+
+#include "dem/analyzer.h"
+
+static PyObject *fault_effects(PyObject *self, PyObject *args) {
+    PyObject *list = NULL;
+    analysis_job work = {0};
+    cancel_state w;
+    program_fields given;
+    Py_buffer wanted;
+    (void)self;
+    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nnO", PROGRAM_FIELDS(given, work.program), &wanted, &work.max_bytes,
+                          &work.max_terms, &w.callback))
+        return NULL;
+    work.wanted = wanted.buf;
+    work.wanted_count = (size_t)wanted.len / sizeof(uint32_t);
+    work.cancel_check = (cancel_check){call_cancel_check, &w};
+    if (holds(&wanted, work.wanted_count, sizeof(uint32_t), "the wanted columns must be uint32") &&
+        valid_fields(&work.program, &given)) {
+        w.thread = PyEval_SaveThread();
+        status result = run_error_analyzer(&work);
+        PyEval_RestoreThread(w.thread);
+        list = as_list(result, (const buffer *[]){&work.events, &work.terms}, 2);
+        free(work.events.data), free(work.terms.data);
+    }
+    release_fields(&given), PyBuffer_Release(&wanted);
+    return list;
+}
+
+PyMethodDef dem_methods[] = {
+    {"fault_effects", fault_effects, METH_VARARGS, "What each fault of a program does to its columns."},
+    {NULL, NULL, 0, NULL},
+};
