@@ -13,6 +13,7 @@ from benchmarks.circuits import surface
 from benchmarks.rows import Cells, Row, Table, compare, comparison_heading, seconds
 from benchmarks.timing import Call, least_seconds, peak_megabytes, process, script
 from wigsim.api.preparing import circuit_model
+from wigsim.dem.labels import unrolled_labels
 from wigsim.dem.qubit_mechanisms import qubit_mechanisms
 from wigsim.formats.models.dem_writer import write_dem
 from wigsim.language import shapes
@@ -45,7 +46,8 @@ def against_stim() -> Table:
         def ours() -> None:
             shapes.clear_caches()
             model = circuit_model(wigsim.parse(text, 2))
-            write_dem(io.BytesIO(), model, qubit_mechanisms(model, approximate=False))
+            flat = model.unrolled
+            write_dem(io.BytesIO(), flat, qubit_mechanisms(flat, approximate=False), unrolled_labels(model))
 
         return ours, lambda: str(stim.Circuit(text).detector_error_model(decompose_errors=True))
 

@@ -92,7 +92,7 @@ def test_bands_cases_and_long_vectors_follow_the_model(d, seed, numpy_or_c, tmp_
 def test_rare_mechanisms_that_share_a_band_keep_their_own_probabilities(backend, tmp_path):
     probabilities = np.linspace(0.001, 0.0038, 30)
     _, model = loaded(tmp_path, 3, 30, [f"CASE({p}) FIXED D{k}=2" for k, p in enumerate(probabilities)])
-    assert len(sampler_of(model._model).jobs[0].bands) == 2
+    assert len(sampler_of(model._folded).jobs[0].bands) == 2
     counts = wigsim.detect(model, 10**6, 1)[0].sum(axis=0) / 2
     assert (abs(counts - 10**6 * probabilities) < 5 * np.sqrt(10**6 * probabilities)).all()
 

@@ -127,8 +127,8 @@ def model_case(rng, seed):
     return True
 
 
-def _check_model(model, seed):
-    written = str(public := ErrorModel(model))
+def _check_model(folded, seed):
+    written, model = str(public := ErrorModel(folded)), folded.unrolled
     assert str(ErrorModel(models.read(text.clean(written, "m"), "qdem"))) == written
     assert wigsim.detect(public, 300, seed)[0].max(initial=0) < model.d
     if len(model.vectors) < 100:
@@ -138,7 +138,7 @@ def _check_model(model, seed):
             assert (len(find_distance(model, lambda *_: None).faults) == 1) == bool(found.undetectable)
         _check_decoders(public, seed)
     if model.d == 2:
-        write_dem(io.BytesIO(), model, qubit_mechanisms(model, approximate=True))
+        write_dem(io.BytesIO(), model, qubit_mechanisms(model, approximate=True), {})
 
 
 def _check_decoders(model, seed):

@@ -4,12 +4,12 @@ from collections import Counter
 from typing import NamedTuple
 
 from wigsim.algebra.sparse import SparseVector
-from wigsim.analysis.distance.fault_sets import FaultDescription, fault_with_effect
+from wigsim.analysis.distance.fault_sets import fault_with_effect
 from wigsim.decoders import union_find
 from wigsim.decoders.contract import UnsupportedModel
 from wigsim.dem.compaction import compact_model
 from wigsim.dem.fault_spans import detectors_of, fault_spans
-from wigsim.dem.model import Model
+from wigsim.dem.model import FaultDescription, Model
 
 _MAX_EXAMPLES = 5  # of single faults that are undetectable logical errors
 

@@ -22,7 +22,7 @@ from wigsim.core.program import digit_type
 from wigsim.decoders.approximations import first_badly_approximated_case
 from wigsim.decoders.contract import BuiltDecoder
 from wigsim.dem.compaction import UsedColumns, compact_model, widen_rows
-from wigsim.dem.model import Model
+from wigsim.dem.folded import FoldedModel
 from wigsim.dem.sampler import CompactSampler
 from wigsim.engine.batches import Batches, checked_threads
 from wigsim.engine.sampler import JobSampler, ShotBlock
@@ -168,7 +168,7 @@ class Decoder:
 
     def __init__(self, model: ErrorModel, name: str) -> None:
         self._model, sizes = model, (model.d, model.detectors, model.observables)
-        self._batch_decoder = build_batch_decoder(name, lambda: model._model, *sizes)
+        self._batch_decoder = build_batch_decoder(name, lambda: model._folded, *sizes)
 
     def decode(self, detectors: Any, threads: int | None = None) -> Digits:
         """Predicts the observables. `detectors` has the shape (shots, detectors), and digits from 0 to d - 1.
@@ -226,14 +226,14 @@ def checked_name(name: str) -> str:
 
 
 def build_batch_decoder(
-    name: str, model: Callable[[], Model], d: int, detectors: int, observables: int
+    name: str, model: Callable[[], FoldedModel], d: int, detectors: int, observables: int
 ) -> BatchDecoder:
     """Builds the decoder of this name. `model` is called only if it needs one, which "none" does not."""
     used, model_warnings = None, []
     if name == "none":
         method, used = decoders.null_decoder(d), UsedColumns(np.zeros(0, int), np.zeros(0, int))
     elif name in decoders.NAMES:
-        whole = model()
+        whole = model().unrolled
         compact = compact_model(whole)
         name, method = decoders.build_decoder(name, compact.model if compact else whole)
         used = compact.columns if compact else None

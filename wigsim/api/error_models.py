@@ -11,6 +11,7 @@ from wigsim.circuit.circuit import Circuit
 from wigsim.core.arrays import Bools, Floats
 from wigsim.core.errors import CircuitError
 from wigsim.core.extras import missing_extra_message
+from wigsim.dem.folded import FoldedModel
 from wigsim.dem.model import Model
 from wigsim.formats import models
 from wigsim.language.model_detection import format_of
@@ -24,20 +25,24 @@ class ErrorModel:
     `str(model)` gives the model as .qdem text.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: FoldedModel) -> None:
+        self._folded = model
+
+    @property
+    def _model(self) -> Model:
+        return self._folded.unrolled
 
     @property
     def d(self) -> int:
-        return self._model.d
+        return self._folded.d
 
     @property
     def detectors(self) -> int:
-        return self._model.detectors
+        return self._folded.detectors
 
     @property
     def observables(self) -> int:
-        return self._model.observables
+        return self._folded.observables
 
     def matrices(self) -> tuple[Any, Any, Floats]:
         """Returns the check matrix, the observable matrix and the prior of each column. d must be prime.
@@ -73,11 +78,11 @@ class ErrorModel:
     def __str__(self) -> str:
         from wigsim.formats.models.qdem import qdem_lines
 
-        return "".join(qdem_lines(self._model))
+        return "".join(qdem_lines(self._folded))
 
     def __repr__(self) -> str:
         sizes = f"{self.detectors} detectors, {self.observables} observables"
-        return f"<wigsim error model: d={self.d}, {sizes}, {self._model.mechanisms} mechanisms>"
+        return f"<wigsim error model: d={self.d}, {sizes}, {self._folded.mechanisms} mechanisms>"
 
 
 def error_model(circuit: Circuit) -> ErrorModel:

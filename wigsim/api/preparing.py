@@ -27,7 +27,8 @@ from wigsim.core.arguments import checked_seed
 from wigsim.core.cancellation import never_cancel
 from wigsim.core.errors import CircuitError, CircuitWarning, Location, type_name
 from wigsim.core.program import Program
-from wigsim.dem.model import Model, column_name
+from wigsim.dem.folded import FoldedModel
+from wigsim.dem.model import column_name
 from wigsim.dem.sampling_cost import analysis_budget, model_samples_faster
 from wigsim.engine.choice import checked_engine, choose_sampler
 from wigsim.engine.points import sampling
@@ -87,7 +88,7 @@ def warn_if_none_kept(source: str, attempts: int, kept: int) -> None:
 
 
 def detector_sampler(
-    circuit: Circuit | Model,
+    circuit: Circuit | FoldedModel,
     seed: int | None,
     engine: str,
     warn: Callable[[str], None] = warn_the_caller,
@@ -104,7 +105,7 @@ def detector_sampler(
     if not isinstance(circuit, Circuit):
         from wigsim.dem.sampler import model_sampler
 
-        return model_sampler(circuit, seed)
+        return model_sampler(circuit.unrolled, seed)
     program = lower(circuit, Goal.DETECTORS).program
     if not program.is_linear:
         with _locating_engine_errors(circuit):
@@ -158,7 +159,7 @@ def exact_distribution(
         ) from None
 
 
-def circuit_model(circuit: Circuit) -> Model:
+def circuit_model(circuit: Circuit) -> FoldedModel:
     """Runs the error analyzer, or raises a CircuitError that says why the circuit has no error model."""
     from wigsim.dem.analyzer import analyze_errors
 
@@ -178,7 +179,7 @@ def circuit_model(circuit: Circuit) -> Model:
         advice += ", so measure in the basis that you prepared"
         advice += "; above d=2 its signs matter, as in a - b, and CNOT^-1 undoes CNOT" * (circuit.d > 2)
         raise _RandomDetector(problem, advice, Location(circuit.source, line, 1, ""))
-    return model
+    return FoldedModel.without_loops(model, model.origins)  # type: ignore[arg-type]
 
 
 def _require_model(circuit: Circuit) -> None:
@@ -200,11 +201,11 @@ def _require_model(circuit: Circuit) -> None:
     raise CircuitError(problem, advice, Location(circuit.source, instruction.line, 1, ""))
 
 
-def model_of(source: Circuit | Model) -> Model:
+def model_of(source: Circuit | FoldedModel) -> FoldedModel:
     return circuit_model(source) if isinstance(source, Circuit) else source
 
 
-def decoding_model(source: Circuit | Model) -> Model:
+def decoding_model(source: Circuit | FoldedModel) -> FoldedModel:
     """The model that a decoder is built from. For a circuit, it is the model without any post-selection.
 
     The decoder gets only the shots that are kept, and its priors are not conditioned on that.
@@ -220,7 +221,7 @@ def decoding_model(source: Circuit | Model) -> Model:
         raise
 
 
-def require_observables(source: Circuit | Model) -> None:
+def require_observables(source: Circuit | FoldedModel) -> None:
     if not source.observables:
         advice = (
             "declare a record that is fixed without noise: MEASURE 0 -> a, then OBSERVABLE_INCLUDE(0) a; "

@@ -80,7 +80,7 @@ def detect(
     Each entry is a sum of records minus its noiseless value, mod d, so it is 0 unless a fault changed it.
     `circuit` may also be an error model. The other arguments are those of `sample`.
     """
-    source = circuit._model if isinstance(circuit, ErrorModel) else checked_circuit(circuit)
+    source = circuit._folded if isinstance(circuit, ErrorModel) else checked_circuit(circuit)
     both = Batches(detector_sampler(source, seed, engine), first_shot, shots, threads).array()
     warn_if_none_kept(source.source, shots, len(both))
     return both[:, : source.detectors], both[:, source.detectors :]

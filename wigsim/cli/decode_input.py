@@ -17,7 +17,8 @@ from wigsim.cli.streams import input_name, warnings_as_notices
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError
 from wigsim.core.file_names import extension
-from wigsim.dem.model import Model, column_name
+from wigsim.dem.folded import FoldedModel
+from wigsim.dem.model import column_name
 from wigsim.engine.sampler import ShotBlock
 from wigsim.formats.shots.in_memory import join_columns
 from wigsim.kernels.decoding_graphs import Predictions
@@ -50,7 +51,7 @@ class SampledInput:
 
     has_observables = True
 
-    def __init__(self, source: Circuit | Model, shots: int, seed: int | None) -> None:
+    def __init__(self, source: Circuit | FoldedModel, shots: int, seed: int | None) -> None:
         with warnings_as_notices():
             self.sampler = detector_sampler(source, seed, "auto", for_rate=True)
         self.shots, self.seed = shots, self.sampler.seed
@@ -83,7 +84,7 @@ class _MeasuredInput:
         return f"{shots} · measured {self.kind}"
 
 
-def from_records(source: Circuit | Model, path: str, sweep: str | None) -> DecodeInput:
+def from_records(source: Circuit | FoldedModel, path: str, sweep: str | None) -> DecodeInput:
     with warnings_as_notices():
         return _MeasuredInput(measured_shots(source, path, sweep, for_rate=True).blocks, True, "records")
 
@@ -116,7 +117,7 @@ class _ColumnNames(Sequence[str]):
         return (column_name(column, self.detectors) for column in self.columns)
 
 
-def from_events(source: Circuit | Model, path: str, observables: str | None) -> DecodeInput:
+def from_events(source: Circuit | FoldedModel, path: str, observables: str | None) -> DecodeInput:
     """Reads detection events. `observables` is a path, "appended", "none", or None to go by the columns."""
     count = source.detectors
     if not count:

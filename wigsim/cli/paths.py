@@ -23,7 +23,7 @@ from wigsim.language.model_detection import format_of
 from wigsim.views import formatting
 
 if TYPE_CHECKING:
-    from wigsim.dem.model import Model
+    from wigsim.dem.folded import FoldedModel
 
 
 def load(file: str, d: int | None, dialect: str | None, add_measurements: bool = False) -> Circuit:
@@ -33,7 +33,7 @@ def load(file: str, d: int | None, dialect: str | None, add_measurements: bool =
 
 def load_circuit_or_model(
     file: str, d: int | None, dialect: str | None, stdin: text.Source | None = None
-) -> "Circuit | Model":
+) -> "Circuit | FoldedModel":
     """Reads an error model if the file holds one and no dialect is given, and otherwise a circuit.
 
     Standard input can be read only once, so a caller that loads it repeatedly passes its text as `stdin`.
@@ -54,7 +54,7 @@ def load_text(file: str) -> text.Source:
     return text.clean(content, name)
 
 
-def require_matching_model(other: "Circuit | Model", source: "Circuit | Model") -> None:
+def require_matching_model(other: "Circuit | FoldedModel", source: "Circuit | FoldedModel") -> None:
     """Checks that `other`, from --model, has the dimension, detectors and observables of `source`."""
     sizes = [
         (

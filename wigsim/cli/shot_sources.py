@@ -14,7 +14,7 @@ from wigsim.circuit.circuit import Circuit
 from wigsim.cli.streams import input_name, notice, standard_stream
 from wigsim.core.arrays import Digits
 from wigsim.core.errors import CircuitError
-from wigsim.dem.model import Model
+from wigsim.dem.folded import FoldedModel
 from wigsim.engine.batches import Batches
 from wigsim.engine.sampler import JobSampler, ShotBlock
 from wigsim.views import formatting
@@ -82,14 +82,14 @@ class MeasuredShots:
 
 
 def measured_shots(
-    circuit: Circuit | Model, path: str, sweep: str | None, for_rate: bool = False
+    circuit: Circuit | FoldedModel, path: str, sweep: str | None, for_rate: bool = False
 ) -> MeasuredShots:
     """Opens the files of --records and --sweep. `for_rate` is as in `detector_sampler`."""
     from wigsim.api.measured_records import records_converter
     from wigsim.api.sweep_bits import sweep_names
     from wigsim.formats.shots.in_memory import join_columns
 
-    if isinstance(circuit, Model):
+    if isinstance(circuit, FoldedModel):
         raise click.UsageError(f"{circuit.source} is an error model, which has no records; give its circuit")
     if not circuit.records:
         raise CircuitError(f"{circuit.source} measures nothing, so it has no records to read")

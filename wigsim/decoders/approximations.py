@@ -7,7 +7,7 @@ That costs little while the faults are rare.
 import numpy as np
 
 from wigsim.core.arrays import sizes_of
-from wigsim.decoders.heralds import find_heralds
+from wigsim.dem.heralds import find_heralds
 from wigsim.dem.model import LeadCoefficient, Model
 from wigsim.dem.offsets import find_offsets
 

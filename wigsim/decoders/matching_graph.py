@@ -27,12 +27,13 @@ def matching_edges(model: Model) -> tuple[Prior, Prior, GraphlikeDecomposition]:
     try:
         return prior, prior, detectable_edges(prior)
     except UnsupportedModel:
-        if not (suggestions := model.origins.suggested_decompositions()):
+        whole = prior.model
+        bounds, all_parts = whole.origins.suggested_parts(whole.origin_ids)
+        if not len(all_parts):
             raise
-    whole = prior.model
+    listed = list(all_parts)
     parts_by_vector = [
-        suggestions.get(origin_id, [vector])
-        for origin_id, vector in zip(whole.origin_ids.tolist(), whole.vectors, strict=True)
+        listed[bounds[k] : bounds[k + 1]] or [vector] for k, vector in enumerate(whole.vectors)
     ]
     part_counts = [len(parts) for parts in parts_by_vector]
     split = replace(

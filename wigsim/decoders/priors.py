@@ -1,7 +1,7 @@
 """Prepares an error model for `clusters`, `belief` and `matching`, which assume rare, unheralded faults.
 
-Heralds (`heralds.py`) are taken out of the syndrome. Each case then has two prior probabilities, for when its
-herald is 0 and for when it fires.
+Heralds (`dem/heralds.py`) are taken out of the syndrome. Each case then has two prior probabilities, for when
+its herald is 0 and for when it fires.
 
 Effects that are known before decoding are *offsets*: what a herald implies, and the usual effect of a likely
 mechanism (`dem/offsets.py`). They are subtracted from the syndrome, and added to the prediction. For example,
@@ -17,7 +17,7 @@ from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.arrays import Bools, Digits, Floats, Indices, bounds_of, sizes_of
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import Predict
-from wigsim.decoders.heralds import find_heralds
+from wigsim.dem.heralds import find_heralds
 from wigsim.dem.model import LeadCoefficient, Model, RawCases
 from wigsim.dem.offsets import OffsetMechanisms, find_offsets
 from wigsim.kernels.decoding_graphs import Predictions

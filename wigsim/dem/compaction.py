@@ -4,15 +4,15 @@ The one-line model `error(0.1) D99999990 L0` declares 10^8 detectors. It is samp
 of a few columns, and its shots are widened again only for output that needs every column.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.algebra.sparse import SparseVector, SparseVectors
+from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.arrays import Digits, Indices, Integers
-from wigsim.dem.model import Model, Origins
+from wigsim.dem.model import FaultDescription, Model, Origins, SuggestedParts
 
 # A model is compacted only if it has more than _SPARE_COLUMNS + _COLUMNS_PER_USED * (used columns) columns.
 _SPARE_COLUMNS = 1024
@@ -55,14 +55,17 @@ def compact_model(model: Model) -> CompactModel | None:
     if width <= _SPARE_COLUMNS + _COLUMNS_PER_USED * len(used):
         return None
     # The parts of a `^` decomposition may share a detector that cancels in their sum. It must be kept too.
-    suggested = model.origins.suggested_decompositions()
-    parts = SparseVectors.from_dicts([part for parts in suggested.values() for part in parts])
-    used = np.union1d(used, parts.columns)
+    used = np.union1d(used, model.origins.suggested_parts(model.origin_ids).parts.columns)
     detectors = int(used.searchsorted(model.detectors))
     vectors = replace(model.vectors, columns=used.searchsorted(model.vectors.columns))
     origins = _RenumberedOrigins(model.origins, used)
     compact = replace(
-        model, detectors=detectors, observables=len(used) - detectors, origins=origins, vectors=vectors
+        model,
+        detectors=detectors,
+        observables=len(used) - detectors,
+        origins=origins,
+        vectors=vectors,
+        heralds=used.searchsorted(np.intersect1d(model.heralds, used)),
     )
     return CompactModel(compact, used, model.detectors)
 
@@ -88,19 +91,12 @@ class _RenumberedOrigins:
     def source_lines(self, origin_ids: Indices) -> Integers:
         return self.full.source_lines(origin_ids)
 
-    def labels(self) -> Mapping[int, str]:
-        labels = self.full.labels()
-        return {k: labels[column] for k, column in enumerate(self.used_columns.tolist()) if column in labels}
-
-    def suggested_decompositions(self) -> Mapping[int, Sequence[SparseVector]]:
-        compact_columns = {column: k for k, column in enumerate(self.used_columns.tolist())}
-        return {
-            origin_id: [{compact_columns[column]: value for column, value in part.items()} for part in parts]
-            for origin_id, parts in self.full.suggested_decompositions().items()
-        }
+    def suggested_parts(self, origin_ids: Indices) -> SuggestedParts:
+        bounds, parts = self.full.suggested_parts(origin_ids)
+        return SuggestedParts(bounds, replace(parts, columns=self.used_columns.searchsorted(parts.columns)))
 
     def case_comments(self, origin_ids: Indices, bounds: Indices) -> Iterator[str]:
         return self.full.case_comments(origin_ids, bounds)
 
-    def describe_fault(self, multiples: Mapping[int, int]) -> dict[str, int | str | None]:
-        return self.full.describe_fault(multiples)
+    def describe_fault(self, multiples: Mapping[int, int], effect: str) -> FaultDescription:
+        return self.full.describe_fault(multiples, effect)

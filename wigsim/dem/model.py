@@ -12,7 +12,7 @@ Pauli channel is exact. Stim's `error(0.1) D0 L0` is one case, with one vector a
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from itertools import islice
@@ -35,6 +35,20 @@ class LeadCoefficient(IntEnum):
     NONZERO = 2  # uniform from 1 to d - 1
 
 
+FaultDescription = dict[str, int | str | None]  # the JSON of a fault; docs/distance.md lists the keys
+
+
+class SuggestedParts(NamedTuple):
+    """For each of some vectors, the parts that a .dem writes with `^`, or none. It is still one fault."""
+
+    bounds: Indices  # divides the parts by vector
+    parts: SparseVectors  # none is zero
+
+    @classmethod
+    def none(cls, vectors: int) -> "SuggestedParts":
+        return cls(np.zeros(vectors + 1, np.intp), SparseVectors.from_dicts([]))
+
+
 class Origins(Protocol):
     """The circuit or file that a model came from. It knows each vector by an integer, its origin id."""
 
@@ -43,17 +57,13 @@ class Origins(Protocol):
 
     def source_lines(self, origin_ids: Indices) -> Integers: ...
 
-    def labels(self) -> Mapping[int, str]:
-        """The label of each column that has one. Coordinates are a label such as `(1, 2, 0)`."""
-
-    def suggested_decompositions(self) -> Mapping[int, Sequence[SparseVector]]:
-        """By origin id, the parts of each vector that a .dem writes with `^`. It is still one fault."""
+    def suggested_parts(self, origin_ids: Indices) -> SuggestedParts: ...
 
     def case_comments(self, origin_ids: Indices, bounds: Indices) -> Iterator[str]:
         """The .qdem comment of each case. `bounds` divides the origin ids into cases."""
 
-    def describe_fault(self, multiples: Mapping[int, int]) -> dict[str, int | str | None]:
-        """Describes these multiples of one case's vectors, by origin id. docs/distance.md lists the keys."""
+    def describe_fault(self, multiples: Mapping[int, int], effect: str) -> FaultDescription:
+        """Describes these multiples of one case's vectors, by origin id. `effect` is their sum, as text."""
 
 
 class RawCases(NamedTuple):
@@ -104,6 +114,8 @@ class Model:
     vector_bounds: Indices  # (cases + 1,): case c has the vectors from entry c up to entry c + 1
     origin_ids: Indices  # (vectors,): by which `origins` knows each vector
     vectors: SparseVectors
+    # The detectors that the circuit or the file names as heralds. heralds.py says what those are.
+    heralds: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
 
     @classmethod
     def from_cases(cls, d: int, detectors: int, observables: int, origins: Origins, raw: RawCases) -> "Model":
@@ -228,7 +240,3 @@ def column_name(column: int, detectors: int) -> str:
 def effect_text(vector: SparseVector, detectors: int) -> str:
     """A vector as .qdem writes it, such as `D3=1 L0=2`."""
     return " ".join(f"{column_name(column, detectors)}={vector[column]}" for column in sorted(vector))
-
-
-def coordinates_text(position: Sequence[float]) -> str:
-    return f"({', '.join(repr(x).removesuffix('.0') for x in position)})"

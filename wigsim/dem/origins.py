@@ -1,6 +1,6 @@
 """Traces a model's vectors back to its circuit: the line, the loop iteration and the Pauli of each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -8,14 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from wigsim.algebra.pauli import Factor, symmetric_residue
-from wigsim.algebra.sparse import SparseVector
 from wigsim.circuit.blocks import Blocks
 from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.gate_table import CODES
 from wigsim.compiler.lowering import LoweredCircuit
 from wigsim.core.arrays import Array, Indices, Integers, sizes_of
 from wigsim.core.program import Op
-from wigsim.dem.model import coordinates_text
+from wigsim.dem.folded import Label, Labels
+from wigsim.dem.model import FaultDescription, SuggestedParts
 from wigsim.kernels.fault_effects import FaultGenerator
 
 
@@ -38,13 +38,17 @@ class CircuitOrigins:
         lines: Integers = self.circuit.listing.lines[self._instructions(origin_ids)]
         return lines
 
-    def labels(self) -> Mapping[int, str]:
-        return {
-            detector: coordinates_text(position) for detector, position in _detector_coordinates(self.circuit)
-        }
+    def labels(self) -> Labels:
+        return Labels(
+            [Label(0, k, tuple(position)) for k, position in _detector_coordinates(self.circuit)], []
+        )
 
-    def suggested_decompositions(self) -> Mapping[int, Sequence[SparseVector]]:
-        return {}
+    def in_iterations(self, origin_ids: Indices, iterations: Integers) -> "CircuitOrigins":
+        arrays = self.op_indices, self.generators, self.executions_after, self.records_after
+        return CircuitOrigins(self.circuit, self.compiled, *(array[origin_ids] for array in arrays))
+
+    def suggested_parts(self, origin_ids: Indices) -> SuggestedParts:
+        return SuggestedParts.none(len(origin_ids))
 
     def case_comments(self, origin_ids: Indices, bounds: Indices) -> Iterator[str]:
         firsts = origin_ids[bounds[:-1]]
@@ -57,10 +61,10 @@ class CircuitOrigins:
             where = f"line {line}, pass {iteration}" if iteration else f"line {line}"
             yield f"{where}: {' | '.join(names[key] for key in keys[start:stop])}"
 
-    def describe_fault(self, multiples: Mapping[int, int]) -> dict[str, int | str | None]:
+    def describe_fault(self, multiples: Mapping[int, int], effect: str) -> FaultDescription:
         first = min(multiples)
         op_index, origin_ids = int(self.op_indices[first]), np.array([first])
-        fault: dict[str, int | str | None] = {"line": int(self.source_lines(origin_ids)[0]), "pauli": None}
+        fault: FaultDescription = {"line": int(self.source_lines(origin_ids)[0]), "pauli": None}
         if self.compiled.program.ops[op_index, 0] != Op.MEASUREMENT_ERROR:
             powers = {int(self.generators[origin_id]): k for origin_id, k in multiples.items()}
             fault["pauli"] = self._pauli_text(op_index, powers) or "I"

@@ -102,7 +102,7 @@ def _requests(tasks: Iterable[Any], decoders: Sequence[str]) -> Iterator[TaskReq
     for number, pair in enumerate(tasks):
         match pair:
             case [Circuit() | ErrorModel() as given, Mapping() as metadata]:
-                source = given._model if isinstance(given, ErrorModel) else given
+                source = given._folded if isinstance(given, ErrorModel) else given
                 for name in decoders:
                     yield TaskRequest(f"task {number}", partial(Task.create, source, name, metadata))
             case [given, Mapping()]:

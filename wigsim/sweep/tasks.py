@@ -16,7 +16,8 @@ from wigsim.api.preparing import require_observables
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.errors import CircuitError, shorten
 from wigsim.decoders import AUTOMATIC
-from wigsim.dem.model import Model
+from wigsim.dem.digest import model_digest
+from wigsim.dem.folded import FoldedModel
 from wigsim.formats.results.sinter_csv import json_text
 from wigsim.formats.results.totals import TaskIdentity
 
@@ -28,18 +29,18 @@ _MAX_METADATA_LENGTH = 50_000
 class Task:
     """A circuit or error model to sample, a decoder, and metadata."""
 
-    source: Circuit | Model  # the shots are sampled from this
+    source: Circuit | FoldedModel  # the shots are sampled from this
     decoder: str  # a name, which may be `auto`
     metadata: dict[str, Any]
-    decoder_source: Circuit | Model | None = None  # the decoder uses its error model; None means `source`
+    decoder_source: Circuit | FoldedModel | None = None  # the decoder uses its model; None means `source`
 
     @classmethod
     def create(
         cls,
-        source: Circuit | Model,
+        source: Circuit | FoldedModel,
         decoder: str,
         metadata: Mapping[str, Any],
-        decoder_source: Circuit | Model | None = None,
+        decoder_source: Circuit | FoldedModel | None = None,
     ) -> "Task":
         """Normalises the metadata to what JSON will read back, and adds `dimension` and `observables`."""
         require_observables(source)
@@ -94,13 +95,8 @@ def _hash(*parts: str) -> str:
     return hashlib.sha256("\n".join(parts).encode("utf-8", "surrogatepass")).hexdigest()
 
 
-def _digest(source: Circuit | Model) -> str:
+def _digest(source: Circuit | FoldedModel) -> str:
     """A hash of the content. Comments, spacing and the name of the file do not affect it."""
     if isinstance(source, Circuit):
         return _hash(str(source))
-    vectors, digest = source.vectors, hashlib.sha256(source.probabilities.astype("<f8").data)
-    sizes = np.array([source.d, source.detectors, source.observables, source.mechanisms, len(vectors)])
-    lists = source.case_bounds, source.leads, source.vector_bounds, vectors.bounds, vectors.columns
-    for array in sizes, *lists, vectors.values:
-        digest.update(array.astype("<i8").data)
-    return digest.hexdigest()
+    return model_digest(source)

@@ -24,9 +24,9 @@ from wigsim.algebra.sparse import SparseVector
 from wigsim.analysis.distance import cycles, exhaustive, existence, information_sets
 from wigsim.analysis.distance.budget import SearchBudget
 from wigsim.analysis.distance.components import logical_components
-from wigsim.analysis.distance.fault_sets import BestFaultSet, CandidateFault, FaultDescription
+from wigsim.analysis.distance.fault_sets import BestFaultSet, CandidateFault
 from wigsim.dem.fault_spans import fault_spans
-from wigsim.dem.model import Model
+from wigsim.dem.model import FaultDescription, Model
 
 # Called with the name of the current step, and the fraction of it that is done if that is known.
 ReportProgress = Callable[[str, float | None], None]

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.algebra.sparse import Span, SparseVector, add_multiple, linear_combination
-from wigsim.dem.model import Case, LeadCoefficient, Model
-
-FaultDescription = dict[str, int | str | None]  # the JSON of a fault; docs/distance.md lists the keys
+from wigsim.dem.model import Case, FaultDescription, LeadCoefficient, Model, effect_text
 
 
 class CaseFault(NamedTuple):
@@ -24,7 +22,9 @@ class CaseFault(NamedTuple):
     def describe(self, model: Model) -> FaultDescription:
         first = model.vector_bounds[self.case.index_in_model]
         origin_ids = model.origin_ids[first : first + len(self.multiples)].tolist()
-        return model.origins.describe_fault(dict(zip(origin_ids, self.multiples, strict=True)))
+        effect = linear_combination(zip(self.multiples, self.case.vectors, strict=True), model.d)
+        multiples = dict(zip(origin_ids, self.multiples, strict=True))
+        return model.origins.describe_fault(multiples, effect_text(effect, model.detectors))
 
 
 class CandidateFault(NamedTuple):

@@ -17,7 +17,7 @@ from wigsim.cli.progress import Progress
 from wigsim.cli.streams import is_terminal, notice, show, show_in_output
 from wigsim.cli.value_types import Count
 from wigsim.core import limits
-from wigsim.dem.model import Model
+from wigsim.dem.folded import FoldedModel
 from wigsim.formats.shots.writer import ShotWriter, shot_writer
 from wigsim.views import formatting
 
@@ -158,7 +158,7 @@ def _check_options(request: _DecodeRequest) -> None:
         paths.refuse_overwrite(path, request.path, None, path or "")
 
 
-def _open_input(request: _DecodeRequest, source: Circuit | Model) -> decode_input.DecodeInput:
+def _open_input(request: _DecodeRequest, source: Circuit | FoldedModel) -> decode_input.DecodeInput:
     if request.records is not None:
         return decode_input.from_records(source, request.records, request.sweep)
     if request.events is not None:
@@ -180,10 +180,10 @@ def _final_format(request: _DecodeRequest, kind: str, has_observables: bool, out
     return "summary" if out.isatty() else "json"
 
 
-def _build_decoder(name: str, decoder_source: Circuit | Model) -> "BatchDecoder":
+def _build_decoder(name: str, decoder_source: Circuit | FoldedModel) -> "BatchDecoder":
     from wigsim.api.decoding import build_batch_decoder
 
-    def model() -> Model:
+    def model() -> FoldedModel:
         if not (found := decoding_model(decoder_source)).mechanisms:
             notice(
                 f"{decoder_source.source} has no noise that changes a detector or an observable, so the "
@@ -199,7 +199,7 @@ def _build_decoder(name: str, decoder_source: Circuit | Model) -> "BatchDecoder"
     return decoder
 
 
-def _fits_exact_decoder(decoder_source: Circuit | Model) -> bool:
+def _fits_exact_decoder(decoder_source: Circuit | FoldedModel) -> bool:
     from wigsim.dem.distribution.convolution import MAX_OUTCOMES
 
     columns = decoder_source.detectors + decoder_source.observables

@@ -11,7 +11,7 @@ from wigsim.cli.streams import notice, show_in_output
 from wigsim.views import formatting
 
 if TYPE_CHECKING:
-    from wigsim.dem.model import Model
+    from wigsim.dem.folded import FoldedModel
 
 _FORMATS = ("summary", "qdem", "dem")
 
@@ -55,9 +55,9 @@ def dem(
                 from wigsim.analysis.model_summary import summarize_model
                 from wigsim.views.terminal.model_summary import view
 
-                found = summarize_model(model)
+                found = summarize_model(model.unrolled)
                 progress.close()
-                show_in_output(lambda width: view(model, found, width), out)
+                show_in_output(lambda width: view(model.unrolled, found, width), out)
             elif kind == "qdem":
                 from wigsim.formats.models.qdem import qdem_lines
 
@@ -69,13 +69,14 @@ def dem(
                     notice(text)
 
 
-def _write_dem(out: BinaryIO, model: "Model", approximate: bool) -> list[str]:
+def _write_dem(out: BinaryIO, model: "FoldedModel", approximate: bool) -> list[str]:
     """Writes the model in Stim's format. Returns the notices to give once the progress bar is gone."""
+    from wigsim.dem.labels import unrolled_labels
     from wigsim.dem.qubit_mechanisms import qubit_mechanisms
     from wigsim.formats.models.dem_writer import write_dem
 
-    found, notices = qubit_mechanisms(model, approximate), []
-    if undecomposed := write_dem(out, model, found):
+    found, notices = qubit_mechanisms(model.unrolled, approximate), []
+    if undecomposed := write_dem(out, model.unrolled, found, unrolled_labels(model)):
         notices.append(
             f"{formatting.count(undecomposed, 'error')} could not be decomposed into edges, which matching "
             "needs"

@@ -16,7 +16,8 @@ from wigsim.cli.streams import notice, warnings_as_notices
 from wigsim.core import limits
 from wigsim.core.errors import CircuitError
 from wigsim.core.file_names import extension
-from wigsim.dem.model import Model, column_name
+from wigsim.dem.folded import FoldedModel
+from wigsim.dem.model import column_name
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -64,7 +65,7 @@ def detect(**given: Any) -> None:
         "01",
         "b8",
     )
-    if isinstance(circuit, Model) and len(columns) > limits.NAMED_COLUMNS and not needs_no_names:
+    if isinstance(circuit, FoldedModel) and len(columns) > limits.NAMED_COLUMNS and not needs_no_names:
         _refuse_unused_columns(circuit)
     name = partial(column_name, detectors=circuit.detectors)
     all_columns = Columns(columns, lambda: map(name, columns))
@@ -72,18 +73,18 @@ def detect(**given: Any) -> None:
     write_shots(request, circuit.d, all_columns, open_source, make_summary, circuit.observables)
 
 
-def _refuse_unused_columns(model: Model) -> None:
+def _refuse_unused_columns(model: FoldedModel) -> None:
     """One line of a model can declare 10^8 detectors, which would take minutes to name or to count."""
     from wigsim.dem.compaction import compact_model
 
-    if compact_model(model):
+    if compact_model(model.unrolled):
         problem = (
             f"{model.source} has {model.detectors:,} detectors, and its faults change only a few of them"
         )
         raise CircuitError(problem, "number them without gaps, or write all columns as npy, 01 or b8")
 
 
-def _open_source(request: ShotRequest, circuit: Circuit | Model) -> ShotSource:
+def _open_source(request: ShotRequest, circuit: Circuit | FoldedModel) -> ShotSource:
     with warnings_as_notices():
         if request.records is not None:
             return measured_shots(circuit, request.records, request.sweep)
@@ -93,7 +94,7 @@ def _open_source(request: ShotRequest, circuit: Circuit | Model) -> ShotSource:
 class _DetectionSummary:
     """The `Summary` of `detect`: how often each detector and observable is non-zero."""
 
-    def __init__(self, circuit: Circuit | Model, _: ShotSource, chosen: Columns) -> None:
+    def __init__(self, circuit: Circuit | FoldedModel, _: ShotSource, chosen: Columns) -> None:
         from wigsim.views.terminal.rates import DetectionCounts
 
         numbers = chosen.numbers

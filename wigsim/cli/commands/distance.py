@@ -37,7 +37,7 @@ def distance(file: str, d: int | None, dialect: str | None, kind: str | None, pa
         kind = kind or ("text" if out.isatty() else "json")
         with Progress(None, bar=True) as progress:
             progress.report("building the error model")
-            model = model_of(source)
+            model = model_of(source).unrolled
             found = search.find_distance(model, progress.report)
         if kind == "text":
             show_in_output(lambda width: fault_list.view(model, found), out)

@@ -14,7 +14,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -90,8 +90,10 @@ def _find_boundary_pairs(model: Model, matrix: CheckMatrix, probabilities: list[
 def _suggested_by_file(model: Model) -> dict[ColumnTuple, list[ColumnTuple]]:
     """The parts of each error that the model's file writes as a sum of edges."""
     suggested = {}
-    for parts in model.origins.suggested_decompositions().values():
-        if all(0 < len(detectors_of(part, model.detectors)) <= 2 for part in parts):
+    bounds, all_parts = model.origins.suggested_parts(model.origin_ids)
+    listed = list(all_parts)
+    for parts in (listed[start:stop] for start, stop in pairwise(bounds.tolist())):
+        if parts and all(0 < len(detectors_of(part, model.detectors)) <= 2 for part in parts):
             whole = linear_combination(((1, part) for part in parts), 2)
             suggested[tuple(sorted(whole))] = [tuple(sorted(part)) for part in parts]
     return suggested

@@ -6,10 +6,10 @@ from wigsim.core import limits
 from wigsim.language.text import Source
 
 if TYPE_CHECKING:
-    from wigsim.dem.model import Model
+    from wigsim.dem.folded import FoldedModel
 
 
-def read(source: Source, kind: str) -> "Model":
+def read(source: Source, kind: str) -> "FoldedModel":
     from wigsim.formats.models import dem_reader, qdem
 
     limits.require_memory(40 * len(source.text), "reading the model", "use a model with fewer rounds")

@@ -7,7 +7,7 @@ parts are kept only as a suggested graphlike decomposition.
 import math
 import re
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -19,7 +19,9 @@ from wigsim.algebra.sparse import SparseVector, SparseVectors, linear_combinatio
 from wigsim.core import limits
 from wigsim.core.arrays import Integers, bounds_of, concat_ranges, sizes_of
 from wigsim.core.errors import CircuitError, LimitError, shorten
-from wigsim.dem.model import LeadCoefficient, Model, RawCases, coordinates_text
+from wigsim.dem.folded import FoldedModel, Label, Labels
+from wigsim.dem.labels import label_text
+from wigsim.dem.model import LeadCoefficient, Model, RawCases, SuggestedParts
 from wigsim.formats.models import parsing
 from wigsim.language.numerals import NUMBER
 from wigsim.language.syntax import StatementError, StatementLimitError, load_grammar, parse_integer, token_at
@@ -49,14 +51,15 @@ class _DemOrigins(parsing.FileOrigins):
 
     hinted_targets: Mapping[int, str]  # of each error that has a ^, by the index of the error as written
     unrolled_errors: Integers  # a row for each origin id: the index of the error as written, and the shift
+    detectors: int
 
-    def suggested_decompositions(self) -> Mapping[int, Sequence[SparseVector]]:
-        suggested = {}
-        for origin_id, (error, shift) in enumerate(self.unrolled_errors.tolist()):
-            if error in self.hinted_targets:
-                parts = [self._part(text, shift) for text in self.hinted_targets[error].split("^")]
-                suggested[origin_id] = [part for part in parts if part]
-        return suggested
+    def suggested_parts(self, origin_ids: Integers) -> SuggestedParts:
+        by_vector = []
+        for error, shift in self.unrolled_errors[origin_ids].tolist():
+            parts = [self._part(text, shift) for text in self.hinted_targets.get(error, "").split("^")]
+            by_vector.append([part for part in parts if part])
+        all_parts = SparseVectors.from_dicts([part for parts in by_vector for part in parts])
+        return SuggestedParts(bounds_of([len(parts) for parts in by_vector]), all_parts)
 
     def _part(self, text: str, shift: int) -> SparseVector:
         columns = (
@@ -77,7 +80,7 @@ def _parser() -> Lark:
     return load_grammar("dem.lark", _DemStatements())
 
 
-def read(source: Source) -> Model:
+def read(source: Source) -> FoldedModel:
     reader = _DemReader(source)
     for reader.line, item in parsing.statements(_parser(), source):
         try:
@@ -238,11 +241,11 @@ class _DemReader:
             elif (detectors := max(detectors, shift + number + 1)) > limits.RECORDS:
                 raise self.too_many_detectors(line)
             elif shift + number not in labels:  # as in Stim, the first declaration holds
-                labels[shift + number] = coordinates_text(moved) if moved else ""
+                labels[shift + number] = label_text(moved)
         labels = {detector: label for detector, label in labels.items() if label}
         return np.array(errors, np.int64).reshape(-1, 2), detectors, labels
 
-    def model(self) -> Model:
+    def model(self) -> FoldedModel:
         limits.require_memory(_ITEM_BYTES * self.unrolled_items, "the unrolled model", "use fewer rounds")
         unrolled, detectors, labels = self.unrolled_errors()
         errors, shifts = unrolled.T
@@ -260,10 +263,18 @@ class _DemReader:
         vectors = SparseVectors.from_terms(len(errors), owners, columns, np.ones_like(columns), 2)
 
         origins = _DemOrigins(
-            self.source.name, 2, detectors, vectors, lines, labels, {}, self.hinted_targets, unrolled
+            self.source.name,
+            lines,
+            Labels([Label(0, *pair) for pair in labels.items()], []),
+            {},
+            self.hinted_targets,
+            unrolled,
+            detectors,
         )
         # Each error is a mechanism with one case, which adds its one vector.
         ones = np.ones_like(origin_ids)
         probabilities, leads = np.array(self.probabilities)[errors], LeadCoefficient.FIXED.value * ones
         raw = RawCases(origin_ids, probabilities, leads, ones, origin_ids, vectors)
-        return Model.from_cases(2, detectors, self.observables, origins, raw)
+        return FoldedModel.without_loops(
+            Model.from_cases(2, detectors, self.observables, origins, raw), origins
+        )

@@ -7,10 +7,10 @@ from typing import Any
 
 from lark import Lark, Token
 
-from wigsim.algebra.sparse import SparseVector, SparseVectors, linear_combination
 from wigsim.core.arrays import Integers
 from wigsim.core.errors import shorten
-from wigsim.dem.model import effect_text
+from wigsim.dem.folded import Labels
+from wigsim.dem.model import FaultDescription, SuggestedParts
 from wigsim.language.heads import did_you_mean
 from wigsim.language.numerals import check_probability
 from wigsim.language.syntax import StatementError, StatementLimitError, parse_integer, parse_items, token_at
@@ -54,33 +54,29 @@ def parse_probability(word: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class FileOrigins:
-    """The `Origins` of a model that was read from a file. An origin id indexes `vectors` and `lines`."""
+    """The `WrittenOrigins` of a model that was read from a file. An origin id indexes `lines`."""
 
     source: str  # the name of the file
-    d: int
-    detectors: int
-    vectors: SparseVectors  # all the vectors that the file has
     lines: Integers  # the line of each vector
-    column_labels: Mapping[int, str]
+    column_labels: Labels
     comments: Mapping[int, str]  # by line
 
     def source_lines(self, origin_ids: Integers) -> Integers:
         return self.lines[origin_ids]
 
-    def labels(self) -> Mapping[int, str]:
+    def labels(self) -> Labels:
         return self.column_labels
 
-    def suggested_decompositions(self) -> Mapping[int, Sequence[SparseVector]]:
-        return {}
+    def in_iterations(self, origin_ids: Integers, iterations: Integers) -> "FileOrigins":
+        return FileOrigins(self.source, self.lines[origin_ids], self.column_labels, self.comments)
+
+    def suggested_parts(self, origin_ids: Integers) -> SuggestedParts:
+        return SuggestedParts.none(len(origin_ids))
 
     def case_comments(self, origin_ids: Integers, bounds: Integers) -> Iterator[str]:
         return (self.comments.get(line, "") for line in self.lines[origin_ids[bounds[:-1]]].tolist())
 
-    def describe_fault(self, multiples: Mapping[int, int]) -> dict[str, int | str | None]:
+    def describe_fault(self, multiples: Mapping[int, int], effect: str) -> FaultDescription:
         line = int(self.lines[min(multiples)])
-        effect = linear_combination(
-            ((k, self.vectors[origin_id]) for origin_id, k in multiples.items()), self.d
-        )
-        found: dict[str, int | str | None] = {"line": line, "pauli": None}
-        found["effect"] = effect_text(effect, self.detectors)
+        found: FaultDescription = {"line": line, "pauli": None, "effect": effect}
         return found | ({"note": self.comments[line]} if line in self.comments else {})

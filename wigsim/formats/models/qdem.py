@@ -19,6 +19,8 @@ from wigsim.algebra.sparse import SparseVectors
 from wigsim.core import limits
 from wigsim.core.arrays import sizes_of
 from wigsim.core.errors import printable, shorten
+from wigsim.dem.folded import FoldedModel, Label, Labels
+from wigsim.dem.labels import unrolled_labels
 from wigsim.dem.model import LeadCoefficient, Model, RawCases, column_name, effect_text
 from wigsim.formats.models import parsing
 from wigsim.language.numerals import SUM_MARGIN
@@ -42,10 +44,11 @@ _LIMITS = {"DIMENSION": limits.DIMENSION, "DETECTORS": limits.RECORDS, "OBSERVAB
 _OPENING, _CLOSING = '# A detector error model, up to the comment "end".', "end"
 
 
-def qdem_lines(model: Model) -> Iterator[str]:
+def qdem_lines(folded: FoldedModel) -> Iterator[str]:
+    model = folded.unrolled
     yield f"{_OPENING} With its probability, a line adds a multiple of each of its vectors.\n"
     yield f"DIMENSION {model.d}\nDETECTORS {model.detectors}\nOBSERVABLES {model.observables}\n"
-    for column, label in sorted(model.origins.labels().items()):
+    for column, label in sorted(unrolled_labels(folded).items()):
         head = "DETECTOR" if column < model.detectors else "LOGICAL_OBSERVABLE"
         yield f"{head} {column_name(column, model.detectors)} {json.dumps(label)}\n"
     notes, mechanism = model.origins.case_comments(model.origin_ids, model.vector_bounds), -1
@@ -78,7 +81,7 @@ def _parser() -> Lark:
     return load_grammar("qdem.lark", _QdemStatements())
 
 
-def read(source: Source) -> Model:
+def read(source: Source) -> FoldedModel:
     _require_end(source)
     reader = _QdemReader(is_verbatim="(format: qdem v1)" in source.line(1))
     for reader.line, (name, rule, parts) in parsing.statements(_parser(), source):
@@ -206,7 +209,7 @@ class _QdemReader:
                 raise
             self.add_terms(token, located=True)
 
-    def model(self, name: str) -> Model:
+    def model(self, name: str) -> FoldedModel:
         d, detectors, observables = (self.sizes.get(key, 0) for key in _LIMITS)
         mechanisms, leads, starts, lines = np.array(self.cases, np.int64).reshape(-1, 4).T
         owners, columns, values = np.array(self.terms, np.int64).reshape(-1, 3).T
@@ -219,8 +222,10 @@ class _QdemReader:
             for column, label in self.labels.items()
             if label
         }
-        origins = parsing.FileOrigins(name, d, detectors, vectors, lines.repeat(sizes), labels, self.comments)
+        origins = parsing.FileOrigins(
+            name, lines.repeat(sizes), Labels([Label(0, *pair) for pair in labels.items()], []), self.comments
+        )
         raw = RawCases(
             mechanisms, np.array(self.probabilities), leads, sizes, np.arange(self.vectors), vectors
         )
-        return Model.from_cases(d, detectors, observables, origins, raw)
+        return FoldedModel.without_loops(Model.from_cases(d, detectors, observables, origins, raw), origins)

@@ -9,8 +9,7 @@ from rich.text import Text
 
 from wigsim.algebra.sparse import SparseVector
 from wigsim.analysis.distance import DistanceResult
-from wigsim.analysis.distance.fault_sets import FaultDescription
-from wigsim.dem.model import Model, column_name
+from wigsim.dem.model import FaultDescription, Model, column_name
 from wigsim.views import formatting
 from wigsim.views.terminal.plain_table import plain_table
 
