@@ -16,7 +16,7 @@ Here segment 1 is a loop of three iterations, which shifts by one detector:
 >>> vectors = SparseVectors.from_dicts([{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}])  # D0 L0, D0 D1 and D1
 >>> each, ones = np.arange(3), np.ones(3, int)
 >>> from wigsim.formats.models.parsing import FileOrigins
->>> origins = FileOrigins("example", each, Labels([], [()]), {})
+>>> origins = FileOrigins("example", each, [], {})
 >>> written = Model.from_cases(2, 2, 1, origins, RawCases(each, 0.1 * ones, ones, ones, each, vectors))
 >>> loop = Loop(first=1, last=1, count=3, shift=1)
 >>> model = FoldedModel(written, origins, 4, (loop,), np.arange(4), np.zeros(4, int))
@@ -48,22 +48,22 @@ class Loop(NamedTuple):
 
 
 class Label(NamedTuple):
-    """The label of a column of the written model. Each copy of the segment declares it again."""
+    """The label of a column of the written model. Each copy of the segment declares it again.
+
+    If a column has several labels, the first holds. An entry with no column is a shift, which adds its value
+    to the coordinates of all later labels. Shifts are kept one by one, since a sum of floats depends on that.
+    """
 
     segment: int
-    column: int
-    value: str | tuple[float, ...]  # text, or coordinates. If a column has several labels, the first holds
-
-
-class Labels(NamedTuple):
-    entries: Sequence[Label]  # in the order of their segments
-    coordinate_shifts: Sequence[tuple[float, ...]]  # for each loop: to coordinates what `shift` is to columns
+    column: int | None
+    value: str | tuple[float, ...]  # text, or coordinates
 
 
 class WrittenOrigins(Origins, Protocol):
     """The `Origins` of a written model. They describe the first iteration of every loop."""
 
-    def labels(self) -> Labels: ...
+    def labels(self) -> Sequence[Label]:
+        """In the order of the text."""
 
     def in_iterations(self, origin_ids: Indices, iterations: Integers) -> Origins:
         """Origins whose id k is `origin_ids[k]` in the iterations of row k, which is as in `Copies`."""
@@ -136,17 +136,10 @@ class FoldedModel:
         """The sum over all copies, of an amount for each segment."""
         return sum(amount * count for amount, count in zip(amounts.tolist(), self.copy_counts, strict=True))
 
-    def copies(self, is_wanted: Bools, shifts: Sequence[float] | None = None) -> Copies:
-        """All copies of the wanted segments. The others cost nothing, however often they run.
-
-        With `shifts`, which has a number for each loop, the offsets add up those in place of the loops' own.
-        """
-        dtype = np.int64 if shifts is None else np.float64
-        shift_by_start = {
-            loop.first: shifts[k] if shifts else loop.shift for k, loop in enumerate(self.loops)
-        }
+    def copies(self, is_wanted: Bools) -> Copies:
+        """All copies of the wanted segments. The others cost nothing, however often they run."""
         bodies: list[list[Copies]] = [[]]  # the copies so far in the first iteration of each open loop
-        offset: float = 0
+        offset = 0
         starting_offsets = []
         for segment, starting, ending in self.segments():
             if starting:
@@ -154,13 +147,13 @@ class FoldedModel:
                 starting_offsets.append(offset)
             if is_wanted[segment]:
                 iterations = np.zeros((1, self._depth), np.int64)
-                bodies[-1].append(Copies(np.array([segment]), np.array([offset], dtype), iterations))
+                bodies[-1].append(Copies(np.array([segment]), np.array([offset]), iterations))
             if ending:
-                stride = shift_by_start[ending.first] + offset - starting_offsets.pop()
+                stride = ending.shift + offset - starting_offsets.pop()
                 offset += (ending.count - 1) * stride
                 if body := bodies.pop():
                     bodies[-1].append(_repeated(_joined(body), ending.count, stride, len(bodies) - 1))
-        none = Copies(np.zeros(0, np.intp), np.zeros(0, dtype), np.zeros((0, self._depth), np.int64))
+        none = Copies(np.zeros(0, np.intp), np.zeros(0, np.int64), np.zeros((0, self._depth), np.int64))
         return _joined([none, *bodies[0]])
 
     @cached_property
@@ -174,19 +167,25 @@ class FoldedModel:
         """The flat model. It is an error if that has too many detectors, or does not fit in memory."""
         if not self.loops and self.detectors == self.written.detectors:
             return self.written
+        self.require_unrollable()
+        return self.model_of(self.copies(sizes_of(self.mechanism_bounds) + sizes_of(self.herald_bounds) > 0))
+
+    def require_unrollable(self) -> None:
+        """Raises the error that `unrolled` would, without the work of unrolling."""
+        if not self.loops and self.detectors == self.written.detectors:
+            return
         advice = "use fewer rounds; `dem --fold` and `distance` need not unroll the loops"
         if self.detectors > limits.RECORDS:
             problem = f"the error model of {self.source} is over the limit of {limits.RECORDS:,} detectors"
             raise LimitError(f"with its loops unrolled, {problem}", advice)
-        vector_bounds = self._vector_bounds
+        vector_bounds = self.vector_bounds
         size = _BYTES_PER_VECTOR * self.total(sizes_of(vector_bounds) + sizes_of(self.herald_bounds))
         size += _BYTES_PER_TERM * self.total(sizes_of(self.written.vectors.bounds[vector_bounds]))
         limits.require_memory(size, f"with its loops unrolled, the error model of {self.source}", advice)
-        return self.model_of(self.copies(sizes_of(self.mechanism_bounds) + sizes_of(self.herald_bounds) > 0))
 
     def model_of(self, copies: Copies) -> Model:
         """The flat model of just these copies. It has all of the detectors."""
-        written, vector_bounds = self.written, self._vector_bounds
+        written, vector_bounds = self.written, self.vector_bounds
 
         def copied(values: Any, bounds: Indices) -> Any:
             """`bounds` divides the values into segments."""
@@ -197,7 +196,7 @@ class FoldedModel:
 
         case_bounds = written.case_bounds[self.mechanism_bounds]
         term_bounds = written.vectors.bounds[vector_bounds]
-        columns = self._moved(copied(written.vectors.columns, term_bounds), offsets(term_bounds))
+        columns = self.moved(copied(written.vectors.columns, term_bounds), offsets(term_bounds))
         vectors = SparseVectors(
             bounds_of(copied(written.vectors.sizes, vector_bounds)),
             columns,
@@ -218,12 +217,12 @@ class FoldedModel:
         )
 
     @property
-    def _vector_bounds(self) -> Indices:
+    def vector_bounds(self) -> Indices:
         """Divides the written vectors into segments."""
         bounds: Indices = self.written.vector_bounds[self.written.case_bounds[self.mechanism_bounds]]
         return bounds
 
-    def _moved(self, columns: Indices, offsets: Integers) -> Indices:
+    def moved(self, columns: Indices, offsets: Integers) -> Indices:
         """From columns of the written model to those of the whole."""
         is_detector = columns < self.written.detectors
         return columns + np.where(is_detector, offsets, np.int64(self.detectors - self.written.detectors))
@@ -233,7 +232,7 @@ def _joined(parts: Sequence[Copies]) -> Copies:
     return Copies(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
-def _repeated(body: Copies, count: int, stride: float, depth: int) -> Copies:
+def _repeated(body: Copies, count: int, stride: int, depth: int) -> Copies:
     """The copies of all iterations of a loop, from those of its first. `depth` loops are around it."""
     iteration = np.arange(count).repeat(len(body.segments))
     copies = body.take(np.tile(np.arange(len(body.segments)), count))
@@ -260,7 +259,7 @@ class _CopiedOrigins:
         written_ids, copies = self._locate(origin_ids)
         bounds, parts = self.folded.origins.suggested_parts(written_ids)
         offsets = self.copies.offsets[copies].repeat(sizes_of(parts.bounds[bounds]))
-        return SuggestedParts(bounds, replace(parts, columns=self.folded._moved(parts.columns, offsets)))
+        return SuggestedParts(bounds, replace(parts, columns=self.folded.moved(parts.columns, offsets)))
 
     def case_comments(self, origin_ids: Indices, bounds: Indices) -> Iterator[str]:
         return self._own(origin_ids).case_comments(np.arange(len(origin_ids)), bounds)
@@ -273,7 +272,7 @@ class _CopiedOrigins:
     def _locate(self, origin_ids: Indices) -> tuple[Indices, Indices]:
         """For each, its origin id in the written model and its copy."""
         copies = self.vector_bounds.searchsorted(origin_ids, "right") - 1
-        first_vectors = self.folded._vector_bounds[self.copies.segments[copies]]
+        first_vectors = self.folded.vector_bounds[self.copies.segments[copies]]
         return self.folded.written.origin_ids[first_vectors + origin_ids - self.vector_bounds[copies]], copies
 
     def _own(self, origin_ids: Indices) -> Origins:

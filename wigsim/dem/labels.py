@@ -20,27 +20,25 @@ def label_text(value: str | Sequence[float]) -> str:
 
 def unrolled_labels(model: FoldedModel) -> dict[int, str]:
     """The label of each column of `model.unrolled` that has one."""
-    entries, coordinate_shifts = model.origins.labels()
+    entries = model.origins.labels()
+    if not any(column is not None and isinstance(value, tuple) and value for _, column, value in entries):
+        entries = [entry for entry in entries if entry.column is not None]  # the shifts have nothing to move
     counts = np.bincount([entry.segment for entry in entries], minlength=len(model.copy_counts)).astype(int)
     limits.require_memory(_BYTES_PER_LABEL * model.total(counts), "the model's labels", "use fewer rounds")
     copies = model.copies(counts > 0)
-
-    # Each coordinate has its own offsets, which add up as those of the detectors do.
-    axes = max(map(len, coordinate_shifts), default=0)
-    coordinate_offsets = np.zeros((len(copies.segments), axes))
-    for axis in range(axes):
-        shifts = [shift[axis] if axis < len(shift) else 0 for shift in coordinate_shifts]
-        coordinate_offsets[:, axis] = model.copies(counts > 0, shifts).offsets
-
     sizes = counts[copies.segments]
     indices = concat_ranges(bounds_of(counts)[copies.segments], sizes)
-    offsets, moves = copies.offsets.tolist(), coordinate_offsets.tolist()
+
     labels: dict[int, str] = {}
-    for index, copy in zip(indices.tolist(), np.arange(len(sizes)).repeat(sizes).tolist(), strict=True):
+    moves = [0.0] * max((len(entry.value) for entry in entries if isinstance(entry.value, tuple)), default=0)
+    for index, offset in zip(indices.tolist(), copies.offsets.repeat(sizes).tolist(), strict=True):
         _, column, value = entries[index]
-        is_detector = column < model.written.detectors
-        column += offsets[copy] if is_detector else model.detectors - model.written.detectors
         if not isinstance(value, str):
-            value = (*(x + move for x, move in zip(value, moves[copy], strict=False)), *value[axes:])
-        labels.setdefault(column, label_text(value))
+            value = tuple(x + move for x, move in zip(value, moves, strict=False))
+            if column is None:
+                moves[: len(value)] = value
+        if column is not None:
+            is_detector = column < model.written.detectors
+            column += offset if is_detector else model.detectors - model.written.detectors
+            labels.setdefault(column, label_text(value))
     return {column: label for column, label in labels.items() if label}

@@ -14,7 +14,7 @@ from wigsim.circuit.gate_table import CODES
 from wigsim.compiler.lowering import LoweredCircuit
 from wigsim.core.arrays import Array, Indices, Integers, sizes_of
 from wigsim.core.program import Op
-from wigsim.dem.folded import Label, Labels
+from wigsim.dem.folded import Label
 from wigsim.dem.model import FaultDescription, SuggestedParts
 from wigsim.kernels.fault_effects import FaultGenerator
 
@@ -38,10 +38,8 @@ class CircuitOrigins:
         lines: Integers = self.circuit.listing.lines[self._instructions(origin_ids)]
         return lines
 
-    def labels(self) -> Labels:
-        return Labels(
-            [Label(0, k, tuple(position)) for k, position in _detector_coordinates(self.circuit)], []
-        )
+    def labels(self) -> list[Label]:
+        return [Label(0, k, tuple(position)) for k, position in _detector_coordinates(self.circuit)]
 
     def in_iterations(self, origin_ids: Indices, iterations: Integers) -> "CircuitOrigins":
         arrays = self.op_indices, self.generators, self.executions_after, self.records_after

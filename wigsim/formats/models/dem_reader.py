@@ -19,7 +19,7 @@ from wigsim.algebra.sparse import SparseVector, SparseVectors, linear_combinatio
 from wigsim.core import limits
 from wigsim.core.arrays import Integers, bounds_of, concat_ranges, sizes_of
 from wigsim.core.errors import CircuitError, LimitError, shorten
-from wigsim.dem.folded import FoldedModel, Label, Labels
+from wigsim.dem.folded import FoldedModel, Label
 from wigsim.dem.labels import label_text
 from wigsim.dem.model import LeadCoefficient, Model, RawCases, SuggestedParts
 from wigsim.formats.models import parsing
@@ -265,7 +265,7 @@ class _DemReader:
         origins = _DemOrigins(
             self.source.name,
             lines,
-            Labels([Label(0, *pair) for pair in labels.items()], []),
+            [Label(0, *pair) for pair in labels.items()],
             {},
             self.hinted_targets,
             unrolled,

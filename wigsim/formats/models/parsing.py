@@ -9,7 +9,7 @@ from lark import Lark, Token
 
 from wigsim.core.arrays import Integers
 from wigsim.core.errors import shorten
-from wigsim.dem.folded import Labels
+from wigsim.dem.folded import Label
 from wigsim.dem.model import FaultDescription, SuggestedParts
 from wigsim.language.heads import did_you_mean
 from wigsim.language.numerals import check_probability
@@ -58,13 +58,13 @@ class FileOrigins:
 
     source: str  # the name of the file
     lines: Integers  # the line of each vector
-    column_labels: Labels
+    column_labels: Sequence[Label]
     comments: Mapping[int, str]  # by line
 
     def source_lines(self, origin_ids: Integers) -> Integers:
         return self.lines[origin_ids]
 
-    def labels(self) -> Labels:
+    def labels(self) -> Sequence[Label]:
         return self.column_labels
 
     def in_iterations(self, origin_ids: Integers, iterations: Integers) -> "FileOrigins":

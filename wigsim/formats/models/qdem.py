@@ -19,7 +19,7 @@ from wigsim.algebra.sparse import SparseVectors
 from wigsim.core import limits
 from wigsim.core.arrays import sizes_of
 from wigsim.core.errors import printable, shorten
-from wigsim.dem.folded import FoldedModel, Label, Labels
+from wigsim.dem.folded import FoldedModel, Label
 from wigsim.dem.labels import unrolled_labels
 from wigsim.dem.model import LeadCoefficient, Model, RawCases, column_name, effect_text
 from wigsim.formats.models import parsing
@@ -223,7 +223,7 @@ class _QdemReader:
             if label
         }
         origins = parsing.FileOrigins(
-            name, lines.repeat(sizes), Labels([Label(0, *pair) for pair in labels.items()], []), self.comments
+            name, lines.repeat(sizes), [Label(0, *pair) for pair in labels.items()], self.comments
         )
         raw = RawCases(
             mechanisms, np.array(self.probabilities), leads, sizes, np.arange(self.vectors), vectors
