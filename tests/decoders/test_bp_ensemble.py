@@ -27,5 +27,5 @@ def test_runs_vote_until_they_agree_or_one_prediction_leads_by_eight(monkeypatch
         )
 
     monkeypatch.setattr("wigsim.kernels.backend", lambda: SimpleNamespace(decode=decode))
-    found = bp_ensemble.decode_by_vote(graph, detectors, never_cancel)
+    found = bp_ensemble.decode_by_vote(graph, 64, detectors, never_cancel)
     assert found.predictions.ravel().tolist() == [1, 2, 2, 1, 2] and not any(map(list, remaining))

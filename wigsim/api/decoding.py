@@ -1,6 +1,5 @@
 """`wigsim.decoder`, and the batching and threading that all decoders share."""
 
-import re
 import threading
 import warnings
 from collections.abc import Callable, Generator
@@ -17,7 +16,7 @@ from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import describe_type
 from wigsim.core.arrays import Digits, Indices
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.errors import CircuitError, CircuitWarning, shorten
+from wigsim.core.errors import CircuitError, CircuitWarning
 from wigsim.core.program import digit_type
 from wigsim.decoders.approximations import first_badly_approximated_case
 from wigsim.decoders.contract import BuiltDecoder
@@ -28,9 +27,7 @@ from wigsim.engine.batches import Batches, checked_threads
 from wigsim.engine.sampler import JobSampler, ShotBlock
 from wigsim.engine.workers import run_in_order
 from wigsim.kernels.decoding_graphs import Predictions
-from wigsim.language.heads import did_you_mean
 
-_CUSTOM_NAME = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")  # package.module:name
 # A batch is short, so that progress shows and the threads share the work evenly.
 _BATCH_NANOSECONDS = 1e8
 _BATCH_BYTES = 2**22
@@ -202,27 +199,17 @@ def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
     - "auto" is "clusters" if that can decode the model, and otherwise "belief".
     - "package.module:name" is your own: `name(model)` returns an object with a method `decode(detectors)`.
 
+    Options follow the name, as in "belief:passes=10:votes=4". A wrong name or option is a ValueError.
     It raises CircuitError if that decoder cannot decode the model.
     """
     if not isinstance(model, ErrorModel):
         raise TypeError(
             f"model must come from wigsim.error_model or load_error_model, {describe_type(model)}"
         )
-    made = Decoder(model, checked_name(name))
+    made = Decoder(model, decoders.checked_name(name))
     for warning in made._batch_decoder.model_warnings:
         warnings.warn(warning, CircuitWarning, stacklevel=2)
     return made
-
-
-def checked_name(name: str) -> str:
-    if not isinstance(name, str):
-        raise TypeError(f"a decoder's name must be a str, not {type(name).__name__}")
-    if name not in decoders.NAMES and not _CUSTOM_NAME.fullmatch(name):
-        problem = f"there is no decoder {shorten(name)!r}{did_you_mean(name.lower(), decoders.NAMES) or '.'}"
-        raise ValueError(
-            f"{problem} The decoders are {', '.join(decoders.NAMES)}, and your own, as package.module:name"
-        )
-    return name
 
 
 def build_batch_decoder(
@@ -232,12 +219,13 @@ def build_batch_decoder(
     used, model_warnings = None, []
     if name == "none":
         method, used = decoders.null_decoder(d), UsedColumns(np.zeros(0, int), np.zeros(0, int))
-    elif name in decoders.NAMES:
+    elif not decoders.is_custom(name):
         whole = model().unrolled
         compact = compact_model(whole)
         name, method = decoders.build_decoder(name, compact.model if compact else whole)
         used = compact.columns if compact else None
-        if name != "exact" and (case := first_badly_approximated_case(whole)) is not None:
+        assumes_rare_faults = decoders.record_of(name).assumes_rare_faults
+        if assumes_rare_faults and (case := first_badly_approximated_case(whole)) is not None:
             model_warnings.append(
                 f"{whole.source}:{whole.source_lines[case]}: this channel has a high probability. `{name}` "
                 "treats its cases as independent, and all multiples of a fault as equally likely, so it "

@@ -30,3 +30,13 @@ def gates(context: click.Context, parameter: click.Parameter, start: str) -> lis
     from wigsim.circuit.gate_table import BY_NAME
 
     return [name for name in BY_NAME if name.startswith(start.upper())]
+
+
+def decoders(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    """Completes the last decoder of a list: its name, or after a colon an option that it lacks."""
+    from wigsim.decoders import NAMES, options_of
+
+    name, *options = words = start.rpartition(",")[2].split(":")
+    given = {option.partition("=")[0] for option in options[:-1]}
+    choices = [f"{each.name}=" for each in options_of(name) if each.name not in given] if options else NAMES
+    return [start + choice.removeprefix(words[-1]) for choice in choices if choice.startswith(words[-1])]

@@ -140,10 +140,24 @@ def threads() -> Callable[[F], F]:
     return click.option("--threads", type=Count(1), help="Default: one for each processor.")
 
 
+class _DecoderOption(click.Option):
+    """Writes its help only when that is shown, because listing the options imports every decoder."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        from wigsim.decoders import AUTOMATIC, NAMES, options_of
+
+        names = [
+            name + "".join(f"[:{each.name}={each.default}]" for each in options_of(name)) for name in NAMES
+        ]
+        self.help = (
+            f"{', '.join(names[1:])}, or package.module:name. Default: auto ({', else '.join(AUTOMATIC)})."
+        )
+        return super().get_help_record(ctx)
+
+
 def decoder(many: bool = False) -> Callable[[F], F]:
     """The option --decoder, which with `many` takes a list of names."""
-    from wigsim.api.decoding import checked_name
-    from wigsim.decoders import AUTOMATIC, NAMES
+    from wigsim.decoders import checked_name, is_custom
 
     def checked(context: click.Context, _: click.Parameter, given: Any) -> str | list[str]:
         value = ",".join(given) if many else given
@@ -151,19 +165,19 @@ def decoder(many: bool = False) -> Callable[[F], F]:
             names = [checked_name(name.strip()) for name in (value.split(",") if many else [value])]
         except ValueError as error:
             raise click.BadParameter(str(error)) from None
-        if ":" in value and os.getcwd() not in sys.path:
+        if any(map(is_custom, names)) and os.getcwd() not in sys.path:
             # The user's decoder may be in this folder. It goes last, so that it shadows no installed package.
             sys.path.append(os.getcwd())
         return list(dict.fromkeys(names)) if many else names[0]
 
     return click.option(
         "--decoder",
+        cls=_DecoderOption,
         metavar="NAMES" if many else "NAME",
         multiple=many,
         default=["auto"] if many else "auto",
         callback=checked,
-        shell_complete=lambda _, __, start: [name for name in NAMES if name.startswith(start)],
-        help=f"{', '.join(NAMES[1:])}, or package.module:name. Default: auto ({', else '.join(AUTOMATIC)}).",
+        shell_complete=completion.decoders,
     )
 
 

@@ -1,40 +1,101 @@
 """The built-in decoders, which predict a shot's observables from its syndrome and an error model.
 
-    name       method                        module
-    clusters   weighted union-find           union_find.py, with edge_weights.py
-    belief     ensemble BP+OSD               bp_osd.py, with bp_ensemble.py
-    exact      maximum likelihood, by table  exact.py
-    matching   PyMatching, for qubits        matching.py, with impossible_syndromes.py
-
-Each module has `check(model)` and `build(model)`, which raise `UnsupportedModel` for a model that it cannot
-decode (`contract.py`). All but `exact` first take heralds and likely faults out of the model (`priors.py`).
-The inner loops of the first two are in `kernels/c/decoders/`, and in plain form in `kernels/numpy/decoders/`.
+Each module of `MODULES` declares its decoder in a record, `DECODER` (`contract.py`). All but `exact` first
+take heralds and likely faults out of the model (`priors.py`). The inner loops of `clusters` and `belief` are
+in `kernels/c/decoders/`, and in plain form in `kernels/numpy/decoders/`.
 """
 
+import re
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
 
 from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.errors import CircuitError
-from wigsim.decoders.contract import BuiltDecoder, UnsupportedModel
+from wigsim.core.errors import CircuitError, shorten
+from wigsim.core.name_options import join_options, split_options
+from wigsim.decoders.contract import BuiltDecoder, DecoderRecord, Option, UnsupportedModel
 from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.language.heads import did_you_mean
 
-AUTOMATIC = ("clusters", "belief")  # `auto` takes the first of these that supports the model
-MODULES = {"clusters": "union_find", "belief": "bp_osd", "exact": "exact", "matching": "matching"}
+MODULES = {
+    "clusters": "union_find",  # weighted union-find
+    "belief": "bp_osd",  # ensemble BP+OSD
+    "exact": "exact",  # maximum likelihood, by table
+    "matching": "matching",  # PyMatching, for qubits
+}
 NAMES = ("auto", *MODULES, "none")
+AUTOMATIC = ("clusters", "belief")  # `auto` takes the first of these that supports the model
+
+_CUSTOM_NAME = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")  # package.module:name
+
+
+def record_of(name: str) -> DecoderRecord:
+    """The record of a decoder in `MODULES`. Its name may have options."""
+    record: DecoderRecord = import_module(f"{__name__}.{MODULES[split_options(name)[0]]}").DECODER
+    return record
+
+
+def options_of(name: str) -> tuple[Option, ...]:
+    return record_of(name).options if name in MODULES else ()
+
+
+def is_custom(name: str) -> bool:
+    """Whether this names a decoder of the user's own."""
+    return bool(_CUSTOM_NAME.fullmatch(name))
+
+
+def checked_name(text: str) -> str:
+    """A decoder's name in the form that results store: with its options sorted, and without defaults.
+
+    >>> checked_name("belief:votes=4:passes=10"), checked_name("belief:passes=6")
+    ('belief:passes=10:votes=4', 'belief')
+    """
+    if not isinstance(text, str):
+        raise TypeError(f"a decoder's name must be a str, not {type(text).__name__}")
+    if is_custom(text):
+        return text
+    if is_custom(custom := ":".join(text.split(":")[:2])) and custom.partition(":")[0] not in NAMES:
+        raise ValueError(f"nothing may follow {shorten(custom)}: a decoder of your own takes no options")
+    name, given = split_options(text)
+    if name not in NAMES:
+        problem = f"there is no decoder {shorten(name)!r}{did_you_mean(name.lower(), NAMES) or '.'}"
+        raise ValueError(
+            f"{problem} The decoders are {', '.join(NAMES)}, and your own, as package.module:name"
+        )
+    defaults = _option_values(name, {})
+    return join_options(name, dict(_option_values(name, given).items() - defaults.items()))
+
+
+def _option_values(name: str, given: dict[str, str]) -> dict[str, int]:
+    """The value of every option of a decoder. An unknown option, or a bad value, is a ValueError."""
+    options = {option.name: option for option in options_of(name)}
+    values = {key: option.default for key, option in options.items()}
+    for key, text in given.items():
+        if key not in options:
+            known = f"Its options are {', '.join(options)}" if options else "It takes none"
+            hint = did_you_mean(key.lower(), options) or "."
+            raise ValueError(f"the decoder {name} has no option {shorten(key)!r}{hint} {known}")
+        low, high = options[key].low, options[key].high
+        if not re.fullmatch("[0-9]{1,20}", text) or not low <= int(text) <= high:
+            raise ValueError(
+                f"the option {key} of {name} must be a whole number from {low} to {high}, "
+                f"not {shorten(text)!r}"
+            )
+        values[key] = int(text)
+    return values
 
 
 def build_decoder(name: str, model: Model) -> tuple[str, BuiltDecoder]:
     """The decoder's name, with `auto` resolved, and the decoder. A refusal names those that would work."""
     refusals = {}
     for choice in AUTOMATIC if name == "auto" else [name]:
+        bare_name, given = split_options(choice)
         try:
-            return choice, import_module(f"{__name__}.{MODULES[choice]}").build(model)
+            return choice, record_of(choice).build(model, **_option_values(bare_name, given))
         except UnsupportedModel as refusal:
-            refusals[choice] = refusal
+            refusals[bare_name] = refusal
     capable = [f"`{other}`" for other in MODULES if other not in refusals and _supports(other, model)]
     choices = " or ".join(filter(None, [", ".join(capable[:-1]), *capable[-1:]]))
     advice = (
@@ -50,7 +111,7 @@ def build_decoder(name: str, model: Model) -> tuple[str, BuiltDecoder]:
 
 def _supports(name: str, model: Model) -> bool:
     with suppress(UnsupportedModel):
-        import_module(f"{__name__}.{MODULES[name]}").check(model)
+        record_of(name).check(model)
         return True
     return False
 

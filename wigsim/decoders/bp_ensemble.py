@@ -16,6 +16,7 @@ import numpy as np
 from wigsim import kernels
 from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
+from wigsim.decoders.contract import Option
 from wigsim.kernels.decoding_graphs import Predictions, TannerGraph
 
 # The number of unanimous runs that settle a shot. Near a threshold two runs too often make the same mistake,
@@ -23,16 +24,21 @@ from wigsim.kernels.decoding_graphs import Predictions, TannerGraph
 _QUORUM, _DENSE_QUORUM = 2, 4
 _DENSE_FRACTION = 1 / 6
 
-# Once runs disagree, they go on until one prediction leads by this margin, or the limit is reached.
-_WINNING_MARGIN, _MAX_RUNS = 8, 64
-_FIRST_LATE_RUN, _LATE_RUN_ITERATIONS = 4, 9  # only a shot whose runs disagree gets this far
+# Once runs disagree, they go on until one prediction leads by this margin, or `votes` runs have voted.
+_WINNING_MARGIN = 8
+VOTES = Option("votes", default=64, low=1, high=1000)
+
+# Only a shot whose runs disagree gets as far as the late runs, which have more iterations by this factor.
+_FIRST_LATE_RUN, _LATE_ITERATION_FACTOR = 4, 1.5
 
 # No run uses the true priors. The factors are empirical, and not derived: docs/decoding.md has their results.
 _FIRST_RUN_FACTOR = 0.5
 _LOG_FACTOR_RANGE = -3.5, 0.7  # of the random factor on a mechanism's odds
 
 
-def decode_by_vote(graph: TannerGraph, syndromes: Digits, check_cancel: CancelCheck) -> Predictions:
+def decode_by_vote(
+    graph: TannerGraph, max_runs: int, syndromes: Digits, check_cancel: CancelCheck
+) -> Predictions:
     decode = kernels.backend().decode
     result = decode(_perturbed(graph, run=0), syndromes, check_cancel)
     defect_counts = np.count_nonzero(syndromes * graph.is_check, axis=1)
@@ -40,12 +46,12 @@ def decode_by_vote(graph: TannerGraph, syndromes: Digits, check_cancel: CancelCh
 
     unsettled = np.flatnonzero(~result.impossible)
     votes = result.predictions[None, unsettled]  # (runs, unsettled shots, observables)
-    tallies = np.ones((1, len(unsettled)), np.int8)  # for each vote, how many runs have cast the same
-    while len(unsettled) and len(votes) < _MAX_RUNS:
+    tallies = np.ones((1, len(unsettled)), np.int16)  # for each vote, how many runs have cast the same
+    while len(unsettled) and len(votes) < max_runs:
         vote = decode(_perturbed(graph, run=len(votes)), syndromes[unsettled], check_cancel).predictions
         agrees = (votes == vote).all(axis=2)
         votes = np.concatenate([votes, vote[None]])
-        tallies = np.concatenate([tallies + agrees, 1 + agrees.sum(axis=0, dtype=np.int8)[None]])
+        tallies = np.concatenate([tallies + agrees, 1 + agrees.sum(axis=0, dtype=np.int16)[None]])
 
         leader = votes[tallies.argmax(axis=0), np.arange(len(unsettled))]
         result.predictions[unsettled] = leader
@@ -63,7 +69,7 @@ def _perturbed(graph: TannerGraph, run: int) -> TannerGraph:
     """
     random = np.random.default_rng(run)
     factors = np.exp(random.uniform(*_LOG_FACTOR_RANGE, len(graph.odds))) if run else _FIRST_RUN_FACTOR
-    iterations = graph.iterations if run < _FIRST_LATE_RUN else _LATE_RUN_ITERATIONS
+    iterations = graph.iterations if run < _FIRST_LATE_RUN else int(_LATE_ITERATION_FACTOR * graph.iterations)
     return replace(
         graph, odds=graph.odds * factors, heralded_odds=graph.heralded_odds * factors, iterations=iterations
     )

@@ -49,8 +49,8 @@ from wigsim.algebra.primes import is_prime
 from wigsim.algebra.sparse import Span, SparseVector, SparseVectors, distinct_lists
 from wigsim.core import limits
 from wigsim.core.arrays import Digits, Floats, Indices, Integers, bounds_of, concat_ranges, sizes_of
-from wigsim.decoders.bp_ensemble import decode_by_vote
-from wigsim.decoders.contract import BuiltDecoder, UnsupportedModel
+from wigsim.decoders.bp_ensemble import VOTES, decode_by_vote
+from wigsim.decoders.contract import BuiltDecoder, DecoderRecord, Option, UnsupportedModel
 from wigsim.decoders.priors import Prior, prior_of
 from wigsim.dem.check_matrix import combine_groups, subspace_generators
 from wigsim.dem.model import Model
@@ -58,7 +58,7 @@ from wigsim.dem.patterns import CasePattern, CasePatterns, connected_groups
 from wigsim.kernels.decoding_graphs import PairLists, TannerGraph
 
 _LARGEST_D = 127  # a message has d numbers, and convolving two takes d^2 steps
-_ITERATIONS = 6
+PASSES = Option("passes", default=6, low=1, high=1000)  # the iterations of BP in one run
 _MAX_BLOCK_ELEMENTS = 256  # unless the block's rank is at most 2
 _MAX_MECHANISM_DEGREE = 8  # so that the product of the messages to a mechanism fits a float
 _ODDS_RANGE = 1e-60, 1e9
@@ -105,15 +105,18 @@ def check(model: Model) -> None:
         raise UnsupportedModel(f"it needs a prime d up to {_LARGEST_D}, and d is {model.d}")
 
 
-def build(model: Model) -> BuiltDecoder:
+def build(model: Model, passes: int, votes: int) -> BuiltDecoder:
     check(model)
     prior = prior_of(model)
-    graph = tanner_graph(prior)
-    predict = prior.wrap(partial(decode_by_vote, graph))
-    return BuiltDecoder(predict, nanoseconds_per_shot=30 * len(graph.element_syndromes))
+    graph = tanner_graph(prior, passes)
+    predict = prior.wrap(partial(decode_by_vote, graph, votes))
+    return BuiltDecoder(predict, nanoseconds_per_shot=5 * passes * len(graph.element_syndromes))
 
 
-def tanner_graph(prior: Prior) -> TannerGraph:
+DECODER = DecoderRecord(check, build, (PASSES, VOTES))
+
+
+def tanner_graph(prior: Prior, iterations: int = PASSES.default) -> TannerGraph:
     d, detectors = prior.model.d, prior.model.detectors
     blocks, part_cases, part_blocks = _split_into_blocks(prior.model)
     detector_edges = _detector_edges(blocks, detectors)
@@ -136,7 +139,7 @@ def tanner_graph(prior: Prior) -> TannerGraph:
         d=d,
         detectors=detectors,
         observables=prior.model.observables,
-        iterations=_ITERATIONS,
+        iterations=iterations,
         is_check=np.isin(np.arange(detectors), prior.herald_detectors, invert=True).view(np.uint8),
         odds=mechanisms.odds,
         heralded_odds=mechanisms.heralded_odds,

@@ -1,4 +1,4 @@
-"""The interface of the built-in decoders: what `build` returns, and how a decoder refuses a model."""
+"""The interface of the built-in decoders: the record that declares one, and what its `build` returns."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.errors import CircuitError
+from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import Predictions
 
 # Decodes an array of shape (shots, detectors), whose digits the caller has already checked. A prediction
@@ -19,6 +20,24 @@ class BuiltDecoder(NamedTuple):
     predict: Predict
     nanoseconds_per_shot: float  # a rough estimate, for sizing batches
     is_thread_safe: bool = True
+
+
+class Option(NamedTuple):
+    """A whole number that may follow a decoder's name, as in `belief:passes=10`."""
+
+    name: str
+    default: int  # a task's id leaves out an option with this value, so it must never change
+    low: int
+    high: int
+
+
+class DecoderRecord(NamedTuple):
+    """Declares a decoder. `check` and `build` raise `UnsupportedModel` for a model that it cannot decode."""
+
+    check: Callable[[Model], object]  # quicker than `build`; it finds the decoders that a refusal names
+    build: Callable[..., BuiltDecoder]  # takes the model, and each option as a keyword argument
+    options: tuple[Option, ...] = ()
+    assumes_rare_faults: bool = True  # if so, a model with likely ones gets a warning (`approximations.py`)
 
 
 class UnsupportedModel(CircuitError):

@@ -24,7 +24,7 @@ import numpy as np
 from wigsim.algebra.sparse import Span, SparseVectors
 from wigsim.core.arrays import Digits, Indices, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
-from wigsim.decoders.contract import BuiltDecoder, UnsupportedModel
+from wigsim.decoders.contract import BuiltDecoder, DecoderRecord, UnsupportedModel
 from wigsim.dem.analyzer import ErrorAnalysis
 from wigsim.dem.distribution.abelian_group import AbelianGroup
 from wigsim.dem.distribution.convolution import MAX_OUTCOMES, score_outcomes
@@ -85,3 +85,6 @@ class _LookupTable:
         # An impossible syndrome can have the key of a possible one, so all the detectors are compared.
         impossible = (outcomes[:, :count] != detectors).any(axis=1)
         return Predictions(outcomes[:, count:] * is_listed[:, None], impossible)
+
+
+DECODER = DecoderRecord(check, build, assumes_rare_faults=False)

@@ -18,7 +18,7 @@ from wigsim.core.cancellation import CancelCheck
 from wigsim.core.errors import CircuitError
 from wigsim.core.extras import missing_extra_message
 from wigsim.decoders import union_find
-from wigsim.decoders.contract import BuiltDecoder
+from wigsim.decoders.contract import BuiltDecoder, DecoderRecord
 from wigsim.decoders.decoding_graph import graph_from_edges
 from wigsim.decoders.impossible_syndromes import SyndromeValidator
 from wigsim.decoders.matching_graph import decomposed_dem, matching_edges
@@ -111,3 +111,6 @@ class _PerShotMatching:
             matcher = self.matching_class.from_check_matrix(self.check_matrix[:, possible], weights[possible])
             result.predictions[shot] = self.observable_matrix[:, possible] @ matcher.decode(defects[shot]) % 2
         return result
+
+
+DECODER = DecoderRecord(check, build)

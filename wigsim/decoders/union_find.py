@@ -32,7 +32,7 @@ on D0 grows to the boundary through qutrit 0, which changes it:
 from wigsim import kernels
 from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
-from wigsim.decoders.contract import BuiltDecoder
+from wigsim.decoders.contract import BuiltDecoder, DecoderRecord
 from wigsim.decoders.decoding_graph import decoding_graph, detectable_edges
 from wigsim.decoders.priors import prior_of
 from wigsim.dem.model import Model
@@ -56,3 +56,6 @@ class UnionFind:
 
     def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
         return kernels.backend().decode(self.graph, detectors, check_cancel)
+
+
+DECODER = DecoderRecord(check, build)

@@ -7,13 +7,13 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
-from wigsim.api.decoding import checked_name
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import describe_type
 from wigsim.circuit.circuit import Circuit
 from wigsim.core import limits
 from wigsim.core.arguments import checked_seed, non_negative
 from wigsim.core.errors import CircuitError, CircuitWarning, printable
+from wigsim.decoders import checked_name
 from wigsim.formats.results.totals import ResultRow, ResultsByTask, task_fields
 from wigsim.sweep.batching import StopLimits
 from wigsim.sweep.pools import Pool, ThreadPool

@@ -30,7 +30,7 @@ class Task:
     """A circuit or error model to sample, a decoder, and metadata."""
 
     source: Circuit | FoldedModel  # the shots are sampled from this
-    decoder: str  # a name, which may be `auto`
+    decoder: str  # as `checked_name` gives it, and so with any options. It may be `auto`
     metadata: dict[str, Any]
     decoder_source: Circuit | FoldedModel | None = None  # the decoder uses its model; None means `source`
 
