@@ -10,8 +10,6 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from wigsim.api.reference_values import (
     IS_RANDOM,
     branching_sampler,
@@ -161,25 +159,26 @@ def exact_distribution(
 
 def circuit_model(circuit: Circuit) -> FoldedModel:
     """Runs the error analyzer, or raises a CircuitError that says why the circuit has no error model."""
-    from wigsim.dem.analyzer import analyze_errors
+    from wigsim.dem.analyzer import folded_model
 
     _require_model(circuit)
     compiled = lower(circuit, Goal.DETECTORS, track_instructions=True)
     if location := compiled.program.first_magic_location:
         problem = "a circuit with a non-Clifford gate has no error model"
         raise CircuitError(problem, _APPROXIMATING_CIRCUIT_ADVICE, location)
-    model, random = analyze_errors(circuit, compiled, np.arange(compiled.program.columns), circuit.detectors)
+    model, random = folded_model(circuit, compiled)
     if len(random):
-        columns = np.unique(random.columns).tolist()
+        columns = random.tolist()
         line, column = next(iter(first_column_by_line(circuit, columns).items()))
         name = column_name(column, circuit.detectors)
+        more = len(columns) - 1
         problem = f"{name} {IS_RANDOM}, so there is no error model"
-        problem += f"; the same holds for {len(columns) - 1:,} more" * (len(columns) > 1)
+        problem += f"; the same holds for {'at least ' * bool(model.loops)}{more:,} more" * (more > 0)
         advice = "a detector or an observable must be a sum that has one value without noise"
         advice += ", so measure in the basis that you prepared"
         advice += "; above d=2 its signs matter, as in a - b, and CNOT^-1 undoes CNOT" * (circuit.d > 2)
         raise _RandomDetector(problem, advice, Location(circuit.source, line, 1, ""))
-    return FoldedModel.without_loops(model, model.origins)  # type: ignore[arg-type]
+    return model
 
 
 def _require_model(circuit: Circuit) -> None:

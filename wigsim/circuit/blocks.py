@@ -100,6 +100,25 @@ class Blocks:
             per_span.append(repeated)
         return sums + self.per_instruction(per_span, len(sums)).astype(np.intp)
 
+    def total_after_run(
+        self, before: Integers, loops: Indices, runs_after: Integers
+    ) -> tuple[Integers, Integers]:
+        """The running total at the end of an iteration of each of these loops, and what an iteration adds.
+
+        `loops` has their REPEATs, and a shot runs each body `runs_after` more times. `before` is the result
+        of `totals_before`.
+        """
+        totals, own_amounts, runs_after = before[loops + 1], np.zeros_like(loops), runs_after.copy()
+        for opens, closes in reversed(self.by_depth()):  # the innermost block is the lowest digit of a run
+            block = np.maximum(opens.searchsorted(loops, "right") - 1, 0)
+            inside = np.flatnonzero((opens[block] <= loops) & (loops < closes[block]))
+            start, end = opens[block[inside]], closes[block[inside]]
+            counts, amounts = self.counts[self.delimiters.searchsorted(start)], before[end] - before[start]
+            runs_after[inside], iterations_after = np.divmod(runs_after[inside], counts)
+            totals[inside] += (counts - 1 - iterations_after) * amounts
+            own_amounts[inside] += amounts * (start == loops[inside])
+        return totals + own_amounts, own_amounts
+
     def by_depth(self) -> list[tuple[Indices, Indices]]:
         """For each depth, outermost first: the indices where its closed blocks open, and where they close."""
         inner_depths = self.depths + (self.counts < 0)  # the same for both delimiters of a block

@@ -42,9 +42,11 @@ Hazards:
   check `random_effects` for that.
 - A uniform channel yields only its generators, such as X and Z, and never a list of its Paulis.
 - Generators with no effect are not emitted. So a channel is recognised by its op, and not by counting them.
-- Loops are unrolled, and not folded as in Stim. Time and memory grow with the rounds, hence the budget.
+- A loop is folded once its sensitivities repeat (kernels/numpy/dem/periods.py). If they never do, it is
+  unrolled. Time and memory then grow with the rounds, hence the budget.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +56,14 @@ from wigsim.algebra.sparse import SparseVectors
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import LoweredCircuit
 from wigsim.core import limits
-from wigsim.core.arrays import Bools, Floats, Indices, Integers, concat_ranges, sizes_of
+from wigsim.core.arrays import Bools, Floats, Indices, Integers, bounds_of, concat_ranges, sizes_of
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.errors import CircuitError
 from wigsim.core.program import Channel, Op
+from wigsim.dem.folded import FoldedModel
+from wigsim.dem.folds import Folds
 from wigsim.dem.model import ROUNDING_TOLERANCE, LeadCoefficient, Model, RawCases
-from wigsim.dem.origins import CircuitOrigins
+from wigsim.dem.origins import FoldedCircuitOrigins
 from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FaultGenerator
 
 _MEMORY_FACTOR = 8  # building a model takes up to this many times the bytes of the backward pass
@@ -84,17 +88,35 @@ def analyze_errors(
 
     The circuit must have been lowered with `track_instructions`.
     """
+    effects = _fault_effects(circuit, compiled, wanted, -1, check_cancel)
+    folded, random_effects = _build_analysis(circuit, compiled, effects, detectors, len(wanted))
+    return ErrorAnalysis(folded.unrolled, random_effects)
+
+
+def folded_model(circuit: Circuit, compiled: LoweredCircuit) -> tuple[FoldedModel, Indices]:
+    """The model of all detectors and observables, and the columns that are random without noise.
+
+    Of a folded loop, the random columns are those of its first period.
+    """
+    columns = compiled.program.columns
+    effects = _fault_effects(circuit, compiled, np.arange(columns), circuit.detectors, never_cancel)
+    model, random_effects = _build_analysis(circuit, compiled, effects, circuit.detectors, columns)
+    return model, np.unique(random_effects.columns)
+
+
+def _fault_effects(
+    circuit: Circuit, compiled: LoweredCircuit, wanted: Indices, detectors: int, check_cancel: CancelCheck
+) -> FaultEffects:
     free = limits.available_memory()
+    budget = AnalysisBudget(free // _MEMORY_FACTOR, detectors=detectors)
     try:
-        effects = kernels.backend().fault_effects(
-            compiled.program, wanted, AnalysisBudget(free // _MEMORY_FACTOR), check_cancel
-        )
+        return kernels.backend().fault_effects(compiled.program, wanted, budget, check_cancel)
     except (MemoryError, OverflowError):
+        unrolled = "every loop" if detectors < 0 else "a loop whose faults do not repeat on later detectors"
         raise CircuitError(
             f"the error model of {circuit.source} does not fit the available {limits.format_bytes(free)}",
-            "an error model unrolls every loop, so use fewer rounds",
+            f"it unrolls {unrolled}, so use fewer rounds",
         ) from None
-    return _build_analysis(circuit, compiled, effects, detectors, len(wanted))
 
 
 def model_within_budget(circuit: Circuit, compiled: LoweredCircuit, budget: AnalysisBudget) -> Model | None:
@@ -105,21 +127,51 @@ def model_within_budget(circuit: Circuit, compiled: LoweredCircuit, budget: Anal
     except OverflowError:
         return None
     model, random_effects = _build_analysis(circuit, compiled, effects, circuit.detectors, program.columns)
-    return None if len(random_effects) else model
+    return None if len(random_effects) else model.unrolled
 
 
 def _build_analysis(
     circuit: Circuit, compiled: LoweredCircuit, effects: FaultEffects, detectors: int, columns: int
-) -> ErrorAnalysis:
+) -> tuple[FoldedModel, SparseVectors]:
+    """The model, and the random effects as they are in the first period of each fold."""
+    folds = Folds.arrange(effects.folds, len(effects.generators))
     is_random = effects.generators == FaultGenerator.RANDOM.value
-    faults = effects.take(np.flatnonzero(~is_random)) if is_random.any() else effects
-    origins = CircuitOrigins(
-        circuit, compiled, faults.op_indices, faults.generators, faults.executions_after, faults.records_after
-    )
-    model = Model.from_cases(
+    random_effects = effects.vectors.take(np.flatnonzero(is_random))
+    if effects.folds:
+        skipped = folds.last_offsets
+        random_bounds = bounds_of(is_random)[folds.event_bounds]
+        first_copies = skipped - folds.first_offsets
+        random_effects = _lowered(random_effects, random_bounds, first_copies, detectors)
+        effects = effects._replace(vectors=_lowered(effects.vectors, folds.event_bounds, skipped, detectors))
+
+    faults, fault_bounds = effects, folds.event_bounds
+    if len(random_effects):
+        faults, fault_bounds = effects.take(np.flatnonzero(~is_random)), bounds_of(~is_random)[fault_bounds]
+    numbers = faults.op_indices, faults.generators, faults.executions_after, faults.records_after
+    origins = FoldedCircuitOrigins(circuit, compiled, *numbers, folds, fault_bounds)
+    written = Model.from_cases(
         circuit.d, detectors, columns - detectors, origins, _raw_cases(circuit, compiled, faults)
     )
-    return ErrorAnalysis(model, effects.vectors.take(np.flatnonzero(is_random)))
+    heralds, herald_faults = _named_heralds(compiled, faults, detectors)
+    first_faults = written.origin_ids[written.vector_bounds[written.case_bounds[:-1]]]
+    bounds = first_faults.searchsorted(fault_bounds), herald_faults.searchsorted(fault_bounds)
+    model = FoldedModel(replace(written, heralds=heralds), origins, detectors, folds.loops, *bounds)
+    return model, random_effects
+
+
+def _lowered(vectors: SparseVectors, bounds: Indices, amounts: Integers, detectors: int) -> SparseVectors:
+    """`bounds` divides the vectors into segments. Lowers the detectors of each segment by its amount."""
+    by_term = amounts.repeat(sizes_of(vectors.bounds[bounds]))
+    return replace(vectors, columns=vectors.columns - by_term * (vectors.columns < detectors))
+
+
+def _named_heralds(compiled: LoweredCircuit, faults: FaultEffects, detectors: int) -> tuple[Indices, Indices]:
+    """The detectors that are all that some channel's herald changes, and the entry of each such herald."""
+    outcomes = np.flatnonzero(faults.generators == FaultGenerator.OUTCOME.value)
+    is_herald = compiled.program.ops[faults.op_indices[outcomes], 0] != Op.MEASUREMENT_ERROR.value
+    entries = outcomes[is_herald & (faults.vectors.sizes[outcomes] == 1)]
+    columns = faults.vectors.columns[faults.vectors.bounds[entries]].astype(np.intp)
+    return columns[columns < detectors], entries[columns < detectors]
 
 
 class _CaseDrafts(NamedTuple):

@@ -60,7 +60,7 @@ class Label(NamedTuple):
 
 
 class WrittenOrigins(Origins, Protocol):
-    """The `Origins` of a written model. They describe the first iteration of every loop."""
+    """The `Origins` of a written model. Only `in_iterations` says where in a loop a fault is."""
 
     def labels(self) -> Sequence[Label]:
         """In the order of the text."""

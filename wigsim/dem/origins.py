@@ -10,11 +10,12 @@ import numpy as np
 from wigsim.algebra.pauli import Factor, symmetric_residue
 from wigsim.circuit.blocks import Blocks
 from wigsim.circuit.circuit import Circuit
-from wigsim.circuit.gate_table import CODES
 from wigsim.compiler.lowering import LoweredCircuit
-from wigsim.core.arrays import Array, Indices, Integers, sizes_of
+from wigsim.core.arrays import Array, Indices, Integers
 from wigsim.core.program import Op
+from wigsim.dem.coordinates import circuit_labels
 from wigsim.dem.folded import Label
+from wigsim.dem.folds import Folds
 from wigsim.dem.model import FaultDescription, SuggestedParts
 from wigsim.kernels.fault_effects import FaultGenerator
 
@@ -37,13 +38,6 @@ class CircuitOrigins:
     def source_lines(self, origin_ids: Indices) -> Integers:
         lines: Integers = self.circuit.listing.lines[self._instructions(origin_ids)]
         return lines
-
-    def labels(self) -> list[Label]:
-        return [Label(0, k, tuple(position)) for k, position in _detector_coordinates(self.circuit)]
-
-    def in_iterations(self, origin_ids: Indices, iterations: Integers) -> "CircuitOrigins":
-        arrays = self.op_indices, self.generators, self.executions_after, self.records_after
-        return CircuitOrigins(self.circuit, self.compiled, *(array[origin_ids] for array in arrays))
 
     def suggested_parts(self, origin_ids: Indices) -> SuggestedParts:
         return SuggestedParts.none(len(origin_ids))
@@ -117,27 +111,35 @@ class CircuitOrigins:
         return "*".join(map(str, factors))
 
 
-def _detector_coordinates(circuit: Circuit) -> Iterator[tuple[int, list[float]]]:
-    """Each detector that has coordinates, and those coordinates with every earlier SHIFT_COORDS added."""
-    listing = circuit.listing
-    blocks, argument_counts = Blocks(listing), sizes_of(listing.argument_bounds)
-    is_detector = listing.codes == CODES["DETECTOR"]
-    if not argument_counts[is_detector].any():
-        return
-    is_shift = (listing.codes == CODES["SHIFT_COORDS"]) & (argument_counts > 0)
-    before = blocks.totals_before(is_detector | is_shift)
-    arguments, bounds = listing.arguments.astype(float).tolist(), listing.argument_bounds.tolist()
-    offsets, detector = [0.0] * int(argument_counts.max()), 0
-    # Visits the detectors and shifts in the order in which a shot runs them, a chunk at a time.
-    for start in range(0, int(before[-1]), 2**16):
-        instructions = blocks.locate(before, np.arange(start, min(start + 2**16, before[-1])))[0]
-        for at, declares_detector in zip(
-            instructions.tolist(), is_detector[instructions].tolist(), strict=True
-        ):
-            written = arguments[bounds[at] : bounds[at + 1]]
-            shifted = [x + offset for x, offset in zip(written, offsets, strict=False)]
-            if not declares_detector:
-                offsets[: len(shifted)] = shifted
-            elif shifted:
-                yield detector, shifted
-            detector += declares_detector
+@dataclass(frozen=True, eq=False)
+class FoldedCircuitOrigins(CircuitOrigins):
+    """The `WrittenOrigins` of a circuit. By themselves, its arrays describe the last period of each fold."""
+
+    folds: Folds
+    segment_bounds: Indices  # divides the origin ids into segments
+
+    def in_iterations(self, origin_ids: Indices, iterations: Integers) -> CircuitOrigins:
+        executions = self.executions_after[origin_ids]
+        records = self.records_after[origin_ids].astype(np.int64)
+        if self._run_counts is not None and self.folds.folds:
+            runs = self._run_counts[self._instructions(origin_ids)].astype(np.int64)
+            body_runs = self._run_counts[self._loop_instructions + 1].astype(np.int64)
+            fields = [(fold.period, fold.periods, fold.records) for fold in self.folds.folds]
+            period, periods, period_records = np.array(fields).T
+            segments = self.segment_bounds.searchsorted(origin_ids, "right") - 1
+            for fold, iteration in zip(self.folds.enclosing[segments].T, iterations.T, strict=True):
+                later_periods = np.where(fold >= 0, periods[fold] - 1 - iteration, 0)
+                executions += later_periods * period[fold] * (runs // body_runs[fold])
+                records += later_periods * period_records[fold]
+        ops, generators = self.op_indices[origin_ids], self.generators[origin_ids]
+        return CircuitOrigins(self.circuit, self.compiled, ops, generators, executions, records)
+
+    def labels(self) -> list[Label]:
+        return circuit_labels(self.circuit.listing, self.folds, self._loop_instructions)
+
+    @property
+    def _loop_instructions(self) -> Indices:
+        """The REPEAT of each fold."""
+        ops = np.array([fold.op_index for fold in self.folds.folds], np.intp)
+        instructions: Indices = self.compiled.instruction_indices[ops]
+        return instructions

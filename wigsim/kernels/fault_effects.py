@@ -1,5 +1,6 @@
 """What the error analyzer's kernels take and return. `dem/analyzer.py` explains the algorithm."""
 
+import struct
 import sys
 from enum import IntFlag
 from typing import NamedTuple
@@ -30,6 +31,29 @@ class AnalysisBudget(NamedTuple):
 
     bytes: int  # of memory
     terms: int = sys.maxsize  # visited while sparse vectors are added, which is a measure of time
+    # To fold loops, how many of the columns are detectors. All columns must then be wanted. -1 unrolls them.
+    detectors: int = -1
+
+
+class Fold(NamedTuple):
+    """Some iterations of a loop, in periods that differ only by a shift of their detectors.
+
+    Only the last period has entries in `FaultEffects`.
+    """
+
+    op_index: int  # of the loop's REPEAT
+    period: int  # how many iterations one has
+    periods: int  # at least 2
+    inner_folds: int  # how many folds the last period contains
+    events_after: int  # how many entries come after the last period
+    events_from: int  # the same, but counting its own too
+    detectors: int  # in one period
+    records: int  # in one period
+    runs_after: int  # how many more times a shot runs the loop's body, after the last period
+
+
+# An entry of `FaultEffects` as a kernel writes it: `executions_after`, the other three numbers, and its size.
+EVENT = struct.Struct("=Q4I")
 
 
 class FaultEffects(NamedTuple):
@@ -45,21 +69,28 @@ class FaultEffects(NamedTuple):
     executions_after: Integers  # how many more times that op runs, which identifies the iteration of a loop
     records_after: Integers  # how many records are made after the fault
     vectors: SparseVectors  # the effects. Their columns are indices into `wanted`
+    folds: list[Fold]  # from last to first, and each after those inside it
 
     @classmethod
-    def from_buffers(cls, events: bytes, terms: bytes) -> "FaultEffects":
-        """The backward pass writes both buffers from last to first."""
-        *fields, sizes = np.frombuffer(events, np.uint32).reshape(-1, 5)[::-1].T
-        op_indices, generators, executions_after, records_after = fields
+    def from_buffers(cls, events: bytes, terms: bytes, folds: bytes) -> "FaultEffects":
+        """The backward pass writes the buffers from last to first."""
+        words = np.frombuffer(events, np.uint32).reshape(-1, EVENT.size // 4)[::-1]
+        op_indices, generators, records_after, sizes = words.T[2:]
+        executions_after = np.frombuffer(events, np.int64)[:: EVENT.size // 8][::-1]
         columns, values = np.frombuffer(terms, np.int32).reshape(-1, 2)[::-1].T
         vectors = SparseVectors(bounds_of(sizes), columns, values)
-        return cls(op_indices, generators, executions_after, records_after, vectors)
+        rows = np.frombuffer(folds, np.uint64).reshape(-1, len(Fold._fields)).tolist()
+        return cls(
+            op_indices, generators, executions_after, records_after, vectors, list(map(Fold._make, rows))
+        )
 
     def take(self, indices: Indices) -> "FaultEffects":
+        """Some of the entries. The folds refer to them by position, and so are left out."""
         return FaultEffects(
             self.op_indices[indices],
             self.generators[indices],
             self.executions_after[indices],
             self.records_after[indices],
             self.vectors.take(indices),
+            [],
         )

@@ -12,7 +12,7 @@ enum { X_A = 1, Z_A = 2, X_B = 4, Z_B = 8, OUTCOME = 16, RANDOM = 32 };
 
 typedef struct { uint32_t column, value; } term;
 /* An entry of `FaultEffects`. */
-typedef struct { uint32_t op_index, generator, executions_after, records_after, size; } event;
+typedef struct { uint64_t executions_after; uint32_t op_index, generator, records_after, size; } event;
 typedef buffer sensitivity; /* a sparse vector: its non-zero terms, with descending columns */
 
 typedef struct {
@@ -26,9 +26,13 @@ typedef struct {
     size_t columns_left, wanted_left; /* how many columns, and how many wanted ones, are still to be reached */
     size_t held_bytes, added_terms; /* the memory and the work, for the budget */
     uint32_t records;               /* how many records a shot makes after the current op */
-    uint32_t *executions;                 /* how often each noise op has been passed */
+    size_t newest;                  /* the position of rec[-1] in the ring. Unlike `records`, it skips no period */
+    uint64_t *executions;           /* how often each noise op, and the body of each REPEAT, has been passed */
+    uint64_t steps;                 /* how many ops have been undone */
+    bool is_in_chain;               /* whether a later correlated error continues an earlier one */
     int64_t until_cancel_check;
-    bool failed;                    /* out of memory or over the budget. From then on, nothing is added or emitted */
+    bool failed;                    /* out of memory, over the budget or stopped. Then nothing is added or emitted */
+    bool is_stopped;                /* by the cancellation check */
     bool too_many_columns;          /* the program outputs more columns than it declares */
 } analyzer;
 
@@ -87,7 +91,7 @@ static void emit(analyzer *s, const op *o, uint32_t generator, const sensitivity
     if (!effect->size && !in_a_chain) return;
     if (!make_room(s, events, sizeof(event)) || !make_room(s, terms, effect->size)) return;
     const uint32_t size = (uint32_t)(effect->size / sizeof(term));
-    event found = {(uint32_t)op_index, generator, o ? s->executions[op_index] : 0, s->records, size};
+    event found = {o ? s->executions[op_index] : 0, (uint32_t)op_index, generator, s->records, size};
     memcpy(events->data + events->size, &found, sizeof found);
     events->size += sizeof found;
     if (effect->size) memcpy(terms->data + terms->size, effect->data, effect->size);
@@ -121,7 +125,7 @@ static void undo_read(analyzer *s, const op *o) {
 }
 
 /* The sensitivity of rec[-back]. */
-static sensitivity *recent(analyzer *s, size_t back) { return s->recent + ((s->records + back) & s->recent_mask); }
+static sensitivity *recent(analyzer *s, size_t back) { return s->recent + ((s->newest + back - 1) & s->recent_mask); }
 
 /* Here acc is output as the last column not yet reached. If that is wanted, acc affects it. It is lower than every
  * column seen so far, so appending it keeps the terms in order. */
@@ -138,7 +142,7 @@ static void start_column(analyzer *s) {
 static void undo_record(analyzer *s, bool is_column) {
     s->acc.size = 0;
     exchange(&s->acc, recent(s, 1));
-    s->records++;
+    s->records++, s->newest++;
     if (is_column && !s->work->program.outputs_detectors) start_column(s);
 }
 
@@ -159,7 +163,7 @@ static void emit_noise(analyzer *s, const op *o) {
         break;
     case ERASE: emit_generator(s, o, Z_A), emit_generator(s, o, X_A), emit_generator(s, o, OUTCOME); break;
     case MEASUREMENT_ERROR: emit_generator(s, o, OUTCOME); break;
-    default: emit(s, o, 0, effect_of(s, o + 1, o->n)); /* CORRELATED_ERROR */
+    default: emit(s, o, 0, effect_of(s, o + 1, o->n)), s->is_in_chain = o->b; /* CORRELATED_ERROR */
     }
     s->executions[o - s->work->program.ops]++;
 }
@@ -201,21 +205,48 @@ static void undo(analyzer *s, const op *o) {
     }
 }
 
-static status run_backwards(analyzer *s) {
-    const program *code = &s->work->program;
-    struct { size_t end; uint64_t iterations; } open[MAX_NESTING];
-    int depth = 0;
-    for (size_t at = code->length; at-- && !s->failed;) {
-        const op *o = code->ops + at;
-        if (--s->until_cancel_check <= 0) {
-            s->until_cancel_check = WORK_PER_CANCEL_CHECK;
-            if (s->work->cancel_check.call(s->work->cancel_check.context)) return STOPPED;
-        }
-        if (o->code == END_REPEAT) open[depth].end = at, open[depth++].iterations = 0;
-        else if (o->code != REPEAT) undo(s, o);
-        else if (++open[depth - 1].iterations < loop_count(o)) at = open[depth - 1].end;
-        else depth--;
+#include "dem/periods.h"
+
+static void check_cancel(analyzer *s) {
+    s->until_cancel_check = WORK_PER_CANCEL_CHECK;
+    if (s->work->cancel_check.call(s->work->cancel_check.context)) s->is_stopped = s->failed = true;
+}
+
+/* `loop_starts` has the index of the REPEAT at the index of each END_REPEAT. */
+static void undo_ops(analyzer *s, const size_t *loop_starts, size_t start, size_t end);
+
+static void undo_loop(analyzer *s, const size_t *loop_starts, size_t end) {
+    period_search loop = {0};
+    begin_search(s, &loop, loop_starts[end], end);
+    for (look_for_period(s, &loop); loop.left && !s->failed; look_for_period(s, &loop)) {
+        undo_ops(s, loop_starts, loop.start + 1, end);
+        loop.done++, loop.left--, s->executions[loop.start]++;
     }
+    s->held_bytes -= loop.sensitivities.room + loop.executions.room;
+    free(loop.sensitivities.data), free(loop.executions.data);
+}
+
+/* Undoes the ops from `end` - 1 down to `start`. */
+static void undo_ops(analyzer *s, const size_t *loop_starts, size_t start, size_t end) {
+    const op *ops = s->work->program.ops;
+    s->steps++; /* so that an empty loop takes steps too */
+    if (--s->until_cancel_check <= 0) check_cancel(s);
+    for (size_t at = end; at-- > start && !s->failed; s->steps++) {
+        if (--s->until_cancel_check <= 0) check_cancel(s);
+        if (ops[at].code == END_REPEAT) undo_loop(s, loop_starts, at), at = loop_starts[at];
+        else undo(s, ops + at);
+    }
+}
+
+static status run_backwards(analyzer *s, size_t *loop_starts) {
+    const program *code = &s->work->program;
+    size_t open[MAX_NESTING], depth = 0;
+    for (size_t at = 0; at < code->length; at++) {
+        if (code->ops[at].code == REPEAT) open[depth++] = at;
+        if (code->ops[at].code == END_REPEAT) loop_starts[at] = open[--depth];
+    }
+    undo_ops(s, loop_starts, 0, code->length);
+    if (s->is_stopped) return STOPPED;
     for (size_t i = code->qudits; i--;) emit(s, NULL, RANDOM, s->z + i); /* and likewise on |0> */
     if (s->failed) return over_budget(s) ? OVER_BUDGET : NO_MEMORY;
     return s->too_many_columns || s->columns_left || s->wanted_left ? WRONG_COLUMNS : DONE;
@@ -226,14 +257,15 @@ status run_error_analyzer(analysis_job *work) {
     const size_t ring = ring_size(code), state = 2 * code->qudits + code->slots;
     sensitivity *all = calloc(state + ring, sizeof(sensitivity));
     analyzer s = {.work = work, .d = code->d, .recent_mask = ring - 1, .columns_left = code->columns,
-                  .wanted_left = work->wanted_count, .executions = calloc(code->length + 1, sizeof(uint32_t)),
+                  .wanted_left = work->wanted_count, .executions = calloc(code->length + 1, sizeof(uint64_t)),
                   .until_cancel_check = WORK_PER_CANCEL_CHECK};
+    size_t *loop_starts = calloc(code->length + 1, sizeof(size_t));
     status result = NO_MEMORY;
-    if (all && s.executions) {
+    if (all && s.executions && loop_starts) {
         s.z = all, s.x = all + code->qudits, s.slots = all + 2 * code->qudits, s.recent = all + state;
-        result = run_backwards(&s);
+        result = run_backwards(&s, loop_starts);
     }
     for (size_t i = 0; all && i < state + ring; i++) free(all[i].data);
-    free(s.acc.data), free(s.effect.data), free(s.spare.data), free(s.executions), free(all);
+    free(s.acc.data), free(s.effect.data), free(s.spare.data), free(s.executions), free(loop_starts), free(all);
     return result;
 }

@@ -8,13 +8,15 @@ undoing it clears sensitivity[x]. `Op` in core/program.py says what each op does
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+
+import numpy as np
 
 from wigsim.algebra.sparse import SparseVector, add_multiple, linear_combination
 from wigsim.core.arrays import Indices
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.program import NOISE, Channel, Op, Program
-from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FaultGenerator
+from wigsim.kernels.fault_effects import EVENT, AnalysisBudget, FaultEffects, FaultGenerator, Fold
+from wigsim.kernels.numpy.dem.periods import PeriodSearch
 
 _AXES = {
     Channel.X: [FaultGenerator.X_A],
@@ -28,29 +30,11 @@ def fault_effects(
     program: Program, wanted: Indices, budget: AnalysisBudget, check_cancel: CancelCheck
 ) -> FaultEffects:
     analyzer = _ErrorAnalyzer(program, wanted, budget)
-    for at in _op_indices_in_reverse(analyzer.ops):
-        check_cancel()
-        analyzer.undo(at, *analyzer.ops[at])
+    analyzer.undo_ops(0, len(analyzer.ops), check_cancel)
     for qudit in reversed(range(program.qudits)):  # a Z error is harmless on |0> too
         analyzer.emit(None, FaultGenerator.RANDOM, analyzer.z_sensitivity[qudit])
-    return FaultEffects.from_buffers(analyzer.events.tobytes(), analyzer.terms.tobytes())
-
-
-def _op_indices_in_reverse(ops: list[list[int]]) -> Iterator[int]:
-    """The ops that a shot runs, from last to first, with loops unrolled."""
-    loops: list[list[int]] = []  # for each open loop: the index of its END_REPEAT, and the iterations begun
-    at = len(ops)
-    while at:
-        at -= 1
-        code, _, b, k, _ = ops[at]
-        if code == Op.END_REPEAT:
-            loops.append([at, 1])
-        elif code == Op.REPEAT and loops[-1][1] < b + (k << 32):
-            loops[-1][1] += 1
-            at = loops[-1][0]
-        elif code == Op.REPEAT:
-            loops.pop()
-        yield at
+    folds = np.array(analyzer.folds, np.uint64)
+    return FaultEffects.from_buffers(bytes(analyzer.events), analyzer.terms.tobytes(), folds.tobytes())
 
 
 def _generators(code: int, b: int) -> list[int]:
@@ -76,15 +60,60 @@ class _ErrorAnalyzer:
         self.z_sensitivity = defaultdict[int, SparseVector](dict)
         self.x_sensitivity = defaultdict[int, SparseVector](dict)
         self.slots = defaultdict[int, SparseVector](dict)
-        self.recent = defaultdict[int, SparseVector](dict)  # rec[-k] is under the key `records` + k
+        self.recent = defaultdict[int, SparseVector](dict)  # rec[-k] is under the key `newest` + k
         self.acc: SparseVector = {}  # of the program's running sum
 
-        self.wanted_left: list[int] = wanted.tolist()  # the wanted columns that are still to be reached
+        self.wanted: list[int] = wanted.tolist()
+        self.wanted_left = len(wanted)  # how many of them are still to be reached
         self.columns_left = program.columns  # how many columns are still to be reached
         self.records = 0  # how many records a shot makes after the current op
-        self.executions: Counter[int] = Counter()  # how often each noise op has been passed
+        self.newest = 0  # the same, without the periods that were skipped
+        self.steps = 0  # how many ops have been undone
+        self.is_in_chain = False  # whether a later correlated error continues an earlier one
+        self.executions: Counter[int] = Counter()  # how often each noise op or loop body has been passed
         self.held_terms = self.added_terms = 0  # the memory and the work, for the budget
-        self.events, self.terms = array("I"), array("I")  # the result, for `FaultEffects.from_buffers`
+        # The result, for `FaultEffects.from_buffers`.
+        self.events, self.terms, self.folds = bytearray(), array("I"), list[Fold]()
+
+        self.loop_starts, open_loops = {}, []  # the index of each REPEAT, by that of its END_REPEAT
+        for at, (code, *_) in enumerate(self.ops):
+            if code == Op.REPEAT:
+                open_loops.append(at)
+            elif code == Op.END_REPEAT:
+                self.loop_starts[at] = open_loops.pop()
+
+    def sensitivities(self) -> dict[tuple[str, int], SparseVector]:
+        """Those that are not zero, and that outlast an instruction."""
+        registers = {"x": self.x_sensitivity, "z": self.z_sensitivity, "slot": self.slots}
+        found = {(name, k): vector for name, some in registers.items() for k, vector in some.items()}
+        found |= {("rec", k - self.newest): vector for k, vector in self.recent.items()}
+        return {key: vector for key, vector in found.items() if vector}
+
+    def undo_ops(self, start: int, end: int, check_cancel: CancelCheck) -> None:
+        """Undoes the ops from `end` - 1 down to `start`."""
+        check_cancel()
+        self.steps += 1  # so that an empty loop takes steps too
+        at = end
+        while at > start:
+            check_cancel()
+            at -= 1
+            if at in self.loop_starts:
+                self.undo_loop(self.loop_starts[at], at, check_cancel)
+                at = self.loop_starts[at]
+            else:
+                self.undo(at, *self.ops[at])
+            self.steps += 1
+
+    def undo_loop(self, start: int, end: int, check_cancel: CancelCheck) -> None:
+        _, _, low, high, _ = self.ops[start]
+        loop = PeriodSearch(self, start, end, low + (high << 32))
+        loop.look_for_period()
+        while loop.left:
+            self.undo_ops(start + 1, end, check_cancel)
+            loop.done += 1
+            loop.left -= 1
+            self.executions[start] += 1
+            loop.look_for_period()
 
     def add(self, to: SparseVector, other: SparseVector, k: int) -> None:
         self.held_terms -= len(to)
@@ -105,11 +134,10 @@ class _ErrorAnalyzer:
         A zero effect is skipped, except in a chain of correlated errors, where it still excludes later ones.
         """
         if effect or (at is not None and self.ops[at][0] == Op.CORRELATED_ERROR):
-            self.events.extend(
-                [at or 0, generator, 0 if at is None else self.executions[at], self.records, len(effect)]
-            )
+            executions = 0 if at is None else self.executions[at]
+            self.events += EVENT.pack(executions, at or 0, generator, self.records, len(effect))
             self.terms.extend(number for term in sorted(effect.items(), reverse=True) for number in term)
-        if 8 * (len(self.events) + len(self.terms)) + _TERM_BYTES * self.held_terms > self.budget.bytes:
+        if 2 * len(self.events) + 8 * len(self.terms) + _TERM_BYTES * self.held_terms > self.budget.bytes:
             raise OverflowError
 
     def effect_of(self, factors: list[list[int]]) -> SparseVector:
@@ -129,20 +157,22 @@ class _ErrorAnalyzer:
     def start_column(self) -> None:
         """Here acc is output as the last column not yet reached. If that is wanted, acc affects it."""
         self.columns_left -= 1
-        if self.wanted_left and self.wanted_left[-1] == self.columns_left:
-            self.wanted_left.pop()
-            self.acc[len(self.wanted_left)] = 1
+        if self.wanted_left and self.wanted[self.wanted_left - 1] == self.columns_left:
+            self.wanted_left -= 1
+            self.acc[self.wanted_left] = 1
 
     def undo_record(self, is_column: bool) -> None:
         """Here acc is stored as a record, so it takes over that record's sensitivity."""
         self.records += 1
-        self.acc = self.drop(self.recent, self.records)
+        self.newest += 1
+        self.acc = self.drop(self.recent, self.newest)
         if is_column and not self.program.outputs_detectors:
             self.start_column()
 
     def emit_noise(self, at: int, code: int, a: int, b: int, n: int) -> None:
         if code == Op.CORRELATED_ERROR:
             self.emit(at, 0, self.effect_of(self.ops[at + 1 : at + 1 + n]))
+            self.is_in_chain = b != 0
         else:
             by_bit = (
                 self.x_sensitivity[a],
@@ -194,7 +224,7 @@ class _ErrorAnalyzer:
             for factor in factors:
                 self.undo_read(*factor[1:4])
         elif code == Op.ADD_RECORD:
-            self.add(self.recent[self.records + a], self.acc, k)
+            self.add(self.recent[self.newest + a], self.acc, k)
         elif code == Op.ADD_SLOT:
             self.add(self.slots[a], self.acc, k)
         elif code == Op.ADD_PAULI:
@@ -202,7 +232,7 @@ class _ErrorAnalyzer:
         elif code == Op.ADD_RANDOM:
             self.emit(None, FaultGenerator.RANDOM, self.acc)
         elif code == Op.SAVE_RECORD:
-            self.add(self.recent[self.records + 1], self.drop(self.slots, a), 1)
+            self.add(self.recent[self.newest + 1], self.drop(self.slots, a), 1)
         elif code == Op.RECORD:
             self.undo_record(not k)
         elif code == Op.FEED_FORWARD:
