@@ -129,8 +129,9 @@ def test_the_c_and_numpy_error_analyzers_agree(monkeypatch):
 
 def test_a_model_that_would_not_fit_is_refused(backend, monkeypatch):
     monkeypatch.setattr(limits, "available_memory", lambda: 10**6)
+    unfoldable = "REPEAT 10000000 {\nX_ERROR(0.1) 0\nM 1\nDETECTOR rec[-1]\n}\nM 0\nDETECTOR rec[-1]"
     with pytest.raises(wigsim.CircuitError, match="does not fit"):
-        wigsim.error_model(wigsim.parse("REPEAT 100000000 {\nX_ERROR(0.1) 0\n}\nM 0\nDETECTOR rec[-1]", 3))
+        wigsim.error_model(wigsim.parse(unfoldable, 3))
 
 
 def test_a_model_can_be_pickled():

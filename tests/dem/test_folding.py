@@ -100,6 +100,10 @@ def test_a_detector_after_a_loop_prevents_folding_only_if_the_loop_changes_it(ba
     assert not assert_unrolls_to_the_same(text.format("0 1"), 3).loops
 
 
+def test_a_loop_with_no_detectors_folds_whatever_it_changes(backend):
+    assert assert_unrolls_to_the_same("REPEAT 50 {\nX_ERROR(0.1) 0\n}\nM 0\nDETECTOR rec[-1]", 3).loops
+
+
 def test_a_chain_of_correlated_errors_around_a_loop_stays_one_mechanism(backend):
     loop = "REPEAT 50 {\nX_ERROR(0.1) 0\nMR 0\nDETECTOR rec[-1]\n}"
     text = f"E(0.2) X1\n{loop}\nELSE_CORRELATED_ERROR(0.5) X2\nM 1 2\nDETECTOR rec[-1] rec[-2]"

@@ -98,11 +98,12 @@ static void skip_periods(analyzer *s, period_search *loop, uint64_t skipped) {
 /* Called before each iteration. It may lower `loop->left`. */
 static void look_for_period(analyzer *s, period_search *loop) {
     if (!loop->interval || loop->done % loop->interval || s->is_in_chain) return;
-    if (loop->has_saved && repeats_saved_state(s, loop, loop->saved.wanted_left - s->wanted_left)) {
+    const size_t shift = loop->saved.wanted_left - s->wanted_left;
+    if (loop->has_saved && repeats_saved_state(s, loop, shift)) {
         const uint64_t skipped = loop->left / (loop->done - loop->saved.done);
         const double saved_steps = (double)skipped * (double)(s->steps - loop->saved.steps);
-        if (saved_steps > (double)(s->work->folds.size / sizeof(fold)) && !changes_later_detector(s, loop))
-            skip_periods(s, loop, skipped);
+        const bool is_worthwhile = saved_steps > (double)(s->work->folds.size / sizeof(fold));
+        if (is_worthwhile && !(shift && changes_later_detector(s, loop))) skip_periods(s, loop, skipped);
         loop->interval = 0;
     } else if (!loop->has_saved || loop->done >= 2 * loop->saved.done) {
         save_state(s, loop);

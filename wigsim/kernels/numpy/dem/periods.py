@@ -6,8 +6,9 @@ the iterations since are one *period*, and every earlier period has the same fau
 the analyzer skips those, and records a `Fold`. The state is saved after 0, 1, 2, 4, ... iterations, which is
 Brent's cycle detection, and finds any period in a few times its length.
 
-Columns after the loop do not shift. The loop's faults may change the observables among them. But if they
-change such a detector in every period, a repeat block cannot say so, and the loop is unrolled.
+Columns after the loop do not shift. The loop's faults may change the observables among them. But a repeat
+block shifts all of its detectors. So a loop that has detectors of its own is unrolled, if it also changes a
+later detector in every period.
 """
 
 from array import array
@@ -81,7 +82,8 @@ class PeriodSearch:
             skipped = self.left // (self.done - saved.done)
             # Each fold costs time later. So the more there are, the more ops a further one has to save.
             is_worthwhile = skipped * (analyzer.steps - saved.steps) > len(analyzer.folds)
-            if is_worthwhile and not self._changes_later_detector(saved):
+            has_shift = saved.wanted_left != analyzer.wanted_left
+            if is_worthwhile and not (has_shift and self._changes_later_detector(saved)):
                 self._skip_periods(saved, skipped)
             self.interval = 0
         elif not saved or self.done >= 2 * saved.done:
