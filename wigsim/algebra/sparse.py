@@ -9,21 +9,12 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from wigsim.core.arrays import (
-    Array,
-    Bools,
-    Digits,
-    Indices,
-    Integers,
-    bounds_of,
-    concat_ranges,
-    distinct_rows,
-    sizes_of,
-)
+from wigsim.core.arrays import Array, Bools, Digits, Indices, Integers, bounds_of, concat_ranges, sizes_of
 
 SparseVector = dict[int, int]  # column -> value, for the non-zero values only
 
 _CHUNK = 2**14  # vectors that are converted to dicts at a time
+_HASH_FACTORS = 0x5A1F3C6B9D2E8471, 0x6C8E944D1F5AA3B7, 0x3D4F8B27C6E1A595  # arbitrary odd numbers
 
 
 def add_multiple(total: SparseVector, other: SparseVector, k: int, d: int) -> None:
@@ -184,16 +175,66 @@ class SparseVectors:
 
 def distinct_lists(bounds: Indices, items: Integers) -> tuple[Indices, Indices]:
     """`SparseVectors.distinct` for any ragged array of integers."""
-    sizes = sizes_of(bounds)
-    first_equal = np.zeros(len(sizes), np.intp)  # for each list, the first list that equals it
-    # Lists of one size form a matrix, whose rows can be compared all at once.
-    by_size = sizes.argsort(kind="stable")
-    size_groups = np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1) if len(sizes) else []
-    for lists in size_groups:
-        if size := int(sizes[lists[0]]):
-            first, which = distinct_rows(items[bounds[lists, None] + np.arange(size)])
-            first_equal[lists] = lists[first[which]]
-        else:
-            first_equal[lists] = lists[0]
-    is_first = first_equal == np.arange(len(sizes))
+    first_equal = _first_equal_lists(bounds, items.astype(np.int64, copy=False), salt=0)
+    is_first = first_equal == np.arange(len(first_equal))
     return np.flatnonzero(is_first), (is_first.cumsum() - 1)[first_equal]
+
+
+def _first_equal_lists(bounds: Indices, items: Integers, salt: int) -> Indices:
+    """For each list, the first that equals it. Lists are grouped by a hash, and then compared in full."""
+    sizes, lists = sizes_of(bounds), np.arange(len(bounds) - 1)
+    owners = lists.repeat(sizes)
+    positions = np.arange(len(items)) - bounds[owners]
+
+    # With its index in the low bits of each hash, a plain sort does the work of a stable argsort.
+    index_mask = (1 << len(lists).bit_length()) - 1
+    keys = np.sort(_list_hashes(bounds, items, positions + salt) & ~index_mask | lists)
+    order, starts_group = keys & index_mask, np.ones(len(lists), bool)
+    starts_group[1:] = (keys[1:] ^ keys[:-1]) & ~index_mask != 0
+    first_equal = np.empty_like(lists)
+    first_equal[order] = order[np.maximum.accumulate(lists * starts_group)]
+
+    # The lists that differ from the first with their hash are grouped again, by another hash.
+    differs = sizes != sizes[first_equal]
+    differs[owners[items != items.take(bounds[first_equal][owners] + positions, mode="clip")]] = True
+    if len(rest := np.flatnonzero(differs)):
+        rest_items = items[concat_ranges(bounds[rest], sizes[rest])]
+        first_equal[rest] = rest[_first_equal_lists(bounds_of(sizes[rest]), rest_items, salt + 1)]
+    return first_equal
+
+
+def _list_hashes(bounds: Indices, items: Integers, positions: Integers) -> Integers:
+    """The sum over each list of a hash of each item and its position. The arithmetic wraps at 64 bits."""
+    mixed = (positions + 1) * _HASH_FACTORS[0]
+    mixed += items
+    for factor in _HASH_FACTORS[1:]:
+        mixed ^= mixed >> 29
+        mixed *= factor
+    sums = np.zeros(len(items) + 1, np.int64)
+    np.cumsum(mixed, out=sums[1:])
+    return sizes_of(sums[bounds])
+
+
+def lexicographic_order(bounds: Indices, items: Integers) -> Indices:
+    """Sorts lists of integers from 0 to 2^31 - 1 as Python sorts tuples. Returns their indices in order.
+
+    >>> lexicographic_order(np.array([0, 2, 3, 5]), np.array([4, 1, 4, 0, 9])).tolist()
+    [2, 1, 0]
+    """
+    order, item_bits = np.arange(len(bounds) - 1), (int(items.max(initial=0)) + 1).bit_length()
+    # `tied` has the places in `order` that are not settled, and `groups` says which are equal so far.
+    tied, groups, compared = order.copy(), np.zeros(len(order), np.int64), 0
+    while len(tied) and len(items):
+        lists, keys = order[tied], groups
+        starts, ends = bounds[lists], bounds[lists + 1]
+        # A key has the group, and as many further items as fit. An item counts from 1, so an end comes first.
+        for _ in range((63 - int(groups[-1]).bit_length()) // item_bits):
+            item = items.take(starts + compared, mode="clip") + np.int64(1)
+            keys = keys << item_bits | item * (starts + compared < ends)
+            compared += 1
+        by_key = keys.argsort()
+        order[tied], keys = lists[by_key], keys[by_key]
+        is_equal = (keys[1:] == keys[:-1]) & ((ends - starts)[by_key[1:]] >= compared)
+        is_tied = np.append(is_equal, False) | np.append(False, is_equal)
+        tied, groups = tied[is_tied], bounds_of(~is_equal)[is_tied]
+    return order

@@ -137,16 +137,9 @@ def _mechanism_patterns(model: Model, mechanisms: Indices) -> tuple[CasePatterns
     probabilities, leads = model.probabilities[cases], model.leads[cases]
     vector_counts = sizes_of(model.vector_bounds)[cases]
 
-    # First group by the vectors alone, in a model that has one case for each mechanism.
-    merged = replace(
-        model,
-        case_bounds=np.arange(len(mechanisms) + 1),
-        probabilities=np.ones(len(mechanisms)),
-        leads=np.zeros(len(mechanisms), int),
-        vector_bounds=bounds_of(vector_counts)[bounds],
-        vectors=model.vectors.take(concat_ranges(model.vector_bounds[cases], vector_counts)),
-    )
-    by_vectors = CasePatterns.from_model(merged)
+    # First group by the vectors alone, with each mechanism as one case.
+    all_vectors = model.vectors.take(concat_ranges(model.vector_bounds[cases], vector_counts))
+    by_vectors = CasePatterns.from_vectors(all_vectors, bounds_of(vector_counts)[bounds], model.detectors)
 
     # Then split the groups by the probability, the lead and the number of vectors of each case.
     keys = np.stack(

@@ -6,13 +6,14 @@ here, are then copied to the columns of every case with array operations.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVector, SparseVectors, distinct_lists
-from wigsim.core.arrays import Indices, bounds_of, concat_ranges, sizes_of
+from wigsim.core.arrays import Indices, Integers, bounds_of, concat_ranges, list_sums, sizes_of
 from wigsim.dem.model import LeadCoefficient, Model
 
 
@@ -40,33 +41,35 @@ class CasePatterns:
 
     @classmethod
     def from_model(cls, model: Model) -> "CasePatterns":
-        vectors, all_cases = model.vectors, np.arange(len(model.probabilities))
-        term_bounds = vectors.bounds[model.vector_bounds]
-        case_of_term = all_cases.repeat(sizes_of(term_bounds))
+        return cls.from_vectors(model.vectors, model.vector_bounds, model.detectors, model.leads)
 
-        # Sorting the distinct (case, column) pairs numbers each case's columns.
-        pairs, pair_of_term = np.unique(case_of_term << 32 | vectors.columns, return_inverse=True)
-        pair_cases, pair_columns = pairs >> 32, pairs & 0xFFFFFFFF
-        column_starts = pair_cases.searchsorted(all_cases)
-        local = SparseVectors(vectors.bounds, pair_of_term - column_starts[case_of_term], vectors.values)
+    @classmethod
+    def from_vectors(
+        cls, vectors: SparseVectors, bounds: Indices, detectors: int, leads: Integers | None = None
+    ) -> "CasePatterns":
+        """Takes any lists of non-zero vectors as the cases. `bounds` divides the vectors into them."""
+        term_bounds, cases = vectors.bounds[bounds], np.arange(len(bounds) - 1)
+        leads = np.zeros_like(cases) if leads is None else leads
+        case_of_term = cases.repeat(sizes_of(term_bounds))
+        columns, column_bounds, column_of_term = _columns_by_case(vectors.columns, term_bounds, case_of_term)
+        local = replace(vectors, columns=column_of_term - column_bounds[case_of_term])
 
         # Two cases have one pattern if their terms agree in local column, value and flags. The flags hold the
         # case's lead (0 to 2), 4 for a detector, and 8 for the first term of a vector.
-        flags = 4 * (vectors.columns < model.detectors) + model.leads[case_of_term]
-        flags[vectors.bounds[:-1]] += 8
-        term_keys = (local.columns << 4 | flags) << 31 | vectors.values
-        firsts, pattern_of_case = distinct_lists(term_bounds, term_keys)
+        term_keys = local.columns << 4 | (vectors.columns < detectors) * np.int8(4)
+        term_keys[term_bounds[:-1]] += leads
+        term_keys[vectors.bounds[:-1]] += 8
+        firsts, pattern_of_case = distinct_lists(term_bounds, term_keys << 31 | vectors.values)
 
-        detector_counts = np.bincount(pair_cases, pair_columns < model.detectors).astype(int)
+        vector_counts, column_counts = sizes_of(bounds)[firsts], sizes_of(column_bounds)[firsts]
+        is_detector = columns[concat_ranges(column_bounds[firsts], column_counts)] < detectors
+        own_vectors = iter(local.take(concat_ranges(bounds[firsts], vector_counts)))
+        fields = leads[firsts], vector_counts, list_sums(is_detector, bounds_of(column_counts))
         distinct = [
-            CasePattern(
-                LeadCoefficient(model.leads[case]),
-                [local[v] for v in range(*model.vector_bounds[case : case + 2])],
-                detector_counts[case],
-            )
-            for case in firsts.tolist()
+            CasePattern(LeadCoefficient(lead), list(islice(own_vectors, count)), detector_count)
+            for lead, count, detector_count in zip(*(field.tolist() for field in fields), strict=True)
         ]
-        return cls(distinct, pattern_of_case, column_starts, pair_columns)
+        return cls(distinct, pattern_of_case, column_bounds[:-1], columns)
 
     def copy_items(self, counts: Sequence[int]) -> ItemCopies:
         """Gives each case a copy of its pattern's items. Pattern k has `counts[k]` of them."""
@@ -78,8 +81,23 @@ class CasePatterns:
     def to_model_columns(self, vectors: Sequence[SparseVector], copies: ItemCopies) -> SparseVectors:
         """For items that are vectors: each copy, moved to the columns of its case."""
         local = SparseVectors.from_dicts(vectors).take(copies.items)
-        indices = self.column_starts[copies.cases].repeat(local.sizes) + local.columns
+        indices = self.column_starts[copies.cases].repeat(local.sizes)
+        indices += local.columns
         return SparseVectors(local.bounds, self.columns[indices], local.values)
+
+
+def _columns_by_case(
+    columns: Indices, term_bounds: Indices, case_of_term: Indices
+) -> tuple[Indices, Indices, Indices]:
+    """The distinct columns of each case in order, their bounds, and the place of each term in them."""
+    keys = case_of_term << 32 | columns
+    if (keys[1:] > keys[:-1]).all():  # as when each case has one vector
+        return columns, term_bounds, np.arange(len(keys))
+    order = keys.argsort(kind="stable")
+    is_new = np.diff(keys[order], prepend=-1) != 0
+    new_before, column_of_term = bounds_of(is_new), np.empty_like(order)
+    column_of_term[order] = new_before[1:] - 1
+    return columns[order[is_new]], new_before[term_bounds], column_of_term
 
 
 def connected_groups(vectors: Sequence[SparseVector], detectors: int) -> list[list[int]]:
