@@ -9,6 +9,8 @@ each goes through these steps until its bounds meet:
 3. exhaustive.py: trying all small sets of faults raises the lower bound.
 4. information_sets.py: a random search lowers the upper bound.
 
+These work on a flat model. For one with long loops, window.py gives them only a few iterations.
+
 >>> import wigsim
 >>> model = wigsim.error_model(wigsim.gen("repetition", d=3, distance=5, noise=0.01))._model
 >>> result = find_distance(model, report=lambda activity, fraction: None)
@@ -39,6 +41,12 @@ class DistanceResult(NamedTuple):
     effect: SparseVector  # what those faults add to the observables
     lower_bound: float  # proved; infinite if there is no undetectable logical error
 
+    @classmethod
+    def of(cls, best_set: BestFaultSet, lower_bound: float) -> "DistanceResult":
+        return cls(
+            [fault.describe(best_set.model) for fault in best_set.faults], best_set.effect, lower_bound
+        )
+
     @property
     def exact(self) -> bool:
         return len(self.faults) == self.lower_bound
@@ -46,11 +54,11 @@ class DistanceResult(NamedTuple):
 
 def find_distance(model: Model, report: ReportProgress) -> DistanceResult:
     best_set = BestFaultSet(model)
-    bound = _search(best_set, report)
-    return DistanceResult([fault.describe(model) for fault in best_set.faults], best_set.effect, bound)
+    lower_bound = search(best_set, report)
+    return DistanceResult.of(best_set, lower_bound)
 
 
-def _search(best_set: BestFaultSet, report: ReportProgress) -> float:
+def search(best_set: BestFaultSet, report: ReportProgress) -> float:
     """Leaves the smallest error found in `best_set`, and returns a lower bound."""
     report("finding a lower bound", None)
     model = best_set.model
@@ -86,6 +94,9 @@ def _search(best_set: BestFaultSet, report: ReportProgress) -> float:
     for turn, k in enumerate(remaining):
         share = budget("trying small sets of faults", _EXHAUSTIVE_STEPS, turn, len(remaining))
         bounds[k] = exhaustive.raise_lower_bound(bounds[k], components[k], best_set, share)
+
+    if best_set.known_size < math.inf:  # the other steps give only upper bounds, and the caller has one
+        return min(bounds, default=math.inf)
 
     remaining = unsettled()
     for turn, k in enumerate(remaining):

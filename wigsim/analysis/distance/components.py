@@ -35,7 +35,7 @@ def logical_components(cases: list[FaultSpan], detectors: int) -> list[list[Faul
     # The rows of a case have independent multiples, so they may go to different components. A case with a
     # lead stays whole, since its lead vector comes with every fault.
     pieces = []
-    for case in _without_heralded(cases, detectors):
+    for case in without_heralded(cases, detectors):
         for vectors in [case.vectors] if case.lead else [[row] for row in case.rows]:
             touched = [column for vector in vectors for column in detectors_of(vector, detectors)]
             pieces.append((case, vectors, touched))
@@ -53,7 +53,7 @@ def logical_components(cases: list[FaultSpan], detectors: int) -> list[list[Faul
     return [list(component.values()) for root, component in components.items() if root in logical_roots]
 
 
-def _without_heralded(cases: list[FaultSpan], detectors: int) -> list[FaultSpan]:
+def without_heralded(cases: list[FaultSpan], detectors: int) -> list[FaultSpan]:
     """Drops each case that always changes a detector which no other mechanism can change back."""
     if not any(case.lead for case in cases):
         return cases

@@ -4,6 +4,7 @@ The searches work with vectors. They ignore that a mechanism fires at most once,
 coefficient is restricted. Nothing is reported until it has passed through `BestFaultSet`.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -56,16 +57,20 @@ def fault_with_effect(model: Model, mechanism: int, effect: SparseVector) -> Cas
 
 
 class BestFaultSet:
-    """The smallest undetectable logical error that any search has found. `faults` is empty until one is."""
+    """The smallest undetectable logical error that any search has found. `faults` is empty until one is.
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    `known_size` is the size of an error that the caller has from elsewhere. Only a smaller one is kept.
+    """
+
+    def __init__(self, model: Model, known_size: float = math.inf) -> None:
+        self.model, self.known_size = model, known_size
         self.faults: list[CaseFault] = []
         self.effect: SparseVector = {}
 
     def has_at_most(self, count: float) -> bool:
-        """Whether an error of at most `count` faults has been found."""
-        return 0 < len(self.faults) <= count
+        """Whether an error of at most `count` faults is known."""
+        size = len(self.faults) or self.known_size
+        return size <= count and size < math.inf
 
     def try_candidates(self, candidates: Sequence[CandidateFault]) -> bool:
         """Whether the candidates, or their negatives, can be realised as an undetectable logical error.
@@ -85,7 +90,7 @@ class BestFaultSet:
                 effects: dict[int, SparseVector] = {}
                 for mechanism, candidate in zip(mechanisms, candidates, strict=True):
                     add_multiple(effects.setdefault(mechanism, {}), candidate.effect, sign, d)
-                if self._try_faults(
+                if self.try_faults(
                     fault_with_effect(self.model, mechanism, effect)
                     for mechanism, effect in sorted(effects.items())
                     if effect
@@ -93,7 +98,8 @@ class BestFaultSet:
                     return True
         return False
 
-    def _try_faults(self, fired: Iterable[CaseFault | None]) -> bool:
+    def try_faults(self, fired: Iterable[CaseFault | None]) -> bool:
+        """Whether these faults, of different mechanisms, are an undetectable logical error."""
         faults = []
         for fault in fired:
             if fault is None:

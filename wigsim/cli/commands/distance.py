@@ -27,7 +27,7 @@ def distance(file: str, d: int | None, dialect: str | None, kind: str | None, pa
       wigsim gen surface --d 3 --distance 5 --noise 0.001 | wigsim distance -
       wigsim distance circuit.stim --format json
     """
-    from wigsim.analysis import distance as search
+    from wigsim.analysis.distance.window import find_folded_distance
     from wigsim.views.terminal import fault_list
 
     kind = paths.choose_format(kind, path, _FORMATS, "", allow_figure=False)
@@ -37,8 +37,8 @@ def distance(file: str, d: int | None, dialect: str | None, kind: str | None, pa
         kind = kind or ("text" if out.isatty() else "json")
         with Progress(None, bar=True) as progress:
             progress.report("building the error model")
-            model = model_of(source).unrolled
-            found = search.find_distance(model, progress.report)
+            model = model_of(source)
+            found = find_folded_distance(model, progress.report)
         if kind == "text":
             show_in_output(lambda width: fault_list.view(model, found), out)
             return

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from wigsim.algebra.sparse import SparseVector
 from wigsim.analysis.distance import DistanceResult
+from wigsim.dem.folded import FoldedModel
 from wigsim.dem.model import FaultDescription, Model, column_name
 from wigsim.views import formatting
 from wigsim.views.terminal.plain_table import plain_table
@@ -16,7 +17,7 @@ from wigsim.views.terminal.plain_table import plain_table
 _MAX_NAMED_OBSERVABLES = 6
 
 
-def distance_text(model: Model, found: DistanceResult) -> tuple[str, str]:
+def distance_text(model: FoldedModel, found: DistanceResult) -> tuple[str, str]:
     """A headline, and a sentence that says what has been proved."""
     count = len(found.faults)
     if found.exact:
@@ -33,7 +34,7 @@ def distance_text(model: Model, found: DistanceResult) -> tuple[str, str]:
     return "No distance was found.", f"If there is one, it is proved to be at least {found.lower_bound}."
 
 
-def view(model: Model, found: DistanceResult) -> Iterator[RenderableType]:
+def view(model: FoldedModel, found: DistanceResult) -> Iterator[RenderableType]:
     headline, explanation = distance_text(model, found)
     yield Text.assemble((headline, "bold cyan"), " ", explanation)
     if found.faults:
@@ -43,7 +44,7 @@ def view(model: Model, found: DistanceResult) -> Iterator[RenderableType]:
         yield Text(f"\n{subject} {observable_changes(model, found.effect)}, and no detector fires.")
 
 
-def observable_changes(model: Model, effect: SparseVector) -> str:
+def observable_changes(model: Model | FoldedModel, effect: SparseVector) -> str:
     """The effect in words, such as `2 to L0 and 1 to L3`."""
     parts = [f"{effect[column]} to {column_name(column, model.detectors)}" for column in sorted(effect)]
     if len(parts) > _MAX_NAMED_OBSERVABLES:
