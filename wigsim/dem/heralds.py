@@ -1,7 +1,10 @@
-"""Finds the detectors that are heralds, from the error model alone. We devised these rules.
+"""Finds the herald of each mechanism, and what it implies. We devised these rules.
 
 A herald reports that a mechanism fired, without saying what it did. Decoders use it to change that shot's
 priors, and do not treat it as a defect. In the erasure `CASE(0.1) FIXED D2=1 | D0=1 D1=2`, D2 is a herald.
+
+A model names the heralds that its circuit or file declared, in `Model.heralds`. A named detector counts as a
+herald if the rules below allow it. They also find heralds that have no name, as in a file of version 0.2.0.
 
 The *signature* of a mechanism is the terms that every one of its cases adds with certainty, on detectors and
 observables that nothing else in the mechanism touches. A detector of a signature is a herald in two cases:
@@ -11,8 +14,9 @@ observables that nothing else in the mechanism touches. A detector of a signatur
 - It is the whole signature, and every other mechanism that touches it has the same signature, or touches
   nothing else. The first kind shares the herald, and the second is a false alarm.
 
-Two kinds of mechanism have no herald of their own. A single vector is an ordinary fault. And if a case is
-certain to change an observable, but no detector outside the signature, the signature is needed as a defect.
+Two kinds of mechanism have no herald of their own. A single vector is an ordinary fault, unless it has a
+named herald that nothing else touches. And if a case is certain to change an observable, but no detector
+outside the signature, the signature is needed as a defect.
 """
 
 from typing import NamedTuple
@@ -33,7 +37,15 @@ class Heralds(NamedTuple):
 def find_heralds(model: Model) -> Heralds:
     vectors, case_counts = model.vectors, sizes_of(model.case_bounds)
     mechanism_heralds, is_fixed_term = np.full(model.mechanisms, -1), np.zeros(len(vectors.columns), bool)
-    fixed_leads = model.vector_bounds[:-1][model.leads == LeadCoefficient.FIXED.value]
+    is_single = (
+        sizes_of(model.vector_bounds[model.case_bounds]) == 1
+    )  # for each mechanism: has it one vector?
+    is_own_herald = _is_named_and_private(model)
+    is_fixed = model.leads == LeadCoefficient.FIXED.value
+    if model.d == 2 and is_own_herald.any():  # a model holds a lone flip as a uniform multiple
+        has_own_herald = list_sums(is_own_herald, vectors.bounds[model.vector_bounds]) > 0
+        is_fixed |= has_own_herald & is_single[model.case_mechanisms]
+    fixed_leads = model.vector_bounds[:-1][is_fixed]
     if not len(fixed_leads):
         return Heralds(np.zeros(0, np.intp), np.zeros(0, np.intp), mechanism_heralds, is_fixed_term)
     is_fixed_term[concat_ranges(vectors.bounds[fixed_leads], vectors.sizes[fixed_leads])] = True
@@ -51,6 +63,7 @@ def find_heralds(model: Model) -> Heralds:
     )
     is_eligible = _may_have_herald(model, is_fixed_term & ~in_signature[entry_of_term])
     is_candidate = in_signature & is_eligible[mechanisms] & (columns < model.detectors)
+    is_candidate &= ~is_single[mechanisms] | is_own_herald[first_terms]
 
     # A mechanism's first candidate that no other mechanism touches is its herald.
     is_private = np.bincount(columns)[columns] == 1
@@ -76,10 +89,19 @@ def find_heralds(model: Model) -> Heralds:
     return Heralds(columns[heralds], (values * is_private)[heralds], mechanism_heralds, is_implied_term)
 
 
+def _is_named_and_private(model: Model) -> Bools:
+    """For each term of the model's vectors, whether it is the only one on a named herald."""
+    columns = model.vectors.columns
+    is_chosen = np.zeros(len(columns), bool)
+    if len(model.heralds):
+        terms = np.flatnonzero(np.isin(columns, model.heralds))
+        is_chosen[terms] = np.bincount(columns[terms])[columns[terms]] == 1
+    return is_chosen
+
+
 def _may_have_herald(model: Model, is_certain: Bools) -> Bools:
     """For each mechanism. `is_certain` marks the terms of fixed leads that are outside the signature."""
-    first_case_sizes = sizes_of(model.vector_bounds)[model.case_bounds[:-1]]
-    is_eligible: Bools = (sizes_of(model.case_bounds) > 1) | (first_case_sizes > 1)
+    is_eligible = np.ones(model.mechanisms, bool)
     term_bounds = model.vectors.bounds[model.vector_bounds]
     certain_terms = list_sums(is_certain, term_bounds)
     certain_detectors = list_sums(is_certain & (model.vectors.columns < model.detectors), term_bounds)
