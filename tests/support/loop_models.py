@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVectors
-from wigsim.dem.folded import FoldedModel, Labels, Loop
+from wigsim.dem.folded import FoldedModel, Loop
 from wigsim.dem.model import LeadCoefficient, Model, RawCases
 from wigsim.formats.models.parsing import FileOrigins
 
@@ -91,7 +91,7 @@ def folded(d, body):
         np.arange(len(vectors)),
         SparseVectors.from_dicts(vectors),
     )
-    origins = FileOrigins("loops", each.repeat(counts), Labels([], [()] * len(loops)), {})
+    origins = FileOrigins("loops", each.repeat(counts), [], {})
     written = Model.from_cases(d, width, OBSERVABLES, origins, cases)
     bounds = np.array([*bounds, len(runs)])
     detectors = _shift_and_detectors(body)[1]

@@ -17,12 +17,12 @@ A mechanism that reaches across a loop makes the limit so large that the loop st
 not shift has equal iterations. It keeps n of them, which is enough only for sets of at most n mechanisms.
 
 >>> from wigsim.algebra.sparse import SparseVectors
->>> from wigsim.dem.folded import Labels, Loop
+>>> from wigsim.dem.folded import Loop
 >>> from wigsim.dem.model import Model, RawCases
 >>> from wigsim.formats.models.parsing import FileOrigins
 >>> vectors = SparseVectors.from_dicts([{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}])  # D0 L0, D0 D1 and D1
 >>> each, ones = np.arange(3), np.ones(3, int)
->>> origins = FileOrigins("example", each, Labels([], [()]), {})
+>>> origins = FileOrigins("example", each, [], {})
 >>> written = Model.from_cases(2, 2, 1, origins, RawCases(each, 0.1 * ones, ones, ones, each, vectors))
 >>> loop = Loop(first=1, last=1, count=10**9, shift=1)
 >>> model = FoldedModel(written, origins, 10**9 + 1, (loop,), np.arange(4), np.zeros(4, int))

@@ -90,8 +90,7 @@ def _improved(
 
 def _in_whole(model: FoldedModel, window: FoldedModel, faults: Sequence[CaseFault]) -> BestFaultSet:
     """Moves a window's faults to the whole model. The result is empty unless they are an error there too."""
-    written = model.written
-    case_counts = sizes_of(written.case_bounds[model.mechanism_bounds])  # of each segment
+    case_counts = sizes_of(model.written.case_bounds[model.mechanism_bounds])  # of each segment
     copies = window.copies(case_counts > 0)
     case_bounds = bounds_of(case_counts[copies.segments])  # divides the window's cases into copies
     cases = np.array([fault.case.index_in_model for fault in faults])
@@ -107,8 +106,7 @@ def _in_whole(model: FoldedModel, window: FoldedModel, faults: Sequence[CaseFaul
 
 
 def _vectors(model: FoldedModel) -> int:
-    written = model.written
-    return model.total(sizes_of(written.vector_bounds[written.case_bounds[model.mechanism_bounds]]))
+    return model.total(sizes_of(model.vector_bounds))
 
 
 def _is_feasible(model: FoldedModel) -> bool:
