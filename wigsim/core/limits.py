@@ -17,7 +17,8 @@ RECORDS = 10**8  # in one shot; detectors have the same limit
 OBSERVABLES = 10**6
 NAMED_COLUMNS = 10**7  # columns read by name. Each takes a few hundred bytes while a header is matched
 OPERATIONS = 10**12  # in one shot
-MODEL_ITEMS = 10**8  # the lines, targets and arguments of a .dem file, with its loops unrolled
+MODEL_DETECTORS = 10**18  # of a model's file that has loops, so that an offset fits 64 bits
+MODEL_ITEMS = 10**18  # the lines and targets of a model's file, with its loops unrolled
 GATE_ENTRIES = 2**22  # complex numbers in the matrix, or the table of phases, of a non-Clifford gate
 SHOTS = 2**62  # the highest shot number
 

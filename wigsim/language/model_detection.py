@@ -34,4 +34,5 @@ def format_of(source: Source) -> str | None:
             return None
         if is_empty and not start[1]:
             return extension
-    return "qdem" if start[1] or re.search(r"(?im)^ *(?:dimension|detectors)\b", text) else "dem"
+    # A search for a pattern that begins with a newline is several times as fast as one for ^.
+    return "qdem" if start[1] or re.search(r"\n *(?i:dimension|detectors)\b", f"\n{text}") else "dem"

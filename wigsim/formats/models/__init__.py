@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def read(source: Source, kind: str) -> "FoldedModel":
-    from wigsim.formats.models import dem_reader, qdem
+    from wigsim.formats.models import dem_reader, qdem_reader
 
     limits.require_memory(40 * len(source.text), "reading the model", "use a model with fewer rounds")
-    return qdem.read(source) if kind == "qdem" else dem_reader.read(source)
+    return qdem_reader.read(source) if kind == "qdem" else dem_reader.read(source)

@@ -1,36 +1,53 @@
-"""What the .dem and .qdem readers share: running a grammar, checking words, and the origins of faults."""
+"""What the slow paths of the .dem and .qdem readers share: running a grammar on lines, and checking words."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
-from lark import Lark, Token
+from lark import Lark
 
-from wigsim.core.arrays import Integers
 from wigsim.core.errors import shorten
-from wigsim.dem.folded import Label
-from wigsim.dem.model import FaultDescription, SuggestedParts
+from wigsim.formats.models.origins import FileOrigins as FileOrigins
 from wigsim.language.heads import did_you_mean
-from wigsim.language.numerals import check_probability
+from wigsim.language.numerals import NUMBER, check_probability
 from wigsim.language.syntax import StatementError, StatementLimitError, parse_integer, parse_items, token_at
 from wigsim.language.text import Source
 
-_CHUNK_CHARACTERS = 2**16  # parsed at a time, to bound the memory of the parser
+_CACHED_LINES = 4096
+_Result = TypeVar("_Result")
 
 
-def statements(parser: Lark, source: Source) -> Iterator[tuple[int, Any]]:
-    """Yields each statement with its line number. A statement is a token, or begins with one."""
-    start, line, text = 0, 1, source.text
-    while start < len(text):
-        stop = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
-        for item in parse_items(parser, source, text[start:stop], line):
-            yield line - 1 + ((item if isinstance(item, Token) else item[0]).line or 1), item
-        start, line = stop, line + text.count("\n", start, stop)
+def read_lines(
+    parser: Lark, source: Source, lines: Iterable[int], take: Callable[[int, list[Any]], None]
+) -> None:
+    """Parses each of these lines, and gives `take` its number and its items. Locates what that raises."""
+    parsed: dict[str, list[Any]] = {}  # lines such as shifts often repeat
+    for line in lines:
+        if (text := source.line(line)) not in parsed:
+            if len(parsed) == _CACHED_LINES:
+                parsed.clear()
+            parsed[text] = parse_items(parser, source, text, line)
+        try:
+            take(line, parsed[text])
+        except StatementError as error:
+            raise error.located(source, line) from None
 
 
-def located_words(token: str) -> Iterator[str]:
-    """The words of a token, each of which knows its own column, for error messages."""
+def read_groups(token: str, read_word: Callable[[str], _Result]) -> list[list[_Result]]:
+    """Reads each word of a token, in the groups that `^` separates.
+
+    Tracking where each word is in its line is slow. So that is done only on a second reading, after an error.
+    """
+    try:
+        return [[read_word(word) for word in group.split()] for group in token.split("^")]
+    except StatementError:
+        for word in _located_words(token):
+            read_word(word)
+        raise
+
+
+def _located_words(token: str) -> Iterator[str]:
     return (token_at(token, found[0], found.start()) for found in re.finditer(r"[^ ^]+", token))
 
 
@@ -47,36 +64,12 @@ def integer_at_most(word: str, limit: int, what: str) -> int:
     return number
 
 
+def finite_number(word: str) -> float:
+    if not NUMBER.fullmatch(word) or not math.isfinite(float(word)):
+        raise StatementError(word, f"expected a number, not {shorten(word)}")
+    return float(word) + 0.0  # adding 0.0 turns -0.0 into 0.0
+
+
 def parse_probability(word: str) -> float:
     """Checks the range of a word that is already known to be a number."""
     return check_probability(float(word), word)
-
-
-@dataclass(frozen=True, eq=False)
-class FileOrigins:
-    """The `WrittenOrigins` of a model that was read from a file. An origin id indexes `lines`."""
-
-    source: str  # the name of the file
-    lines: Integers  # the line of each vector
-    column_labels: Sequence[Label]
-    comments: Mapping[int, str]  # by line
-
-    def source_lines(self, origin_ids: Integers) -> Integers:
-        return self.lines[origin_ids]
-
-    def labels(self) -> Sequence[Label]:
-        return self.column_labels
-
-    def in_iterations(self, origin_ids: Integers, iterations: Integers) -> "FileOrigins":
-        return FileOrigins(self.source, self.lines[origin_ids], self.column_labels, self.comments)
-
-    def suggested_parts(self, origin_ids: Integers) -> SuggestedParts:
-        return SuggestedParts.none(len(origin_ids))
-
-    def case_comments(self, origin_ids: Integers, bounds: Integers) -> Iterator[str]:
-        return (self.comments.get(line, "") for line in self.lines[origin_ids[bounds[:-1]]].tolist())
-
-    def describe_fault(self, multiples: Mapping[int, int], effect: str) -> FaultDescription:
-        line = int(self.lines[min(multiples)])
-        found: FaultDescription = {"line": line, "pauli": None, "effect": effect}
-        return found | ({"note": self.comments[line]} if line in self.comments else {})
