@@ -76,7 +76,7 @@ class ErrorModel:
         return checks, flips, matrix.merged_probabilities(self.d)
 
     def __str__(self) -> str:
-        from wigsim.formats.models.qdem import qdem_lines
+        from wigsim.formats.models.qdem_writer import qdem_lines
 
         return "".join(qdem_lines(self._folded))
 

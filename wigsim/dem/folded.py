@@ -15,7 +15,7 @@ Here segment 1 is a loop of three iterations, which shifts by one detector:
 >>> from wigsim.dem.model import RawCases
 >>> vectors = SparseVectors.from_dicts([{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}])  # D0 L0, D0 D1 and D1
 >>> each, ones = np.arange(3), np.ones(3, int)
->>> from wigsim.formats.models.parsing import FileOrigins
+>>> from wigsim.formats.models.origins import FileOrigins
 >>> origins = FileOrigins("example", each, [], {})
 >>> written = Model.from_cases(2, 2, 1, origins, RawCases(each, 0.1 * ones, ones, ones, each, vectors))
 >>> loop = Loop(first=1, last=1, count=3, shift=1)

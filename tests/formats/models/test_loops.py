@@ -6,7 +6,7 @@ import stim
 import wigsim
 from wigsim.dem.labels import unrolled_labels
 from wigsim.formats import models
-from wigsim.formats.models.qdem import qdem_lines
+from wigsim.formats.models.qdem_writer import qdem_lines
 from wigsim.language.text import clean
 
 from support.loops import looped_circuit

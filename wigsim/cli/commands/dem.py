@@ -59,7 +59,7 @@ def dem(
                 progress.close()
                 show_in_output(lambda width: view(model.unrolled, found, width), out)
             elif kind == "qdem":
-                from wigsim.formats.models.qdem import qdem_lines
+                from wigsim.formats.models.qdem_writer import qdem_lines
 
                 out.writelines(line.encode() for line in qdem_lines(model))
             else:

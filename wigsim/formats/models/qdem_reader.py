@@ -20,7 +20,7 @@ from wigsim.formats.models import parsing
 from wigsim.formats.models.assembly import Contents, assemble
 from wigsim.formats.models.blocks import Blocks
 from wigsim.formats.models.bulk import BulkLines, Sizes
-from wigsim.formats.models.qdem import CLOSING, OPENING
+from wigsim.formats.models.qdem_writer import CLOSING, OPENING
 from wigsim.formats.models.statements import CaseCollector, Cases, Declaration
 from wigsim.language.numerals import SUM_MARGIN, refuse_decimal_comma
 from wigsim.language.syntax import StatementError, load_grammar, parse_integer
