@@ -1,4 +1,4 @@
-"""The distance of models with long loops, against the unrolled model, brute force and Stim."""
+"""The distance of models with long loops, against the unrolled model and brute force."""
 
 import math
 import random
@@ -22,7 +22,6 @@ def small_budgets(monkeypatch):
     monkeypatch.setattr(search, "_INFORMATION_SET_STEPS", 1e4)
     monkeypatch.setattr(search, "_EXHAUSTIVE_STEPS", 2e4)
     monkeypatch.setattr(loop_existence, "_STEPS", 1e5)
-    monkeypatch.setattr(window, "_MAX_VECTORS", 500)
 
 
 def distance(model):
@@ -123,9 +122,11 @@ def chain(rounds, *ending):
     return [*faults({0: 1, L0: 1}), Repeat(rounds, [*faults({0: -1, 1: 1}), 1]), *faults(*ending)]
 
 
-def test_an_error_through_the_whole_loop_has_its_full_size():
+def test_an_error_through_the_whole_loop_has_its_full_size(monkeypatch):
     assert summary(3, chain(300, {0: 1})) == (302, 302)
     assert summary(3, chain(10**9, {0: 1})) == (0, 257)
+    monkeypatch.setattr(window, "_MAX_VECTORS", 50)
+    assert summary(3, chain(10**9, {0: 1})) == (0, 17)
 
 
 def test_a_larger_error_within_the_rounds_beats_one_through_the_whole_loop():

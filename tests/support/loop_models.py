@@ -10,7 +10,7 @@ import numpy as np
 from wigsim.algebra.sparse import SparseVectors
 from wigsim.dem.folded import FoldedModel, Loop
 from wigsim.dem.model import LeadCoefficient, Model, RawCases
-from wigsim.formats.models.parsing import FileOrigins
+from wigsim.formats.models.origins import FileOrigins
 
 OBSERVABLES = 2
 

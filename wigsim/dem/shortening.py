@@ -19,7 +19,7 @@ not shift has equal iterations. It keeps n of them, which is enough only for set
 >>> from wigsim.algebra.sparse import SparseVectors
 >>> from wigsim.dem.folded import Loop
 >>> from wigsim.dem.model import Model, RawCases
->>> from wigsim.formats.models.parsing import FileOrigins
+>>> from wigsim.formats.models.origins import FileOrigins
 >>> vectors = SparseVectors.from_dicts([{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}])  # D0 L0, D0 D1 and D1
 >>> each, ones = np.arange(3), np.ones(3, int)
 >>> origins = FileOrigins("example", each, [], {})

@@ -29,7 +29,7 @@ from wigsim.core.arrays import bounds_of, sizes_of
 from wigsim.dem.folded import FoldedModel
 from wigsim.dem.shortening import copies_in_whole, shortened, with_counts
 
-_WINDOW_FAULTS = [4**k for k in range(1, 10)]  # while no error is known, the n of each window in turn
+_WINDOW_FAULTS = 4, 16, 64, 256  # while no error is known, the n of each window in turn
 _LEAST_SAVING = 4  # such a window must be this many times smaller than the whole model, or we search that
 _MAX_VECTORS = 300_000  # if the whole does not fit in memory, those windows stop growing at this size
 _BYTES_PER_VECTOR = 1500  # about the peak memory of the unrolled model and the search
