@@ -20,8 +20,8 @@ from wigsim.algebra.sparse import SparseVectors
 from wigsim.analysis.statistics import wilson_interval
 from wigsim.api.error_models import ErrorModel
 from wigsim.core.arrays import Digits, Indices
-from wigsim.decoders.bp_osd import tanner_graph
 from wigsim.decoders.priors import prior_of
+from wigsim.decoders.tanner_graph import tanner_graph
 
 _SHOTS = 20_000  # in each comparison with PyMatching
 _FILE_SHOTS, _FILE_SECONDS = 2000, 45  # a decoder stops on a user's file when it reaches either limit
@@ -163,7 +163,7 @@ def _ldpc_bp_osd(model: ErrorModel, **options: object) -> _Decode:
 
 def _detectors_in_observable_bases(model: ErrorModel) -> Indices:
     """The detectors that are connected to an observable when each fault is split into its X and Z parts."""
-    faults = tanner_graph(prior_of(model._model)).faults
+    faults = tanner_graph(prior_of(model._model), iterations=6).faults
     # A row for each fault, and a column for each detector and then each observable.
     effects = sparse.csr_matrix((faults.pairs[:, 1], faults.pairs[:, 0], faults.bounds))
     _, components = csgraph.connected_components(effects.T @ effects)

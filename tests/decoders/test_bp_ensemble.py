@@ -1,20 +1,18 @@
 """The stopping rule of the BP+OSD ensemble, with scripted votes in place of the kernel."""
 
-from types import SimpleNamespace
-
 import numpy as np
 
 import wigsim
 from wigsim.core.cancellation import never_cancel
 from wigsim.decoders import bp_ensemble
-from wigsim.decoders.bp_osd import tanner_graph
 from wigsim.decoders.priors import prior_of
+from wigsim.decoders.tanner_graph import tanner_graph
 from wigsim.kernels.decoding_graphs import Predictions
 
 
-def test_runs_vote_until_they_agree_or_one_prediction_leads_by_eight(monkeypatch):
+def test_runs_vote_until_they_agree_or_one_prediction_leads_by_eight():
     model = wigsim.error_model(wigsim.gen("surface", 3, noise=0.01))
-    graph = tanner_graph(prior_of(model._model))
+    graph = tanner_graph(prior_of(model._model), iterations=6)
     # The votes of each shot, whose first detector holds its index. The last two shots have dense syndromes.
     scripts = ["11", "0" + "2" * 9, "012" * 21 + "2", "1101" + "1" * 6, "2222"]
     detectors = np.zeros((5, model.detectors), np.uint8)
@@ -26,6 +24,5 @@ def test_runs_vote_until_they_agree_or_one_prediction_leads_by_eight(monkeypatch
             np.array([[int(next(remaining[k]))] for k in shots[:, 0]]), np.zeros(len(shots), bool)
         )
 
-    monkeypatch.setattr("wigsim.kernels.backend", lambda: SimpleNamespace(decode=decode))
-    found = bp_ensemble.decode_by_vote(graph, 64, detectors, never_cancel)
+    found = bp_ensemble.Ensemble(decode, graph, model.detectors, 64).predict(detectors, never_cancel)
     assert found.predictions.ravel().tolist() == [1, 2, 2, 1, 2] and not any(map(list, remaining))

@@ -8,9 +8,9 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.core.cancellation import never_cancel
-from wigsim.decoders.bp_osd import tanner_graph
 from wigsim.decoders.priors import prior_of
-from wigsim.kernels.numpy.decoders.bp_osd import bp_posteriors
+from wigsim.decoders.tanner_graph import tanner_graph
+from wigsim.kernels.numpy.decoders.bp import bp_posteriors
 
 from support.decoding import (
     code_model,
@@ -33,7 +33,7 @@ def test_on_a_tree_the_scores_are_the_exact_posteriors(d):
     """Each fault has its own observable, which shows when it fired. A score sums three iterations."""
     lines = "ERROR(0.3) D0=1 L0=1 | D1=1 D2=-1 L1=1\nERROR(0.2) D1=1 L2=1\nERROR(0.1) D2=1 L3=1\n"
     model = model_of(d, 3, 5, lines + "ERROR(0.05) D0=1 L4=1\nERROR(0.4) D0=1 L4=1")
-    graph, truth = tanner_graph(prior_of(model._model)), joint_distribution(model)
+    graph, truth = tanner_graph(prior_of(model._model), iterations=6), joint_distribution(model)
     scores = bp_posteriors(graph, np.array(list(truth), np.uint8), never_cancel)
     for fault, row in enumerate(scores):
         observable = graph.faults[fault][-1][0] - 3
@@ -75,7 +75,7 @@ def test_the_c_and_numpy_kernels_agree_on_every_shot(d, monkeypatch):
     models = [code_model("surface", d, 3, 0.02, rounds=2), five_qudits(d, "DEPOLARIZE1(0.2)")]
     for model in models + [random_model(d, seed, ends=4, detectors=12, count=40) for seed in range(3)]:
         shots, found = wigsim.detect(model, 101, seed=d)[0], []
-        graph = tanner_graph(prior_of(model._model))
+        graph = tanner_graph(prior_of(model._model), iterations=6)
         for name in kernels.available():
             monkeypatch.setenv("WIGSIM_BACKEND", name)
             found.append([part.tolist() for part in kernels.backend().decode(graph, shots, never_cancel)])

@@ -1,4 +1,4 @@
-"""Ensemble BP+OSD: several runs with perturbed priors vote on the observables.
+"""An ensemble of belief propagation: several runs with perturbed priors vote on the observables.
 
 Short cycles in the Tanner graph make a single run of belief propagation unreliable when two predictions are
 about equally likely. So we repeat it with randomly perturbed priors, and take the commonest prediction. The
@@ -9,11 +9,11 @@ A shot is settled as soon as its first runs agree, which is usual. For example, 
 shot. After 0, 2 the runs go on, and eight more votes for 2 give it the lead that ends them.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wigsim import kernels
 from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import Option
@@ -36,30 +36,36 @@ _FIRST_RUN_FACTOR = 0.5
 _LOG_FACTOR_RANGE = -3.5, 0.7  # of the random factor on a mechanism's odds
 
 
-def decode_by_vote(
-    graph: TannerGraph, max_runs: int, syndromes: Digits, check_cancel: CancelCheck
-) -> Predictions:
-    decode = kernels.backend().decode
-    result = decode(_perturbed(graph, run=0), syndromes, check_cancel)
-    defect_counts = np.count_nonzero(syndromes * graph.is_check, axis=1)
-    quorum = np.where(defect_counts > _DENSE_FRACTION * graph.is_check.sum(), _DENSE_QUORUM, _QUORUM)
+@dataclass(frozen=True)
+class Ensemble:
+    decode_once: Callable[[TannerGraph, Digits, CancelCheck], Predictions]  # BP, and what follows it
+    graph: TannerGraph  # with the true priors
+    checks: int  # how many of its detectors are not heralds
+    max_runs: int
 
-    unsettled = np.flatnonzero(~result.impossible)
-    votes = result.predictions[None, unsettled]  # (runs, unsettled shots, observables)
-    tallies = np.ones((1, len(unsettled)), np.int16)  # for each vote, how many runs have cast the same
-    while len(unsettled) and len(votes) < max_runs:
-        vote = decode(_perturbed(graph, run=len(votes)), syndromes[unsettled], check_cancel).predictions
-        agrees = (votes == vote).all(axis=2)
-        votes = np.concatenate([votes, vote[None]])
-        tallies = np.concatenate([tallies + agrees, 1 + agrees.sum(axis=0, dtype=np.int16)[None]])
+    def predict(self, syndromes: Digits, check_cancel: CancelCheck) -> Predictions:
+        result = self.decode_once(_perturbed(self.graph, run=0), syndromes, check_cancel)
+        defect_counts = np.count_nonzero(syndromes * self.graph.is_check, axis=1)
+        quorum = np.where(defect_counts > _DENSE_FRACTION * self.checks, _DENSE_QUORUM, _QUORUM)
 
-        leader = votes[tallies.argmax(axis=0), np.arange(len(unsettled))]
-        result.predictions[unsettled] = leader
-        runner_up_tally = (tallies * (votes != leader).any(axis=2)).max(axis=0)
-        margin = tallies.max(axis=0) - runner_up_tally
-        goes_on = margin < np.where(runner_up_tally, _WINNING_MARGIN, quorum[unsettled])
-        unsettled, votes, tallies = unsettled[goes_on], votes[:, goes_on], tallies[:, goes_on]
-    return result
+        unsettled = np.flatnonzero(~result.impossible)
+        votes = result.predictions[None, unsettled]  # (runs, unsettled shots, observables)
+        tallies = np.ones((1, len(unsettled)), np.int16)  # for each vote, how many runs have cast the same
+        while len(unsettled) and len(votes) < self.max_runs:
+            vote = self.decode_once(
+                _perturbed(self.graph, run=len(votes)), syndromes[unsettled], check_cancel
+            ).predictions
+            agrees = (votes == vote).all(axis=2)
+            votes = np.concatenate([votes, vote[None]])
+            tallies = np.concatenate([tallies + agrees, 1 + agrees.sum(axis=0, dtype=np.int16)[None]])
+
+            leader = votes[tallies.argmax(axis=0), np.arange(len(unsettled))]
+            result.predictions[unsettled] = leader
+            runner_up_tally = (tallies * (votes != leader).any(axis=2)).max(axis=0)
+            margin = tallies.max(axis=0) - runner_up_tally
+            goes_on = margin < np.where(runner_up_tally, _WINNING_MARGIN, quorum[unsettled])
+            unsettled, votes, tallies = unsettled[goes_on], votes[:, goes_on], tallies[:, goes_on]
+        return result
 
 
 def _perturbed(graph: TannerGraph, run: int) -> TannerGraph:

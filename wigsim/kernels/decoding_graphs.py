@@ -1,6 +1,6 @@
 """The inputs of the decoder kernels: the decoding graph of union-find, and the Tanner graph of BP+OSD.
 
-`decoders/union_find.py` and `decoders/bp_osd.py` build them, and explain the algorithms. Arrays are uint32
+`decoders/decoding_graph.py` and `decoders/tanner_graph.py` build them. Arrays are uint32
 unless a comment says otherwise. `compiled.py` passes the fields to C in their order of definition, which
 `c/decoders/binding.c` relies on.
 """

@@ -9,12 +9,16 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.core.cancellation import cancel_after, never_cancel
-from wigsim.decoders.bp_osd import tanner_graph
 from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
+from wigsim.decoders.tanner_graph import tanner_graph
 from wigsim.kernels.decoding_graphs import PairLists
 
 from support.decoding import code_model, repetition
+
+
+def bp_graph(prior):
+    return tanner_graph(prior, iterations=6)
 
 
 def damaged(rng, value):
@@ -35,7 +39,7 @@ def damaged(rng, value):
 
 @pytest.mark.skipif(len(kernels.available()) == 1, reason="needs the compiled kernels")
 @pytest.mark.parametrize(
-    ("build_graph", "d"), [(decoding_graph, 3), (decoding_graph, 12), (tanner_graph, 3), (tanner_graph, 5)]
+    ("build_graph", "d"), [(decoding_graph, 3), (decoding_graph, 12), (bp_graph, 3), (bp_graph, 5)]
 )
 def test_damaged_arrays_are_refused_or_decoded_without_a_crash(build_graph, d, monkeypatch):
     monkeypatch.setenv("WIGSIM_BACKEND", kernels.available()[-1])
@@ -55,7 +59,7 @@ def test_damaged_arrays_are_refused_or_decoded_without_a_crash(build_graph, d, m
     assert 200 < refused < 700
 
 
-@pytest.mark.parametrize("build_graph", [decoding_graph, tanner_graph])
+@pytest.mark.parametrize("build_graph", [decoding_graph, bp_graph])
 def test_the_cancellation_check_stops_a_long_call(build_graph, backend):
     model = code_model("surface", 3, 5, 0.05)
     shots = np.repeat(wigsim.detect(model, 1, seed=1)[0], 50_000, axis=0)

@@ -80,7 +80,8 @@ class NumPyBackend:
         self, layout: "DecodingGraph | TannerGraph", detectors: Digits, check_cancel: CancelCheck
     ) -> "Predictions":
         from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions
-        from wigsim.kernels.numpy.decoders.bp_osd import bp_posteriors, osd
+        from wigsim.kernels.numpy.decoders.bp import bp_posteriors
+        from wigsim.kernels.numpy.decoders.osd import osd
         from wigsim.kernels.numpy.decoders.union_find import grow_clusters
 
         predictions, impossible = found = Predictions.zeros(len(detectors), layout.observables, layout.d)

@@ -1,6 +1,6 @@
-"""Belief propagation and OSD-0: the NumPy version of `c/decoders/bp_osd.c` and `c/decoders/osd.h`.
+"""Belief propagation (BP): the NumPy version of `c/decoders/bp.c`.
 
-`decoders/bp_osd.py` has the sources, an example and the structure of the Tanner graph.
+`decoders/bp_osd.py` has the sources, and `decoders/tanner_graph.py` explains the graph.
 
 BP is sum-product with a serial schedule: an iteration visits the blocks one by one, backwards if it is even
 and forwards if it is odd. A detector's message to a block is the probability, for each digit t, that the
@@ -19,7 +19,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from wigsim.algebra.sparse import Span
 from wigsim.core.arrays import Digits, Floats
 from wigsim.core.cancellation import CancelCheck
 from wigsim.kernels.decoding_graphs import TannerGraph
@@ -27,7 +26,6 @@ from wigsim.kernels.decoding_graphs import TannerGraph
 _SCORED_ITERATIONS = 3  # the last few are summed, because cycles can make a posterior oscillate
 _MESSAGE_FLOOR = 1e-20  # no message is more certain than this
 _LIKELIHOOD_FLOOR = 1e-280  # keeps a sum of likelihoods from being 0
-_ROUNDING_BITS = 42  # the low bits of a score, which OSD ignores so that rounding seldom changes its order
 
 
 def bp_posteriors(graph: TannerGraph, syndromes: Digits, check_cancel: CancelCheck) -> Floats:
@@ -93,30 +91,3 @@ def _odds_from_mechanisms(graph: TannerGraph, edges: slice, odds: Floats, to_mec
         other_edges = [k for k, _ in graph.mechanism_edges[graph.block_mechanisms[edge]] if k != edge]
         message *= to_mechanisms[other_edges].prod(axis=0)
     return messages
-
-
-def osd(
-    graph: TannerGraph, scores: Floats, syndrome: Digits, check_cancel: CancelCheck
-) -> tuple[list[int], bool]:
-    """The predicted observables of one shot, and whether its syndrome is impossible.
-
-    It takes independent faults, the highest score first, until they span the syndrome. Subtracting them from
-    the syndrome leaves no detectors, and minus what they add to the observables.
-    """
-    span, detectors = Span(graph.d), graph.detectors
-
-    def has_detectors(vector: dict[int, int]) -> bool:
-        return min(vector, default=detectors) < detectors
-
-    residual = {k: int(syndrome[k]) for k in np.flatnonzero(syndrome * graph.is_check).tolist()}
-    order = (-(scores.view(np.int64) >> _ROUNDING_BITS)).argsort(kind="stable")
-    for fault in order[scores[order] > 0].tolist():
-        if not has_detectors(residual):
-            break
-        check_cancel()
-        vector = span.remainder(dict(graph.faults[fault]))
-        if has_detectors(vector):
-            span.add(vector)
-            residual = span.remainder(residual)
-    predictions = [-residual.get(detectors + k, 0) % graph.d for k in range(graph.observables)]
-    return predictions, has_detectors(residual)

@@ -1,0 +1,37 @@
+"""Ordered-statistics decoding of order 0: the NumPy version of `c/decoders/osd.h`."""
+
+import numpy as np
+
+from wigsim.algebra.sparse import Span
+from wigsim.core.arrays import Digits, Floats
+from wigsim.core.cancellation import CancelCheck
+from wigsim.kernels.decoding_graphs import TannerGraph
+
+_ROUNDING_BITS = 42  # the low bits of a score, which OSD ignores so that rounding seldom changes its order
+
+
+def osd(
+    graph: TannerGraph, scores: Floats, syndrome: Digits, check_cancel: CancelCheck
+) -> tuple[list[int], bool]:
+    """The predicted observables of one shot, and whether its syndrome is impossible.
+
+    It takes independent faults, the highest score first, until they span the syndrome. Subtracting them from
+    the syndrome leaves no detectors, and minus what they add to the observables.
+    """
+    span, detectors = Span(graph.d), graph.detectors
+
+    def has_detectors(vector: dict[int, int]) -> bool:
+        return min(vector, default=detectors) < detectors
+
+    residual = {k: int(syndrome[k]) for k in np.flatnonzero(syndrome * graph.is_check).tolist()}
+    order = (-(scores.view(np.int64) >> _ROUNDING_BITS)).argsort(kind="stable")
+    for fault in order[scores[order] > 0].tolist():
+        if not has_detectors(residual):
+            break
+        check_cancel()
+        vector = span.remainder(dict(graph.faults[fault]))
+        if has_detectors(vector):
+            span.add(vector)
+            residual = span.remainder(residual)
+    predictions = [-residual.get(detectors + k, 0) % graph.d for k in range(graph.observables)]
+    return predictions, has_detectors(residual)
