@@ -7,7 +7,9 @@ from wigsim.core.cancellation import never_cancel
 from wigsim.decoders import bp_ensemble
 from wigsim.decoders.priors import prior_of
 from wigsim.decoders.tanner_graph import tanner_graph
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions
+
+from support.decoding import sparse_batch
 
 
 def test_runs_vote_until_they_agree_or_one_prediction_leads_by_eight():
@@ -21,8 +23,11 @@ def test_runs_vote_until_they_agree_or_one_prediction_leads_by_eight():
 
     def decode(graph, shots, check_cancel):
         return Predictions(
-            np.array([[int(next(remaining[k]))] for k in shots[:, 0]]), np.zeros(len(shots), bool)
+            np.array([[int(next(remaining[k]))] for k in (shot.get(0, 0) for shot in shots.defects)]),
+            np.zeros(len(shots), bool),
         )
 
-    found = bp_ensemble.Ensemble(decode, graph, model.detectors, 64).predict(detectors, never_cancel)
+    found = bp_ensemble.Ensemble(decode, graph, model.detectors, 64).predict(
+        sparse_batch(detectors), never_cancel
+    )
     assert found.predictions.ravel().tolist() == [1, 2, 2, 1, 2] and not any(map(list, remaining))

@@ -22,6 +22,7 @@ from support.decoding import (
     model_of,
     random_model,
     single_faults,
+    sparse_batch,
     syndromes,
 )
 
@@ -34,7 +35,7 @@ def test_on_a_tree_the_scores_are_the_exact_posteriors(d):
     lines = "ERROR(0.3) D0=1 L0=1 | D1=1 D2=-1 L1=1\nERROR(0.2) D1=1 L2=1\nERROR(0.1) D2=1 L3=1\n"
     model = model_of(d, 3, 5, lines + "ERROR(0.05) D0=1 L4=1\nERROR(0.4) D0=1 L4=1")
     graph, truth = tanner_graph(prior_of(model._model), iterations=6), joint_distribution(model)
-    scores = bp_posteriors(graph, np.array(list(truth), np.uint8), never_cancel)
+    scores = bp_posteriors(graph, sparse_batch(np.array(list(truth), np.uint8)), never_cancel)
     for fault, row in enumerate(scores):
         observable = graph.faults[fault][-1][0] - 3
         expected = [
@@ -78,7 +79,8 @@ def test_the_c_and_numpy_kernels_agree_on_every_shot(d, monkeypatch):
         graph = tanner_graph(prior_of(model._model), iterations=6)
         for name in kernels.available():
             monkeypatch.setenv("WIGSIM_BACKEND", name)
-            found.append([part.tolist() for part in kernels.backend().decode(graph, shots, never_cancel)])
+            result = kernels.backend().decode("bp_osd", graph, sparse_batch(shots), never_cancel)
+            found.append([result.predictions.tolist(), result.impossible.tolist()])
         assert all(each == found[0] for each in found) and not any(found[0][1])
 
 

@@ -80,11 +80,13 @@ def test_the_kernel_gets_the_passes_and_runs_at_most_once_for_each_vote(monkeypa
     shots = wigsim.detect(model, 40, seed=1)[0]
     decoder = pickle.loads(pickle.dumps(wigsim.decoder(model, "belief:votes=6:passes=10")))
 
-    def decode(graph, *rest):
+    def decode(kernel, graph, *rest):
         iterations.append(graph.iterations)
-        return backend.decode(graph, *rest)
+        return backend.decode(kernel, graph, *rest)
 
-    monkeypatch.setattr("wigsim.kernels.backend", lambda: SimpleNamespace(decode=decode))
+    monkeypatch.setattr(
+        "wigsim.kernels.backend", lambda: SimpleNamespace(decode=decode, sparse_rows=backend.sparse_rows)
+    )
     decoder.decode(shots, threads=1)
     assert iterations == [10, 10, 10, 10, 15, 15] and "belief:passes=10:votes=6" in repr(decoder)
 

@@ -12,6 +12,7 @@ from wigsim import kernels
 from wigsim.api.error_models import ErrorModel
 from wigsim.core.cancellation import never_cancel
 from wigsim.formats import models
+from wigsim.kernels.syndromes import SyndromeBatch
 from wigsim.language import text
 
 from support.models import distribution, mechanisms
@@ -33,6 +34,10 @@ def decode_shots(model, name, detectors):
     """The predictions, and which shots the decoder flags as impossible."""
     dtype = wigsim.detect(model, 0)[0].dtype
     return wigsim.decoder(model, name)._batch_decoder.predict(np.array(detectors, dtype), never_cancel)
+
+
+def sparse_batch(detectors):
+    return SyndromeBatch.without_heralds(kernels.backend().sparse_rows(detectors, never_cancel))
 
 
 def logical_errors(model, name, detectors, observables):

@@ -7,7 +7,7 @@ import numpy as np
 from wigsim.analysis.statistics import HasErrorRate
 from wigsim.core.arrays import Bools, Digits, Indices, Integers
 from wigsim.dem.compaction import widen_rows
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions
 
 
 @dataclass(frozen=True, eq=False)

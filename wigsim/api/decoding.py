@@ -4,13 +4,15 @@ import threading
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial, reduce
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from wigsim import decoders
+from wigsim import decoders, kernels
+from wigsim.algebra.sparse import SparseVectors
 from wigsim.analysis.error_counts import DecodedBatch, SparsePredictions
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import describe_type
@@ -26,7 +28,7 @@ from wigsim.dem.sampler import CompactSampler
 from wigsim.engine.batches import Batches, checked_threads
 from wigsim.engine.sampler import JobSampler, ShotBlock
 from wigsim.engine.workers import run_in_order
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch, dense_rows, empty_rows
 
 # A batch is short, so that progress shows and the threads share the work evenly.
 _BATCH_NANOSECONDS = 1e8
@@ -73,25 +75,32 @@ class BatchDecoder:
         return threads if self.method.is_thread_safe else 1
 
     def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-        if not len(detectors):  # every shot of the batch was discarded
-            return Predictions.zeros(0, self.observables, self.d)
+        found = self._predict_used(self._sparse(detectors, check_cancel), check_cancel)
         if self.used is None:
-            with self._lock:
-                return self.method.predict(detectors, check_cancel)
-        predictions, impossible = self._predict_compact(
-            detectors, detectors[:, self.used.detectors], check_cancel
+            return found
+        return found._replace(
+            predictions=widen_rows(found.predictions, self.used.observables, self.observables)
         )
-        return Predictions(widen_rows(predictions, self.used.observables, self.observables), impossible)
 
-    def _predict_compact(self, detectors: Digits, used: Digits, check_cancel: CancelCheck) -> Predictions:
-        """Predicts the used observables from `used`, which holds the used columns of `detectors`.
+    def _sparse(self, detectors: Digits, check_cancel: CancelCheck) -> SparseVectors:
+        if self.name == "none":  # it reads no detector, and calls no shot impossible
+            return empty_rows(len(detectors))
+        return kernels.backend().sparse_rows(detectors, check_cancel)
 
-        No fault of the model changes any other detector, so a shot in which one is non-zero is impossible.
-        """
+    def _predict_used(self, shots: SparseVectors, check_cancel: CancelCheck) -> Predictions:
+        """Predicts the used observables, from sparse shots whose columns are detectors of the full model."""
+        if not len(shots):  # every shot of the batch was discarded
+            return Predictions.zeros(0, len(self.used.observables) if self.used else self.observables, self.d)
+        with_unused = np.zeros(0, np.intp)
+        if self.used is not None:
+            # No fault changes any other detector, so a shot in which one is non-zero is impossible.
+            positions = self.used.detectors.searchsorted(shots.columns)
+            is_used = np.append(self.used.detectors, -1)[positions] == shots.columns
+            with_unused = shots.owners[~is_used]
+            shots = replace(shots, columns=positions).filter_terms(is_used)
         with self._lock:
-            found = self.method.predict(used, check_cancel)
-        if self.name != "none" and np.count_nonzero(detectors) > np.count_nonzero(used):
-            found.impossible[np.count_nonzero(detectors, axis=1) > np.count_nonzero(used, axis=1)] = True
+            found = self.method.predict(SyndromeBatch.without_heralds(shots), check_cancel)
+        found.impossible[with_unused] = True
         return found
 
     def predict_in_batches(
@@ -142,11 +151,13 @@ class BatchDecoder:
         These differ from the decoder's `used` columns when the decoder was built from another model.
         """
         detectors, actual = np.split(block.rows, [len(sampled.detectors)], axis=1)
-        syndromes = _select_columns(detectors, sampled.detectors, used.detectors)
-        predictions, impossible = self._predict_compact(detectors, syndromes, check_cancel)
+        shots = self._sparse(detectors, check_cancel)
+        found = self._predict_used(replace(shots, columns=sampled.detectors[shots.columns]), check_cancel)
         # Every observable outside this union is 0, both as predicted and as sampled.
         observables = np.union1d(used.observables, sampled.observables)
-        compact = Predictions(_select_columns(predictions, used.observables, observables), impossible)
+        compact = found._replace(
+            predictions=_select_columns(found.predictions, used.observables, observables)
+        )
         actual = _select_columns(actual, sampled.observables, observables)
         return SparsePredictions(compact, observables, self.observables), actual, None
 
@@ -254,8 +265,10 @@ class _CustomDecoder:
             advice = f"{path}(model) must return an object with a method decode(detectors)"
             raise CircuitError(f"{name} did not return a decoder", advice)
 
-    def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-        answer, model = self._call(self.decoder.decode, detectors.copy()), self.model
+    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+        model = self.model
+        detectors = dense_rows(batch.defects, model.detectors, model.d)
+        answer = self._call(self.decoder.decode, detectors)
         try:
             predictions = _checked_digits(answer, "predictions", model.d, model.observables, len(detectors))
         except ValueError as error:

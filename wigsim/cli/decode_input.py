@@ -21,7 +21,7 @@ from wigsim.dem.folded import FoldedModel
 from wigsim.dem.model import column_name
 from wigsim.engine.sampler import ShotBlock
 from wigsim.formats.shots.in_memory import join_columns
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions
 from wigsim.views import formatting
 
 if TYPE_CHECKING:

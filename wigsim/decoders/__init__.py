@@ -10,13 +10,12 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 
-from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.errors import CircuitError, shorten
 from wigsim.core.name_options import join_options, split_options
 from wigsim.decoders.contract import BuiltDecoder, DecoderRecord, Option, UnsupportedModel
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 from wigsim.language.heads import did_you_mean
 
 MODULES = {
@@ -121,5 +120,5 @@ def null_decoder(d: int) -> BuiltDecoder:
     return BuiltDecoder(partial(_predict_zeros, d), nanoseconds_per_shot=1)
 
 
-def _predict_zeros(d: int, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-    return Predictions.zeros(len(detectors), 0, d)
+def _predict_zeros(d: int, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+    return Predictions.zeros(len(batch), 0, d)

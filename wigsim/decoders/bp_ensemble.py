@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import Option
-from wigsim.kernels.decoding_graphs import Predictions, TannerGraph
+from wigsim.kernels.decoding_graphs import TannerGraph
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 
 # The number of unanimous runs that settle a shot. Near a threshold two runs too often make the same mistake,
 # so a shot in which more than `_DENSE_FRACTION` of the detectors are non-zero needs more.
@@ -38,22 +38,21 @@ _LOG_FACTOR_RANGE = -3.5, 0.7  # of the random factor on a mechanism's odds
 
 @dataclass(frozen=True)
 class Ensemble:
-    decode_once: Callable[[TannerGraph, Digits, CancelCheck], Predictions]  # BP, and what follows it
+    decode_once: Callable[[TannerGraph, SyndromeBatch, CancelCheck], Predictions]  # BP, and what follows it
     graph: TannerGraph  # with the true priors
     checks: int  # how many of its detectors are not heralds
     max_runs: int
 
-    def predict(self, syndromes: Digits, check_cancel: CancelCheck) -> Predictions:
-        result = self.decode_once(_perturbed(self.graph, run=0), syndromes, check_cancel)
-        defect_counts = np.count_nonzero(syndromes * self.graph.is_check, axis=1)
-        quorum = np.where(defect_counts > _DENSE_FRACTION * self.checks, _DENSE_QUORUM, _QUORUM)
+    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+        result = self.decode_once(_perturbed(self.graph, run=0), batch, check_cancel)
+        quorum = np.where(batch.defects.sizes > _DENSE_FRACTION * self.checks, _DENSE_QUORUM, _QUORUM)
 
         unsettled = np.flatnonzero(~result.impossible)
         votes = result.predictions[None, unsettled]  # (runs, unsettled shots, observables)
         tallies = np.ones((1, len(unsettled)), np.int16)  # for each vote, how many runs have cast the same
         while len(unsettled) and len(votes) < self.max_runs:
             vote = self.decode_once(
-                _perturbed(self.graph, run=len(votes)), syndromes[unsettled], check_cancel
+                _perturbed(self.graph, run=len(votes)), batch.take(unsettled), check_cancel
             ).predictions
             agrees = (votes == vote).all(axis=2)
             votes = np.concatenate([votes, vote[None]])
@@ -73,9 +72,10 @@ def _perturbed(graph: TannerGraph, run: int) -> TannerGraph:
 
     The factors are seeded by the run alone, so that a prediction does not depend on the rest of its batch.
     """
-    random = np.random.default_rng(run)
-    factors = np.exp(random.uniform(*_LOG_FACTOR_RANGE, len(graph.odds))) if run else _FIRST_RUN_FACTOR
+    factors = np.full(len(graph.odds), _FIRST_RUN_FACTOR)
+    if run:
+        factors = np.exp(np.random.default_rng(run).uniform(*_LOG_FACTOR_RANGE, len(graph.odds)))
+    heralded_odds, (mechanisms, indices) = graph.heralded_odds.copy(), graph.herald_rules.pairs.T
+    heralded_odds[indices] *= factors[mechanisms]
     iterations = graph.iterations if run < _FIRST_LATE_RUN else int(_LATE_ITERATION_FACTOR * graph.iterations)
-    return replace(
-        graph, odds=graph.odds * factors, heralded_odds=graph.heralded_odds * factors, iterations=iterations
-    )
+    return replace(graph, odds=graph.odds * factors, heralded_odds=heralded_odds, iterations=iterations)

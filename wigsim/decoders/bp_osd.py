@@ -24,14 +24,14 @@ Here one fault on three detectors, which changes the observable, is likelier tha
 
 from wigsim import kernels
 from wigsim.algebra.primes import is_prime
-from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.bp_ensemble import VOTES, Ensemble
 from wigsim.decoders.contract import BuiltDecoder, DecoderRecord, Option, UnsupportedModel
 from wigsim.decoders.priors import prior_of
 from wigsim.decoders.tanner_graph import tanner_graph
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import Predictions, TannerGraph
+from wigsim.kernels.decoding_graphs import TannerGraph
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 
 _LARGEST_D = 127  # a message has d numbers, and convolving two takes d^2 steps
 _PASSES = Option("passes", default=6, low=1, high=1000)  # the iterations of BP in one run
@@ -51,8 +51,8 @@ def build(model: Model, passes: int, votes: int) -> BuiltDecoder:
     return BuiltDecoder(prior.wrap(ensemble.predict), nanoseconds_per_shot)
 
 
-def _decode_once(graph: TannerGraph, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-    return kernels.backend().decode(graph, detectors, check_cancel)
+def _decode_once(graph: TannerGraph, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+    return kernels.backend().decode("bp_osd", graph, batch, check_cancel)
 
 
 DECODER = DecoderRecord(check, build, (_PASSES, VOTES))

@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.errors import CircuitError
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 
-# Decodes an array of shape (shots, detectors), whose digits the caller has already checked. A prediction
-# must depend on its own shot alone, so that batches and threads do not change the results.
-Predict = Callable[[Digits, CancelCheck], Predictions]
+# A prediction must depend on its own shot alone, so that batches and threads do not change the results. Every
+# non-zero detector comes as a defect, until `Prior.wrap` sets the heralds apart.
+Predict = Callable[[SyndromeBatch, CancelCheck], Predictions]
 
 
 class BuiltDecoder(NamedTuple):

@@ -29,7 +29,7 @@ from wigsim.dem.analyzer import ErrorAnalysis
 from wigsim.dem.distribution.abelian_group import AbelianGroup
 from wigsim.dem.distribution.convolution import MAX_OUTCOMES, score_outcomes
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch, dense_rows
 
 _CHUNK = 2**16  # outcomes that are expanded to digits at a time, which bounds the memory
 
@@ -57,7 +57,7 @@ def build(model: Model) -> BuiltDecoder:
     # Sort by syndrome, with the likeliest outcome first, and keep the first of each.
     order = np.lexsort((-scores, keys))
     keys, firsts = np.unique(keys[order], return_index=True)
-    table = _LookupTable(group, pivots, keys, outcomes[order[firsts]])
+    table = _LookupTable(group, model.detectors, pivots, keys, outcomes[order[firsts]])
     return BuiltDecoder(table.predict, nanoseconds_per_shot=200 + 20 * model.detectors)
 
 
@@ -72,12 +72,14 @@ def _syndrome_keys(group: AbelianGroup, pivot_digits: Digits) -> Integers:
 @dataclass(frozen=True, eq=False)
 class _LookupTable:
     group: AbelianGroup  # of the outcomes, which are detectors and observables together
+    detectors: int
     pivots: Indices  # the detectors that determine the rest of a possible syndrome
     syndrome_keys: Integers  # of the possible syndromes, ascending
     best_outcomes: Integers  # for each of them, the group's key of its likeliest outcome
 
-    def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-        group, count = self.group, detectors.shape[1]
+    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+        group, count = self.group, self.detectors
+        detectors = dense_rows(batch.defects, count, group.d)
         keys = _syndrome_keys(group, detectors[:, self.pivots])
         rows = np.minimum(self.syndrome_keys.searchsorted(keys), len(self.syndrome_keys) - 1)
         outcomes = (group.vectors(self.best_outcomes[rows], slice(None)) % group.d).astype(detectors.dtype)

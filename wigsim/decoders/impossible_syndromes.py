@@ -18,6 +18,7 @@ from wigsim.dem.model import Model
 
 class SyndromeValidator:
     def __init__(self, model: Model) -> None:
+        self.detectors = model.detectors
         faults = model.vectors.filter_terms(model.vectors.columns < model.detectors)
         components = _components(faults, model.detectors)
         is_closed = components != components[-1]

@@ -23,7 +23,8 @@ from wigsim.decoders.decoding_graph import graph_from_edges
 from wigsim.decoders.impossible_syndromes import SyndromeValidator
 from wigsim.decoders.matching_graph import decomposed_dem, matching_edges
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import INFINITE_WEIGHT, Predictions
+from wigsim.kernels.decoding_graphs import INFINITE_WEIGHT
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch, dense_rows
 
 
 def check(model: Model) -> None:
@@ -60,11 +61,12 @@ class _CorrelatedMatching:
     ) -> None:
         self.matcher, self.get_fallback, self.validator = matcher, get_fallback, validator
 
-    def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
+    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+        detectors = dense_rows(batch.defects, self.validator.detectors, d=2)
         impossible = self.validator.impossible(detectors, check_cancel)
         if not impossible.any():
             return Predictions(self._match(detectors), impossible)
-        predictions = self.get_fallback().predict(detectors, check_cancel).predictions
+        predictions = self.get_fallback().predict(batch, check_cancel).predictions
         predictions[~impossible] = self._match(detectors[~impossible])
         return Predictions(predictions, impossible)
 
@@ -96,16 +98,17 @@ class _PerShotMatching:
             (values, observables, graph.edge_observables.bounds), (graph.observables, len(graph.edges))
         )
 
-    def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-        graph, result = self.fallback.graph, self.fallback.predict(detectors, check_cancel)
+    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+        graph, result = self.fallback.graph, self.fallback.predict(batch, check_cancel)
+        detectors = dense_rows(batch.defects, graph.detectors, d=2)
         if self.validator:
             result.impossible[self.validator.impossible(detectors, check_cancel)] = True
         defects = detectors * graph.starts_cluster
         for shot in np.flatnonzero(~result.impossible & defects.any(axis=1)).tolist():
             check_cancel()
             weights = graph.weights.astype(float)
-            for detector in np.flatnonzero(detectors[shot]).tolist():
-                for edge, weight in graph.reweighting_rules[detector]:  # only heralds have any
+            for herald in batch.heralds[shot]:
+                for edge, weight in graph.reweighting_rules[herald]:
                     weights[edge] = min(weights[edge], weight)
             possible = np.flatnonzero(weights != INFINITE_WEIGHT)
             matcher = self.matching_class.from_check_matrix(self.check_matrix[:, possible], weights[possible])

@@ -1,7 +1,9 @@
 """Prepares an error model for `clusters`, `belief` and `matching`, which assume rare, unheralded faults.
 
 Heralds (`dem/heralds.py`) are taken out of the syndrome. Each case then has two prior probabilities, for when
-its herald is 0 and for when it fires.
+its herald is 0 and for when it fires. A decoder turns the second into a list for each herald, of its own
+variables and their new priors. `Prior.wrap` gives it the heralds that fired in each shot, and it applies just
+their lists, so the work follows the heralds and not the size of the model.
 
 Effects that are known before decoding are *offsets*: what a herald implies, and the usual effect of a likely
 mechanism (`dem/offsets.py`). They are subtracted from the syndrome, and added to the prediction. For example,
@@ -14,13 +16,13 @@ from functools import partial
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVectors
-from wigsim.core.arrays import Bools, Digits, Floats, Indices, bounds_of, sizes_of
+from wigsim.core.arrays import Bools, Digits, Floats, Indices, Integers, bounds_of, sizes_of
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import Predict
 from wigsim.dem.heralds import find_heralds
 from wigsim.dem.model import LeadCoefficient, Model, RawCases
 from wigsim.dem.offsets import OffsetMechanisms, find_offsets
-from wigsim.kernels.decoding_graphs import Predictions
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 
 MIN_PROBABILITY = 1e-300  # rarer faults count as this, so that fractions of it and its inverse fit a float
 _MAX_PROBABILITY = 1 - 1e-12  # at 1, a herald could not be 0, and Bayes' rule would divide by 0
@@ -42,33 +44,57 @@ class Prior:
     offset_heralds: Indices  # each offset applies if this herald fires, or for -1 in every shot
 
     def wrap(self, predict: Predict) -> Predict:
-        """Turns a decoder of `self.model` into a decoder of the original model."""
+        """Turns a decoder of `self.model`, which gets the heralds apart, into one of the original model."""
         if len(self.herald_detectors):
-            predict = partial(self._predict_checking_heralds, predict)
+            herald_values = np.full(self.model.detectors, -1, np.int32)
+            herald_values[self.herald_detectors] = self.herald_values
+            predict = partial(_predict_with_heralds, predict, herald_values)
         if len(self.offset_heralds):
-            predict = partial(self._predict_with_offsets, predict)
+            detectors, offsets = self.model.detectors, self.offsets
+            triggers = np.where(self.offset_heralds < 0, detectors, self.offset_heralds)[offsets.owners]
+            sums = SparseVectors.from_terms(
+                detectors + 1, triggers, offsets.columns, offsets.values, self.model.d
+            )
+            predict = partial(self._predict_with_offsets, predict, sums)
         return predict
 
-    def _predict_checking_heralds(
-        self, predict: Predict, detectors: Digits, check_cancel: CancelCheck
-    ) -> Predictions:
-        predictions, impossible = predict(detectors, check_cancel)
-        heralds = detectors[:, self.herald_detectors]
-        has_wrong_value = (heralds > 0) & (self.herald_values > 0) & (heralds != self.herald_values)
-        return Predictions(predictions, impossible | has_wrong_value.any(axis=1))
-
     def _predict_with_offsets(
-        self, predict: Predict, detectors: Digits, check_cancel: CancelCheck
+        self, predict: Predict, sums: SparseVectors, batch: SyndromeBatch, check_cancel: CancelCheck
     ) -> Predictions:
-        model, dtype = self.model, detectors.dtype
-        fired = np.append(detectors > 0, np.ones((len(detectors), 1), bool), axis=1)  # column -1 always fires
-        shots, applied = np.nonzero(fired[:, self.offset_heralds])
-        terms = self.offsets.take(applied)
-        totals = np.zeros((len(detectors), model.detectors + model.observables), np.int64)
-        np.add.at(totals, (shots[terms.owners], terms.columns), terms.values)
-        on_detectors, on_observables = np.split(totals, [model.detectors], axis=1)
-        predictions, impossible = predict(((detectors - on_detectors) % model.d).astype(dtype), check_cancel)
-        return Predictions(((predictions + on_observables) % model.d).astype(dtype), impossible)
+        """`sums` has the total offset that each non-zero detector implies, and then that of every shot."""
+        d, detectors, shots, given = self.model.d, self.model.detectors, len(batch), batch.defects
+        offsets = sums.take(np.append(given.columns, np.full(shots, detectors)))
+        offset_shots = np.append(given.owners, np.arange(shots))[offsets.owners]
+        rest = SparseVectors.from_terms(  # the shots less their offsets, on detectors and observables
+            shots,
+            np.append(given.owners, offset_shots),
+            np.append(given.columns, offsets.columns),
+            np.append(given.values, -offsets.values),
+            d,
+        )
+        found = predict(replace(batch, defects=rest.filter_terms(rest.columns < detectors)), check_cancel)
+        on_observables = rest.filter_terms(rest.columns >= detectors)
+        cells = on_observables.owners, on_observables.columns - detectors
+        found.predictions[cells] = (found.predictions[cells] - on_observables.values) % d
+        return found
+
+
+def _predict_with_heralds(
+    predict: Predict, herald_values: Integers, batch: SyndromeBatch, check_cancel: CancelCheck
+) -> Predictions:
+    """`herald_values` is as in `Prior`, but for every detector, with -1 for one that is not a herald."""
+    shots = batch.defects
+    is_herald = herald_values.take(shots.columns) >= 0
+    on_heralds, on_defects = np.flatnonzero(is_herald), np.flatnonzero(~is_herald)
+    bounds = bounds_of(is_herald)[shots.bounds]
+    heralds = SparseVectors(bounds, shots.columns[on_heralds], shots.values[on_heralds])
+    defects = SparseVectors(shots.bounds - bounds, shots.columns[on_defects], shots.values[on_defects])
+    found = predict(replace(batch, defects=defects, heralds=heralds), check_cancel)
+
+    only_values = herald_values.take(heralds.columns)
+    wrong_entries = np.flatnonzero((only_values > 0) & (heralds.values != only_values))
+    found.impossible[bounds.searchsorted(wrong_entries, "right") - 1] = True
+    return found
 
 
 def prior_of(model: Model) -> Prior:

@@ -102,6 +102,7 @@ def tanner_graph(prior: Prior, iterations: int) -> TannerGraph:
 
     mechanisms = _mechanism_variables(prior, part_cases, part_blocks)
     edge_mechanisms, edge_blocks = mechanisms.edge_mechanisms, mechanisms.edge_blocks
+    heralded = np.flatnonzero(mechanisms.heralds >= 0)
     block_starts = [
         bounds_of(detector_edges.degrees),
         bounds_of(np.bincount(edge_blocks, minlength=len(blocks.ranks))),
@@ -113,10 +114,11 @@ def tanner_graph(prior: Prior, iterations: int) -> TannerGraph:
         detectors=detectors,
         observables=prior.model.observables,
         iterations=iterations,
-        is_check=np.isin(np.arange(detectors), prior.herald_detectors, invert=True).view(np.uint8),
         odds=mechanisms.odds,
-        heralded_odds=mechanisms.heralded_odds,
-        heralds=np.where(mechanisms.heralds < 0, detectors, mechanisms.heralds).astype(np.uint32),
+        heralded_odds=mechanisms.heralded_odds[heralded],
+        herald_rules=PairLists.grouped(
+            detectors, mechanisms.heralds[heralded], heralded, np.arange(len(heralded))
+        ),
         faults=PairLists.grouped(len(vectors), vectors.owners, vectors.columns, vectors.values),
         detector_faults=PairLists.grouped(detectors, syndromes.columns, syndromes.owners, syndromes.values),
         block_starts=np.stack(block_starts, axis=1).astype(np.uint32),

@@ -30,13 +30,13 @@ on D0 grows to the boundary through qutrit 0, which changes it:
 """
 
 from wigsim import kernels
-from wigsim.core.arrays import Digits
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import BuiltDecoder, DecoderRecord
 from wigsim.decoders.decoding_graph import decoding_graph, detectable_edges
 from wigsim.decoders.priors import prior_of
 from wigsim.dem.model import Model
-from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions
+from wigsim.kernels.decoding_graphs import DecodingGraph
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 
 
 def check(model: Model) -> None:
@@ -54,8 +54,8 @@ class UnionFind:
     def __init__(self, graph: DecodingGraph) -> None:
         self.graph = graph
 
-    def predict(self, detectors: Digits, check_cancel: CancelCheck) -> Predictions:
-        return kernels.backend().decode(self.graph, detectors, check_cancel)
+    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+        return kernels.backend().decode("union_find", self.graph, batch, check_cancel)
 
 
 DECODER = DecoderRecord(check, build)

@@ -1,8 +1,12 @@
 """The compiled back end. It passes arrays to the C extension, which checks everything that it receives."""
 
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib.machinery import ExtensionFileLoader, ModuleSpec
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,8 +37,9 @@ from wigsim.kernels.tableau_matrix import (
 )
 
 if TYPE_CHECKING:
-    from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions, TannerGraph
+    from wigsim.algebra.sparse import SparseVectors
     from wigsim.kernels.plan import Plan
+    from wigsim.kernels.syndromes import DecoderInput, Predictions, SyndromeBatch
 
 # At these moduli the C stores digits as bit planes, this many. At the others it uses `lane_type`.
 _POINT_PLANES = {2: 1, 3: 2, 4: 2}
@@ -106,23 +111,43 @@ class CompiledBackend:
         buffers = _native.fault_effects(*program.native_fields, columns, *budget, check_cancel)
         return FaultEffects.from_buffers(*buffers)
 
-    def decode(
-        self, layout: "DecodingGraph | TannerGraph", detectors: Digits, check_cancel: CancelCheck
-    ) -> "Predictions":
-        from wigsim.kernels.decoding_graphs import DecodingGraph, PairLists, Predictions
+    def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":
+        from wigsim.algebra.sparse import SparseVectors
 
-        found = Predictions.zeros(len(detectors), layout.observables, layout.d)
-        # The extension takes the graph's fields in their order of declaration: four scalars, then arrays.
-        fields = list(vars(layout).values())
-        arrays = [*found[::-1], np.ascontiguousarray(detectors)]
-        for field in fields[4:]:
-            arrays += (field.bounds, field.pairs) if isinstance(field, PairLists) else (field,)
-        decoder = _native.union_find if isinstance(layout, DecodingGraph) else _native.bp_osd
-        decoder(self._instruction_set, *fields[:4], tuple(arrays), check_cancel)
+        if digits.strides[0] < 0 or digits.strides[1] != digits.itemsize or not digits.flags.aligned:
+            digits = digits.copy()
+        buffers = _native.sparse_rows(self._instruction_set, digits, check_cancel)
+        return SparseVectors(*(np.frombuffer(part, np.uint32) for part in buffers))
+
+    def decode(
+        self, kernel: str, graph: "DecoderInput", batch: "SyndromeBatch", check_cancel: CancelCheck
+    ) -> "Predictions":
+        from wigsim.kernels.syndromes import Predictions
+
+        found, inputs = Predictions.zeros(len(batch), graph.observables, graph.d), list(_flat_fields(graph))
+        shots = [*_flat_fields(batch.defects), *_flat_fields(batch.heralds)]
+        arrays = [np.ascontiguousarray(array, np.uint32) for array in shots]
+        in_order = *inputs[:3], *arrays, *found, *inputs[3:]
+        _native.decode(_decoder_kernel(kernel), self._instruction_set, in_order, check_cancel)
         return found
 
     def zero_matrix(self, n: int, modulus: int, columns: int) -> TableauMatrix:
         return _CompiledMatrix(self._instruction_set, n, modulus, columns)
+
+
+@cache
+def _decoder_kernel(name: str) -> ModuleType:
+    """Each decoder's kernel is a module of its own in the extension's library: see `c/decoders/binding.h`."""
+    loader = ExtensionFileLoader(f"{_native.__name__}.{name}", _native.__file__)
+    return loader.create_module(ModuleSpec(loader.name, loader, origin=loader.path))
+
+
+def _flat_fields(value: Any) -> Iterator[Any]:
+    if is_dataclass(value):
+        for field in fields(value):
+            yield from _flat_fields(getattr(value, field.name))
+    else:
+        yield value
 
 
 class _Workspace:

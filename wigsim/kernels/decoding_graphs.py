@@ -1,18 +1,15 @@
-"""The inputs of the decoder kernels: the decoding graph of union-find, and the Tanner graph of BP+OSD.
+"""The inputs of the decoder kernels: the decoding graph of union-find, and the Tanner graph of BP.
 
-`decoders/decoding_graph.py` and `decoders/tanner_graph.py` build them. Arrays are uint32
-unless a comment says otherwise. `compiled.py` passes the fields to C in their order of definition, which
-`c/decoders/binding.c` relies on.
+`decoders/decoding_graph.py` and `decoders/tanner_graph.py` build them. Arrays are uint32 unless a comment
+says otherwise. The C takes the fields in their order of definition: see `DecoderInput` in `syndromes.py`.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wigsim.core.arrays import Bools, Digits, Floats, Indices, Integers
-from wigsim.core.program import digit_type
+from wigsim.core.arrays import Digits, Floats, Indices, Integers
 
 MAX_WEIGHT = 4095  # of an edge, so that C can pack a growth time and an edge's index into 64 bits
 INFINITE_WEIGHT = 2**16 - 1  # the weight of an edge that cannot fire
@@ -20,17 +17,6 @@ INFINITE_WEIGHT = 2**16 - 1  # the weight of an edge that cannot fire
 # A fault on an edge adds k a to detector u and k b to detector v, for some k. Always u < v.
 # An edge to the boundary has v = the number of detectors, and b = 0.
 EDGE = np.dtype([(name, np.uint32) for name in ("u", "v", "a", "b")])
-
-
-class Predictions(NamedTuple):
-    """What a decoder returns for a batch of shots."""
-
-    predictions: Digits  # (shots, observables)
-    impossible: Bools  # for each shot, whether the model cannot produce its syndrome
-
-    @classmethod
-    def zeros(cls, shots: int, observables: int, d: int) -> "Predictions":
-        return cls(np.zeros((shots, observables), digit_type(d)), np.zeros(shots, bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +48,21 @@ class DecodingGraph:
     # the edges within a cluster.
     cycles_may_absorb_charge: bool
     prime_powers: Integers  # coprime, and their product is d
-    # For each detector, as uint8: whether a defect there starts a cluster. It does not at a herald, or in a
-    # component of the graph that cannot affect the result.
+    # For each detector, as uint8: whether a defect there starts a cluster. It does not in a component
+    # of the graph that cannot affect the result.
     starts_cluster: Integers
     edges: NDArray[np.void]  # of type `EDGE`
     weights: Integers  # of each edge, as uint16: at most `MAX_WEIGHT`, or else `INFINITE_WEIGHT`
     adjacency: PairLists  # for each detector: (edge, its other end). Edges to later nodes come first
     edge_observables: PairLists  # for each edge: (observable, what the fault with k = 1 adds to it)
-    # For each trigger: (edge, the weight to which it drops for that shot). Trigger i is that detector i is
-    # non-zero. Trigger `detectors` + e is that one fault on edge e would explain a defect at both its ends.
+    # For each trigger: (edge, the weight to which it drops for that shot). Trigger i is that herald i fired.
+    # Trigger `detectors` + e is that one fault on edge e would explain a defect at both its ends.
     reweighting_rules: PairLists
 
 
 @dataclass(frozen=True, eq=False)
 class TannerGraph:
-    """The graph of BP+OSD at prime d, in which edges join mechanisms to blocks, and blocks to detectors.
+    """The graph of BP at prime d, in which edges join mechanisms to blocks, and blocks to detectors.
 
     A *block* is a subspace of effects. If any of its mechanisms fires, it adds a uniformly random element.
     Its elements are numbered: first 0, and then the d - 1 non-zero multiples of each of its faults in turn.
@@ -87,13 +73,13 @@ class TannerGraph:
     detectors: int
     observables: int
     iterations: int  # of BP, after an iteration 0 that only spreads the priors
-    is_check: Integers  # for each detector, as uint8: 0 if it is a herald, which no block touches
 
     odds: Floats  # p / (1 - p) that each mechanism fires, if its herald is 0 or it has none
-    heralded_odds: Floats  # the same if its herald is non-zero
-    heralds: Indices  # the herald of each mechanism, or `detectors` if it has none
+    heralded_odds: Floats
+    # For each detector, if a herald: (mechanism, index in `heralded_odds` of its odds if the herald fires).
+    herald_rules: PairLists
 
-    # The check matrix, for OSD. An index of `detectors` + k is observable k.
+    # The check matrix, whose faults BP scores. An index of `detectors` + k is observable k.
     faults: PairLists  # for each fault: (detector or observable, value), ascending
     detector_faults: PairLists  # for each detector: (fault, value)
 

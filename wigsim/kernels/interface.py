@@ -2,7 +2,7 @@
 
 This file has the types for sampling points, sampling an error model and scanning text. Those of the tableau
 are in `tableau_matrix.py`, of the error analyzer in `fault_effects.py`, of the decoders in
-`decoding_graphs.py`, and of magic in `plan.py`. A *column* is one digit of a shot's output: a record, or else
+`syndromes.py`, and of magic in `plan.py`. A *column* is one digit of a shot's output: a record, or else
 a detector or an observable.
 """
 
@@ -21,8 +21,9 @@ from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects
 from wigsim.kernels.tableau_matrix import ReferenceTableau, TableauMatrix
 
 if TYPE_CHECKING:
-    from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions, TannerGraph
+    from wigsim.algebra.sparse import SparseVectors
     from wigsim.kernels.plan import Plan
+    from wigsim.kernels.syndromes import DecoderInput, Predictions, SyndromeBatch
 
 LANES = 256  # how many shots, or tableau rows, a C kernel processes side by side
 
@@ -223,10 +224,16 @@ class Backend(Protocol):
     ) -> FaultEffects:
         """Runs the error analyzer for the columns `wanted`, which ascend. OverflowError if over budget."""
 
+    def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":
+        """The non-zero digits of each row of a table."""
+
     def decode(
-        self, layout: "DecodingGraph | TannerGraph", detectors: Digits, check_cancel: CancelCheck
+        self, kernel: str, graph: "DecoderInput", batch: "SyndromeBatch", check_cancel: CancelCheck
     ) -> "Predictions":
-        """Decodes syndromes of shape (shots, detectors), by union-find or BP+OSD as the graph's type says."""
+        """Runs the decoder kernel of this name.
+
+        That is the `DECODER_KERNEL` of `c/decoders/KERNEL.c`, or the `decode` of `numpy/decoders/KERNEL.py`.
+        """
 
     def zero_matrix(self, n: int, modulus: int, columns: int) -> TableauMatrix:
         """A matrix of 2n rows, whose entries are mod `modulus`."""

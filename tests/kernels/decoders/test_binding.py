@@ -8,17 +8,19 @@ import pytest
 
 import wigsim
 from wigsim import kernels
+from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.cancellation import cancel_after, never_cancel
+from wigsim.core.program import digit_type
 from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
 from wigsim.decoders.tanner_graph import tanner_graph
 from wigsim.kernels.decoding_graphs import PairLists
+from wigsim.kernels.syndromes import SyndromeBatch, dense_rows
 
-from support.decoding import code_model, repetition
+from support.decoding import code_model, repetition, sparse_batch
 
-
-def bp_graph(prior):
-    return tanner_graph(prior, iterations=6)
+GRAPHS = {"union_find": decoding_graph, "bp_osd": lambda prior: tanner_graph(prior, iterations=6)}
+COMPILED = pytest.mark.skipif(len(kernels.available()) == 1, reason="needs the compiled kernels")
 
 
 def damaged(rng, value):
@@ -37,31 +39,75 @@ def damaged(rng, value):
     return value
 
 
-@pytest.mark.skipif(len(kernels.available()) == 1, reason="needs the compiled kernels")
+@COMPILED
 @pytest.mark.parametrize(
-    ("build_graph", "d"), [(decoding_graph, 3), (decoding_graph, 12), (bp_graph, 3), (bp_graph, 5)]
+    ("kernel", "d"), [("union_find", 3), ("union_find", 12), ("bp_osd", 3), ("bp_osd", 5)]
 )
-def test_damaged_arrays_are_refused_or_decoded_without_a_crash(build_graph, d, monkeypatch):
+def test_damaged_arrays_are_refused_or_decoded_without_a_crash(kernel, d, monkeypatch):
     monkeypatch.setenv("WIGSIM_BACKEND", kernels.available()[-1])
     rng, refused = random.Random(d), 0
     for model in code_model("surface", d, 3, 0.05, rounds=2), repetition(d, 4, ["HERALDED_ERASE(0.4)"]):
-        intact, shots = build_graph(prior_of(model._model)), wigsim.detect(model, 9, seed=1)[0]
+        intact, shots = (
+            GRAPHS[kernel](prior_of(model._model)),
+            sparse_batch(wigsim.detect(model, 9, seed=1)[0]),
+        )
+        shots = dataclasses.replace(shots, heralds=shots.defects)  # so that every rule is read
         for _ in range(400):
             name = rng.choice(list(vars(intact)))
             broken = dataclasses.replace(intact, **{name: damaged(rng, getattr(intact, name))})
             try:
-                assert (
-                    kernels.backend().decode(broken, shots, never_cancel).predictions.max(initial=0)
-                    < broken.d
-                )
+                found = kernels.backend().decode(kernel, broken, shots, never_cancel)
+                assert found.predictions.max(initial=0) < broken.d
             except ValueError:
                 refused += 1
     assert 200 < refused < 700
 
 
-@pytest.mark.parametrize("build_graph", [decoding_graph, bp_graph])
-def test_the_cancellation_check_stops_a_long_call(build_graph, backend):
+@COMPILED
+@pytest.mark.parametrize("kernel", GRAPHS)
+@pytest.mark.parametrize("field", ["defects", "heralds"])
+def test_a_malformed_sparse_shot_is_refused(kernel, field, monkeypatch):
+    monkeypatch.setenv("WIGSIM_BACKEND", kernels.available()[-1])
+    graph = GRAPHS[kernel](prior_of(repetition(3, 4, ["X_ERROR(0.1)"])._model))
+
+    def decode(*lists):
+        intact = SyndromeBatch.without_heralds(SparseVectors.from_dicts([{}, {}]))
+        batch = dataclasses.replace(intact, **{field: SparseVectors(*map(np.array, lists))})
+        return kernels.backend().decode(kernel, graph, batch, never_cancel)
+
+    assert not decode([0, 2, 3], [0, 2, 1], [1, 2, 1]).impossible.any()
+    for lists in [
+        ([0, 2, 3], [2, 0, 1], [1, 2, 1]),  # the detectors descend
+        ([0, 2, 3], [2, 2, 1], [1, 2, 1]),
+        ([0, 2, 3], [0, 3, 1], [1, 2, 1]),  # there are 3 detectors
+        ([0, 2, 3], [0, 2, -1], [1, 2, 1]),
+        ([0, 2, 3], [0, 2, 1], [1, 3, 1]),  # d is 3
+        ([0, 2, 3], [0, 2, 1], [1, 0, 1]),
+        ([0, 4, 3], [0, 1, 2], [1, 2, 1]),
+        ([0, 2, 4], [0, 2, 1], [1, 2, 1]),
+        ([0, 3], [0, 1, 2], [1, 2, 1]),  # the other field has 2 shots
+    ]:
+        with pytest.raises(ValueError, match=r"fit together|wrong size"):
+            decode(*lists)
+
+
+@pytest.mark.parametrize("kernel", GRAPHS)
+def test_the_cancellation_check_stops_a_long_call(kernel, backend):
     model = code_model("surface", 3, 5, 0.05)
-    shots = np.repeat(wigsim.detect(model, 1, seed=1)[0], 50_000, axis=0)
+    shots = sparse_batch(wigsim.detect(model, 1, seed=1)[0]).take(np.zeros(20_000, int))
     with pytest.raises(TimeoutError):
-        kernels.backend().decode(build_graph(prior_of(model._model)), shots, cancel_after(0))
+        kernels.backend().decode(kernel, GRAPHS[kernel](prior_of(model._model)), shots, cancel_after(0))
+
+
+@pytest.mark.parametrize("d", [3, 257, 2**20])
+def test_sparse_rows_are_the_non_zero_digits_of_any_view(d, backend):
+    rng = np.random.default_rng(d)
+    densities = np.array([0, 0.01, 0.3, 1, 0.01])[:, None]
+    table = (rng.integers(1, d, (5, 300)) * (rng.random((5, 300)) < densities)).astype(digit_type(d))
+    unaligned = np.frombuffer(b"\0" + table.tobytes(), table.dtype, offset=1).reshape(table.shape)
+    views = [table[:, 3 : 3 + width] for width in (0, 1, 7, 16, 32, 63, 64, 65)]
+    for view in *views, table, table[::-1], table[:, ::-2], table.T[:9], table[:0], unaligned:
+        rows = kernels.backend().sparse_rows(view, never_cancel)
+        expected = [[(k, digit) for k, digit in enumerate(row) if digit] for row in view.tolist()]
+        assert [list(row.items()) for row in rows] == expected
+        assert np.array_equal(dense_rows(rows, view.shape[1], d), view)

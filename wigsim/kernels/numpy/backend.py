@@ -1,5 +1,6 @@
 """The NumPy implementation of `Backend`. It runs everything if the C extension was not built."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,8 @@ from wigsim.kernels.numpy.tableau.columns import NumPyMatrix
 from wigsim.kernels.tableau_matrix import TableauMatrix
 
 if TYPE_CHECKING:
-    from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions, TannerGraph
+    from wigsim.algebra.sparse import SparseVectors
+    from wigsim.kernels.syndromes import DecoderInput, Predictions, SyndromeBatch
 
 
 class NumPyBackend:
@@ -76,26 +78,17 @@ class NumPyBackend:
     ) -> FaultEffects:
         return analyzer.fault_effects(program, wanted, budget, check_cancel)
 
-    def decode(
-        self, layout: "DecodingGraph | TannerGraph", detectors: Digits, check_cancel: CancelCheck
-    ) -> "Predictions":
-        from wigsim.kernels.decoding_graphs import DecodingGraph, Predictions
-        from wigsim.kernels.numpy.decoders.bp import bp_posteriors
-        from wigsim.kernels.numpy.decoders.osd import osd
-        from wigsim.kernels.numpy.decoders.union_find import grow_clusters
+    def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":
+        from wigsim.algebra.sparse import SparseVectors
 
-        predictions, impossible = found = Predictions.zeros(len(detectors), layout.observables, layout.d)
-        nontrivial = np.flatnonzero(detectors.any(axis=1)).tolist()
-        if isinstance(layout, DecodingGraph):
-            for shot in nontrivial:
-                predictions[shot], impossible[shot] = grow_clusters(layout, detectors[shot], check_cancel)
-            return found
-        size = 1 + 2**22 // (layout.d * len(layout.block_detectors) + layout.d**2 * 64)
-        for start in range(0, len(nontrivial), size):  # in parts, to bound the memory of BP's messages
-            shots = nontrivial[start : start + size]
-            posteriors = bp_posteriors(layout, detectors[shots], check_cancel).T.copy()
-            for shot, scores in zip(shots, posteriors, strict=True):
-                predictions[shot], impossible[shot] = osd(layout, scores, detectors[shot], check_cancel)
+        rows, columns = np.nonzero(digits)
+        return SparseVectors(rows.searchsorted(np.arange(len(digits) + 1)), columns, digits[rows, columns])
+
+    def decode(
+        self, kernel: str, graph: "DecoderInput", batch: "SyndromeBatch", check_cancel: CancelCheck
+    ) -> "Predictions":
+        module = import_module(f"wigsim.kernels.numpy.decoders.{kernel}")
+        found: Predictions = module.decode(graph, batch, check_cancel)
         return found
 
     def zero_matrix(self, n: int, modulus: int, columns: int) -> TableauMatrix:

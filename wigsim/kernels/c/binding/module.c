@@ -186,14 +186,14 @@ static PyMethodDef methods[] = {
     {"add_outer", tableau_add_outer, METH_VARARGS, "Add a multiple of a vector to each column."},
     {"dot", tableau_dot, METH_VARARGS, "Multiply each column with a vector."},
     {"interpret", tableau_interpret, METH_VARARGS, "Run a program on a tableau."},
-    {"union_find", call_union_find, METH_VARARGS, "Decode by union-find."},
-    {"bp_osd", call_bp_osd, METH_VARARGS, "Decode by belief propagation and ordered statistics."},
     {NULL, NULL, 0, NULL},
 };
 
-extern PyMethodDef dem_methods[]; /* in dem/binding.c */
+extern PyMethodDef dem_methods[], decoder_methods[]; /* in dem/binding.c and decoders/binding.c */
 
-static int add_other_methods(PyObject *self) { return PyModule_AddFunctions(self, dem_methods); }
+static int add_other_methods(PyObject *self) {
+    return PyModule_AddFunctions(self, dem_methods) ? -1 : PyModule_AddFunctions(self, decoder_methods);
+}
 
 /* Calls share no state, so free-threaded Python need not turn the GIL back on. */
 static PyModuleDef_Slot slots[] = {

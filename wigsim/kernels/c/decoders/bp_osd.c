@@ -1,254 +1,46 @@
-/* BP+OSD: sum-product belief propagation on a Tanner graph, for a few shots at once in SIMD lanes, and then OSD-0
- * (osd.h) for each shot. wigsim/decoders/bp_osd.py has the sources, an example, and the graph's three kinds of node:
- * mechanisms, blocks and detectors. The NumPy version is kernels/numpy/decoders/bp_osd.py.
- *
- * The schedule is serial: an iteration visits the blocks one by one, backwards if it is even and forwards if it is
- * odd. Each detector keeps a running sum: the distribution of what the blocks visited so far add to it, less its
- * measured value on a forward iteration. A visit saves that distribution on the block's edge. The next iteration runs
- * the other way, so the saved sum then covers the blocks still to come. Convolving the two gives the detector's
- * message to the block. No message is ever divided out of a sum, so small probabilities keep their precision. */
+/* BP+OSD: belief propagation (bp.h) scores the faults, and ordered-statistics decoding (osd.h) solves for the syndrome
+ * in the best of them. The NumPy version is kernels/numpy/decoders/bp_osd.py. */
+#include "decoders/bp.h"
 #include "decoders/osd.h"
 
-/* One number for each of the shots that are decoded together. */
-#if defined(__GNUC__)
-typedef double reals __attribute__((vector_size(32), may_alias));
-#else
-typedef double reals;
-#endif
-#define WIDTH (sizeof(reals) / sizeof(double))
-#define LANE(x, lane) (((double *)&(x))[lane])
-
-#define SCORED_ITERATIONS 3     /* the last few are summed, because cycles can make a posterior oscillate */
-#define MESSAGE_FLOOR 1e-20     /* no message is more certain than this */
-#define LIKELIHOOD_FLOOR 1e-280 /* keeps a sum of likelihoods from being 0 */
-
-/* The two add up to 1. Both are kept, so that a small one is not lost in a subtraction. */
-typedef struct { reals quiet, fired; } bernoulli;
-
 typedef struct {
-    const tanner_graph *graph;
     const shot_batch *batch;
-    reals *running_sums, *saved_sums; /* d for each detector, and d for each block-detector edge */
-    reals *odds;                      /* the prior odds of each mechanism, given its herald */
-    reals *to_mechanisms;             /* for each block-mechanism edge: the block's message, a likelihood ratio */
-    reals *scores;                    /* for each fault: its posterior, summed over blocks and scored iterations */
-    /* Scratch for the block that is being visited. */
-    reals *incoming, *outgoing; /* d for each of its detectors: the messages from it and to it */
-    reals *elements;            /* for each element: its likelihood, and later its posterior */
-    /* For each of its mechanisms: that one's message, and whether any earlier one fired. */
-    bernoulli *from_mechanisms, *any_earlier;
-    work_meter meter;
-} bp_state;
-
-INLINE reals broadcast(double x) { return (reals){0} + x; }
-
-/* The OR of two independent events. */
-INLINE bernoulli either(const bernoulli *a, const bernoulli *b) {
-    return (bernoulli){a->quiet * b->quiet, a->fired + a->quiet * b->fired};
-}
-
-/* Whether the block fires, by the messages of its mechanisms. Each is the prior times its other blocks' messages. */
-INLINE bernoulli receive_from_mechanisms(bp_state *bp, const block *b) {
-    bernoulli any = {broadcast(1), broadcast(0)};
-    for (uint32_t at = b->mechanisms, i = 0; at < b[1].mechanisms; at++, i++) {
-        const uint32_t mechanism = bp->graph->block_mechanisms[at];
-        reals odds = bp->odds[mechanism];
-        EACH_PAIR(other, bp->graph->mechanism_edges, mechanism)
-            if (other->key != at) odds *= bp->to_mechanisms[other->key];
-        const reals quiet = 1 / (1 + odds);
-        bp->any_earlier[i] = any, bp->from_mechanisms[i] = (bernoulli){quiet, odds * quiet};
-        any = either(&any, bp->from_mechanisms + i);
-    }
-    return any;
-}
-
-/* The syndrome has these likelihoods if the block fires and if it is quiet. A mechanism that fires makes the block
- * fire. One that is quiet leaves that to the block's other mechanisms. */
-INLINE void send_to_mechanisms(bp_state *bp, const block *b, const reals *if_fired, const reals *if_quiet) {
-    const reals ratio = (*if_fired + MESSAGE_FLOOR * *if_quiet) / (*if_quiet + MESSAGE_FLOOR * *if_fired);
-    bernoulli any_later = {broadcast(1), broadcast(0)};
-    for (uint32_t i = b[1].mechanisms - b->mechanisms; i--;) {
-        const bernoulli others = either(bp->any_earlier + i, &any_later);
-        bp->to_mechanisms[b->mechanisms + i] = ratio / (others.quiet + others.fired * ratio);
-        any_later = either(&any_later, bp->from_mechanisms + i);
-    }
-}
-
-/* out[t] is the probability that independent digits with the distributions a and b add up to `sign` * t. */
-INLINE void convolve(reals *restrict out, const reals *a, const reals *b, int sign, uint32_t d) {
-    for (uint32_t t = 0; t < d; t++) {
-        const uint32_t total = sign < 0 && t ? d - t : t;
-        reals sum = a[0] * b[total];
-        for (uint32_t k = 1; k < d; k++) sum += a[k] * b[k <= total ? total - k : total + d - k];
-        out[t] = sum;
-    }
-}
-
-INLINE void normalise(reals *x, uint32_t d) {
-    reals total = x[0];
-    for (uint32_t t = 1; t < d; t++) total += x[t];
-    const reals scale = 1 / total;
-    for (uint32_t t = 0; t < d; t++) x[t] *= scale;
-}
-
-/* Updates all the messages of one block. */
-INLINE void visit_block(bp_state *bp, const block *b, size_t iteration, uint32_t d) {
-    const tanner_graph *graph = bp->graph;
-    const size_t degree = b[1].detectors - b->detectors, faults = b[1].faults - b->faults, count = 1 + faults * (d - 1);
-    const uint8_t *table = graph->element_syndromes + b->table; /* element x adds table[x * degree + i] to detector i */
-    reals *restrict incoming = bp->incoming, *restrict outgoing = bp->outgoing, *restrict elements = bp->elements;
-    reals *saved = bp->saved_sums + (size_t)b->detectors * d;
-
-    /* Detectors to block. Iteration 0 has no saved sums yet. It uses uniform messages, and so spreads the priors. */
-    for (size_t i = 0; i < degree; i++) {
-        if (iteration) {
-            const reals *running = bp->running_sums + (size_t)graph->block_detectors[b->detectors + i] * d;
-            convolve(incoming + i * d, running, saved + i * d, -1, d);
-        } else memset(incoming + i * d, 0, d * sizeof(reals));
-        for (uint32_t t = 0; t < d; t++)
-            incoming[i * d + t] += iteration ? MESSAGE_FLOOR : 1, outgoing[i * d + t] = broadcast(0);
-    }
-
-    /* The likelihood of each element. A block that fires picks one uniformly, and a quiet one adds element 0. */
-    reals total = broadcast(0);
-    for (size_t x = 0; x < count; x++) {
-        reals product = incoming[table[x * degree]];
-        for (size_t i = 1; i < degree; i++) product *= incoming[i * d + table[x * degree + i]];
-        total += elements[x] = product + LIKELIHOOD_FLOOR;
-    }
-    const bernoulli prior = receive_from_mechanisms(bp, b);
-    const reals if_fired = total * (1.0 / (double)count), if_quiet = elements[0];
-    send_to_mechanisms(bp, b, &if_fired, &if_quiet);
-
-    /* The posterior of each element, and its marginals on the detectors and on the faults. */
-    const reals scale = 1 / (prior.quiet * if_quiet + prior.fired * if_fired);
-    const reals per_element = prior.fired * (1.0 / (double)count) * scale;
-    for (size_t x = 0; x < count; x++) {
-        elements[x] = x ? elements[x] * per_element : if_quiet * (per_element + prior.quiet * scale);
-        for (size_t i = 0; i < degree; i++) outgoing[i * d + table[x * degree + i]] += elements[x];
-    }
-    for (size_t fault = 0; iteration + SCORED_ITERATIONS > graph->iterations && fault < faults; fault++) {
-        reals *score = bp->scores + graph->block_faults[b->faults + fault];
-        for (uint32_t k = 1; k < d; k++) *score += elements[fault * (d - 1) + k];
-    }
-
-    /* Block to detectors: each marginal without that detector's own message goes into its running sum. */
-    for (size_t i = 0; i < degree; i++) {
-        reals *running = bp->running_sums + (size_t)graph->block_detectors[b->detectors + i] * d;
-        for (uint32_t t = 0; t < d; t++) outgoing[i * d + t] /= incoming[i * d + t], saved[i * d + t] = running[t];
-        normalise(outgoing + i * d, d);
-        convolve(running, saved + i * d, outgoing + i * d, 1, d);
-    }
-}
-
-INLINE status run_iteration(bp_state *bp, const size_t *lane_shots, size_t iteration, uint32_t d) {
-    const size_t detectors = bp->batch->detectors, blocks = bp->graph->block_count;
-    memset(bp->running_sums, 0, detectors * d * sizeof(reals));
-    for (size_t lane = 0; lane < WIDTH; lane++) {
-        const uint8_t *syndrome = bp->batch->syndromes + lane_shots[lane] * detectors;
-        for (size_t i = 0; i < detectors; i++)
-            LANE(bp->running_sums[i * d + (iteration % 2 && syndrome[i] ? d - syndrome[i] : 0)], lane) = 1;
-    }
-    for (size_t i = 0; i < blocks; i++) {
-        const block *b = bp->graph->blocks + (iteration % 2 ? i : blocks - 1 - i);
-        visit_block(bp, b, iteration, d);
-        if (is_cancelled_after(&bp->meter, b[1].table - b->table + (size_t)d * d)) return STOPPED;
-    }
-    return DONE;
-}
-
-/* Fills `scores` for the shots in the lanes. */
-INLINE status run_bp(bp_state *bp, const size_t *lane_shots, uint32_t d) {
-    const tanner_graph *graph = bp->graph;
-    const size_t detectors = bp->batch->detectors;
-    for (size_t i = 0; i < graph->mechanism_count; i++) {
-        bp->odds[i] = broadcast(graph->odds[i]);
-        for (size_t lane = 0; graph->heralds[i] < detectors && lane < WIDTH; lane++)
-            if (bp->batch->syndromes[lane_shots[lane] * detectors + graph->heralds[i]])
-                LANE(bp->odds[i], lane) = graph->heralded_odds[i];
-    }
-    for (size_t at = 0; at < graph->blocks[graph->block_count].mechanisms; at++) bp->to_mechanisms[at] = broadcast(1);
-    memset(bp->scores, 0, graph->fault_count * sizeof(reals));
-    for (size_t iteration = 0; iteration <= graph->iterations; iteration++) {
-        const status result = run_iteration(bp, lane_shots, iteration, d);
-        if (result != DONE) return result;
-    }
-    return DONE;
-}
-
-/* Orders the faults by the leading bits of their scores, so that rounding seldom matters. The first wins a tie. */
-INLINE uint64_t osd_priority(double score, size_t fault) {
-    enum { ROUNDING_BITS = 42 }; /* as in the NumPy version */
-    uint64_t bits;
-    memcpy(&bits, &score, sizeof bits);
-    return score > 0 ? bits >> ROUNDING_BITS << ROUNDING_BITS | (NONE - (uint32_t)fault) : 0;
-}
-
-INLINE bool has_defects(const tanner_graph *graph, const uint8_t *syndrome, size_t detectors) {
-    uint8_t any = 0;
-    for (size_t i = 0; i < detectors; i++) any |= graph->is_check[i] ? syndrome[i] : 0;
-    return any;
-}
-
-INLINE status decode_shots(bp_state *bp, osd_state *osd) {
-    const shot_batch *batch = bp->batch;
-    const uint32_t d = batch->d;
-    for (size_t next = 0; next < batch->shots;) {
-        /* Fill the lanes with the next shots that have defects. Spare lanes repeat the first. */
-        size_t lane_shots[WIDTH], count = 0;
-        for (; next < batch->shots && count < WIDTH; next++)
-            if (has_defects(bp->graph, batch->syndromes + next * batch->detectors, batch->detectors))
-                lane_shots[count++] = next;
-        if (!count) break;
-        for (size_t lane = count; lane < WIDTH; lane++) lane_shots[lane] = lane_shots[0];
-
-        /* A constant d lets the compiler unroll the loops over digits. */
-        status result = d == 2   ? run_bp(bp, lane_shots, 2)
-                        : d == 3 ? run_bp(bp, lane_shots, 3)
-                                 : run_bp(bp, lane_shots, d);
-        for (size_t lane = 0; result == DONE && lane < count; lane++) {
-            for (size_t fault = 0; fault < bp->graph->fault_count; fault++)
-                osd->priorities[fault] = osd_priority(LANE(bp->scores[fault], lane), fault);
-            result = run_osd(osd, batch, lane_shots[lane]);
-        }
-        if (result != DONE) return result;
-    }
-    return DONE;
-}
-
-INLINE size_t larger(size_t a, size_t b) { return a > b ? a : b; }
-
-INLINE status allocate_and_decode(const tanner_graph *graph, const shot_batch *batch) {
-    const block *end = graph->blocks + graph->block_count;
-    const size_t d = batch->d;
-    size_t max_degree = 0, max_mechanisms = 0, max_faults = 0;
-    for (const block *b = graph->blocks; b < end; b++) {
-        max_degree = larger(max_degree, b[1].detectors - b->detectors);
-        max_mechanisms = larger(max_mechanisms, b[1].mechanisms - b->mechanisms);
-        max_faults = larger(max_faults, b[1].faults - b->faults);
-    }
-
-    /* All the arrays share one aligned allocation. */
-    bp_state bp = {.graph = graph, .batch = batch, .meter = {batch->cancel_check, 0}};
-    reals *from_mechanisms, *any_earlier;
-    reals **arrays[] = {&bp.running_sums, &bp.saved_sums, &bp.odds, &bp.to_mechanisms, &bp.scores,
-                        &bp.incoming, &bp.outgoing, &bp.elements, &from_mechanisms, &any_earlier};
-    const size_t sizes[] = {
-        batch->detectors * d, end->detectors * d, graph->mechanism_count, end->mechanisms, graph->fault_count,
-        max_degree * d, max_degree * d, 1 + max_faults * d, 2 * max_mechanisms, 2 * max_mechanisms};
-    size_t total = 0;
-    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) total += sizes[i];
-    void *memory;
+    tanner_graph graph;
+    bp_state *bp;
     osd_state osd;
-    reals *next = allocate(total, sizeof(reals), &memory);
-    status result = NO_MEMORY;
-    if (init_osd(&osd, graph, batch, &bp.meter) && next) {
-        for (size_t i = 0; i < sizeof sizes / sizeof *sizes; next += sizes[i++]) *arrays[i] = next;
-        bp.from_mechanisms = (bernoulli *)from_mechanisms, bp.any_earlier = (bernoulli *)any_earlier;
-        result = decode_shots(&bp, &osd);
+} bp_osd_state;
+
+static status decode_shots(void *state) {
+    bp_osd_state *s = state;
+    const shot_batch *batch = s->batch;
+    status result = DONE;
+    for (size_t next = 0; result == DONE && next < batch->shots;) {
+        /* A shot with no defects keeps the prediction 0. */
+        size_t shots[BP_LANES], count = 0;
+        for (; next < batch->shots && count < BP_LANES; next++)
+            if (has_defects(batch, next)) shots[count++] = next;
+        if (count) result = run_bp(s->bp, shots, count);
+        for (size_t lane = 0; result == DONE && lane < count; lane++)
+            result = run_osd(&s->osd, batch, shots[lane], bp_scores(s->bp, lane), BP_LANES);
     }
-    free_osd(&osd), free(memory);
     return result;
 }
 
-ENTRY(decode_bp_osd, allocate_and_decode, (const tanner_graph *graph, const shot_batch *batch), (graph, batch))
+static void close_bp_osd(void *state) {
+    bp_osd_state *s = state;
+    close_bp(s->bp), free_osd(&s->osd), free(s);
+}
+
+static void *open_bp_osd(field_reader *in, const shot_batch *batch) {
+    tanner_graph graph;
+    take_tanner_graph(in, &graph, batch);
+    bp_osd_state *s = in->valid ? malloc(sizeof *s) : NULL;
+    if (!s) return NULL;
+    s->batch = batch, s->graph = graph;
+    s->bp = open_bp(&s->graph, batch);
+    if (init_osd(&s->osd, &s->graph.matrix, batch) && s->bp) return s;
+    close_bp_osd(s);
+    return NULL;
+}
+
+DECODER_KERNEL(bp_osd, open_bp_osd, decode_shots, close_bp_osd)

@@ -15,7 +15,7 @@
 #ifndef WIGSIM_CHARGES_H
 #define WIGSIM_CHARGES_H
 
-#include "decoders/decoders.h"
+#include "decoders/decoding_graph.h"
 
 /* `factor` times a source. A source below `edge_count` is that edge, and any other is an entry of the tape. */
 typedef struct { uint32_t source, factor; } edge_combination;

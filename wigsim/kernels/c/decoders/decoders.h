@@ -1,16 +1,10 @@
-/* The types that the decoder kernels share with their binding. The graphs mirror the classes in
- * kernels/decoding_graphs.py, which says what each field means. */
+/* What every decoder's kernel gets: a batch of sparse shots, as `SyndromeBatch` in kernels/syndromes.py. */
 #ifndef WIGSIM_DECODERS_H
 #define WIGSIM_DECODERS_H
 
 #include "buffer.h"
 
 #define NONE UINT32_MAX
-#define MAX_WEIGHT 4095
-#define INFINITE_WEIGHT UINT16_MAX
-#define EDGE_BITS 26       /* an edge's index fits in this many */
-#define MAX_PRIME_POWERS 9 /* no d below 2^31 has more distinct prime factors */
-#define MAX_BP_D 127
 
 typedef struct { uint32_t key, value; } pair;
 typedef struct { const uint32_t *bounds; const pair *pairs; } pair_lists;
@@ -19,47 +13,36 @@ typedef struct { const uint32_t *bounds; const pair *pairs; } pair_lists;
 #define EACH_PAIR(p, of, i) \
     for (const pair *p = (of).pairs + (of).bounds[i], *p##_end = (of).pairs + (of).bounds[(i) + 1]; p < p##_end; p++)
 
-/* The shots to decode, and the results, which start as 0. A digit takes `digit_size(d)` bytes. */
+/* The faults of a model, by column and by row. Observable k has the index `detectors` + k. */
 typedef struct {
-    uint32_t d;
-    size_t detectors, observables, shots;
-    const uint8_t *syndromes;          /* (shots, detectors) digits */
-    uint8_t *predictions, *impossible; /* (shots, observables) digits, and a flag for each shot */
-    cancel_check cancel_check;
-} shot_batch;
-
-/* A fault on an edge adds k a to detector u, and k b to detector v. */
-typedef struct { uint32_t u, v, a, b; } edge;
-
-typedef struct {
-    bool cycles_may_absorb_charge;
-    size_t prime_power_count, edge_count;
-    const uint32_t *prime_powers;
-    const uint8_t *starts_cluster;
-    const edge *edges;
-    const uint16_t *weights;
-    pair_lists adjacency;         /* by detector: key = an edge, value = its other end */
-    pair_lists edge_observables;  /* by edge: key = an observable, value = what the edge adds to it */
-    pair_lists reweighting_rules; /* by trigger: key = an edge, value = its lower weight */
-} decoding_graph;
-
-/* Where a block starts in `block_detectors`, `block_mechanisms`, `block_faults` and `element_syndromes`.
- * Block b ends where b[1] starts. */
-typedef struct { uint32_t detectors, mechanisms, faults, table; } block;
-
-typedef struct {
-    size_t iterations, mechanism_count, block_count, fault_count;
-    const uint8_t *is_check, *element_syndromes;
-    const double *odds, *heralded_odds;
-    const uint32_t *heralds, *block_detectors, *block_mechanisms, *block_faults;
-    const block *blocks; /* `block_starts` in Python */
-    pair_lists mechanism_edges; /* by mechanism: key = an index in `block_mechanisms`, value = the block */
+    size_t fault_count;
     pair_lists faults;          /* by fault: key = a detector or observable, value = what the fault adds to it */
     pair_lists detector_faults; /* by detector: key = a fault, value = what it adds to the detector */
-} tanner_graph;
+} check_matrix;
 
-status decode_union_find(const decoding_graph *, const shot_batch *);
-extern status (*const decode_bp_osd[INSTRUCTION_SETS])(const tanner_graph *, const shot_batch *);
+/* Shot i has the entries from bounds[i] to bounds[i + 1]. Its detectors ascend, and its values are from 1 to d - 1. */
+typedef struct { const uint32_t *bounds, *detectors, *values; } sparse_shots;
+
+/* Sets `at` to the index of each entry of a shot in turn. */
+#define EACH_ENTRY(at, of, shot) \
+    for (size_t at = (of).bounds[shot], at##_end = (of).bounds[(shot) + 1]; at < at##_end; at++)
+
+/* The shots to decode, and the results, which start as 0. */
+typedef struct {
+    uint32_t d;
+    size_t detectors, observables;
+    int set; /* the instruction set */
+    cancel_check cancel_check;
+    /* Only the fields below may change once a kernel is open. */
+    size_t shots;
+    sparse_shots defects, heralds;
+    uint8_t *predictions; /* (shots, observables) digits, of `digit_size(d)` bytes each */
+    uint8_t *impossible;  /* a flag for each shot */
+} shot_batch;
+
+INLINE bool has_defects(const shot_batch *batch, size_t shot) {
+    return batch->defects.bounds[shot] < batch->defects.bounds[shot + 1];
+}
 
 INLINE uint32_t digit_at(const uint8_t *digits, size_t size, size_t i) {
     return size == 1 ? digits[i] : size == 2 ? ((const uint16_t *)digits)[i] : ((const uint32_t *)digits)[i];

@@ -1,4 +1,4 @@
-/* Ordered-statistics decoding of order 0 (OSD-0) at prime d. wigsim/decoders/bp_osd.py has the sources.
+/* Ordered-statistics decoding of order 0 (OSD-0) at prime d below 256. wigsim/decoders/bp_osd.py has the sources.
  *
  * OSD-0 writes the syndrome in the most likely basis: the faults, from the highest priority down, that are independent
  * of those before them. The usual way is to sort the faults and eliminate, as the NumPy version does. We devised a way
@@ -30,10 +30,10 @@ typedef struct {
 typedef struct { uint32_t dual, fault, inverse; } pivot_step;
 
 typedef struct {
-    const tanner_graph *graph;
+    const check_matrix *matrix;
     uint32_t d;
     dual_state *duals;              /* by detector */
-    uint8_t *residual, *dense_dual; /* by detector: the syndrome still to explain, and scratch that is otherwise 0 */
+    uint8_t *residual, *dense_dual; /* by detector: the syndrome still to explain, and scratch. Both 0 when idle */
     uint64_t *priorities;           /* by fault: all distinct, except for 0, which is a fault that cannot fire */
     uint32_t *touched;              /* the detectors to reset after this shot */
     uint32_t *pending;              /* a stack with every dual that is not 0 on the syndrome, and not retired */
@@ -41,7 +41,7 @@ typedef struct {
     pivot_step *steps;
     size_t touched_count, pending_count, step_count;
     buffer terms; /* of `dual_term` */
-    work_meter *meter;
+    work_meter meter;
 } osd_state;
 
 #define TERM(s, at) ((dual_term *)(s)->terms.data + (at))
@@ -85,14 +85,14 @@ static uint32_t best_fault(osd_state *s, uint32_t dual, size_t detectors) {
     scatter_dual(s, dual, true);
     EACH_TERM(at, s, dual) {
         if (!TERM(s, at)->value) continue;
-        EACH_PAIR(fault, s->graph->detector_faults, TERM(s, at)->detector) {
+        EACH_PAIR(fault, s->matrix->detector_faults, TERM(s, at)->detector) {
             if (s->priorities[fault->key] <= priority) continue;
             uint64_t dot = 0;
-            EACH_PAIR(effect, s->graph->faults, fault->key)
+            EACH_PAIR(effect, s->matrix->faults, fault->key)
                 dot += effect->key < detectors ? s->dense_dual[effect->key] * effect->value : 0;
             if (dot % s->d) best = fault->key, priority = s->priorities[best];
         }
-        s->meter->work += 32;
+        s->meter.work += 32;
     }
     scatter_dual(s, dual, false);
     return best;
@@ -105,13 +105,13 @@ static bool add_dual(osd_state *s, uint32_t target, uint32_t k, uint32_t source)
         dual_term *t = TERM(s, at);
         if (s->dense_dual[t->detector]) t->value = (t->value + k * s->dense_dual[t->detector]) % s->d;
         s->dense_dual[t->detector] = 0;
-        s->meter->work += 2;
+        s->meter.work += 2;
     }
     EACH_TERM(at, s, source) {
         const dual_term t = *TERM(s, at);
         if (s->dense_dual[t.detector] && !add_term(s, target, t.detector, k * t.value % s->d)) return false;
         s->dense_dual[t.detector] = 0;
-        s->meter->work += 2;
+        s->meter.work += 2;
     }
     set_on_syndrome(s, target, (s->duals[target].on_syndrome + k * s->duals[source].on_syndrome) % s->d);
     return true;
@@ -121,7 +121,7 @@ static bool add_dual(osd_state *s, uint32_t target, uint32_t k, uint32_t source)
 static bool take_fault(osd_state *s, uint32_t pivot, uint32_t fault, size_t detectors) {
     const uint32_t d = s->d;
     size_t count = 0;
-    EACH_PAIR(effect, s->graph->faults, fault) {
+    EACH_PAIR(effect, s->matrix->faults, fault) {
         if (effect->key >= detectors) continue;
         if (!touch_detector(s, effect->key)) return false;
         for (uint32_t *at = &s->duals[effect->key].first_on_detector; *at != NONE;) {
@@ -154,7 +154,7 @@ static void back_substitute(osd_state *s, const shot_batch *batch, size_t shot) 
         uint64_t multiple = 0;
         EACH_TERM(at, s, step.dual) multiple += TERM(s, at)->value * s->residual[TERM(s, at)->detector];
         multiple = multiple * step.inverse % s->d;
-        EACH_PAIR(effect, s->graph->faults, step.fault) {
+        EACH_PAIR(effect, s->matrix->faults, step.fault) {
             if (effect->key >= batch->detectors)
                 add_to_prediction(batch, shot, effect->key - batch->detectors, multiple * effect->value);
             else
@@ -164,12 +164,22 @@ static void back_substitute(osd_state *s, const shot_batch *batch, size_t shot) 
     }
 }
 
-/* Decodes one shot, once `priorities` is filled. */
-static status run_osd(osd_state *s, const shot_batch *batch, size_t shot) {
-    const uint8_t *syndrome = batch->syndromes + shot * batch->detectors;
-    for (uint32_t detector = 0; detector < batch->detectors; detector++) {
-        s->residual[detector] = s->graph->is_check[detector] ? syndrome[detector] : 0;
-        if (!s->residual[detector]) continue;
+/* Orders the faults by the leading bits of their scores, so that rounding seldom matters. The first wins a tie. */
+INLINE uint64_t osd_priority(double score, size_t fault) {
+    enum { ROUNDING_BITS = 42 }; /* as in the NumPy version */
+    uint64_t bits;
+    memcpy(&bits, &score, sizeof bits);
+    return score > 0 ? bits >> ROUNDING_BITS << ROUNDING_BITS | (NONE - (uint32_t)fault) : 0;
+}
+
+/* Decodes one shot. The score of fault f is `scores[f * stride]`. A higher one is likelier, and 0 cannot fire. */
+static status run_osd(osd_state *s, const shot_batch *batch, size_t shot, const double *scores, size_t stride) {
+    uint64_t *priorities = s->priorities;
+    for (size_t fault = 0, count = s->matrix->fault_count; fault < count; fault++)
+        priorities[fault] = osd_priority(scores[fault * stride], fault);
+    EACH_ENTRY(at, batch->defects, shot) {
+        const uint32_t detector = batch->defects.detectors[at];
+        s->residual[detector] = (uint8_t)batch->defects.values[at];
         if (!touch_detector(s, detector)) return NO_MEMORY;
         set_on_syndrome(s, detector, s->residual[detector]);
     }
@@ -181,29 +191,32 @@ static status run_osd(osd_state *s, const shot_batch *batch, size_t shot) {
         if (fault == NONE) batch->impossible[shot] = true; /* the dual is 0 on every fault, but not on the syndrome */
         else if (!take_fault(s, dual, fault, batch->detectors)) return NO_MEMORY;
         s->duals[dual].is_retired = true;
-        if (is_cancelled_after(s->meter, 1)) return STOPPED;
+        if (is_cancelled_after(&s->meter, 1)) return STOPPED;
     }
     back_substitute(s, batch, shot);
-    while (s->touched_count) s->duals[s->touched[--s->touched_count]] = UNTOUCHED_DUAL;
+    while (s->touched_count) {
+        const uint32_t detector = s->touched[--s->touched_count];
+        s->duals[detector] = UNTOUCHED_DUAL, s->residual[detector] = 0;
+    }
     s->terms.size = 0;
     return DONE;
 }
 
 /* Call `free_osd` afterwards, even if this fails. */
-static bool init_osd(osd_state *s, const tanner_graph *graph, const shot_batch *batch, work_meter *meter) {
+static bool init_osd(osd_state *s, const check_matrix *matrix, const shot_batch *batch) {
     const size_t count = batch->detectors + 1;
     *s = (osd_state){
-        .graph = graph,
+        .matrix = matrix,
         .d = batch->d,
         .duals = malloc(count * sizeof(dual_state)),
         .residual = calloc(count, 1),
         .dense_dual = calloc(count, 1),
-        .priorities = malloc((graph->fault_count + 1) * sizeof(uint64_t)),
+        .priorities = malloc((matrix->fault_count + 1) * sizeof(uint64_t)),
         .touched = malloc(count * sizeof(uint32_t)),
         .pending = malloc(count * sizeof(uint32_t)),
         .affected = malloc(count * sizeof(uint32_t)),
         .steps = malloc(count * sizeof(pivot_step)),
-        .meter = meter,
+        .meter = {batch->cancel_check, 0},
     };
     for (size_t i = 0; s->duals && i < count; i++) s->duals[i] = UNTOUCHED_DUAL;
     return s->duals && s->residual && s->dense_dual && s->priorities && s->touched && s->pending && s->affected &&

@@ -23,11 +23,12 @@ typedef struct { uint64_t event; uint32_t node; } queue_entry;
 
 typedef struct {
     shot_context context;
-    const decoding_graph *graph;
+    decoding_graph graph;
     ball *balls;       /* by node. The last is the boundary, which never grows or joins a cluster */
     cluster *clusters; /* by root */
     uint16_t *weights; /* of the edges in this shot. A covered edge has INFINITE_WEIGHT */
-    uint32_t *defects;
+    uint32_t *charges; /* by node: the defects while a shot starts, and otherwise 0 */
+    uint32_t *between_defects; /* edges, while a shot starts */
     uint32_t *reached, *reweighted; /* the detectors by visit index, and the edges whose weights must be restored */
     size_t reached_count, reweighted_count, growing_clusters;
     buffer queue; /* a binary min-heap of `queue_entry` */
@@ -68,7 +69,7 @@ INLINE queue_entry queue_pop(union_find_state *s) {
 INLINE uint64_t edge_event(const union_find_state *s, const ball *one, const ball *other, uint32_t index) {
     const uint32_t both_grow = one->speed & other->speed, weight = s->weights[index];
     const int64_t time = (weight - one->intercept - other->intercept + both_grow) >> both_grow;
-    const bool is_redundant = !s->graph->cycles_may_absorb_charge & (one->root == other->root);
+    const bool is_redundant = !s->graph.cycles_may_absorb_charge & (one->root == other->root);
     const bool never = (weight == INFINITE_WEIGHT) | !(one->speed | other->speed) | is_redundant;
     return ((uint64_t)(time > s->now ? time : s->now) << EDGE_BITS | index) | -(uint64_t)never;
 }
@@ -80,7 +81,7 @@ INLINE uint64_t edge_event(const union_find_state *s, const ball *one, const bal
 static void schedule(union_find_state *s, uint32_t node) {
     ball *own = s->balls + node;
     uint64_t first = NO_EVENT;
-    EACH_PAIR(neighbour, s->graph->adjacency, node) {
+    EACH_PAIR(neighbour, s->graph.adjacency, node) {
         const uint64_t event = edge_event(s, own, s->balls + neighbour->value, neighbour->key);
         first = event < first ? event : first;
     }
@@ -91,20 +92,27 @@ static void schedule(union_find_state *s, uint32_t node) {
 
 /* An edge enters `reweighted` at most once in a shot: rules only lower its weight, and covering it comes last. */
 INLINE void set_weight(union_find_state *s, uint32_t index, uint16_t weight) {
-    if (s->weights[index] == s->graph->weights[index]) s->reweighted[s->reweighted_count++] = index;
+    if (s->weights[index] == s->graph.weights[index]) s->reweighted[s->reweighted_count++] = index;
     s->weights[index] = weight;
 }
 
+/* The same for each rule that lowers a weight. It always stores, because a branch would often be mispredicted. */
 INLINE void apply_rules(union_find_state *s, size_t trigger) {
-    EACH_PAIR(rule, s->graph->reweighting_rules, trigger)
-        if (rule->value < s->weights[rule->key]) set_weight(s, rule->key, (uint16_t)rule->value);
+    uint16_t *weights = s->weights;
+    size_t count = s->reweighted_count;
+    EACH_PAIR(rule, s->graph.reweighting_rules, trigger) {
+        const uint16_t weight = weights[rule->key], lower = rule->value < weight ? (uint16_t)rule->value : weight;
+        s->reweighted[count] = rule->key, count += (lower < weight) & (weight == s->graph.weights[rule->key]);
+        weights[rule->key] = lower;
+    }
+    s->reweighted_count = count;
 }
 
 /* Gives a detector the next visit index, and a cluster of its own. */
 INLINE void make_cluster(union_find_state *s, uint32_t node, uint32_t charge) {
     const uint32_t visit_index = (uint32_t)++s->reached_count;
     int charged = 0;
-    for (size_t i = 0; i < s->graph->prime_power_count; i++) {
+    for (size_t i = 0; i < s->graph.prime_power_count; i++) {
         charge_solver *solver = s->solvers + i;
         solver->rows[visit_index] = (charge_row){.charge = reduced(charge, solver->q)};
         charged += !!solver->rows[visit_index].charge;
@@ -116,47 +124,35 @@ INLINE void make_cluster(union_find_state *s, uint32_t node, uint32_t charge) {
     s->growing_clusters += !!charged;
 }
 
-/* Applies the rules of each edge on which one fault would explain this defect and a later one. The edges to later
- * nodes come first in the adjacency list. */
-INLINE void apply_edge_rules(union_find_state *s, const uint8_t *syndrome, size_t size, uint32_t node,
-                             uint32_t charge) {
-    const shot_batch *batch = s->context.batch;
-    EACH_PAIR(neighbour, s->graph->adjacency, node) {
+/* Lists the edges from a defect to later defects, and returns the new length of the list. The edges to later nodes
+ * come first in the adjacency list. */
+INLINE size_t list_edges_between_defects(union_find_state *s, uint32_t node, size_t count) {
+    EACH_PAIR(neighbour, s->graph.adjacency, node) {
         if (neighbour->value < node) break;
-        const uint32_t other = neighbour->value < batch->detectors ? digit_at(syndrome, size, neighbour->value) : 0;
-        const edge *e = s->graph->edges + neighbour->key;
-        if (other && times_mod(charge, e->b, batch->d) == times_mod(other, e->a, batch->d))
-            apply_rules(s, batch->detectors + neighbour->key);
+        s->between_defects[count] = neighbour->key, count += s->charges[neighbour->value] != 0;
     }
-}
-
-/* Fills `defects`, and returns their number. It lists the non-zero 64-bit words, and then their non-zero digits.
- * Each loop always stores, and advances only on a hit, because a branch there would often be mispredicted. */
-INLINE size_t list_defects(union_find_state *s, const uint8_t *syndrome, size_t size) {
-    const size_t detectors = s->context.batch->detectors, per_word = 8 / size, tail = detectors - detectors % per_word;
-    uint32_t *words = s->reached, *defects = s->defects; /* `reached` is not in use yet */
-    size_t word_count = 0, count = 0;
-    for (size_t first = 0; first < tail; first += per_word) {
-        uint64_t word;
-        memcpy(&word, syndrome + first * size, 8);
-        words[word_count] = (uint32_t)first, word_count += word != 0;
-    }
-    for (size_t i = 0; i < word_count; i++)
-        for (size_t k = 0, node = words[i]; k < per_word; k++, node++)
-            defects[count] = (uint32_t)node, count += digit_at(syndrome, size, node) != 0;
-    for (size_t node = tail; node < detectors; node++)
-        defects[count] = (uint32_t)node, count += digit_at(syndrome, size, node) != 0;
     return count;
 }
 
-/* Reweights the edges for a shot, and starts a cluster at each defect. A digit takes `size` bytes. */
-INLINE void start_shot(union_find_state *s, const uint8_t *syndrome, size_t size) {
-    for (size_t i = 0, count = list_defects(s, syndrome, size); i < count; i++) {
-        const uint32_t node = s->defects[i], charge = digit_at(syndrome, size, node);
-        apply_rules(s, node);
-        apply_edge_rules(s, syndrome, size, node, charge);
-        if (s->graph->starts_cluster[node]) make_cluster(s, node, charge);
+/* Reweights the edges for a shot, and starts a cluster at each defect. */
+INLINE void start_shot(union_find_state *s, size_t shot) {
+    const shot_batch *batch = s->context.batch;
+    const sparse_shots defects = batch->defects, heralds = batch->heralds;
+    size_t count = 0;
+    EACH_ENTRY(at, heralds, shot) apply_rules(s, heralds.detectors[at]);
+    EACH_ENTRY(at, defects, shot) s->charges[defects.detectors[at]] = defects.values[at];
+    EACH_ENTRY(at, defects, shot) {
+        const uint32_t node = defects.detectors[at];
+        count = list_edges_between_defects(s, node, count);
+        if (s->graph.starts_cluster[node]) make_cluster(s, node, defects.values[at]);
+        s->meter.work += 16;
     }
+    for (size_t i = 0; i < count; i++) { /* an edge triggers its rules if one fault on it would explain both defects */
+        const edge *e = s->graph.edges + s->between_defects[i];
+        if (times_mod(s->charges[e->u], e->b, batch->d) == times_mod(s->charges[e->v], e->a, batch->d))
+            apply_rules(s, batch->detectors + s->between_defects[i]);
+    }
+    EACH_ENTRY(at, defects, shot) s->charges[defects.detectors[at]] = 0;
 }
 
 /* Gives all the detectors in the list of `member` a new root and speed. Their present radii do not change. */
@@ -178,7 +174,7 @@ INLINE void schedule_cluster(union_find_state *s, uint32_t member) {
 
 /* Merges the clusters at the ends of a covered edge, and decides whether the result grows. */
 static void cover_edge(union_find_state *s, uint32_t index) {
-    const edge e = s->graph->edges[index];
+    const edge e = s->graph.edges[index];
     ball *balls = s->balls;
     const bool is_inner = e.v < s->context.batch->detectors;
     if (!balls[e.u].visit_index) make_cluster(s, e.u, 0);
@@ -190,7 +186,7 @@ static void cover_edge(union_find_state *s, uint32_t index) {
     cluster *merged = s->clusters + large;
     const bool merges = small != large, large_grew = balls[large].speed, small_grew = balls[small].speed;
     if (merges) merged->size += s->clusters[small].size, merged->charged += s->clusters[small].charged;
-    for (charge_solver *solver = s->solvers; solver < s->solvers + s->graph->prime_power_count; solver++) {
+    for (charge_solver *solver = s->solvers; solver < s->solvers + s->graph.prime_power_count; solver++) {
         const edge visited = {.u = balls[e.u].visit_index, .a = reduced(e.a, solver->q),
                               .v = balls[e.v].visit_index, .b = reduced(e.b, solver->q)};
         s->out_of_memory |= add_edge(solver, &s->context, index, visited, &merged->charged) != DONE;
@@ -215,7 +211,7 @@ static status grow_clusters(union_find_state *s) {
         const queue_entry next = queue_pop(s);
         if (next.event != s->balls[next.node].event) continue;
         const uint32_t index = next.event & ((1u << EDGE_BITS) - 1);
-        const edge *e = s->graph->edges + index;
+        const edge *e = s->graph.edges + index;
         if (edge_event(s, s->balls + e->u, s->balls + e->v, index) == next.event) {
             s->now = (int64_t)(next.event >> EDGE_BITS);
             cover_edge(s, index);
@@ -231,57 +227,68 @@ static void reset_shot(union_find_state *s) {
     for (; s->reached_count; s->reached_count--) s->balls[s->reached[s->reached_count]] = (ball){.root = NONE};
     while (s->reweighted_count) {
         const uint32_t index = s->reweighted[--s->reweighted_count];
-        s->weights[index] = s->graph->weights[index];
+        s->weights[index] = s->graph.weights[index];
     }
     s->queue.size = s->growing_clusters = 0, s->now = 0;
 }
 
-static status decode_shots(union_find_state *s) {
+static status decode_shots(void *state) {
+    union_find_state *s = state;
     const shot_batch *batch = s->context.batch;
-    const size_t size = digit_size(batch->d);
     for (size_t shot = 0; shot < batch->shots; shot++) {
-        const uint8_t *syndrome = batch->syndromes + shot * batch->detectors * size;
+        if (!has_defects(batch, shot)) continue;
         s->context.shot = shot;
-        if (size == 1) start_shot(s, syndrome, 1); /* a copy that is compiled for bytes */
-        else start_shot(s, syndrome, size);
+        start_shot(s, shot);
         const status result = grow_clusters(s);
         if (result != DONE) return result;
         batch->impossible[shot] = s->growing_clusters > 0;
-        for (size_t i = 0; i < s->graph->prime_power_count; i++) unwind_tape(s->solvers + i, &s->context);
+        for (size_t i = 0; i < s->graph.prime_power_count; i++) unwind_tape(s->solvers + i, &s->context);
         reset_shot(s);
-        if (is_cancelled_after(&s->meter, 1 + batch->detectors / 16)) return STOPPED;
+        if (is_cancelled_after(&s->meter, 1)) return STOPPED;
     }
     return DONE;
 }
 
-status decode_union_find(const decoding_graph *graph, const shot_batch *batch) {
+static void close_union_find(void *state) {
+    union_find_state *s = state;
+    for (size_t i = 0; i < s->graph.prime_power_count; i++) free(s->solvers[i].rows), free(s->solvers[i].tape.data);
+    free(s->balls), free(s->clusters), free(s->weights), free(s->charges), free(s->reached), free(s->reweighted);
+    free(s->between_defects), free(s->queue.data), free(s);
+}
+
+static void *open_union_find(field_reader *in, const shot_batch *batch) {
+    decoding_graph graph;
+    take_decoding_graph(in, &graph, batch);
+    union_find_state *s = in->valid ? malloc(sizeof *s) : NULL;
+    if (!s) return NULL;
     const size_t nodes = batch->detectors + 1;
-    union_find_state s = {
-        .context = {graph, batch, 0},
+    *s = (union_find_state){
+        .context = {&s->graph, batch, 0},
         .graph = graph,
         .balls = malloc(nodes * sizeof(ball)),
         .clusters = malloc(nodes * sizeof(cluster)),
-        .weights = malloc((graph->edge_count + 1) * sizeof(uint16_t)),
-        .defects = malloc(nodes * sizeof(uint32_t)),
+        .weights = malloc((graph.edge_count + 1) * sizeof(uint16_t)),
+        .charges = calloc(nodes, sizeof(uint32_t)),
+        .between_defects = malloc((graph.adjacency.bounds[batch->detectors] + (size_t)1) * sizeof(uint32_t)),
         .reached = malloc(nodes * sizeof(uint32_t)),
-        .reweighted = malloc((graph->edge_count + 1) * sizeof(uint32_t)),
+        .reweighted = malloc((graph.edge_count + 1) * sizeof(uint32_t)),
         .meter = {batch->cancel_check, 0},
     };
-    bool ready = s.balls && s.clusters && s.weights && s.defects && s.reached && s.reweighted;
-    for (size_t i = 0; i < graph->prime_power_count; i++) {
-        const uint32_t q = graph->prime_powers[i], cofactor = batch->d / q;
+    bool ready = s->balls && s->clusters && s->weights && s->charges && s->between_defects && s->reached &&
+                 s->reweighted;
+    for (size_t i = 0; i < graph.prime_power_count; i++) {
+        const uint32_t q = graph.prime_powers[i], cofactor = batch->d / q;
         const uint64_t crt_coefficient = (uint64_t)cofactor * inverse_mod(cofactor % q, q);
-        s.solvers[i] = (charge_solver){q, crt_coefficient, calloc(nodes, sizeof(charge_row)), {0}};
-        ready = ready && s.solvers[i].rows;
+        s->solvers[i] = (charge_solver){q, crt_coefficient, calloc(nodes, sizeof(charge_row)), {0}};
+        ready = ready && s->solvers[i].rows;
     }
-    status result = NO_MEMORY;
-    if (ready) {
-        for (size_t node = 0; node < nodes; node++) s.balls[node] = (ball){.root = NONE};
-        for (size_t i = 0; i < graph->edge_count; i++) s.weights[i] = graph->weights[i];
-        result = decode_shots(&s);
+    if (!ready) {
+        close_union_find(s);
+        return NULL;
     }
-    for (size_t i = 0; i < graph->prime_power_count; i++) free(s.solvers[i].rows), free(s.solvers[i].tape.data);
-    free(s.balls), free(s.clusters), free(s.weights), free(s.defects), free(s.reached), free(s.reweighted);
-    free(s.queue.data);
-    return result;
+    for (size_t node = 0; node < nodes; node++) s->balls[node] = (ball){.root = NONE};
+    for (size_t i = 0; i < graph.edge_count; i++) s->weights[i] = graph.weights[i];
+    return s;
 }
+
+DECODER_KERNEL(union_find, open_union_find, decode_shots, close_union_find)

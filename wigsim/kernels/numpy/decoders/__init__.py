@@ -1,1 +1,1 @@
-"""The NumPy kernels of the decoders."""
+"""The NumPy kernels of the decoders. `Backend.decode` calls the function `decode` of a module here."""

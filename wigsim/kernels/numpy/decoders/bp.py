@@ -19,21 +19,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from wigsim.core.arrays import Digits, Floats
+from wigsim.core.arrays import Floats
 from wigsim.core.cancellation import CancelCheck
 from wigsim.kernels.decoding_graphs import TannerGraph
+from wigsim.kernels.syndromes import SyndromeBatch, dense_rows
 
 _SCORED_ITERATIONS = 3  # the last few are summed, because cycles can make a posterior oscillate
 _MESSAGE_FLOOR = 1e-20  # no message is more certain than this
 _LIKELIHOOD_FLOOR = 1e-280  # keeps a sum of likelihoods from being 0
 
 
-def bp_posteriors(graph: TannerGraph, syndromes: Digits, check_cancel: CancelCheck) -> Floats:
+def bp_posteriors(graph: TannerGraph, batch: SyndromeBatch, check_cancel: CancelCheck) -> Floats:
     """Scores of shape (faults, shots): the posterior of each fault, summed over its blocks and the last
     iterations. The last axis of every array here is the shots."""
-    d, shots, digits = graph.d, len(syndromes), np.arange(graph.d)
-    herald_fired = np.append(syndromes.T, np.zeros((1, shots)), axis=0)[graph.heralds] > 0
-    odds = np.where(herald_fired, graph.heralded_odds[:, None], graph.odds[:, None])
+    d, shots, digits = graph.d, len(batch), np.arange(graph.d)
+    syndromes, odds = dense_rows(batch.defects, graph.detectors, d), _prior_odds(graph, batch)
     to_mechanisms = np.ones((len(graph.block_mechanisms), shots))  # a likelihood ratio on each edge
     saved_sums = np.zeros((len(graph.block_detectors), d, shots))
     scores = np.zeros((len(graph.faults.bounds) - 1, shots))
@@ -75,6 +75,16 @@ def bp_posteriors(graph: TannerGraph, syndromes: Digits, check_cancel: CancelChe
             saved_sums[detector_edges] = running_sums[detectors]
             running_sums[detectors] = _convolve(saved_sums[detector_edges], outgoing)
     return scores
+
+
+def _prior_odds(graph: TannerGraph, batch: SyndromeBatch) -> Floats:
+    """The odds of each mechanism in each shot, given the heralds that fired."""
+    odds: Floats = graph.odds[:, None].repeat(len(batch), axis=1)
+    for shot, heralds in enumerate(batch.heralds):
+        for herald in heralds:
+            for mechanism, index in graph.herald_rules[herald]:
+                odds[mechanism, shot] = graph.heralded_odds[index]
+    return odds
 
 
 def _convolve(a: Floats, b: Floats) -> Floats:

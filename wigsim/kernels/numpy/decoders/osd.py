@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wigsim.algebra.sparse import Span
-from wigsim.core.arrays import Digits, Floats
+from wigsim.algebra.sparse import Span, SparseVector
+from wigsim.core.arrays import Floats
 from wigsim.core.cancellation import CancelCheck
 from wigsim.kernels.decoding_graphs import TannerGraph
 
@@ -11,7 +11,7 @@ _ROUNDING_BITS = 42  # the low bits of a score, which OSD ignores so that roundi
 
 
 def osd(
-    graph: TannerGraph, scores: Floats, syndrome: Digits, check_cancel: CancelCheck
+    graph: TannerGraph, scores: Floats, defects: SparseVector, check_cancel: CancelCheck
 ) -> tuple[list[int], bool]:
     """The predicted observables of one shot, and whether its syndrome is impossible.
 
@@ -20,10 +20,10 @@ def osd(
     """
     span, detectors = Span(graph.d), graph.detectors
 
-    def has_detectors(vector: dict[int, int]) -> bool:
+    def has_detectors(vector: SparseVector) -> bool:
         return min(vector, default=detectors) < detectors
 
-    residual = {k: int(syndrome[k]) for k in np.flatnonzero(syndrome * graph.is_check).tolist()}
+    residual = defects
     order = (-(scores.view(np.int64) >> _ROUNDING_BITS)).argsort(kind="stable")
     for fault in order[scores[order] > 0].tolist():
         if not has_detectors(residual):

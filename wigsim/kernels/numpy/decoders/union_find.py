@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVector, add_multiple, linear_combination
-from wigsim.core.arrays import Digits, Integers
+from wigsim.core.arrays import Integers
 from wigsim.core.cancellation import CancelCheck
 from wigsim.kernels.decoding_graphs import INFINITE_WEIGHT, DecodingGraph
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch
 
 
 class _ChargeSolver:
@@ -45,18 +46,29 @@ class _ChargeSolver:
             rank = max(row.keys() - {rank}, default=0)
 
 
-def grow_clusters(
-    graph: DecodingGraph, syndrome: Digits, check_cancel: CancelCheck
+def decode(graph: DecodingGraph, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
+    found = Predictions.zeros(len(batch), graph.observables, graph.d)
+    for shot in np.flatnonzero(batch.defects.sizes).tolist():
+        defects = batch.defects[shot]
+        weights = _shot_weights(graph, defects, batch.heralds[shot])
+        found.predictions[shot], found.impossible[shot] = _grow_clusters(
+            graph, defects, weights, check_cancel
+        )
+    return found
+
+
+def _grow_clusters(
+    graph: DecodingGraph, defects: SparseVector, weights: Integers, check_cancel: CancelCheck
 ) -> tuple[list[int], bool]:
     """The predicted observables of one shot, and whether its syndrome is impossible."""
     u, v = graph.edges["u"].astype(np.int64), graph.edges["v"].astype(np.int64)
-    uncovered = _shot_weights(graph, syndrome)  # the length of each edge that no cluster covers yet
+    uncovered = weights.copy()  # the length of each edge that no cluster covers yet
     is_available = uncovered != INFINITE_WEIGHT
     cluster_of = np.arange(graph.detectors + 1)
 
-    defects = np.flatnonzero(syndrome * graph.starts_cluster).tolist()
-    ranks = {node: rank for rank, node in enumerate(defects, 1)}
-    charges = {ranks[node]: int(syndrome[node]) for node in defects}
+    starts = [node for node in defects if graph.starts_cluster[node]]
+    ranks = {node: rank for rank, node in enumerate(starts, 1)}
+    charges = {ranks[node]: defects[node] for node in starts}
     solvers = [_ChargeSolver(q, charges) for q in graph.prime_powers.tolist()]
 
     while charged := {rank for solver in solvers for rank in solver.residual if rank > 0}:
@@ -84,14 +96,15 @@ def grow_clusters(
     return _predictions(graph, solvers), bool(charged)
 
 
-def _shot_weights(graph: DecodingGraph, syndrome: Digits) -> Integers:
+def _shot_weights(graph: DecodingGraph, defects: SparseVector, heralds: SparseVector) -> Integers:
     """The weights after the reweighting rules that this shot triggers."""
     u, v, a, b = (graph.edges[name].astype(np.int64) for name in "uvab")
-    charges, weights = np.append(syndrome, 0).astype(np.int64), graph.weights.astype(np.int64)
+    charges, weights = np.zeros(graph.detectors + 1, np.int64), graph.weights.astype(np.int64)
+    charges[list(defects)] = list(defects.values())
     explains_both_ends = (
         (charges[u] > 0) & (charges[v] > 0) & ((charges[u] * b - charges[v] * a) % graph.d == 0)
     )
-    for trigger in np.flatnonzero(np.append(syndrome, explains_both_ends)).tolist():
+    for trigger in [*heralds, *(graph.detectors + np.flatnonzero(explains_both_ends)).tolist()]:
         for edge, weight in graph.reweighting_rules[trigger]:
             weights[edge] = min(weights[edge], weight)
     return weights

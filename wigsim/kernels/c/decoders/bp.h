@@ -1,0 +1,47 @@
+/* Belief propagation (BP), for any kernel that goes on from its posteriors. The graph mirrors `TannerGraph` in
+ * kernels/decoding_graphs.py, which says what each field means. */
+#ifndef WIGSIM_BP_H
+#define WIGSIM_BP_H
+
+#include "decoders/binding.h"
+
+#define MAX_BP_D 127
+
+/* How many shots BP takes at once. */
+#if defined(__GNUC__)
+#define BP_LANES 4
+#else
+#define BP_LANES 1
+#endif
+
+/* Where a block starts in `block_detectors`, `block_mechanisms`, `block_faults` and `element_syndromes`.
+ * Block b ends where b[1] starts. */
+typedef struct { uint32_t detectors, mechanisms, faults, table; } block;
+
+typedef struct {
+    size_t iterations, mechanism_count, block_count;
+    const uint8_t *element_syndromes;
+    const double *odds, *heralded_odds;
+    const uint32_t *block_detectors, *block_mechanisms, *block_faults;
+    const block *blocks;        /* `block_starts` in Python */
+    pair_lists herald_rules;    /* by herald: key = a mechanism, value = an index in `heralded_odds` */
+    pair_lists mechanism_edges; /* by mechanism: key = an index in `block_mechanisms`, value = the block */
+    check_matrix matrix;        /* the faults that get a score */
+} tanner_graph;
+
+typedef struct bp_state bp_state;
+
+void take_tanner_graph(field_reader *in, tanner_graph *graph, const shot_batch *batch);
+
+/* NULL if memory ran out. The graph and the batch must outlive the state. */
+bp_state *open_bp(const tanner_graph *graph, const shot_batch *batch);
+void close_bp(bp_state *bp);
+
+/* Runs BP on from 1 to BP_LANES shots of the batch, given by their indices. */
+status run_bp(bp_state *bp, const size_t *shots, size_t count);
+
+/* The scores of the last run's shot in this lane: each fault's posterior, summed over its blocks and the last few
+ * iterations. That of fault f is at index f * BP_LANES. */
+const double *bp_scores(const bp_state *bp, size_t lane);
+
+#endif

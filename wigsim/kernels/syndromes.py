@@ -1,0 +1,73 @@
+"""What every decoder takes and returns: a batch of sparse shots, and their predictions.
+
+Few detectors of a shot are non-zero, so a shot is a list of (detector, value):
+
+>>> from wigsim import kernels
+>>> from wigsim.core.cancellation import never_cancel
+>>> shots = kernels.backend().sparse_rows(np.array([[0, 2, 0, 1], [0, 0, 0, 0]], np.uint8), never_cancel)
+>>> list(shots), dense_rows(shots, width=4, d=3).tolist()
+([{1: 2, 3: 1}, {}], [[0, 2, 0, 1], [0, 0, 0, 0]])
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wigsim.algebra.sparse import SparseVectors
+from wigsim.core.arrays import Bools, Digits, Indices
+from wigsim.core.program import digit_type
+
+
+@dataclass(frozen=True, eq=False)
+class SyndromeBatch:
+    """Shots to decode. Each has one vector in each field, whose columns are detectors and ascend."""
+
+    defects: SparseVectors  # the non-zero detectors that faults must explain
+    heralds: SparseVectors  # those that instead change the priors of their shot. `Prior.wrap` sets them apart
+
+    @classmethod
+    def without_heralds(cls, defects: SparseVectors) -> "SyndromeBatch":
+        return cls(defects, empty_rows(len(defects)))
+
+    def __len__(self) -> int:
+        return len(self.defects)
+
+    def take(self, shots: Indices) -> "SyndromeBatch":
+        return replace(self, defects=self.defects.take(shots), heralds=self.heralds.take(shots))
+
+
+class Predictions(NamedTuple):
+    """What a decoder returns for a batch of shots."""
+
+    predictions: Digits  # (shots, observables)
+    impossible: Bools  # for each shot, whether the model cannot produce its syndrome
+
+    @classmethod
+    def zeros(cls, shots: int, observables: int, d: int) -> "Predictions":
+        return cls(np.zeros((shots, observables), digit_type(d)), np.zeros(shots, bool))
+
+
+class DecoderInput(Protocol):
+    """What a decoder's kernel knows of the model: a dataclass whose first three fields are these.
+
+    The others are whole numbers, arrays, or dataclasses of those, such as `PairLists`. The C gets them all as
+    one flat list, in their order of definition, and reads them as `c/decoders/binding.h` describes.
+    """
+
+    @property
+    def d(self) -> int: ...
+    @property
+    def detectors(self) -> int: ...
+    @property
+    def observables(self) -> int: ...
+
+
+def empty_rows(count: int) -> SparseVectors:
+    return SparseVectors(np.zeros(count + 1, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.uint32))
+
+
+def dense_rows(rows: SparseVectors, width: int, d: int) -> Digits:
+    digits = np.zeros((len(rows), width), digit_type(d))
+    digits.put(rows.owners * width + rows.columns, rows.values)
+    return digits
