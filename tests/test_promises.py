@@ -45,7 +45,7 @@ OPTIONS = {
     "run": SAMPLING,
     "detect": f"{SAMPLING} --records --sweep --observables",
     "decode": f"{CIRCUIT} --format --decoder --shots --max-errors --seed --threads --model "
-    "--records --sweep --events --observables",
+    "--records --sweep --events --observables --gaps",
     "collect": "files --code --d -d --distance --rounds --noise --noise-model --basis --decoder --model "
     "--max-shots --max-errors --seed --threads --scheduler -o --output",
     "plot": "results --x --group --where --per-round --observables --rounds --format -o --output",
@@ -149,7 +149,7 @@ def test_the_python_surface_is_pinned():
     assert {name for name in dir(model) if name[0] != "_"} == {"d", "detectors", "observables", "matrices"}
     decoder = wigsim.decoder(model)
     assert [name for name in dir(decoder) if name[0] != "_"] == ["decode"]
-    assert parameters(decoder.decode) == "detectors threads=None"
+    assert parameters(decoder.decode) == "detectors threads=None gaps=False"
 
 
 def test_the_commands_and_their_options_are_pinned():

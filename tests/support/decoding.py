@@ -3,6 +3,7 @@
 import itertools
 import random
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -21,6 +22,11 @@ ON_NUMPY = kernels.backend().name == "NumPy"
 many_shots = pytest.mark.skipif(ON_NUMPY, reason="NumPy is too slow to decode so many shots")
 
 
+class Decoded(NamedTuple):
+    predictions: np.ndarray
+    impossible: np.ndarray
+
+
 def model_of(d, detectors, observables, lines):
     written = f"DIMENSION {d}\nDETECTORS {detectors}\nOBSERVABLES {observables}\n{lines}\n"
     return ErrorModel(models.read(text.clean(written, "m.qdem"), "qdem"))
@@ -33,7 +39,8 @@ def code_model(kind, d, distance, noise, **more):
 def decode_shots(model, name, detectors):
     """The predictions, and which shots the decoder flags as impossible."""
     dtype = wigsim.detect(model, 0)[0].dtype
-    return wigsim.decoder(model, name)._batch_decoder.predict(np.array(detectors, dtype), never_cancel)
+    found = wigsim.decoder(model, name)._batch_decoder.predict(np.array(detectors, dtype), never_cancel)
+    return Decoded(found.predictions, found.impossible)
 
 
 def sparse_batch(detectors):

@@ -147,11 +147,11 @@ def _check_decoders(model, seed):
     shots[6:] = np.random.default_rng(seed).integers(model.d, size=(2, model.detectors))
     for name in "clusters", "belief", *["exact"] * (model.d ** (model.detectors + model.observables) < 10**4):
         try:
-            predictions, impossible = wigsim.decoder(model, name)._batch_decoder.predict(shots, never_cancel)
+            found = wigsim.decoder(model, name)._batch_decoder.predict(shots, never_cancel)
         except wigsim.CircuitError as error:
             assert "cannot decode this" in str(error)
         else:
-            assert predictions.max(initial=0) < model.d and not impossible[:6].any()
+            assert found.predictions.max(initial=0) < model.d and not found.impossible[:6].any()
 
 
 def code_case(rng, seed):

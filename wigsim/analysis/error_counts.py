@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wigsim.analysis.statistics import HasErrorRate
-from wigsim.core.arrays import Bools, Digits, Indices, Integers
+from wigsim.core.arrays import Bools, Digits, Floats, Indices, Integers
 from wigsim.dem.compaction import widen_rows
 from wigsim.kernels.syndromes import Predictions
 
@@ -21,6 +21,10 @@ class SparsePredictions:
     @property
     def predictions(self) -> Digits:
         return widen_rows(self.compact.predictions, self.columns, self.observables)
+
+    @property
+    def gaps(self) -> Floats | None:
+        return self.compact.gaps
 
 
 # The predictions; the true observables in the same columns, if known; and with post-selection, a mask of the
@@ -60,7 +64,7 @@ class ErrorCounts(HasErrorRate):
             errors = np.full(predicted.observables, compact.impossible)
             errors[predicted.columns] = compact.observable_errors
             return replace(compact, observable_errors=errors)
-        predictions, impossible = predicted
+        predictions, impossible = predicted.predictions, predicted.impossible
         expected = predictions if true_observables is None else true_observables
         wrong = (predictions != expected) | impossible[:, None]
         failed = np.flatnonzero(wrong.any(axis=1))[:max_errors]

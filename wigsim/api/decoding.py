@@ -4,22 +4,22 @@ import threading
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import nullcontext
+from copy import copy
 from dataclasses import replace
-from functools import partial, reduce
-from importlib import import_module
-from typing import Any
+from functools import partial
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from wigsim import decoders, kernels
 from wigsim.algebra.sparse import SparseVectors
 from wigsim.analysis.error_counts import DecodedBatch, SparsePredictions
+from wigsim.api.custom_decoder import CustomDecoder, checked_digits
 from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import describe_type
-from wigsim.core.arrays import Digits, Indices
+from wigsim.core.arrays import Digits, Floats, Indices
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.errors import CircuitError, CircuitWarning
-from wigsim.core.program import digit_type
 from wigsim.decoders.approximations import first_badly_approximated_case
 from wigsim.decoders.contract import BuiltDecoder
 from wigsim.dem.compaction import UsedColumns, compact_model, widen_rows
@@ -28,7 +28,7 @@ from wigsim.dem.sampler import CompactSampler
 from wigsim.engine.batches import Batches, checked_threads
 from wigsim.engine.sampler import JobSampler, ShotBlock
 from wigsim.engine.workers import run_in_order
-from wigsim.kernels.syndromes import Predictions, SyndromeBatch, dense_rows, empty_rows
+from wigsim.kernels.syndromes import Predictions, SyndromeBatch, empty_rows
 
 # A batch is short, so that progress shows and the threads share the work evenly.
 _BATCH_NANOSECONDS = 1e8
@@ -54,11 +54,13 @@ class BatchDecoder:
         observables: int,
         used: UsedColumns | None,
         model_warnings: list[str],
+        has_gaps: bool,
     ) -> None:
         self.name = name  # for `auto`, the name of the decoder that it chose
         self.method = method
         self.used = used  # None if the decoder takes every column
         self.model_warnings = model_warnings  # warnings that the decoder does not suit the model
+        self._has_gaps, self._wants_gaps = has_gaps, False
         self.d, self.detectors, self.observables = d, detectors, observables  # of the full model
         self.batch_shots = self._batch_shots(detectors + observables)  # the shots in one batch
         self._lock = nullcontext() if method.is_thread_safe else threading.Lock()
@@ -69,6 +71,20 @@ class BatchDecoder:
         by_memory = _BATCH_BYTES / (width + 1)
         fewest = min(_MIN_BATCH_SHOTS, _MAX_WIDE_BATCH_BYTES // (width + 1))
         return max(1, fewest, int(min(by_time, by_memory)))
+
+    def with_gaps(self) -> "BatchDecoder":
+        """The same decoder, whose predictions come with gaps. It is an error if it has none."""
+        if not self._has_gaps:
+            capable = " or ".join(
+                f"`{name}`" for name in decoders.MODULES if decoders.record_of(name).has_gaps
+            )
+            advice = (
+                f"use the decoder {capable}, or one of your own with a method decode(detectors, gaps=False)"
+            )
+            raise CircuitError(f"the decoder `{self.name}` gives no gaps", advice)
+        other = copy(self)
+        other._wants_gaps = True
+        return other
 
     def threads(self, wanted: int | None) -> int:
         threads = checked_threads(wanted)
@@ -90,7 +106,8 @@ class BatchDecoder:
     def _predict_used(self, shots: SparseVectors, check_cancel: CancelCheck) -> Predictions:
         """Predicts the used observables, from sparse shots whose columns are detectors of the full model."""
         if not len(shots):  # every shot of the batch was discarded
-            return Predictions.zeros(0, len(self.used.observables) if self.used else self.observables, self.d)
+            observables = self.observables if self.used is None else len(self.used.observables)
+            return Predictions.zeros(0, observables, self.d, self._wants_gaps)
         with_unused = np.zeros(0, np.intp)
         if self.used is not None:
             # No fault changes any other detector, so a shot in which one is non-zero is impossible.
@@ -99,8 +116,10 @@ class BatchDecoder:
             with_unused = shots.owners[~is_used]
             shots = replace(shots, columns=positions).filter_terms(is_used)
         with self._lock:
-            found = self.method.predict(SyndromeBatch.without_heralds(shots), check_cancel)
+            found = self.method.predict(SyndromeBatch.without_heralds(shots, self._wants_gaps), check_cancel)
         found.impossible[with_unused] = True
+        if found.gaps is not None:
+            found.gaps[found.impossible] = 0  # no answer is likelier than another
         return found
 
     def predict_in_batches(
@@ -178,19 +197,35 @@ class Decoder:
         self._model, sizes = model, (model.d, model.detectors, model.observables)
         self._batch_decoder = build_batch_decoder(name, lambda: model._folded, *sizes)
 
-    def decode(self, detectors: Any, threads: int | None = None) -> Digits:
+    @overload
+    def decode(
+        self, detectors: Any, threads: int | None = None, *, gaps: Literal[False] = False
+    ) -> Digits: ...
+    @overload
+    def decode(
+        self, detectors: Any, threads: int | None = None, *, gaps: Literal[True]
+    ) -> tuple[Digits, Floats]: ...
+    def decode(
+        self, detectors: Any, threads: int | None = None, *, gaps: bool = False
+    ) -> Digits | tuple[Digits, Floats]:
         """Predicts the observables. `detectors` has the shape (shots, detectors), and digits from 0 to d - 1.
 
         The result has the shape (shots, observables). A syndrome that the model cannot produce still gets the
         decoder's best prediction. By default there is one thread for each processor.
+
+        With `gaps`, the result is (predictions, gaps). A shot's gap is ln(P(best answer) / P(second best)).
+        It is infinite if there is no second answer, and 0 if the syndrome is impossible.
         """
-        model = self._model
-        digits = _checked_digits(detectors, "detectors", model.d, model.detectors)
+        model, batch_decoder = self._model, self._batch_decoder.with_gaps() if gaps else self._batch_decoder
+        digits = checked_digits(detectors, "detectors", model.d, model.detectors)
         predictions, done = np.empty((len(digits), model.observables), digits.dtype), 0
-        for part, _ in self._batch_decoder.predict_in_batches(digits, threads):
-            predictions[done : done + len(part)] = part
-            done += len(part)
-        return predictions
+        all_gaps = np.empty(len(digits) if gaps else 0)
+        for part in batch_decoder.predict_in_batches(digits, threads):
+            shots = slice(done, done := done + len(part.predictions))
+            predictions[shots] = part.predictions
+            if gaps:
+                all_gaps[shots] = part.gaps
+        return (predictions, all_gaps) if gaps else predictions
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Decoder, (self._model, self._batch_decoder.name)
@@ -227,7 +262,7 @@ def build_batch_decoder(
     name: str, model: Callable[[], FoldedModel], d: int, detectors: int, observables: int
 ) -> BatchDecoder:
     """Builds the decoder of this name. `model` is called only if it needs one, which "none" does not."""
-    used, model_warnings = None, []
+    used, model_warnings, has_gaps = None, [], False
     if name == "none":
         method, used = decoders.null_decoder(d), UsedColumns(np.zeros(0, int), np.zeros(0, int))
     elif not decoders.is_custom(name):
@@ -235,67 +270,16 @@ def build_batch_decoder(
         compact = compact_model(whole)
         name, method = decoders.build_decoder(name, compact.model if compact else whole)
         used = compact.columns if compact else None
-        assumes_rare_faults = decoders.record_of(name).assumes_rare_faults
-        if assumes_rare_faults and (case := first_badly_approximated_case(whole)) is not None:
+        has_gaps = (record := decoders.record_of(name)).has_gaps
+        if record.assumes_rare_faults and (case := first_badly_approximated_case(whole)) is not None:
             model_warnings.append(
                 f"{whole.source}:{whole.source_lines[case]}: this channel has a high probability. `{name}` "
                 "treats its cases as independent, and all multiples of a fault as equally likely, so it "
                 "may make far more logical errors than `exact`"
             )
     else:
-        custom = _CustomDecoder(name, ErrorModel(model()))
+        custom = CustomDecoder(name, ErrorModel(model()))
         nanoseconds_per_shot = 30 * detectors  # an estimate, which only sets the size of a batch
         method = BuiltDecoder(custom.predict, nanoseconds_per_shot, is_thread_safe=False)
-    return BatchDecoder(name, method, d, detectors, observables, used, model_warnings)
-
-
-class _CustomDecoder:
-    """Adapts a decoder that the user names as package.module:name. Its exceptions keep their tracebacks."""
-
-    def __init__(self, name: str, model: ErrorModel) -> None:
-        self.name, self.model = name, model
-        module, _, path = name.partition(":")
-        try:
-            factory: Any = reduce(getattr, path.split("."), self._call(import_module, module))
-        except (ImportError, AttributeError) as error:
-            advice = "package.module:name needs a module that Python can import, with that name in it"
-            raise CircuitError(f"cannot load the decoder {name}: {error}", advice) from error
-        self.decoder: Any = self._call(factory, model) if callable(factory) else None
-        if not callable(getattr(self.decoder, "decode", None)):
-            advice = f"{path}(model) must return an object with a method decode(detectors)"
-            raise CircuitError(f"{name} did not return a decoder", advice)
-
-    def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
-        model = self.model
-        detectors = dense_rows(batch.defects, model.detectors, model.d)
-        answer = self._call(self.decoder.decode, detectors)
-        try:
-            predictions = _checked_digits(answer, "predictions", model.d, model.observables, len(detectors))
-        except ValueError as error:
-            raise CircuitError(f"the decoder {self.name} returned invalid predictions: {error}") from None
-        return Predictions(predictions, np.zeros(len(detectors), bool))
-
-    def _call(self, function: Callable[[Any], Any], argument: Any) -> Any:
-        try:
-            return function(argument)
-        except OSError as error:  # the CLI would mistake it for a failure of its output, or for a closed pipe
-            raise RuntimeError(f"the decoder {self.name} failed: {error!r}") from error
-
-
-def _checked_digits(given: Any, name: str, d: int, width: int, shots: int | None = None) -> Digits:
-    """Checks that `given` is a table of whole numbers below d, and converts it to the digit type of d."""
-    array = np.asarray(given)
-    if array.ndim != 2 or array.shape[1] != width or shots not in (None, len(array)):
-        raise ValueError(f"{name} must have the shape ({shots or 'shots'}, {width}), not {array.shape}")
-    if array.dtype.kind not in "biuf" or np.ma.is_masked(given):
-        raise ValueError(
-            f"{name} must be whole numbers, not {'masked' if np.ma.is_masked(given) else array.dtype}"
-        )
-    if array.dtype == digit_type(d) and array.max(initial=0) < d:
-        return array
-    with np.errstate(invalid="ignore", over="ignore"):
-        digits = array.astype(digit_type(d))
-    if (is_wrong := (digits != array) | (digits > d - 1)).any():
-        row, column = np.unravel_index(is_wrong.argmax(), array.shape)
-        raise ValueError(f"{name} must be from 0 to {d - 1}, and [{row}, {column}] is {array[row, column]}")
-    return digits
+        has_gaps = custom.has_gaps
+    return BatchDecoder(name, method, d, detectors, observables, used, model_warnings, has_gaps)

@@ -36,6 +36,7 @@ class DecoderRecord(NamedTuple):
     check: Callable[[Model], object]  # quicker than `build`; it finds the decoders that a refusal names
     build: Callable[..., BuiltDecoder]  # takes the model, and each option as a keyword argument
     options: tuple[Option, ...] = ()
+    has_gaps: bool = False  # whether its predictions come with gaps, for a batch that wants them
     assumes_rare_faults: bool = True  # if so, a model with likely ones gets a warning (`approximations.py`)
 
 

@@ -2,7 +2,8 @@
 
 `dem/distribution/` gives the joint distribution of the detectors and observables. For each possible syndrome,
 the table keeps the likeliest observables. That sums over all the combinations of faults with the same effect,
-so it is the best that any decoder can do.
+so it is the best that any decoder can do. The table also has the *gap*, the logarithm of the ratio between
+the probabilities of the likeliest observables and the second likeliest.
 
 Here the likeliest single cause of D0 changes L0, but the two causes that do not are likelier together:
 
@@ -13,8 +14,9 @@ Here the likeliest single cause of D0 changes L0, but the two causes that do not
 ...     M 0 1 2 -> a b c
 ...     DETECTOR a + b + c
 ...     OBSERVABLE_INCLUDE(0) a''', d=2)
->>> wigsim.decoder(wigsim.error_model(circuit), "exact").decode([[1]]).tolist()
-[[0]]
+>>> predictions, gaps = wigsim.decoder(wigsim.error_model(circuit), "exact").decode([[1]], gaps=True)
+>>> predictions.tolist(), np.exp(gaps).round(2).tolist()  # the ratio is about (0.02 + 0.02) / 0.03
+([[0]], [1.32])
 """
 
 from dataclasses import dataclass
@@ -22,7 +24,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wigsim.algebra.sparse import Span, SparseVectors
-from wigsim.core.arrays import Digits, Indices, Integers
+from wigsim.core.arrays import Digits, Floats, Indices, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.decoders.contract import BuiltDecoder, DecoderRecord, UnsupportedModel
 from wigsim.dem.analyzer import ErrorAnalysis
@@ -57,8 +59,21 @@ def build(model: Model) -> BuiltDecoder:
     # Sort by syndrome, with the likeliest outcome first, and keep the first of each.
     order = np.lexsort((-scores, keys))
     keys, firsts = np.unique(keys[order], return_index=True)
-    table = _LookupTable(group, model.detectors, pivots, keys, outcomes[order[firsts]])
+    table = _LookupTable(
+        group, model.detectors, pivots, keys, outcomes[order[firsts]], _gaps(scores[order], firsts)
+    )
     return BuiltDecoder(table.predict, nanoseconds_per_shot=200 + 20 * model.detectors)
+
+
+def _gaps(scores: Floats, firsts: Indices) -> Floats:
+    """`firsts` divides the scores into those of each syndrome, which descend."""
+    logs = (
+        np.log(scores) if scores.min() > 0 else scores
+    )  # `score_outcomes` may have given logarithms already
+    has_second = np.diff(firsts, append=len(scores)) > 1
+    gaps = np.full(len(firsts), np.inf)
+    gaps[has_second] = logs[firsts[has_second]] - logs[firsts[has_second] + 1]
+    return gaps
 
 
 def _syndrome_keys(group: AbelianGroup, pivot_digits: Digits) -> Integers:
@@ -76,6 +91,7 @@ class _LookupTable:
     pivots: Indices  # the detectors that determine the rest of a possible syndrome
     syndrome_keys: Integers  # of the possible syndromes, ascending
     best_outcomes: Integers  # for each of them, the group's key of its likeliest outcome
+    gaps: Floats  # for each of them
 
     def predict(self, batch: SyndromeBatch, check_cancel: CancelCheck) -> Predictions:
         group, count = self.group, self.detectors
@@ -86,7 +102,8 @@ class _LookupTable:
         is_listed = self.syndrome_keys[rows] == keys
         # An impossible syndrome can have the key of a possible one, so all the detectors are compared.
         impossible = (outcomes[:, :count] != detectors).any(axis=1)
-        return Predictions(outcomes[:, count:] * is_listed[:, None], impossible)
+        gaps = self.gaps[rows] if batch.wants_gaps else None
+        return Predictions(outcomes[:, count:] * is_listed[:, None], impossible, gaps)
 
 
-DECODER = DecoderRecord(check, build, assumes_rare_faults=False)
+DECODER = DecoderRecord(check, build, has_gaps=True, assumes_rare_faults=False)

@@ -124,10 +124,12 @@ class CompiledBackend:
     ) -> "Predictions":
         from wigsim.kernels.syndromes import Predictions
 
-        found, inputs = Predictions.zeros(len(batch), graph.observables, graph.d), list(_flat_fields(graph))
+        found = Predictions.zeros(len(batch), graph.observables, graph.d, batch.wants_gaps)
+        results = found.predictions, found.impossible, np.zeros(0) if found.gaps is None else found.gaps
+        inputs = list(_flat_fields(graph))
         shots = [*_flat_fields(batch.defects), *_flat_fields(batch.heralds)]
         arrays = [np.ascontiguousarray(array, np.uint32) for array in shots]
-        in_order = *inputs[:3], *arrays, *found, *inputs[3:]
+        in_order = *inputs[:3], *arrays, *results, *inputs[3:]
         _native.decode(_decoder_kernel(kernel), self._instruction_set, in_order, check_cancel)
         return found
 

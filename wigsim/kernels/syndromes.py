@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVectors
-from wigsim.core.arrays import Bools, Digits, Indices
+from wigsim.core.arrays import Bools, Digits, Floats, Indices
 from wigsim.core.program import digit_type
 
 
@@ -25,10 +25,11 @@ class SyndromeBatch:
 
     defects: SparseVectors  # the non-zero detectors that faults must explain
     heralds: SparseVectors  # those that instead change the priors of their shot. `Prior.wrap` sets them apart
+    wants_gaps: bool = False  # only a decoder whose record has `has_gaps` is asked
 
     @classmethod
-    def without_heralds(cls, defects: SparseVectors) -> "SyndromeBatch":
-        return cls(defects, empty_rows(len(defects)))
+    def without_heralds(cls, defects: SparseVectors, wants_gaps: bool = False) -> "SyndromeBatch":
+        return cls(defects, empty_rows(len(defects)), wants_gaps)
 
     def __len__(self) -> int:
         return len(self.defects)
@@ -42,10 +43,13 @@ class Predictions(NamedTuple):
 
     predictions: Digits  # (shots, observables)
     impossible: Bools  # for each shot, whether the model cannot produce its syndrome
+    # If they were wanted, for each shot: ln(P(prediction) / P(second likeliest observables)), or an estimate.
+    gaps: Floats | None = None
 
     @classmethod
-    def zeros(cls, shots: int, observables: int, d: int) -> "Predictions":
-        return cls(np.zeros((shots, observables), digit_type(d)), np.zeros(shots, bool))
+    def zeros(cls, shots: int, observables: int, d: int, with_gaps: bool = False) -> "Predictions":
+        gaps = np.zeros(shots) if with_gaps else None
+        return cls(np.zeros((shots, observables), digit_type(d)), np.zeros(shots, bool), gaps)
 
 
 class DecoderInput(Protocol):

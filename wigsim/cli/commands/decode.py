@@ -5,6 +5,7 @@ import sys
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
@@ -18,6 +19,7 @@ from wigsim.cli.streams import is_terminal, notice, show, show_in_output
 from wigsim.cli.value_types import Count
 from wigsim.core import limits
 from wigsim.dem.folded import FoldedModel
+from wigsim.formats.shots.encoding import with_real_column
 from wigsim.formats.shots.writer import ShotWriter, shot_writer
 from wigsim.views import formatting
 
@@ -46,6 +48,7 @@ class _DecodeRequest:
     sweep: str | None
     events: str | None
     observables: str | None
+    gaps: bool
     kind: str | None  # --format
     path: str | None  # -o
 
@@ -73,6 +76,7 @@ class _DecodeRequest:
     "The actual observables for --events: a file, `appended` or `none`. Default: by its columns.",
     "WHERE",
 )
+@click.option("--gaps", is_flag=True, help="Write predictions as csv, with each one's gap.")
 @options.formats(
     _FORMATS,
     "summary, json, or predictions as csv or npy. Default: by -o's extension; summary on a terminal; else "
@@ -93,6 +97,8 @@ def decode(**given: Any) -> None:
     request = _DecodeRequest(**given)
     _check_options(request)
     kind = paths.choose_format(request.kind, request.path, _FORMATS, "", allow_figure=False)
+    if request.gaps and (kind := kind or "csv") != "csv":
+        raise click.UsageError(f"--gaps adds a column to the format csv, and {kind} has no place for it")
     source = paths.load_circuit_or_model(request.file, request.d, request.dialect)
     require_observables(source)
     decoder_source = (
@@ -112,9 +118,11 @@ def decode(**given: Any) -> None:
             if kind == "csv" and out.isatty():
                 progress.close()  # the bar would be drawn among the rows
             decoder, file = _build_decoder(request.decoder, decoder_source), None
+            if request.gaps:
+                decoder = decoder.with_gaps()
             if kind in _PREDICTION_FORMATS:
                 rows = None if request.input_tables or request.max_errors or discards else request.shots
-                names = (f"L{k}" for k in range(source.observables))
+                names = chain((f"L{k}" for k in range(source.observables)), ["gap"] * request.gaps)
                 file = stack.enter_context(shot_writer(out, kind, source.d, names, source.observables, rows))
             counts = _count_errors(shots.decoded(decoder, request.threads), decoder, request, file, progress)
         if counts.shots and not counts.kept:
@@ -224,7 +232,10 @@ def _count_errors(
             total += counts
             progress.advance(counts.shots, "" if actual is None else formatting.count(total.errors, "error"))
             if file and counts.kept:
-                file.write(counts.kept, file.encode(predicted.predictions[: counts.kept]).data)
+                rows = file.encode(predicted.predictions[: counts.kept])
+                if predicted.gaps is not None:
+                    rows = with_real_column(rows, predicted.gaps[: counts.kept])
+                file.write(counts.kept, rows.data)
             if total.errors == max_errors:
                 break
     return total

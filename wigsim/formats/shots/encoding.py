@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from wigsim.core.arrays import Array, Digits, Integers
+from wigsim.core.arrays import Array, Digits, Floats, Integers
 from wigsim.core.program import digit_type
 
 CountedBlocks = Iterable[tuple[Digits, Integers]]  # blocks of distinct outcomes, with their counts
@@ -27,6 +27,12 @@ def csv_rows(block: Integers) -> Array:
     text = _small_numbers().take(block).view(np.uint8) if digits <= 3 else _padded(block, digits)
     text.reshape(len(block), -1)[:, -1] = ord("\n")
     return np.frombuffer(text.tobytes().translate(None, b"\0"), np.uint8)
+
+
+def with_real_column(rows: Array, numbers: Floats) -> Array:
+    """Adds a number to each line of `csv_rows`, in the fewest digits that read back as the same float."""
+    lines = zip(rows.tobytes().splitlines(), numbers.tolist(), strict=True)
+    return np.frombuffer(b"".join(b"%s,%r\n" % line for line in lines), np.uint8)
 
 
 def _padded(numbers: Integers, digits: int) -> Array:

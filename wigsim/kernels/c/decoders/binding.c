@@ -103,6 +103,10 @@ static void take_batch(field_reader *in, shot_batch *batch) {
     size_t digits = batch->shots * batch->observables;
     batch->predictions = take_buffer(in, &digits, digit_size(batch->d), PyBUF_WRITABLE);
     batch->impossible = take_buffer(in, &batch->shots, 1, PyBUF_WRITABLE);
+    size_t gap_count = ANY_COUNT;
+    double *gaps = take_buffer(in, &gap_count, sizeof(double), PyBUF_WRITABLE);
+    expect(in, !gap_count || gap_count == batch->shots);
+    batch->gaps = gap_count ? gaps : NULL;
 }
 
 /* Calls share no state, so free-threaded Python need not turn the GIL back on. */

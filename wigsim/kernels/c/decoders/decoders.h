@@ -38,6 +38,7 @@ typedef struct {
     sparse_shots defects, heralds;
     uint8_t *predictions; /* (shots, observables) digits, of `digit_size(d)` bytes each */
     uint8_t *impossible;  /* a flag for each shot */
+    double *gaps;         /* one for each shot, or NULL if they are not wanted */
 } shot_batch;
 
 INLINE bool has_defects(const shot_batch *batch, size_t shot) {
