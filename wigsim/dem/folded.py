@@ -11,16 +11,20 @@ iterations so far, other than those that the written model has.
 
 Here segment 1 is a loop of three iterations, which shifts by one detector:
 
->>> from wigsim.algebra.sparse import SparseVectors
->>> from wigsim.dem.model import RawCases
->>> vectors = SparseVectors.from_dicts([{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}])  # D0 L0, D0 D1 and D1
->>> each, ones = np.arange(3), np.ones(3, int)
->>> from wigsim.formats.models.origins import FileOrigins
->>> origins = FileOrigins("example", each, [], {})
->>> written = Model.from_cases(2, 2, 1, origins, RawCases(each, 0.1 * ones, ones, ones, each, vectors))
->>> loop = Loop(first=1, last=1, count=3, shift=1)
->>> model = FoldedModel(written, origins, 4, (loop,), np.arange(4), np.zeros(4, int))
->>> list(model.unrolled.vectors)  # L0 is now column 4
+>>> from wigsim.formats import models
+>>> from wigsim.language.text import clean
+>>> model = models.read(clean('''
+...     error(0.1) D0 L0
+...     repeat 3 {
+...         error(0.1) D0 D1
+...         shift_detectors 1
+...     }
+...     error(0.1) D0''', "chain.dem"), "dem")
+>>> model.loops
+(Loop(first=1, last=1, count=3, shift=1),)
+>>> list(model.written.vectors)  # L0 is column 2
+[{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}]
+>>> list(model.unrolled.vectors)  # L0 is column 4
 [{0: 1, 4: 1}, {0: 1, 1: 1}, {1: 1, 2: 1}, {2: 1, 3: 1}, {3: 1}]
 """
 
@@ -162,17 +166,21 @@ class FoldedModel:
         is_last = [bool(ending) for _, _, ending in self.segments()]
         return int((np.cumsum(steps) + is_last).max())
 
+    @property
+    def _is_flat(self) -> bool:
+        return not self.loops and self.detectors == self.written.detectors
+
     @cached_property
     def unrolled(self) -> Model:
         """The flat model. It is an error if that has too many detectors, or does not fit in memory."""
-        if not self.loops and self.detectors == self.written.detectors:
+        if self._is_flat:
             return self.written
         self.require_unrollable()
         return self.model_of(self.copies(sizes_of(self.mechanism_bounds) + sizes_of(self.herald_bounds) > 0))
 
     def require_unrollable(self) -> None:
         """Raises the error that `unrolled` would, without the work of unrolling."""
-        if not self.loops and self.detectors == self.written.detectors:
+        if self._is_flat or "unrolled" in vars(self):
             return
         advice = "use fewer rounds; `dem --fold` and `distance` need not unroll the loops"
         if self.detectors > limits.RECORDS:

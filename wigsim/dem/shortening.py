@@ -16,16 +16,15 @@ argument applies to one run of one loop at a time, inner loops first.
 A mechanism that reaches across a loop makes the limit so large that the loop stays whole. A loop that does
 not shift has equal iterations. It keeps n of them, which is enough only for sets of at most n mechanisms.
 
->>> from wigsim.algebra.sparse import SparseVectors
->>> from wigsim.dem.folded import Loop
->>> from wigsim.dem.model import Model, RawCases
->>> from wigsim.formats.models.origins import FileOrigins
->>> vectors = SparseVectors.from_dicts([{0: 1, 2: 1}, {0: 1, 1: 1}, {1: 1}])  # D0 L0, D0 D1 and D1
->>> each, ones = np.arange(3), np.ones(3, int)
->>> origins = FileOrigins("example", each, [], {})
->>> written = Model.from_cases(2, 2, 1, origins, RawCases(each, 0.1 * ones, ones, ones, each, vectors))
->>> loop = Loop(first=1, last=1, count=10**9, shift=1)
->>> model = FoldedModel(written, origins, 10**9 + 1, (loop,), np.arange(4), np.zeros(4, int))
+>>> from wigsim.formats import models
+>>> from wigsim.language.text import clean
+>>> model = models.read(clean('''
+...     error(0.1) D0 L0
+...     repeat 1000000000 {
+...         error(0.1) D0 D1
+...         shift_detectors 1
+...     }
+...     error(0.1) D0''', "chain.dem"), "dem")
 >>> shortened(model, 4).loops
 (Loop(first=1, last=1, count=5, shift=1),)
 """
