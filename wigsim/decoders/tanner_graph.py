@@ -39,11 +39,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim.algebra.directions import combine_groups, subspace_generators
 from wigsim.algebra.sparse import Span, SparseVector, SparseVectors, distinct_lists
 from wigsim.core import limits
 from wigsim.core.arrays import Digits, Floats, Indices, Integers, bounds_of, concat_ranges, sizes_of
 from wigsim.decoders.priors import Prior
-from wigsim.dem.check_matrix import combine_groups, subspace_generators
 from wigsim.dem.model import Model
 from wigsim.dem.patterns import CasePattern, CasePatterns, connected_groups
 from wigsim.kernels.decoding_graphs import PairLists, TannerGraph

@@ -29,7 +29,12 @@ static PyObject *fault_effects(PyObject *self, PyObject *args) {
     return list;
 }
 
+/* In decomposition_binding.c. */
+PyObject *call_distinct_directions(PyObject *, PyObject *), *call_exact_covers(PyObject *, PyObject *);
+
 PyMethodDef dem_methods[] = {
+    {"distinct_directions", call_distinct_directions, METH_VARARGS, "Expand the cases of a model into faults."},
+    {"exact_covers", call_exact_covers, METH_VARARGS, "Write hyperedges as sums of disjoint edges."},
     {"fault_effects", fault_effects, METH_VARARGS, "What each fault of a program does to its columns."},
     {NULL, NULL, 0, NULL},
 };
