@@ -13,8 +13,6 @@ from benchmarks.circuits import surface
 from benchmarks.rows import Cells, Row, Table, compare, comparison_heading, seconds
 from benchmarks.timing import Call, least_seconds, peak_megabytes, process, script
 from wigsim.api.preparing import circuit_model
-from wigsim.dem.labels import unrolled_labels
-from wigsim.dem.qubit_mechanisms import qubit_mechanisms
 from wigsim.formats.models.dem_writer import write_dem
 from wigsim.language import shapes
 
@@ -45,9 +43,7 @@ def against_stim() -> Table:
 
         def ours() -> None:
             shapes.clear_caches()
-            model = circuit_model(wigsim.parse(text, 2))
-            flat = model.unrolled
-            write_dem(io.BytesIO(), flat, qubit_mechanisms(flat, approximate=False), unrolled_labels(model))
+            write_dem(io.BytesIO(), circuit_model(wigsim.parse(text, 2)), approximate=False, fold=False)
 
         return ours, lambda: str(stim.Circuit(text).detector_error_model(decompose_errors=True))
 

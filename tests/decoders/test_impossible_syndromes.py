@@ -7,6 +7,7 @@ from functools import reduce
 import pytest
 
 import wigsim
+from wigsim.decoders.decoding_graph import needs_suggested_parts
 
 from support.decoding import decode_shots, dem_of, syndromes
 
@@ -42,7 +43,10 @@ def test_the_impossible_shots_of_a_random_dem_are_those_that_no_errors_give(name
         except wigsim.CircuitError as refusal:
             assert "not a sum of faults that each change at most two" in str(refusal)
             continue
-        assert set(itertools.compress(all_syndromes, ~impossible)) == possible, text
+        accepted = set(itertools.compress(all_syndromes, ~impossible))
+        # On a graph of suggested parts, union-find also accepts what only those parts can explain.
+        is_lenient = name == "clusters" and needs_suggested_parts(model._model)
+        assert accepted >= possible if is_lenient else accepted == possible, text
         decoded += 1
     assert decoded > (250 if name == "matching" else 10)
 

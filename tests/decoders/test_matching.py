@@ -23,9 +23,9 @@ def test_a_case_that_is_lost_in_rounding_can_still_be_matched():
 
 
 def test_the_graphlike_decomposition_is_computed_once(monkeypatch):
-    calls, decompose = [], decoding_graph.decompose_graphlike
+    calls, decompose = [], decoding_graph.decompose_cases
     monkeypatch.setattr(
-        decoding_graph, "decompose_graphlike", lambda *given: calls.append(1) or decompose(*given)
+        decoding_graph, "decompose_cases", lambda *given: calls.append(1) or decompose(*given)
     )
     for model in code_model("surface", 2, 3, 0.01), repetition(2, 3, ["HERALDED_ERASE(0.1)"]):
         calls.clear()

@@ -23,7 +23,6 @@ from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import circuit_model
 from wigsim.compiler.lowering import lower
 from wigsim.core.cancellation import never_cancel
-from wigsim.dem.qubit_mechanisms import qubit_mechanisms
 from wigsim.formats import models
 from wigsim.formats.models.dem_writer import write_dem
 from wigsim.language import text
@@ -138,7 +137,7 @@ def _check_model(folded, seed):
             assert (len(find_distance(model, lambda *_: None).faults) == 1) == bool(found.undetectable)
         _check_decoders(public, seed)
     if model.d == 2:
-        write_dem(io.BytesIO(), model, qubit_mechanisms(model, approximate=True), {})
+        write_dem(io.BytesIO(), folded, approximate=True, fold=False)
 
 
 def _check_decoders(model, seed):

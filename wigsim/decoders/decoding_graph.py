@@ -5,14 +5,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from wigsim.algebra.graphs import connected_components
 from wigsim.algebra.primes import prime_factors
 from wigsim.algebra.sparse import SparseVectors
-from wigsim.core.arrays import Bools, Indices, bounds_of, list_sums
+from wigsim.core.arrays import Bools, Indices, list_sums
 from wigsim.core.errors import Location
 from wigsim.decoders.contract import UnsupportedModel
 from wigsim.decoders.edge_weights import edge_probabilities, edge_weights, reweighting_rules
-from wigsim.decoders.priors import Prior
-from wigsim.dem.decomposition.graphlike import GraphlikeDecomposition, NotGraphlike, decompose_graphlike
+from wigsim.decoders.priors import Prior, prior_of
+from wigsim.dem.decomposition.case_edges import EdgeUses
+from wigsim.dem.decomposition.graphlike import NotGraphlike, decompose_cases
+from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import EDGE, INFINITE_WEIGHT, DecodingGraph, PairLists
 
 
@@ -20,11 +23,11 @@ def decoding_graph(prior: Prior) -> DecodingGraph:
     return graph_from_edges(prior, detectable_edges(prior))
 
 
-def detectable_edges(prior: Prior) -> GraphlikeDecomposition:
+def detectable_edges(prior: Prior) -> EdgeUses:
     """The model's graphlike decomposition, without the edges that change only observables."""
     model = prior.model
     try:
-        decomposition = decompose_graphlike(model, prior.probabilities)
+        decomposition = decompose_cases(model, prior.probabilities)
     except NotGraphlike as error:
         problem = (
             "it is not graphlike, since a fault on this line is not a sum of faults that each change at "
@@ -32,19 +35,27 @@ def detectable_edges(prior: Prior) -> GraphlikeDecomposition:
         )
         location = Location(model.source, int(model.source_lines[error.case]), 1, "")
         raise UnsupportedModel(problem, "", location) from None
-    first_columns = decomposition.edges.columns[decomposition.edges.bounds[:-1]]
-    is_detectable = first_columns < model.detectors
-    new_indices, kept = bounds_of(is_detectable), is_detectable[decomposition.use_edges]
-    return GraphlikeDecomposition(
-        decomposition.edges.take(np.flatnonzero(is_detectable)),
-        decomposition.use_cases[kept],
-        new_indices[decomposition.use_edges[kept]],
-        decomposition.conditional_probabilities[kept],
-        decomposition.exclusive_groups[kept],
-    )
+    edges = decomposition.edges
+    is_detectable = edges.columns[edges.bounds[:-1]] < model.detectors
+    if is_detectable.all():
+        return decomposition
+    is_kept = is_detectable[decomposition.use_edges]
+    return decomposition.with_parts(
+        is_kept.astype(int), decomposition.use_edges[is_kept]
+    ).without_unused_edges()
 
 
-def graph_from_edges(prior: Prior, decomposition: GraphlikeDecomposition) -> DecodingGraph:
+def needs_suggested_parts(model: Model) -> bool:
+    """Whether the model has a graph with the parts that its .dem writes with `^`, and none without them."""
+    if not len(model.origins.suggested_parts(model.origin_ids).parts):
+        return False
+    try:
+        return detectable_edges(prior_of(model)).follows_suggestions
+    except UnsupportedModel:
+        return False
+
+
+def graph_from_edges(prior: Prior, decomposition: EdgeUses) -> DecodingGraph:
     d, detectors = prior.model.d, prior.model.detectors
     edges = _endpoints(decomposition.edges, detectors)
     adjacency = _adjacency(edges, detectors)
@@ -56,9 +67,8 @@ def graph_from_edges(prior: Prior, decomposition: GraphlikeDecomposition) -> Dec
     weights = edge_weights(probabilities, orders)
 
     is_invertible = (np.gcd(edges["a"], d) == 1) & ((np.gcd(edges["b"], d) == 1) | (edges["b"] == 0))
-    components, cycles_may_absorb_charge = _components_and_cycles(
-        d, edges, adjacency, bool(is_invertible.all())
-    )
+    inner = edges[edges["b"] != 0]
+    components = connected_components(detectors, inner["u"], inner["v"])
     needs_decoding = (observable_terms.sizes > 0) | ~is_invertible | (weights == INFINITE_WEIGHT)
     starts_cluster = _decoded_detectors(components, edges, needs_decoding)
     starts_cluster[prior.herald_detectors] = False
@@ -69,7 +79,7 @@ def graph_from_edges(prior: Prior, decomposition: GraphlikeDecomposition) -> Dec
         d=d,
         detectors=detectors,
         observables=prior.model.observables,
-        cycles_may_absorb_charge=cycles_may_absorb_charge,
+        cycles_may_absorb_charge=not is_invertible.all() or _cycles_absorb_charge(d, edges, adjacency),
         prime_powers=np.array([math.gcd(d, p**31) for p in prime_factors(d)], np.uint32),  # d < 2^31
         starts_cluster=starts_cluster.view(np.uint8),
         edges=edges,
@@ -100,22 +110,22 @@ def _adjacency(edges: NDArray[np.void], detectors: int) -> PairLists:
     return PairLists.grouped(detectors, nodes, np.append(np.arange(len(edges)), inner), neighbours)
 
 
-def _components_and_cycles(
-    d: int, edges: NDArray[np.void], adjacency: PairLists, all_invertible: bool
-) -> tuple[Indices, bool]:
-    """The connected component of each detector, named by its first, and whether a cycle may absorb charge.
+def _cycles_absorb_charge(d: int, edges: NDArray[np.void], adjacency: PairLists) -> bool:
+    """Whether faults around some cycle can change the total charge. Every coefficient must have an inverse.
 
     No cycle does if there are factors f with a f[u] + b f[v] = 0 on every edge between two detectors, because
     those edges then conserve the sum of f times the charge. A breadth-first search sets f along a spanning
-    forest, and tests the other edges. If some coefficient has no inverse, we assume that a cycle does.
+    forest, and tests the other edges.
     """
+    if ((edges["a"] + edges["b"] == d) | (edges["b"] == 0)).all():  # f = 1 will do, as always at d = 2
+        return False
     detectors, rows = len(adjacency.bounds) - 1, edges.tolist()
     bounds, incident_edges = adjacency.bounds.tolist(), adjacency.pairs[:, 0].tolist()
-    components, factors, may_absorb = [-1] * detectors, [1] * detectors, not all_invertible
+    factors = [0] * detectors  # 0 until the search gets there
     for start in range(detectors):
-        if components[start] >= 0:
+        if factors[start]:
             continue
-        components[start], queue = start, [start]
+        factors[start], queue = 1, [start]
         for node in queue:
             for edge in incident_edges[bounds[node] : bounds[node + 1]]:
                 u, v, a, b = rows[edge]
@@ -123,14 +133,12 @@ def _components_and_cycles(
                     continue
                 if v == node:
                     v, a, b = u, b, a
-                if components[v] < 0:
-                    components[v] = start
+                if not factors[v]:
+                    factors[v] = -factors[node] * a * pow(b, -1, d) % d
                     queue.append(v)
-                    if not may_absorb:
-                        factors[v] = -factors[node] * a * pow(b, -1, d) % d
                 elif (a * factors[node] + b * factors[v]) % d:
-                    may_absorb = True
-    return np.array(components, np.intp), may_absorb
+                    return True
+    return False
 
 
 def _decoded_detectors(components: Indices, edges: NDArray[np.void], needs_decoding: Bools) -> Bools:

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.core.arrays import Floats, Indices, Integers, bounds_of, concat_ranges
+from wigsim.core.arrays import Floats, Indices, Integers, concat_ranges
 from wigsim.decoders.priors import Prior
-from wigsim.dem.decomposition.graphlike import GraphlikeDecomposition
+from wigsim.dem.decomposition.case_edges import EdgeUses
 from wigsim.kernels.decoding_graphs import INFINITE_WEIGHT, MAX_WEIGHT
 
 _WEIGHT_SCALE = 32  # the weight of a factor e in the odds
@@ -39,7 +39,7 @@ class ReweightingRules(NamedTuple):
     weights: Integers
 
 
-def edge_probabilities(prior: Prior, decomposition: GraphlikeDecomposition, orders: Integers) -> Floats:
+def edge_probabilities(prior: Prior, decomposition: EdgeUses, orders: Integers) -> Floats:
     """For each edge, the sum over the cases that contain it, which is right to first order.
 
     A sum that reaches the uniform distribution would give a weight of 0, and hide what is known of the edge.
@@ -73,7 +73,7 @@ def edge_weights(probabilities: Floats, orders: Integers) -> Integers:
 
 
 def reweighting_rules(
-    prior: Prior, decomposition: GraphlikeDecomposition, probabilities: Floats, orders: Integers
+    prior: Prior, decomposition: EdgeUses, probabilities: Floats, orders: Integers
 ) -> ReweightingRules:
     heralded = _herald_rules(prior, decomposition, probabilities, orders)
     correlated = _correlation_rules(prior, decomposition, probabilities, orders)
@@ -81,7 +81,7 @@ def reweighting_rules(
 
 
 def _herald_rules(
-    prior: Prior, decomposition: GraphlikeDecomposition, probabilities: Floats, orders: Integers
+    prior: Prior, decomposition: EdgeUses, probabilities: Floats, orders: Integers
 ) -> ReweightingRules:
     """One rule for each herald and each edge of its mechanisms."""
     heralded = np.flatnonzero(prior.case_heralds[decomposition.use_cases] >= 0)
@@ -95,7 +95,7 @@ def _herald_rules(
 
 
 def _correlation_rules(
-    prior: Prior, decomposition: GraphlikeDecomposition, probabilities: Floats, orders: Integers
+    prior: Prior, decomposition: EdgeUses, probabilities: Floats, orders: Integers
 ) -> ReweightingRules:
     """One rule for each ordered pair of edges that can fire together, and one from each edge to itself."""
     weights = edge_weights(probabilities, orders).astype(int)
@@ -113,23 +113,29 @@ def _correlation_rules(
     return ReweightingRules(prior.model.detectors + triggers, edges, lowered)
 
 
-def _joint_probabilities(
-    prior: Prior, decomposition: GraphlikeDecomposition
-) -> tuple[Indices, Indices, Floats]:
+def _joint_probabilities(prior: Prior, decomposition: EdgeUses) -> tuple[Indices, Indices, Floats]:
     """The ordered pairs of edges that one case can fire together, and the probability that some case does."""
-    # Pair each use with every use of the same case. The uses are sorted by case.
-    use_counts = np.bincount(decomposition.use_cases, minlength=len(prior.probabilities))
-    partner_counts = np.where(use_counts <= _MAX_CORRELATED_EDGES, use_counts, 0)[decomposition.use_cases]
-    first = np.arange(len(partner_counts)).repeat(partner_counts)
-    second = concat_ranges(bounds_of(use_counts)[decomposition.use_cases], partner_counts)
+    # Pair each use with every later use of the same case. The uses are sorted by case.
+    cases, uses = decomposition.use_cases, np.arange(len(decomposition.use_cases))
+    use_counts = np.bincount(cases, minlength=len(prior.probabilities))
+    has_rules = (use_counts <= _MAX_CORRELATED_EDGES) & (prior.probabilities > 0)
+    partner_counts = (use_counts.cumsum()[cases] - uses - 1) * has_rules[cases]
+    first, second = uses.repeat(partner_counts), concat_ranges(uses + 1, partner_counts)
 
+    faults = decomposition.use_faults
+    are_one_fault = faults[first] == faults[second]
     are_independent = decomposition.exclusive_groups[first] != decomposition.exclusive_groups[second]
-    can_fire = are_independent & (prior.probabilities[decomposition.use_cases[first]] > 0)
-    first, second = first[can_fire], second[can_fire]
+    are_different = decomposition.use_edges[first] != decomposition.use_edges[second]
+    kept = np.flatnonzero((are_one_fault | are_independent) & are_different)
+    first, second = first[kept], second[kept]
 
+    # One of a fault's two parts implies the other. With more parts, as in a colour code, rules of that
+    # strength cause more logical errors, so those parts count as independent.
     given_case = decomposition.conditional_probabilities
-    joint = prior.probabilities[decomposition.use_cases[first]] * given_case[first] * given_case[second]
-    keys, key_of_pair = np.unique(
-        decomposition.use_edges[first] << 32 | decomposition.use_edges[second], return_inverse=True
-    )
-    return keys >> 32, keys & 0xFFFFFFFF, np.bincount(key_of_pair, joint).astype(float)
+    are_two_parts = are_one_fault[kept] & (np.bincount(faults)[faults[first]] == 2)
+    given_first = np.where(are_two_parts, 1, given_case[second])
+    joint = prior.probabilities[cases[first]] * given_case[first] * given_first
+    ends = decomposition.use_edges[first], decomposition.use_edges[second]
+    keys, key_of_pair = np.unique(np.minimum(*ends) << 32 | np.maximum(*ends), return_inverse=True)
+    lower, higher, totals = keys >> 32, keys & 0xFFFFFFFF, np.bincount(key_of_pair, joint).astype(float)
+    return np.append(higher, lower), np.append(lower, higher), np.tile(totals, 2)

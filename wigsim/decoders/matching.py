@@ -32,16 +32,16 @@ def check(model: Model) -> None:
 
 
 def build(model: Model) -> BuiltDecoder:
-    prior, graphlike_prior, edges = matching_edges(model)
+    prior, edges = matching_edges(model)
     try:
         from pymatching import Matching
     except ImportError as error:
         raise CircuitError(missing_extra_message("the decoder `matching`", "matching", error)) from None
-    get_fallback = cache(lambda: union_find.UnionFind(graph_from_edges(graphlike_prior, edges)))
+    get_fallback = cache(lambda: union_find.UnionFind(graph_from_edges(prior, edges)))
 
     dem_text = None if len(prior.herald_detectors) else decomposed_dem(prior)
     if dem_text is None:
-        validator = None if graphlike_prior is prior else SyndromeValidator(prior.model)
+        validator = SyndromeValidator(prior.model) if edges.follows_suggestions else None
         predict = _PerShotMatching(Matching, get_fallback(), validator).predict
         return BuiltDecoder(prior.wrap(predict), 5000 * model.detectors, is_thread_safe=False)
 

@@ -71,17 +71,15 @@ def dem(
 
 def _write_dem(out: BinaryIO, model: "FoldedModel", approximate: bool) -> list[str]:
     """Writes the model in Stim's format. Returns the notices to give once the progress bar is gone."""
-    from wigsim.dem.labels import unrolled_labels
-    from wigsim.dem.qubit_mechanisms import qubit_mechanisms
     from wigsim.formats.models.dem_writer import write_dem
 
-    found, notices = qubit_mechanisms(model.unrolled, approximate), []
-    if undecomposed := write_dem(out, model.unrolled, found, unrolled_labels(model)):
+    (undecomposed, channels), notices = write_dem(out, model, approximate, fold=False), []
+    if undecomposed:
         notices.append(
             f"{formatting.count(undecomposed, 'error')} could not be decomposed into edges, which matching "
             "needs"
         )
-    if channels := len(found.approximated):
+    if channels:
         notices.append(
             f"the mutually exclusive errors of {formatting.count(channels, 'channel')} were made independent"
         )

@@ -1,32 +1,40 @@
 """Writes a qubit error model in Stim's .dem format, with `^` between the edges of each hyperedge."""
 
 import re
-from collections.abc import Mapping
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-from wigsim.dem.decomposition.qubit import decompose_qubit_mechanisms
-from wigsim.dem.model import Model, column_name
-from wigsim.dem.qubit_mechanisms import QubitMechanisms
+from wigsim.dem.folded import FoldedModel
+from wigsim.dem.labels import unrolled_labels
+from wigsim.dem.qubit_errors import qubit_errors
 
 _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,2})?"
 _COORDINATES = re.compile(rf"\({_NUMBER}(?:, {_NUMBER}){{0,254}}\)")
+_CHUNK_ERRORS = 2**16  # formatted at a time, to bound the memory
 
 
-def write_dem(file: BinaryIO, model: Model, mechanisms: QubitMechanisms, labels: Mapping[int, str]) -> int:
-    """Returns the number of hyperedges for which no graphlike decomposition was found."""
-    detectors, undecomposed = model.detectors, 0
-    for probability, parts in decompose_qubit_mechanisms(model, mechanisms):
-        # Columns are sorted with the detectors first, so this tests for a third detector.
-        undecomposed += len(parts[0]) > 2 and parts[0][2] < detectors
-        targets = " ^ ".join(" ".join(column_name(column, detectors) for column in part) for part in parts)
-        file.write(f"error({probability!r}) {targets}\n".encode())
+class DemNotices(NamedTuple):
+    """What a user should be told about the file. The counts are of the model with its loops unrolled."""
+
+    undecomposed: int  # hyperedges for which no graphlike decomposition was found
+    approximated: int  # mechanisms whose disjoint cases were taken to be independent
+
+
+def write_dem(file: BinaryIO, model: FoldedModel, approximate: bool, fold: bool) -> DemNotices:
+    """Unless `approximate` is set, disjoint cases that have no exact independent form are an error."""
+    errors, labels = qubit_errors(model.unrolled, approximate), unrolled_labels(model)
+    order = errors.in_order()
+    order = order[errors.probabilities[order] > 0]
+    for start in range(0, len(order), _CHUNK_ERRORS):
+        some = order[start : start + _CHUNK_ERRORS]
+        file.write(errors.text(errors.parts.take(some), errors.probabilities[some]).encode())
+
     coordinates = {
         column: label
         for column, label in labels.items()
-        if column < detectors and _COORDINATES.fullmatch(label)
+        if column < model.detectors and _COORDINATES.fullmatch(label)
     }
-    if detectors:  # the format has no other way to say how many there are
-        coordinates.setdefault(detectors - 1, "")
+    if model.detectors:  # the format has no other way to say how many there are
+        coordinates.setdefault(model.detectors - 1, "")
     file.writelines(f"detector{label} D{column}\n".encode() for column, label in sorted(coordinates.items()))
     file.writelines(f"logical_observable L{k}\n".encode() for k in range(model.observables))
-    return undecomposed
+    return DemNotices(int(errors.is_undecomposed[order].sum()), len(errors.approximated))
