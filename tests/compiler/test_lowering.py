@@ -8,7 +8,7 @@ import pytest
 
 import wigsim
 from wigsim.compiler.lowering import lower
-from wigsim.core.program import IN_RUNS, NOISE, Op
+from wigsim.core.ops import COLLAPSING, IN_RUNS, NOISE, Op
 from wigsim.kernels.numpy.points.control_flow import ControlFlow
 
 from support import texts
@@ -27,7 +27,7 @@ def comparable_ops(lines, d, may_be_absent):
         elif code == Op.MAGIC:
             ops.append((code, program.magic[k].values.tolist(), n))
         else:
-            ops.append((code, a, 0 if Op.MEASURE <= code <= Op.MEASURE_PRODUCT else b, k, n))
+            ops.append((code, a, 0 if COLLAPSING[code] else b, k, n))
     return ops
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import wigsim
 from wigsim.compiler.lowering import Goal, lower
-from wigsim.core.program import Op
+from wigsim.core.ops import Op
 
 from support import dense
 

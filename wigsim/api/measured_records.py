@@ -34,7 +34,8 @@ from wigsim.compiler.stim_reference import with_stim_measurement_order
 from wigsim.core import limits
 from wigsim.core.arrays import Digits
 from wigsim.core.errors import CircuitError, CircuitWarning, printable
-from wigsim.core.program import Op, Program, digit_type
+from wigsim.core.ops import Op
+from wigsim.core.program import Program, digit_type
 from wigsim.dem.model import column_name
 from wigsim.engine.points import sampling
 from wigsim.engine.points.reference_sample import reference_sample

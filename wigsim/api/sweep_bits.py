@@ -31,7 +31,10 @@ from wigsim.core import limits
 from wigsim.core.arrays import Bools, Digits, Indices, Integers, bounds_of, sizes_of
 from wigsim.core.cancellation import never_cancel
 from wigsim.core.errors import CircuitError, Location
-from wigsim.core.program import Op, Program
+from wigsim.core.op_blocks import link_blocks
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import ABSENCE, Op
+from wigsim.core.program import Program
 from wigsim.engine.points import sampling
 from wigsim.kernels.fault_effects import AnalysisBudget, FaultGenerator
 
@@ -156,27 +159,23 @@ def _without_collapse(program: Program, is_y_reset: Bools) -> Program:
     Stim corrects a reset in the Y basis with the circuit's X. In the basis of the op that is X and Z
     together, so where `is_y_reset`, the feedback applies both.
     """
-    codes, qubits, _, then_reset, _ = program.ops.T
-    measures = codes == Op.MEASURE.value
-    resets = (codes == Op.RESET.value) | (measures & (then_reset == 1))
-    sizes = np.maximum(1, 2 * measures + 2 * resets)  # how many new ops replace each old one
+    old = columns_of(program.ops)
+    measures = old.code == Op.MEASURE.value
+    resets = (old.code == Op.RESET.value) | (measures & (old.then_reset == 1))
+    # How many new ops replace each old one. The circuit has no noise left, so no qudit is absent.
+    sizes = np.maximum(~ABSENCE[old.code], 2 * measures + 2 * resets)
     ops, bounds = program.ops.repeat(sizes, axis=0), bounds_of(sizes)
-    starts, ends = bounds[:-1], bounds[1:]
-    read_x, record, add_to_x = (
-        (Op.ADD_PAULI, 0, 1, 0, 0),
-        (Op.RECORD, 0, 0, 0, 0),
-        (Op.FEED_FORWARD, 0, 0, 1, 0),
-    )
-    for rows, is_replaced, op in (
-        (starts, measures, read_x),
-        (starts + 1, measures, record),
-        (ends - 2, resets, read_x),
-        (ends - 1, resets, add_to_x),
+    starts, ends, new = bounds[:-1], bounds[1:], columns_of(ops)
+    for rows, is_replaced, row in (
+        (starts, measures, Op.ADD_PAULI.row(z=1)),
+        (ends - 2, resets, Op.ADD_PAULI.row(z=1)),
+        (ends - 1, resets, Op.FEED_FORWARD.row(x=1)),
     ):
-        ops[rows[is_replaced]] = op
-        if op is not record:
-            ops[rows[is_replaced], 1] = qubits[is_replaced]
-    ops[ends[resets & is_y_reset] - 1, 2] = 1  # operand b of FEED_FORWARD is the power of Z
+        ops[rows[is_replaced]] = row
+        new.qudit[rows[is_replaced]] = old.qudit[is_replaced]
+    ops[starts[measures] + 1] = Op.RECORD.row()
+    new.z[ends[resets & is_y_reset] - 1] = 1
+    link_blocks(ops)
     return replace(program, ops=ops)
 
 

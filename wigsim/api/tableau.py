@@ -20,13 +20,18 @@ from wigsim.core import limits
 from wigsim.core.arguments import checked_dimension, checked_seed, non_negative
 from wigsim.core.arrays import Digits, Floats
 from wigsim.core.errors import CircuitError, CircuitWarning, printable
-from wigsim.core.program import ON_QUDIT, TWO_QUDITS, Absence, Op, Program
+from wigsim.core.operands import ROW_WIDTH, Kind
+from wigsim.core.ops import GATE, Absence, Op, column_kinds, op_array
+from wigsim.core.program import Program
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.interpreter import AffineSum
 from wigsim.engine.tableau.one_shot import ShotInterpreter, generator
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.language.fragments import one_instruction, pauli_product
 from wigsim.language.tsim import ignored_tag_notices
+
+# For each code, which fields of its row are qudits.
+_IS_QUDIT = np.array([[False, *(kind is Kind.QUDIT for kind in column_kinds(op))] for op in Op])
 
 
 class _GateTemplate(NamedTuple):
@@ -53,9 +58,7 @@ def _compile_template(gate: str, power: int, d: int, count: int, may_be_absent: 
         return None
     circuit = Circuit(d, count, Listing.from_instructions([instruction]))
     program = lower(circuit, keep_qudits=range(count), may_be_absent=may_be_absent).program
-    codes = program.ops[:, 0]
-    is_qudit = np.zeros(program.ops.shape, bool)
-    is_qudit[:, 1], is_qudit[:, 2] = ON_QUDIT[codes], TWO_QUDITS[codes]
+    is_qudit = _IS_QUDIT[program.codes]
 
     # Each field gets its index in `targets + constants`. Qudit i of the template stands for target i.
     values = program.ops.ravel()
@@ -66,7 +69,7 @@ def _compile_template(gate: str, power: int, d: int, count: int, may_be_absent: 
     groups = (range(start, start + arity) for start in range(0, count, arity))
     return _GateTemplate(
         program=program,
-        is_unitary=bool((codes <= Op.SHIFT.value).all()),
+        is_unitary=bool(GATE[program.codes].all()),
         distinct_pairs=[pair for group in groups for pair in combinations(group, 2)],
         constants=constants.tolist(),
         fields=operator.itemgetter(*sources) if sources else lambda _: (),
@@ -83,7 +86,7 @@ _large_template = lru_cache(maxsize=8)(_compile_template)
 
 @lru_cache(maxsize=2**12)
 def _measurement_program(qudit: int, d: int, n: int) -> Program:
-    return Program(d, np.array([[Op.MEASURE, qudit, 0, 0, 0]], np.uint32), np.zeros(0), n, 1)
+    return Program(d, op_array(Op.MEASURE.row(qudit=qudit)), np.zeros(0), n, 1)
 
 
 class Tableau:
@@ -144,7 +147,7 @@ class Tableau:
         if template.is_unitary:
             state.apply(ops)
         else:
-            rows = np.frombuffer(ops, np.uint32).reshape(-1, 5)
+            rows = np.frombuffer(ops, np.uint32).reshape(-1, ROW_WIDTH)
             program = replace(template.program, ops=rows, qudits=state.n)
             if program.magic or state.active:
                 state = state.copy()  # the call fails part-way if the amplitudes outgrow their limit

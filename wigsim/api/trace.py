@@ -10,7 +10,7 @@ from wigsim.compiler.lowering import Goal, lower
 from wigsim.core import limits
 from wigsim.core.arguments import checked_seed
 from wigsim.core.arrays import Array
-from wigsim.core.program import Absence, Op
+from wigsim.core.ops import Absence, Op
 from wigsim.engine.tableau import properties
 from wigsim.engine.tableau.interpreter import AffineSum
 from wigsim.engine.tableau.one_shot import ShotInterpreter, generator

@@ -10,7 +10,8 @@ import numpy as np
 from wigsim.algebra.pauli import Products
 from wigsim.circuit.operators import OperatorRule
 from wigsim.core.arrays import Array, Floats, Indices
-from wigsim.core.program import Op
+from wigsim.core.operands import Operands
+from wigsim.core.ops import Op
 
 
 class GateKind(Enum):
@@ -66,20 +67,49 @@ class GateCalls(NamedTuple):
     products: Products | None = None  # one for each call, if the gate acts on products
 
 
-class RuleOp(NamedTuple):
-    """One op of a decomposition, for many calls. `Op` says what the operands a, b, k and n mean.
+class RuleOp(Operands[Any]):
+    """One op of a decomposition, for many calls. Its operands have the names that `Op` gives them.
 
     An operand is one number, or an array with an entry for each call that takes the op. A qudit is given by
     its position in the gate's targets (0 or 1 in a pair), or by its factor's index in `GateCalls.products`.
     """
 
-    op: Op
-    a: Any = 0
-    b: Any = 0
-    k: Any = 0
-    n: Any = 0
-    probabilities: Floats | None = None  # for noise: one row for each call
-    calls: Indices | None = None  # the calls that take this op, perhaps repeatedly; None for each call once
+    __slots__ = ()
+
+    def __new__(
+        cls, op: Op, *, probabilities: Floats | None = None, calls: Indices | None = None, **operands: Any
+    ) -> "RuleOp":
+        return tuple.__new__(cls, (*op.row(**operands), probabilities, calls))
+
+    @property
+    def op(self) -> Op:
+        op: Op = self.code
+        return op
+
+    @property
+    def operands(self) -> dict[str, Any]:
+        return {name: self[column] for name, column in self.op.columns.items()}
+
+    @property
+    def probabilities(self) -> Floats | None:
+        """For noise: one row for each call."""
+        probabilities: Floats | None = self[-2]
+        return probabilities
+
+    @property
+    def calls(self) -> Indices | None:
+        """The calls that take this op, perhaps repeatedly; None for each call once."""
+        calls: Indices | None = self[-1]
+        return calls
+
+    def replace(self, **changes: Any) -> "RuleOp":
+        fields = {"probabilities": self.probabilities, "calls": self.calls, **self.operands}
+        return RuleOp(self.op, **fields | changes)
+
+    def only_for(self, calls: Indices) -> "RuleOp":
+        """This op, which every call takes, for some of the calls."""
+        fields = (field[calls] if isinstance(field, np.ndarray) else field for field in self[:-1])
+        return tuple.__new__(RuleOp, (*fields, calls))
 
 
 GateRule = Callable[[GateCalls], list[RuleOp]]

@@ -2,7 +2,7 @@
 
 from wigsim.circuit import rules
 from wigsim.circuit.gate_record import Arguments, Gate, GateKind, RuleOp, Targets, gate_factory
-from wigsim.core.program import Absence, Channel, Op
+from wigsim.core.ops import Absence, Channel, Op
 
 _gate = gate_factory(GateKind.GATE)
 _measurement = gate_factory(GateKind.MEASUREMENT, arguments=Arguments.MEASUREMENT_ERROR, adds_records=True)
@@ -11,7 +11,7 @@ _noise = gate_factory(GateKind.NOISE, arguments=Arguments.PROBABILITY)
 _herald = gate_factory(GateKind.NOISE, arguments=Arguments.MEASUREMENT_ERROR, adds_records=True)
 _annotation = gate_factory(GateKind.ANNOTATION, arguments=Arguments.COORDINATES)
 _ONE, _TWO = Targets.QUDITS, Targets.PAIRS
-_M, _MR, _R = RuleOp(Op.MEASURE), RuleOp(Op.MEASURE, k=1), RuleOp(Op.RESET)
+_M, _MR, _R = RuleOp(Op.MEASURE), RuleOp(Op.MEASURE, then_reset=1), RuleOp(Op.RESET)
 
 
 # fmt: off
@@ -45,12 +45,17 @@ GENERAL_GATES: tuple[Gate, ...] = (
     _measurement("MPP", Targets.PRODUCTS, rules.measure_product,
                  "Measure each product of Paulis, as written"),
 
-    _noise("X_ERROR", _ONE, rules.noise(Op.NOISE1, Channel.X), "One of the d-1 non-trivial powers of X"),
-    _noise("Y_ERROR", _ONE, rules.noise(Op.NOISE1, Channel.Y), "One of the d-1 non-trivial powers of Y"),
-    _noise("Z_ERROR", _ONE, rules.noise(Op.NOISE1, Channel.Z), "One of the d-1 non-trivial powers of Z"),
-    _noise("DEPOLARIZE1", _ONE, rules.noise(Op.NOISE1, Channel.ANY), "One of the d^2-1 non-trivial Paulis",
+    _noise("X_ERROR", _ONE, rules.noise(Op.NOISE1, channel=Channel.X),
+           "One of the d-1 non-trivial powers of X"),
+    _noise("Y_ERROR", _ONE, rules.noise(Op.NOISE1, channel=Channel.Y),
+           "One of the d-1 non-trivial powers of Y"),
+    _noise("Z_ERROR", _ONE, rules.noise(Op.NOISE1, channel=Channel.Z),
+           "One of the d-1 non-trivial powers of Z"),
+    _noise("DEPOLARIZE1", _ONE, rules.noise(Op.NOISE1, channel=Channel.ANY),
+           "One of the d^2-1 non-trivial Paulis",
            symbols=("DEP1",)),
-    _noise("DEPOLARIZE2", _TWO, rules.noise(Op.NOISE2, 1), "One of the d^4-1 non-trivial Paulis on a pair",
+    _noise("DEPOLARIZE2", _TWO, rules.noise(Op.NOISE2, second=1),
+           "One of the d^4-1 non-trivial Paulis on a pair",
            symbols=("DEP2", "DEP2")),
     _noise("E CORRELATED_ERROR", Targets.FACTORS, rules.correlated(0), "Exactly this product of Paulis"),
     _noise("ELSE_CORRELATED_ERROR", Targets.FACTORS, rules.correlated(1),
@@ -58,10 +63,10 @@ GENERAL_GATES: tuple[Gate, ...] = (
     _noise("HERALDED_ERASE", _ONE, rules.erase,
            "Applies a random Pauli (I included) and records 1; otherwise records 0",
            adds_records=True, symbols=("ERASE",)),
-    _noise("LOSS", _ONE, rules.noise(Op.LOSE, 0), "The qudit is lost, even if it had leaked"),
-    _noise("LEAKAGE", _ONE, rules.noise(Op.LEAK, 0), "The qudit leaks, unless it is lost",
+    _noise("LOSS", _ONE, rules.noise(Op.LOSE), "The qudit is lost, even if it had leaked"),
+    _noise("LEAKAGE", _ONE, rules.noise(Op.LEAK), "The qudit leaks, unless it is lost",
            symbols=("LEAK",)),
-    _noise("RELAX", _ONE, rules.noise(Op.RELAX, 0),
+    _noise("RELAX", _ONE, rules.noise(Op.RELAX),
            "A leaked qudit returns to its d levels, maximally mixed"),
     _herald("HERALD_LOSS_EVENT", _ONE, rules.herald(Absence.LOST),
             "Records 1 if the qudit is lost, else 0; misses a loss with probability p", symbols=("LOST?",)),
@@ -72,7 +77,7 @@ GENERAL_GATES: tuple[Gate, ...] = (
     _annotation("DETECTOR", Targets.TERMS, lambda call: [RuleOp(Op.DETECT)],
                 "A sum of records mod d, reported minus its noiseless value"),
     _annotation("OBSERVABLE_INCLUDE", Targets.TERMS,
-                lambda call: [RuleOp(Op.ACCUMULATE, call.arguments[:, 0])],
+                lambda call: [RuleOp(Op.ACCUMULATE, slot=call.arguments[:, 0])],
                 "Add terms to logical observable k", arguments=Arguments.INDEX),
     _annotation("TICK", Targets.NONE, rules.no_ops, "End a layer of the diagram", arguments=Arguments.NONE),
     _annotation("QUDIT_COORDS QUBIT_COORDS", _ONE, rules.no_ops, "A qudit's position; changes no outcome"),

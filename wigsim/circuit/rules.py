@@ -3,7 +3,7 @@
 For example, H^4 is the identity, so of three calls with the powers 1, 4 and -1 only two take an op:
 
 >>> (op,) = fourier(GateCalls(d=3, power=np.array([1, 4, -1])))
->>> op.op.name, op.calls.tolist(), op.k.tolist()
+>>> op.op.name, op.calls.tolist(), op.turns.tolist()
 ('FOURIER', [0, 2], [1, 3])
 """
 
@@ -15,7 +15,7 @@ from wigsim.algebra.pauli import AXES, Products, weyl_modulus
 from wigsim.algebra.primes import powers_mod, totient
 from wigsim.circuit.gate_record import GateCalls, GateRule, RuleOp
 from wigsim.core.arrays import residues
-from wigsim.core.program import Absence, Op
+from wigsim.core.ops import Absence, Op
 
 
 def where(condition: Any, *ops: RuleOp) -> list[RuleOp]:
@@ -27,11 +27,7 @@ def where(condition: Any, *ops: RuleOp) -> list[RuleOp]:
         return []
     if len(calls) == len(condition):
         return list(ops)
-    restricted = []
-    for op in ops:
-        fields: list[Any] = [field[calls] if isinstance(field, np.ndarray) else field for field in op]
-        restricted.append(RuleOp(*fields)._replace(calls=calls))
-    return restricted
+    return [op.only_for(calls) for op in ops]
 
 
 # Gates. A power is reduced and folded into the operands, so a large one costs nothing. The reduced power is
@@ -48,85 +44,86 @@ def no_ops(call: GateCalls) -> list[RuleOp]:
 
 def fourier(call: GateCalls) -> list[RuleOp]:
     turns = residues(call.power, 4)
-    return where(turns, RuleOp(Op.FOURIER, k=turns))
+    return where(turns, RuleOp(Op.FOURIER, turns=turns))
 
 
 def p_gate(call: GateCalls) -> list[RuleOp]:
-    return [RuleOp(Op.SHEAR, k=_reduced_power(call) * (2 if call.d % 2 else 1))]
+    return [RuleOp(Op.SHEAR, amount=_reduced_power(call) * (2 if call.d % 2 else 1))]
 
 
 def s_gate(call: GateCalls) -> list[RuleOp]:
-    shift = [RuleOp(Op.SHIFT, b=-_reduced_power(call) * ((call.d + 1) // 2))] if call.d % 2 else []
-    return [RuleOp(Op.SHEAR, k=_reduced_power(call)), *shift]
+    shift = [RuleOp(Op.SHIFT, z=-_reduced_power(call) * ((call.d + 1) // 2))] if call.d % 2 else []
+    return [RuleOp(Op.SHEAR, amount=_reduced_power(call)), *shift]
 
 
 def pauli(letter: str) -> GateRule:
     x, z = AXES[letter]
-    return lambda call: [RuleOp(Op.SHIFT, b=z * _reduced_power(call), k=x * _reduced_power(call))]
+    return lambda call: [RuleOp(Op.SHIFT, z=z * _reduced_power(call), x=x * _reduced_power(call))]
 
 
 def multiply(call: GateCalls) -> list[RuleOp]:
     modulus = weyl_modulus(call.d)
     units, period = residues(call.arguments[:, 0], modulus), totient(modulus)
     k, inverse = (powers_mod(units, residues(sign * call.power, period), modulus) for sign in (1, -1))
-    return [RuleOp(Op.SCALE, b=inverse, k=k)]
+    return [RuleOp(Op.SCALE, amount=k, inverse=inverse)]
 
 
 def controlled(op: Op) -> GateRule:
-    return lambda call: [RuleOp(op, 0, 1, _reduced_power(call))]
+    return lambda call: [RuleOp(op, qudit=0, second=1, amount=_reduced_power(call))]
 
 
 def swap(call: GateCalls) -> list[RuleOp]:
-    return where(residues(call.power, 2), RuleOp(Op.SWAP, 0, 1))
+    return where(residues(call.power, 2), RuleOp(Op.SWAP, qudit=0, second=1))
 
 
 # Measurements.
 
 
 def _measurement_error(call: GateCalls) -> list[RuleOp]:
-    return noise(Op.MEASUREMENT_ERROR, 0)(call)
+    return noise(Op.MEASUREMENT_ERROR)(call)
 
 
 def in_basis(letter: str, z_basis_op: RuleOp) -> GateRule:
     """Rotates the Pauli `letter` to Z, measures or resets, and rotates back. MX reads -p, and MY q - p."""
-    turn = RuleOp(Op.FOURIER, k=1)
-    to_z = {"Z": [], "X": [turn], "Y": [RuleOp(Op.SHEAR, k=-1), turn]}[letter]
-    from_z = [op._replace(k=3 if op.op is Op.FOURIER else 1) for op in reversed(to_z)]
+    turn = RuleOp(Op.FOURIER, turns=1)
+    to_z = {"Z": [], "X": [turn], "Y": [RuleOp(Op.SHEAR, amount=-1), turn]}[letter]
+    from_z = [op.replace(turns=3) if op is turn else op.replace(amount=1) for op in reversed(to_z)]
     return lambda call: [*_measurement_error(call), *to_z, z_basis_op, *from_z]
 
 
 def _factor_ops(products: Products) -> RuleOp:
-    return RuleOp(Op.FACTOR, np.arange(len(products.owners)), products.z, products.x, calls=products.owners)
+    qudits = np.arange(len(products.owners))
+    return RuleOp(Op.FACTOR, qudit=qudits, x=products.x, z=products.z, calls=products.owners)
 
 
 def measure_product(call: GateCalls) -> list[RuleOp]:
     assert call.products
     offsets = call.products.outcome_offsets
-    constant = where(offsets, RuleOp(Op.ADD_CONSTANT, k=offsets))
+    constant = where(offsets, RuleOp(Op.ADD_CONSTANT, amount=offsets))
     return [
         *_measurement_error(call),
         *constant,
-        RuleOp(Op.MEASURE_PRODUCT, n=call.products.sizes),
+        RuleOp(Op.MEASURE_PRODUCT, factors=call.products.sizes),
         _factor_ops(call.products),
     ]
 
 
 def measure_pair(letter: str) -> GateRule:
     x, z = AXES[letter]
-    ops = [RuleOp(Op.MEASURE_PRODUCT, n=2), RuleOp(Op.FACTOR, 0, z, x), RuleOp(Op.FACTOR, 1, z, x)]
+    ops = [RuleOp(Op.MEASURE_PRODUCT, factors=2), *(RuleOp(Op.FACTOR, qudit=a, x=x, z=z) for a in (0, 1))]
     return lambda call: [*_measurement_error(call), *ops]
 
 
 # Noise.
 
 
-def noise(op: Op, b: int) -> GateRule:
+def noise(op: Op, **operands: Any) -> GateRule:
     """One noise op for each call whose probability is not 0."""
 
     def rule(call: GateCalls) -> list[RuleOp]:
         if not call.arguments.size:
             return []
-        return where(call.arguments[:, 0], RuleOp(op, b=b, probabilities=call.arguments))
+        return where(call.arguments[:, 0], RuleOp(op, probabilities=call.arguments, **operands))
 
     return rule
 
@@ -138,7 +135,7 @@ def erase(call: GateCalls) -> list[RuleOp]:
 def herald(absence: Absence) -> GateRule:
     def rule(call: GateCalls) -> list[RuleOp]:
         missed = call.arguments if call.arguments.size else np.zeros((1, 1))
-        return [RuleOp(Op.HERALD, b=int(absence), probabilities=missed), RuleOp(Op.RECORD)]
+        return [RuleOp(Op.HERALD, absence=int(absence), probabilities=missed), RuleOp(Op.RECORD)]
 
     return rule
 
@@ -146,7 +143,12 @@ def herald(absence: Absence) -> GateRule:
 def correlated(is_else: int) -> GateRule:
     def rule(call: GateCalls) -> list[RuleOp]:
         assert call.products
-        fault = RuleOp(Op.CORRELATED_ERROR, b=is_else, n=call.products.sizes, probabilities=call.arguments)
+        fault = RuleOp(
+            Op.CORRELATED_ERROR,
+            continues_chain=is_else,
+            factors=call.products.sizes,
+            probabilities=call.arguments,
+        )
         return [fault, _factor_ops(call.products)]
 
     return rule
@@ -164,8 +166,8 @@ def pauli_channel(op: Op, heralded: bool = False) -> GateRule:
         sums = np.minimum(cases.cumsum(axis=1), 1)  # rounded probabilities may add up to a little more
         total = sums[:, -1:]
         probabilities = np.hstack([total, sums[:, :-1] / np.where(total, total, 1)])
-        # Operand b is the second qudit of a pair, or else what a one-qudit channel adds to its herald.
-        channel = RuleOp(op, b=int(heralded or op is Op.PAULI_CHANNEL2), probabilities=probabilities)
+        channel = RuleOp(op, probabilities=probabilities)
+        channel = channel.replace(second=1) if op is Op.PAULI_CHANNEL2 else channel.replace(herald=heralded)
         return where(total[:, 0], channel) + [RuleOp(Op.RECORD)] * heralded
 
     return rule

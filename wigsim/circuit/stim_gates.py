@@ -20,7 +20,7 @@ from wigsim.circuit.gate_record import (
 )
 from wigsim.circuit.general_gates import GENERAL_GATES
 from wigsim.core.arrays import residues
-from wigsim.core.program import TWO_QUDITS, Op
+from wigsim.core.ops import Op
 
 
 def _sequence(text: str, order: int) -> GateRule:
@@ -52,8 +52,8 @@ def _ops_on(name: str, qubits: Sequence[Any], sign: int) -> list[RuleOp]:
     gate = _BY_NAME[name.removesuffix("_DAG")]
     power = -sign if name.endswith("_DAG") else sign
     return [
-        op._replace(a=qubits[op.a], b=qubits[op.b] if TWO_QUDITS[op.op] else op.b)
-        for op in gate.rule(GateCalls(2, power))
+        step.replace(**{name: qubits[getattr(step, name)] for name in step.op.qudit_operands})
+        for step in gate.rule(GateCalls(2, power))
     ]
 
 
@@ -73,7 +73,7 @@ def _product_phase(call: GateCalls) -> list[RuleOp]:
 
     def parity_circuit(sign: int) -> list[RuleOp]:
         return [
-            op._replace(calls=owners[qubits[0]])
+            op.replace(calls=owners[qubits[0]])
             for name, qubits in gates[::sign]
             for op in _ops_on(name, qubits, sign)
         ]
@@ -82,7 +82,7 @@ def _product_phase(call: GateCalls) -> list[RuleOp]:
     phases = call.products.phases
     minus_signs = phases // 2 + np.bincount(owners, qubit_sign_exponent(x, z), len(phases)).astype(int)
     powers = residues(call.power, 4) * (1 - 2 * (minus_signs & 1))
-    s_gate = RuleOp(Op.SHEAR, first, k=powers[owners[first]], calls=owners[first])
+    s_gate = RuleOp(Op.SHEAR, qudit=first, amount=powers[owners[first]], calls=owners[first])
     return [*parity_circuit(1), s_gate, *parity_circuit(-1)]
 
 

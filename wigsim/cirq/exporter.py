@@ -20,7 +20,7 @@ from wigsim.compiler.clifford_recognition import equal_up_to_phase
 from wigsim.core import limits
 from wigsim.core.arrays import Complexes
 from wigsim.core.errors import CircuitError, CircuitWarning, Location
-from wigsim.core.program import Op
+from wigsim.core.ops import Op
 
 Node = tuple[Instruction, list["Node"]]  # an instruction, and the body of the block that it opens
 Operations = Iterator[cirq.Operation | None]  # None ends a moment
@@ -215,10 +215,10 @@ class _Exporter:
         for step in gate.rule(GateCalls(self.d)):
             if step.op is Op.MEASURE:
                 yield self._measure(qudit, error_probability, group[0].inverted)
-            if step.op is Op.RESET or (step.op is Op.MEASURE and step.k):
+            if step.op is Op.RESET or (step.op is Op.MEASURE and step.then_reset):
                 yield cirq.reset(self.qudits[qudit])
             elif step.op is not Op.MEASURE:
-                yield from self._clifford([step._replace(a=qudit)])
+                yield from self._clifford([step.replace(qudit=qudit)])
 
     def _measure(self, qudit: int, error_probability: float = 0, inverted: bool = False) -> cirq.Operation:
         d, key = self.d, self.circuit.columns[self.records]
@@ -236,11 +236,14 @@ class _Exporter:
         a CZ and a SUM for each qudit, and a shear for the phase.
         """
         a = self.circuit.qudits
-        steps = [RuleOp(Op.FOURIER, a, k=1)]
+        steps = [RuleOp(Op.FOURIER, qudit=a, turns=1)]
         for qudit, (x, z) in zip(product.qudits, product.powers, strict=True):
-            steps += [RuleOp(Op.CZ, a, qudit, z), RuleOp(Op.SUM, a, qudit, x)]
-        steps.append(RuleOp(Op.SHEAR, a, k=sum(x * z for x, z in product.powers)))
-        steps += [RuleOp(Op.FOURIER, a, k=3), RuleOp(Op.SHIFT, a, k=product.outcome_offset)]
+            steps += [
+                RuleOp(Op.CZ, qudit=a, second=qudit, amount=z),
+                RuleOp(Op.SUM, qudit=a, second=qudit, amount=x),
+            ]
+        steps.append(RuleOp(Op.SHEAR, qudit=a, amount=sum(x * z for x, z in product.powers)))
+        steps += [RuleOp(Op.FOURIER, qudit=a, turns=3), RuleOp(Op.SHIFT, qudit=a, x=product.outcome_offset)]
         yield from self._clifford(steps)
         yield self._measure(a, error_probability)
         yield cirq.reset(self.qudits[a])

@@ -16,7 +16,7 @@ from wigsim.compiler.clifford_recognition import matrix_of
 from wigsim.core import limits
 from wigsim.core.arrays import Array, Complexes
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import Op
+from wigsim.core.ops import Op
 
 Pauli = tuple[tuple[int, int], ...]  # X^x Z^z on each qudit
 Cases = dict[Pauli, float]  # the probabilities of disjoint errors, without the identity
@@ -138,7 +138,10 @@ class PauliMixture(cirq.Gate):  # type: ignore[misc]
 
     def _mixture_(self) -> list[tuple[float, Complexes]]:
         require_matrices(self._d, self._qudits, len(self._cases))
-        steps = ([RuleOp(Op.SHIFT, a, z, x) for a, (x, z) in enumerate(pauli)] for pauli, _ in self._cases)
+        steps = (
+            [RuleOp(Op.SHIFT, qudit=a, x=x, z=z) for a, (x, z) in enumerate(pauli)]
+            for pauli, _ in self._cases
+        )
         matrices = (matrix_of(each, self._d, self._qudits) for each in steps)
         return [(probability, matrix) for (_, probability), matrix in zip(self._cases, matrices, strict=True)]
 

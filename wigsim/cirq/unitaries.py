@@ -13,7 +13,7 @@ from wigsim.compiler.clifford_recognition import TOLERANCE, clifford_steps, equa
 from wigsim.core import limits
 from wigsim.core.arrays import Array, Complexes
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import Op
+from wigsim.core.ops import Op, unknown_op
 
 
 def instruction_on(name: str, *qudits: int, power: int = 1, arguments: Sequence[float] = ()) -> Instruction:
@@ -82,13 +82,17 @@ def unitary_of(instruction: Instruction, d: int) -> Complexes:
     if not gate.operator_rule:
         units = np.array([[int(a) % weyl_modulus(d) for a in arguments]])
         steps = gate.rule(GateCalls(d, power, units))  # of one call, so an array in them has one entry
-        plain = [step._replace(b=np.ravel(step.b).item(), k=np.ravel(step.k).item()) for step in steps]
+        plain = [
+            step.replace(**{name: np.ravel(k).item() for name, k in step.operands.items()}) for step in steps
+        ]
         return matrix_of(plain, d, gate.arity)
     operator = gate.operator_rule(d, arguments)(power)
     if not operator.paulis.startswith("Z"):
         return operator.matrix()
     # Outcome m of X is column m of the inverse Fourier gate.
-    basis_change = [RuleOp(Op.FOURIER, a, k=3) for a, letter in enumerate(operator.paulis) if letter == "X"]
+    basis_change = [
+        RuleOp(Op.FOURIER, qudit=a, turns=3) for a, letter in enumerate(operator.paulis) if letter == "X"
+    ]
     basis = matrix_of(basis_change, d, gate.arity)
     phased = basis * operator.values.ravel()
     matrix: Complexes = phased @ basis.conj().T if basis_change else phased
@@ -97,9 +101,10 @@ def unitary_of(instruction: Instruction, d: int) -> Complexes:
 
 def steps_as_gates(steps: Iterable[RuleOp], d: int) -> Iterator[Instruction]:
     """Converts Clifford ops to instructions."""
-    for op, a, b, k, *_ in steps:
+    for step in steps:
+        op, a, b, k = step.op, step.qudit, step.second, step.amount
         if op is Op.FOURIER:
-            yield from _power("H", k, 2 if d == 2 else 4, a)
+            yield from _power("H", step.turns, 2 if d == 2 else 4, a)
         elif op is Op.SHEAR:  # P is two shears at odd d, and one at even d
             yield from _power("P" if d > 2 else "S", k * (d + 1) // 2 if d % 2 else k, weyl_modulus(d), a)
         elif op is Op.SCALE:
@@ -107,9 +112,11 @@ def steps_as_gates(steps: Iterable[RuleOp], d: int) -> Iterator[Instruction]:
         elif op is Op.SWAP:
             yield instruction_on("SWAP", a, b)
         elif op is Op.SHIFT:
-            yield from _power("Z", b, d, a) + _power("X", k, d, a)
-        else:
+            yield from _power("Z", step.z, d, a) + _power("X", step.x, d, a)
+        elif op is Op.SUM or op is Op.CZ:
             yield from _power("CNOT" if op is Op.SUM else "CZ", k, d, a, b)
+        else:
+            raise unknown_op(op, "the conversion to gates")
 
 
 def _power(name: str, power: int, order: int, *qudits: int) -> list[Instruction]:

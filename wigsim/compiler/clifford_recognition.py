@@ -22,7 +22,7 @@ from wigsim.algebra.pauli import tau_power
 from wigsim.circuit.gate_record import RuleOp
 from wigsim.compiler.clifford_synthesis import inverse_step, is_symplectic, pauli_steps, symplectic_steps
 from wigsim.core.arrays import Array, Complexes
-from wigsim.core.program import Op
+from wigsim.core.ops import Op, unknown_op
 
 TOLERANCE = 1e-9
 # For the early tests, which only rule gates out. It is far above the summed errors of a row, and below 1/d.
@@ -40,7 +40,7 @@ def clifford_steps(matrix: Complexes, d: int, tolerance: float = TOLERANCE) -> l
     # The images of X and Z on each qudit are the columns of the symplectic matrix.
     inverse_columns, images = matrix[kets].conj().T, []
     for a in range(n):
-        for pauli in RuleOp(Op.SHIFT, a, k=1), RuleOp(Op.SHIFT, a, b=1):
+        for pauli in RuleOp(Op.SHIFT, qudit=a, x=1), RuleOp(Op.SHIFT, qudit=a, z=1):
             if (image := _pauli_of(matrix @ _apply_steps([pauli], inverse_columns, d, n), d)) is None:
                 return None
             images.append(image)
@@ -69,14 +69,14 @@ def diagonal_steps(phases: Complexes, d: int) -> list[RuleOp] | None:
         if (b := _exponent(one / complex(tau_power(k, d)), d)) is None:
             return None
         if k:
-            steps.append(RuleOp(Op.SHEAR, a, k=k))
+            steps.append(RuleOp(Op.SHEAR, qudit=a, amount=k))
         if b:
-            steps.append(RuleOp(Op.SHIFT, a, b))
+            steps.append(RuleOp(Op.SHIFT, qudit=a, z=b))
     for (a, i), (b, j) in combinations(enumerate(strides), 2):
         if (k := _exponent(flat.item(i + j) * origin / (flat.item(i) * flat.item(j)), d)) is None:
             return None
         if k:
-            steps.append(RuleOp(Op.CZ, a, b, k))
+            steps.append(RuleOp(Op.CZ, qudit=a, second=b, amount=k))
     candidate = _apply_steps(steps, np.ones((d**n, 1), complex), d, n)[:, 0]
     return steps if equal_up_to_phase(flat, candidate) else None
 
@@ -109,22 +109,25 @@ def _apply_steps(steps: list[RuleOp], columns: Array, d: int, n: int) -> Array:
     """Applies the ops in order to each column, which is a state vector of n qudits."""
     state = columns.reshape((d,) * n + (-1,))
     q = np.indices((d,) * n + (1,), sparse=True)
-    for op, a, b, k, *_ in steps:
+    for step in steps:
+        op, a, b, k = step.op, step.qudit, step.second, step.amount
         if op is Op.FOURIER:
-            for _turn in range(k):
+            for _turn in range(step.turns):
                 state = np.fft.ifft(state, axis=a, norm="ortho")
         elif op is Op.SHEAR:
             state = state * tau_power(k * q[a] ** 2, d)
         elif op is Op.SCALE:
-            state = np.take_along_axis(state, b * q[a] % d, a)
+            state = np.take_along_axis(state, step.inverse * q[a] % d, a)
         elif op is Op.SUM:
             state = np.take_along_axis(state, (q[b] - k * q[a]) % d, b)
         elif op is Op.CZ:
             state = state * tau_power(2 * k * q[a] * q[b], d)
         elif op is Op.SWAP:
             state = state.swapaxes(a, b)
+        elif op is Op.SHIFT:
+            state = np.roll(state * tau_power(2 * step.z * q[a], d), step.x, a)
         else:
-            state = np.roll(state * tau_power(2 * b * q[a], d), k, a)
+            raise unknown_op(op, "the state vector")
     return state.reshape(columns.shape)
 
 

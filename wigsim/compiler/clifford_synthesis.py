@@ -7,19 +7,20 @@ matrices mod any d, see Hostens, Dehaene and De Moor, arXiv:quant-ph/0408190.
 Row 2a of a matrix is q of qudit a, and row 2a + 1 is its p. Column j is the image of coordinate j, so columns
 2a and 2a + 1 are the images of X and Z on qudit a. For example, p += 2q is one shear:
 
->>> [(step.op.name, step.k) for step in symplectic_steps(np.array([[1, 0], [2, 1]]), d=5)]
+>>> [(step.op.name, step.amount) for step in symplectic_steps(np.array([[1, 0], [2, 1]]), d=5)]
 [('SHEAR', 2)]
 """
 
 from collections.abc import Sequence
 from math import gcd
+from typing import Any
 
 import numpy as np
 
 from wigsim.algebra.pauli import weyl_modulus
 from wigsim.circuit.gate_record import RuleOp
 from wigsim.core.arrays import Array, Integers
-from wigsim.core.program import Op
+from wigsim.core.ops import Op, unknown_op
 
 
 def is_symplectic(matrix: Integers, d: int) -> bool:
@@ -28,21 +29,30 @@ def is_symplectic(matrix: Integers, d: int) -> bool:
 
 
 def inverse_step(step: RuleOp) -> RuleOp:
-    if step.op is Op.SCALE:
-        return step._replace(b=step.k, k=step.b)
-    if step.op is Op.SHIFT:
-        return step._replace(b=-step.b, k=-step.k)
-    return step._replace(k=4 - step.k if step.op is Op.FOURIER else -step.k)
+    op, a = step.op, step.qudit
+    if op is Op.FOURIER:
+        return RuleOp(op, qudit=a, turns=4 - step.turns)
+    if op is Op.SHEAR:
+        return RuleOp(op, qudit=a, amount=-step.amount)
+    if op is Op.SCALE:
+        return RuleOp(op, qudit=a, amount=step.inverse, inverse=step.amount)
+    if op is Op.SUM or op is Op.CZ:
+        return RuleOp(op, qudit=a, second=step.second, amount=-step.amount)
+    if op is Op.SHIFT:
+        return RuleOp(op, qudit=a, x=-step.x, z=-step.z)
+    if op is Op.SWAP:
+        return step
+    raise unknown_op(op, "Clifford synthesis")
 
 
 def symplectic_steps(matrix: Integers, d: int) -> list[RuleOp]:
     """Ops with this symplectic matrix mod d. They equal the gate up to a Pauli and a global phase."""
     rows, steps = matrix % d, []
 
-    def factor_out(op: Op, a: int, b: int = 0, k: int = 0) -> None:
+    def factor_out(op: Op, **operands: Any) -> None:
         """Records an op as the last of the remaining gate, and undoes it in `rows`."""
-        if k or op is Op.SWAP:
-            steps.append(RuleOp(op, a, b, int(k)))
+        if operands.get("amount") != 0:
+            steps.append(RuleOp(op, **operands))
             _apply_step(rows, inverse_step(steps[-1]), d)
 
     n = len(rows) // 2
@@ -52,28 +62,28 @@ def symplectic_steps(matrix: Integers, d: int) -> list[RuleOp]:
         q, p = rows[::2, 2 * a + 1], rows[1::2, 2 * a + 1]
         for b in range(a, n):
             while q[b]:
-                factor_out(Op.SHEAR, b, k=_quotient(p[b], q[b], d))
-                factor_out(Op.FOURIER, b, k=3 if q[b] == 1 and d > 2 else 1)
+                factor_out(Op.SHEAR, qudit=b, amount=_quotient(p[b], q[b], d))
+                factor_out(Op.FOURIER, qudit=b, turns=3 if q[b] == 1 and d > 2 else 1)
             while b > a and p[b]:
-                factor_out(Op.SUM, b, a, -_quotient(p[b], p[a], d) % d)
+                factor_out(Op.SUM, qudit=b, second=a, amount=-_quotient(p[b], p[a], d) % d)
                 if p[b]:
-                    factor_out(Op.SWAP, a, b)
+                    factor_out(Op.SWAP, qudit=a, second=b)
         if p[a] != 1:
             k = pow(int(p[a]), -1, d)
-            factor_out(Op.SCALE, a, pow(k, -1, weyl_modulus(d)), k)
+            factor_out(Op.SCALE, qudit=a, amount=k, inverse=pow(k, -1, weyl_modulus(d)))
         # The image of X now has q = 1 on this qudit, and ops that leave Z alone clear the rest of it.
         q, p = rows[::2, 2 * a], rows[1::2, 2 * a]
         for b in range(a + 1, n):
-            factor_out(Op.SUM, a, b, q[b])
-            factor_out(Op.CZ, a, b, p[b])
-        factor_out(Op.SHEAR, a, k=p[a])
+            factor_out(Op.SUM, qudit=a, second=b, amount=int(q[b]))
+            factor_out(Op.CZ, qudit=a, second=b, amount=int(p[b]))
+        factor_out(Op.SHEAR, qudit=a, amount=int(p[a]))
     return steps[::-1]
 
 
 def pauli_steps(vector: Sequence[int] | Integers, d: int) -> list[RuleOp]:
     """The ops of the Pauli gate that adds the vector (q0, p0, q1, p1, ...)."""
     pairs = (np.asarray(vector) % d).reshape(-1, 2).tolist()
-    return [RuleOp(Op.SHIFT, a, p, q) for a, (q, p) in enumerate(pairs) if q or p]
+    return [RuleOp(Op.SHIFT, qudit=a, x=q, z=p) for a, (q, p) in enumerate(pairs) if q or p]
 
 
 def power_steps(steps: list[RuleOp], power: int, d: int, qudits: int) -> list[RuleOp]:
@@ -108,16 +118,16 @@ def _quotient(u: int, v: int, d: int) -> int:
 
 def _apply_step(rows: Array, step: RuleOp, modulus: int) -> None:
     """Applies an op to each column, in place. A SHIFT changes only the last column."""
-    op, a, b, k = step[:4]
+    op, a, b, k = step.op, step.qudit, step.second, step.amount
     q, p = rows[::2], rows[1::2]
     if op is Op.FOURIER:
-        for _ in range(k):
+        for _ in range(step.turns):
             p[a], q[a] = q[a].copy(), -p[a]
     elif op is Op.SHEAR:
         p[a] += k * q[a]
     elif op is Op.SCALE:
         q[a] *= k
-        p[a] *= b
+        p[a] *= step.inverse
     elif op is Op.SUM:
         q[b] += k * q[a]
         p[a] -= k * p[b]
@@ -126,7 +136,9 @@ def _apply_step(rows: Array, step: RuleOp, modulus: int) -> None:
         p[b] += k * q[a]
     elif op is Op.SWAP:
         q[[a, b]], p[[a, b]] = q[[b, a]], p[[b, a]]
+    elif op is Op.SHIFT:
+        q[a, -1] += step.x
+        p[a, -1] += step.z
     else:
-        q[a, -1] += k
-        p[a, -1] += b
+        raise unknown_op(op, "Clifford synthesis")
     rows %= modulus

@@ -17,7 +17,10 @@ import numpy as np
 
 from wigsim.core import limits
 from wigsim.core.arrays import Array, Bools, Digits, Indices, bounds_of
-from wigsim.core.program import RECORDING, Op, Program, digit_type, loop_boundaries
+from wigsim.core.op_blocks import LOOP_BOUNDARIES, walk_blocks
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import RECORDING, Op
+from wigsim.core.program import Program, digit_type
 
 _TERM_OPS = [Op.ADD_RECORD, Op.ADD_SLOT, Op.ADD_PAULI]
 _CONSUMER_OPS = [Op.FEED_FORWARD, Op.ACCUMULATE, Op.DETECT]
@@ -81,7 +84,8 @@ class DetectorMap:
 
 def detector_map_of(program: Program, observables: int) -> DetectorMap:
     """Reads the map from a program compiled for detectors. Its first slots hold the observables."""
-    codes, a, _, k, _ = program.ops.T
+    column = columns_of(program.ops)
+    codes, slots = column.code, column.slot
     detectors = program.columns - observables
     is_term, observable, with_paulis = _classify_terms(program, observables)
 
@@ -90,19 +94,19 @@ def detector_map_of(program: Program, observables: int) -> DetectorMap:
     step_codes, term_steps = codes[rows], np.flatnonzero(is_term[rows])
     term_rows = rows[term_steps]
     records_so_far = RECORDING[step_codes].cumsum(dtype=np.int32)
-    records = records_so_far[term_steps] - a[term_rows].astype(np.int32)  # right for ADD_RECORD
+    records = records_so_far[term_steps] - column.lookback[term_rows].astype(np.int32)  # right for ADD_RECORD
     if (slot_terms := np.flatnonzero(step_codes[term_steps] == Op.ADD_SLOT.value)).size:
         # Keys sort by slot and then by step, so an ADD_SLOT reads the SAVE_RECORD with the next lower key.
         save_steps = np.flatnonzero(step_codes == Op.SAVE_RECORD.value)
-        save_keys = np.sort(a[rows[save_steps]].astype(np.int64) * len(rows) + save_steps)
-        read_keys = a[term_rows[slot_terms]].astype(np.int64) * len(rows) + term_steps[slot_terms]
+        save_keys = np.sort(slots[rows[save_steps]].astype(np.int64) * len(rows) + save_steps)
+        read_keys = slots[term_rows[slot_terms]].astype(np.int64) * len(rows) + term_steps[slot_terms]
         latest_saves = save_keys[save_keys.searchsorted(read_keys) - 1] % len(rows)
         records[slot_terms] = records_so_far[latest_saves] - 1
 
     detectors_so_far = (step_codes == Op.DETECT.value).cumsum(dtype=np.int32)
     in_detector = observable[term_rows] < 0
     columns = np.where(in_detector, detectors_so_far[term_steps], detectors + observable[term_rows])
-    factors = (k[term_rows] % program.d).astype(digit_type(program.d))
+    factors = (column.amount[term_rows] % program.d).astype(digit_type(program.d))
     columns_with_paulis = (detectors + with_paulis).tolist()
     return DetectorMap.from_terms(program.d, program.columns, columns, records, factors, columns_with_paulis)
 
@@ -112,39 +116,40 @@ def _classify_terms(program: Program, observables: int) -> tuple[Bools, Indices,
 
     Returns a mask of those rows, the observable of each row or -1, and the observables with Pauli terms.
     """
-    codes, a, _, k, _ = program.ops.T
+    column = columns_of(program.ops)
+    codes, slots = column.code, column.slot
     # A term belongs to the next op that consumes the accumulator.
     terms = np.flatnonzero(np.isin(codes, _TERM_OPS))
     consumers = np.flatnonzero(np.isin(codes, _CONSUMER_OPS))
     consumers = consumers[consumers.searchsorted(terms)]
     # Drop the terms of feed-forward, and the final reads that output the observables' slots.
-    outputs_observable = (codes[terms] == Op.ADD_SLOT.value) & (a[terms] < observables)
+    outputs_observable = (codes[terms] == Op.ADD_SLOT.value) & (slots[terms] < observables)
     wanted = (codes[consumers] != Op.FEED_FORWARD.value) & ~outputs_observable
     terms, consumers = terms[wanted], consumers[wanted]
 
     observable = np.full(len(codes), -1, np.int32)
-    observable[terms] = np.where(codes[consumers] == Op.ACCUMULATE.value, a[consumers].astype(np.int32), -1)
+    accumulates = codes[consumers] == Op.ACCUMULATE.value
+    observable[terms] = np.where(accumulates, slots[consumers].astype(np.int32), -1)
     is_pauli = codes[terms] == Op.ADD_PAULI.value
     is_term = np.zeros(len(codes), bool)
-    is_term[terms] = ~is_pauli & (k[terms] % program.d != 0)
+    is_term[terms] = ~is_pauli & (column.amount[terms] % program.d != 0)
     return is_term, observable, np.unique(observable[terms[is_pauli]])
 
 
 def _unrolled(program: Program, wanted: Bools) -> Indices:
     """The indices of the wanted rows, in the order in which they run, with loops unrolled."""
-    rows, boundaries = np.flatnonzero(wanted).astype(np.int32), loop_boundaries(program.ops[:, 0])
-    segments = np.split(rows, rows.searchsorted(boundaries))
-    loops: list[tuple[int, list[Indices]]] = [(1, [segments[0]])]  # the count and the rows of each open loop
-    total = len(rows)
-    for (code, _, low, high, _), segment in zip(program.ops[boundaries].tolist(), segments[1:], strict=True):
-        if code == Op.REPEAT:
-            loops.append((low + (high << 32), [segment]))
+    rows = np.flatnonzero(wanted).astype(np.int32)
+    boundaries = list(walk_blocks(program.ops, LOOP_BOUNDARIES))
+    first, *segments = np.split(rows, rows.searchsorted([at for at, _, _ in boundaries]))
+    parts, total = [[first]], len(rows)  # the rows so far of each open loop
+    for (_, op, loop), segment in zip(boundaries, segments, strict=True):
+        if op is Op.REPEAT:
+            parts.append([segment])
             continue
-        count, parts = loops.pop()
-        body = np.concatenate(parts)
-        total += (count - 1) * len(body)
+        body = np.concatenate(parts.pop())
+        total += (loop.iterations - 1) * len(body)
         limits.require_memory(
             _OP_BYTES * total, "the detectors and observables of one shot", "use fewer rounds in one circuit"
         )
-        loops[-1][1].extend([np.tile(body, count) if len(body) else body, segment])
-    return np.concatenate(loops[0][1])
+        parts[-1] += [np.tile(body, loop.iterations) if len(body) else body, segment]
+    return np.concatenate(parts[0])

@@ -9,7 +9,7 @@ the ops that end it.
     position        0 1 2          3 4 5       6 7
 
 So the FOURIER ops are added at positions 0, 1 and 6, the SUM at 3, and `ProgramBuilder` sorts them. The ops
-of each gate come from its rule in the gate table. `core/program.py` says what each op does.
+of each gate come from its rule in the gate table. `core/ops.py` says what each op does.
 """
 
 from collections.abc import Sequence
@@ -26,16 +26,17 @@ from wigsim.circuit.gate_record import Arguments, Gate, GateCalls, GateKind, Rul
 from wigsim.circuit.gate_table import BY_CODE, CODES, END, IF, REPEAT
 from wigsim.circuit.instruction import TargetKind
 from wigsim.circuit.listing import pauli_products
-from wigsim.compiler.control_flow import conditions_of, link_blocks
+from wigsim.compiler.control_flow import conditions_of
 from wigsim.compiler.program_builder import ProgramBuilder
 from wigsim.core.arrays import Indices, Integers, bounds_of, concat_ranges, residues, sizes_of
-from wigsim.core.program import ABSENCE_OPS, ON_QUDIT, TWO_QUDITS, Op, Program
+from wigsim.core.op_blocks import link_blocks
+from wigsim.core.operands import Kind, codes_of, columns_of
+from wigsim.core.ops import ABSENCE, COLLAPSING, Op
+from wigsim.core.program import Program
 
 if TYPE_CHECKING:
     from wigsim.compiler.non_clifford import MagicGateRegistry
 
-_AMOUNT_IN_B = {Op.SHIFT, Op.SCALE, Op.FACTOR}  # b is reduced like k
-_NO_AMOUNT = {Op.FOURIER, Op.MAGIC}  # k is a count or an index, and must not be reduced
 _ONE_NUMBER = {Arguments.PROBABILITY, Arguments.MEASUREMENT_ERROR, Arguments.UNIT, Arguments.INDEX}
 
 
@@ -75,7 +76,7 @@ def lower(
         elif gate.kind is not GateKind.ANNOTATION:
             lowering.add_gate(gate, instructions)
             if goal is Goal.STEPS:
-                builder.add(lowering.ends(instructions), Op.END_INSTRUCTION, instructions)
+                builder.add(lowering.ends(instructions), Op.END_INSTRUCTION, instruction=instructions)
         elif gate is REPEAT or gate is END:
             lowering.add_block_boundaries(gate, instructions)
         elif gate.targets is Targets.TERMS and detectors:
@@ -85,14 +86,14 @@ def lower(
 
     ops, probabilities, qudits = builder.finish(circuit.qudits, keep_qudits, form_runs=not track_instructions)
     magic = tuple(lowering.magic_gates.gates) if lowering.magic_gates else ()
-    if lowering.branches or lowering.may_be_absent or magic:
+    if CODES[END.name] in circuit.expanded_listing.by_gate:
         link_blocks(ops)
     origins = np.zeros(0, np.intp)
     if track_instructions or magic:
         origins = lowering.ends(np.arange(len(circuit.listing))).searchsorted(builder.positions())
     if magic:  # the magic engine's errors give the line of a measurement
-        measuring = (ops[:, 0] >= Op.MEASURE.value) & (ops[:, 0] <= Op.MEASURE_PRODUCT.value)
-        ops[measuring, 2] = circuit.listing.lines[origins[measuring]]
+        measuring = COLLAPSING[codes_of(ops)]
+        columns_of(ops).line[measuring] = circuit.listing.lines[origins[measuring]]
     program = Program(
         d=circuit.d,
         ops=ops,
@@ -184,7 +185,7 @@ class _Lowering:
             if gate.kind is GateKind.MEASUREMENT:  # `!` inverts a record, but not a herald, as in Stim
                 for offset in range(gate.arity):
                     inverted = self.targets.inverted[groups.first + offset]
-                    self.builder.add(groups.positions[inverted], Op.ADD_CONSTANT, k=1)
+                    self.builder.add(groups.positions[inverted], Op.ADD_CONSTANT, amount=1)
         else:  # each product is a call with one group, and the rule indexes all their factors from 0
             products, first, call_instructions = pauli_products(self.listing, instructions, self.d)
             positions = first + call_instructions
@@ -197,7 +198,7 @@ class _Lowering:
         if self.may_be_absent:
             steps = self.guard_against_absence(gate, calls, groups, steps)
         elif gate.kind is GateKind.NOISE:
-            steps = [step for step in steps if step.op not in ABSENCE_OPS]
+            steps = [step for step in steps if not ABSENCE[step.op]]
 
         selected_groups, selected_calls = groups, None  # consecutive steps often share their selection
         for step in steps:
@@ -224,46 +225,46 @@ class _Lowering:
 
         def on_each_qudit(op: Op) -> list[RuleOp]:
             if calls.products:
-                return [RuleOp(op, np.arange(len(calls.products.owners)), calls=calls.products.owners)]
-            return [RuleOp(op, offset) for offset in range(gate.arity)]
+                return [RuleOp(op, qudit=np.arange(len(calls.products.owners)), calls=calls.products.owners)]
+            return [RuleOp(op, qudit=offset) for offset in range(gate.arity)]
 
         if gate.kind is GateKind.MEASUREMENT and gate.targets is not Targets.BITS:
             before = on_each_qudit(Op.DEPOLARIZE_IF_ABSENT) if gate.adds_records else []
             after = on_each_qudit(Op.SET_PRESENT) if gate.reset_error else []
             return before + steps + after
         if gate.kind is GateKind.GATE and calls.products:
-            guard = [RuleOp(Op.LOSS_GUARD, n=calls.products.sizes), *on_each_qudit(Op.FACTOR)]
+            guard = [RuleOp(Op.LOSS_GUARD, factors=calls.products.sizes), *on_each_qudit(Op.FACTOR)]
             return [*guard, *steps, RuleOp(Op.END_LOSS_GUARD)]
         if gate.kind is GateKind.GATE and gate.arity > 1:
             # A gate that a record controls acts on only one qudit, and needs no guard.
             kinds = self.targets.kinds
             quantum = (kinds[groups.first] | kinds[groups.first + 1]) == TargetKind.QUDIT.value
             positions, first = groups.positions[quantum], groups.first[quantum]
-            self.builder.add(positions, Op.LOSS_GUARD, n=gate.arity)
+            self.builder.add(positions, Op.LOSS_GUARD, factors=gate.arity)
             for offset in range(gate.arity):
-                self.builder.add(positions, Op.FACTOR, groups.qudits[first + offset])
+                self.builder.add(positions, Op.FACTOR, qudit=groups.qudits[first + offset])
             self.builder.add(positions + 1, Op.END_LOSS_GUARD)  # at the second target, so after the gate
         return steps
 
     def add_step(self, step: RuleOp, groups: _TargetGroups, classical_controls: bool) -> None:
         """Adds one op of a gate's rule for each group."""
-        op, a, b, k, n, probabilities, _ = step
-        if probabilities is not None:
-            k = self.builder.add_probabilities(probabilities)
-            k = k if len(k) > 1 else int(k[0])  # one row serves every call
-        elif op not in _NO_AMOUNT:
-            k = k % self.modulus
-            if op in _AMOUNT_IN_B:
-                b = b % self.modulus
-        a, b, k, n = map(groups.per_group, (a, b, k, n))
-        if TWO_QUDITS[op] and classical_controls:
-            self.add_controlled(op, groups.positions, groups.first + a, groups.first + b, k)
+        op, operands = step.op, step.operands
+        if step.probabilities is not None:
+            indices = self.builder.add_probabilities(step.probabilities)
+            operands["probability"] = (
+                indices if len(indices) > 1 else int(indices[0])
+            )  # one serves every call
+        for name, kind in op.kinds.items():
+            value = groups.per_group(operands[name] % self.modulus if kind is Kind.AMOUNT else operands[name])
+            operands[name] = groups.first + value if kind is Kind.QUDIT else value
+        if classical_controls and len(op.qudit_operands) == 2:
+            self.add_controlled(
+                op, groups.positions, operands["qudit"], operands["second"], operands["amount"]
+            )
             return
-        if ON_QUDIT[op]:
-            a = groups.qudits[groups.first + a]
-        if TWO_QUDITS[op]:
-            b = groups.qudits[groups.first + b]
-        self.builder.add(groups.positions, op, a, b, k, n)
+        for name in op.qudit_operands:
+            operands[name] = groups.qudits[operands[name]]
+        self.builder.add(groups.positions, op, **operands)
 
     def add_controlled(self, op: Op, positions: Integers, a: Indices, b: Indices, k: Any) -> None:
         """Adds SUM or CZ ops whose targets `a` and `b` may be records.
@@ -273,12 +274,12 @@ class _Lowering:
         kinds, values, k = self.targets.kinds, self.targets.values, np.broadcast_to(k, a.shape)
         a_is_qudit, b_is_qudit = kinds[a] == TargetKind.QUDIT.value, kinds[b] == TargetKind.QUDIT.value
         both = a_is_qudit & b_is_qudit
-        self.builder.add(positions[both], op, values[a[both]], values[b[both]], k[both])
+        self.builder.add(positions[both], op, qudit=values[a[both]], second=values[b[both]], amount=k[both])
         control, qudit = np.where(a_is_qudit, b, a), np.where(a_is_qudit, a, b)
         feeds = (a_is_qudit != b_is_qudit) & (kinds[control] != TargetKind.SWEEP.value)
         self.add_terms(positions[feeds], control[feeds])
-        along_p, along_q = (0, k[feeds]) if op is Op.SUM else (k[feeds], 0)
-        self.builder.add(positions[feeds], Op.FEED_FORWARD, values[qudit[feeds]], along_p, along_q)
+        x, z = (k[feeds], 0) if op is Op.SUM else (0, k[feeds])
+        self.builder.add(positions[feeds], Op.FEED_FORWARD, qudit=values[qudit[feeds]], x=x, z=z)
 
     def add_terms(self, positions: Integers, targets: Indices, factors: Integers | None = None) -> None:
         """Adds ops that add each target, times its coefficient and its factor, to the accumulator."""
@@ -289,16 +290,16 @@ class _Lowering:
             k = residues(self.targets.amounts[targets[chosen]], self.d)
             k = k if factors is None else k * factors[chosen] % self.d
             if kind == TargetKind.NUMBER:
-                self.builder.add(at, Op.ADD_CONSTANT, k=k)
+                self.builder.add(at, Op.ADD_CONSTANT, amount=k)
             elif kind == TargetKind.RECORD:
-                self.builder.add(at, Op.ADD_RECORD, values, k=k)
+                self.builder.add(at, Op.ADD_RECORD, lookback=values, amount=k)
             elif kind == TargetKind.LABEL:
-                self.builder.add(at, Op.ADD_SLOT, self.slots[values], k=k)
+                self.builder.add(at, Op.ADD_SLOT, slot=self.slots[values], amount=k)
             elif kind != TargetKind.SWEEP:
                 x, z = AXES[TargetKind(kind).name]
                 if self.may_be_absent:
-                    self.builder.add(at, Op.DEPOLARIZE_IF_ABSENT, values)
-                self.builder.add(at, Op.ADD_PAULI, values, z * k, x * k)
+                    self.builder.add(at, Op.DEPOLARIZE_IF_ABSENT, qudit=values)
+                self.builder.add(at, Op.ADD_PAULI, qudit=values, x=x * k, z=z * k)
 
     def save_labelled_records(
         self, instructions: Indices, call_instructions: Indices, groups: _TargetGroups
@@ -308,29 +309,30 @@ class _Lowering:
         sizes = sizes_of(bounds)
         slots = self.slots[self.listing.labels[concat_ranges(bounds[instructions], sizes[instructions])]]
         positions = groups.positions[groups.per_group(sizes[call_instructions] > 0)]
-        self.builder.add(positions[slots >= 0], Op.SAVE_RECORD, slots[slots >= 0])
+        self.builder.add(positions[slots >= 0], Op.SAVE_RECORD, slot=slots[slots >= 0])
 
     def add_sums(self, gate: Gate, instructions: Indices) -> None:
         """Adds the ops of DETECTOR or OBSERVABLE_INCLUDE."""
         terms = self.groups(instructions[self.listing.target_counts[instructions] > 0])
         self.add_terms(terms.positions, terms.first)
         for step in gate.rule(self.calls(gate, instructions)):
-            self.builder.add(self.ends(instructions), step.op, step.a)
+            self.builder.add(self.ends(instructions), step.op, **step.operands)
 
     def add_branch(self, gate: Gate, instructions: Indices, stepping: bool) -> None:
         """Adds the ops of IF, ELSE IF, ELSE, BREAK or DISCARD."""
         if gate.targets is Targets.CONDITION:
             terms, factors, logic = conditions_of(self.listing, instructions)
             self.add_terms(terms + self.listing.instruction_of(terms), terms, factors)
-            for op, rows in logic.items():
-                targets, a, k = rows.T
-                self.builder.add(targets + self.listing.instruction_of(targets), op, a, k=k)
+            for op, (targets, operands) in logic.items():
+                self.builder.add(targets + self.listing.instruction_of(targets), op, **operands)
         ends = self.ends(instructions)
         if gate.opens_block:
-            self.builder.add(ends, Op.IF, b=instructions + 1 if stepping else 0, k=int(gate is not IF))
+            self.builder.add(
+                ends, Op.IF, step=instructions + 1 if stepping else 0, is_else=int(gate is not IF)
+            )
         else:
             if stepping:  # first, since nothing runs after a BREAK or a DISCARD
-                self.builder.add(ends, Op.END_INSTRUCTION, instructions)
+                self.builder.add(ends, Op.END_INSTRUCTION, instruction=instructions)
             self.builder.add(ends, Op[gate.name])
 
     def add_block_boundaries(self, gate: Gate, instructions: Indices) -> None:
@@ -344,11 +346,13 @@ class _Lowering:
             self.builder.add(self.ends(instructions), Op.END_REPEAT)
         else:
             counts = self.targets.values[self.listing.target_bounds[instructions]]
-            self.builder.add(self.ends(instructions), Op.REPEAT, 0, counts & 0xFFFFFFFF, counts >> 32)
+            self.builder.add(
+                self.ends(instructions), Op.REPEAT, count_low=counts & 0xFFFFFFFF, count_high=counts >> 32
+            )
 
     def output_observables(self) -> None:
         """Outputs the slot of each observable, after every instruction."""
         slots = np.arange(self.first_label_slot)
         positions = len(self.listing) + len(self.targets.kinds) + slots
-        self.builder.add(positions, Op.ADD_SLOT, slots, k=1)
+        self.builder.add(positions, Op.ADD_SLOT, slot=slots, amount=1)
         self.builder.add(positions, Op.DETECT)

@@ -14,7 +14,9 @@ from wigsim.compiler.clifford_recognition import clifford_steps, diagonal_steps
 from wigsim.compiler.clifford_synthesis import power_steps
 from wigsim.core import limits
 from wigsim.core.arrays import Indices, Integers, bounds_of
-from wigsim.core.program import MagicGate, Op
+from wigsim.core.operands import ROW_WIDTH, codes_of
+from wigsim.core.ops import Op
+from wigsim.core.program import MagicGate
 
 
 class MagicGateRegistry:
@@ -48,8 +50,8 @@ class MagicGateRegistry:
         if power != 1 and (steps := self._clifford(operator := powers(power))) is not None:
             return steps
         paulis = list(enumerate(operator.paulis)) or [(a, axis) for a in range(qudits) for axis in "ZX"]
-        factors = [RuleOp(Op.FACTOR, a, AXES[letter][1], AXES[letter][0]) for a, letter in paulis]
-        return [RuleOp(Op.MAGIC, k=self._index_of(operator), n=len(factors)), *factors]
+        factors = [RuleOp(Op.FACTOR, qudit=a, x=AXES[letter][0], z=AXES[letter][1]) for a, letter in paulis]
+        return [RuleOp(Op.MAGIC, magic_gate=self._index_of(operator), factors=len(factors)), *factors]
 
     def _clifford(self, operator: Operator) -> list[RuleOp] | None:
         if operator.paulis in ("Z", "ZZ"):
@@ -84,16 +86,17 @@ def _merged(steps_by_variant: list[list[RuleOp]], variants: Indices, lines: Inte
     The calls whose j-th steps have the same op share one `RuleOp`, with arrays as its operands.
     """
     lengths = np.array([len(steps) for steps in steps_by_variant])
-    all_steps = np.array([step[:5] for steps in steps_by_variant for step in steps], np.int64)
+    all_steps = np.array([step[:ROW_WIDTH] for steps in steps_by_variant for step in steps], np.int64)
     starts = bounds_of(lengths)
     merged = []
     for j in range(lengths.max()):
         calls = np.flatnonzero(lengths[variants] > j)
         rows = all_steps[starts[variants[calls]] + j]
-        for code in np.bincount(rows[:, 0]).nonzero()[0].tolist():
-            op, has_op = Op(code), rows[:, 0] == code
-            _, a, b, k, n = rows[has_op].T
+        codes = codes_of(rows)
+        for code in np.bincount(codes).nonzero()[0].tolist():
+            op, has_op = Op(code), codes == code
+            operands = {name: rows[has_op, column] for name, column in op.columns.items()}
             if op is Op.MAGIC:
-                b = lines[calls[has_op]]
-            merged.append(RuleOp(op, a, b, k, n, calls=calls[has_op]))
+                operands["line"] = lines[calls[has_op]]
+            merged.append(RuleOp(op, calls=calls[has_op], **operands))
     return merged

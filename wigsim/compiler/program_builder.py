@@ -7,7 +7,8 @@ import numpy as np
 
 from wigsim.core import limits
 from wigsim.core.arrays import Array, Floats, Indices, Integers, sizes_of
-from wigsim.core.program import IN_RUNS, ON_QUDIT, TWO_QUDITS, Op
+from wigsim.core.operands import ROW_WIDTH, codes_of, columns_of
+from wigsim.core.ops import IN_RUNS, Op
 
 _ROW_BYTES = 100  # peak memory for an op: its operands, position and sort index, and two copies of its row
 
@@ -18,17 +19,17 @@ class ProgramBuilder:
     def __init__(self, expected: int) -> None:
         _require_memory(expected)
         self._positions: list[Array] = [np.zeros(0, np.intp)]
-        self._ops: list[tuple[Any, ...]] = []
+        self._ops: list[tuple[Op, dict[str, Any]]] = []
         self._probabilities: list[Array] = [np.zeros(0)]
         self._length = self._probability_count = 0
 
-    def add(self, positions: Integers, op: Op, a: Any = 0, b: Any = 0, k: Any = 0, n: Any = 0) -> None:
+    def add(self, positions: Integers, op: Op, **operands: Any) -> None:
         """Adds one op at each position. Each operand is a scalar, or an array with a value for each op."""
         if len(positions):
             self._length += len(positions)
             _require_memory(self._length)
             self._positions.append(positions)
-            self._ops.append((int(op), a, b, k, n))
+            self._ops.append((op, operands))
 
     def add_probabilities(self, rows: Floats) -> Indices:
         """Stores rows of probabilities, and returns where each starts. Equal neighbours are stored once."""
@@ -51,32 +52,30 @@ class ProgramBuilder:
         qudits = max(qudits, max(keep, default=0) + 1)
         is_used = np.zeros(qudits, bool)
         is_used[np.asarray(keep, np.intp)] = True
-        for op, a, b, _, _ in self._ops:
-            for operand in (a, b)[: _QUDIT_OPERANDS[op]]:
-                is_used[operand] = True
+        for op, operands in self._ops:
+            for name in op.qudit_operands:
+                is_used[operands[name]] = True
         used = is_used.nonzero()[0]
         new_numbers = np.zeros(qudits, np.uint32)
         new_numbers[used] = np.arange(len(used))
 
-        ops, start = np.zeros((self._length, 5), np.uint32), 0
-        for positions, fields in zip(self._positions[1:], self._ops, strict=True):
+        ops, start = np.zeros((self._length, ROW_WIDTH), np.uint32), 0
+        for positions, (op, operands) in zip(self._positions[1:], self._ops, strict=True):
             rows = ops[start : start + len(positions)]
-            renumbered = _QUDIT_OPERANDS[fields[0]] if len(used) < qudits else 0
-            for column, field in enumerate(fields):
-                if isinstance(field, np.ndarray) or field:
-                    rows[:, column] = new_numbers[field] if 0 < column <= renumbered else field
+            codes_of(rows)[:] = int(op)
+            renumbered = op.qudit_operands if len(used) < qudits else ()
+            for name, value in operands.items():
+                if isinstance(value, np.ndarray) or value:
+                    rows[:, op.columns[name]] = new_numbers[value] if name in renumbered else value
             start += len(positions)
         # The positions of each `add` ascend, so this sort only merges a few sorted lists.
         ops = ops.take(np.concatenate(self._positions).argsort(kind="stable"), axis=0)
         probabilities = np.concatenate(self._probabilities)
         if not form_runs:
-            ops[IN_RUNS.take(ops[:, 0]), 4] = 1
+            columns_of(ops).run[IN_RUNS.take(codes_of(ops))] = 1
         elif self._probability_count:
             _form_noise_runs(ops, probabilities)
         return ops, probabilities, used
-
-
-_QUDIT_OPERANDS = (ON_QUDIT.astype(int) + TWO_QUDITS).tolist()  # how many of each op's operands are qudits
 
 
 def _require_memory(rows: int) -> None:
@@ -90,8 +89,9 @@ def _form_noise_runs(ops: Integers, probabilities: Floats) -> None:
     have similar probabilities. Channels with one code commute. So we sort each sequence of them into bands,
     in which the highest probability is less than 1.5 times the lowest, and make each band a run.
     """
-    rows = IN_RUNS.take(ops[:, 0]).nonzero()[0]
-    codes, p = ops[:, 0].take(rows), probabilities.take(ops[:, 3].take(rows))
+    column = columns_of(ops)
+    rows = IN_RUNS.take(column.code).nonzero()[0]
+    codes, p = column.code.take(rows), probabilities.take(column.probability.take(rows))
     starts_run = np.ones(len(rows) + 1, bool)  # with one more entry, which ends the last run
     starts_run[1:-1] = (rows[1:] != rows[:-1] + 1) | (codes[1:] != codes[:-1])
     if np.count_nonzero((p[1:] != p[:-1]) & ~starts_run[1:-1]):
@@ -108,4 +108,4 @@ def _form_noise_runs(ops: Integers, probabilities: Floats) -> None:
         order[first], order[highest] = order[highest], order[first]
         ops[rows] = ops.take(rows[order], axis=0)
     bounds = starts_run.nonzero()[0]
-    ops[rows[bounds[:-1]], 4] = sizes_of(bounds)
+    column.run[rows[bounds[:-1]]] = sizes_of(bounds)

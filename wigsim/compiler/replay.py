@@ -8,28 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigsim.compiler.control_flow import link_blocks
 from wigsim.core.arrays import Bools, Digits, Indices
-from wigsim.core.program import CLOSING, OPENING, RECORDING, Op, Program, digit_type
+from wigsim.core.op_blocks import link_blocks
+from wigsim.core.operands import codes_of
+from wigsim.core.ops import CLASSICAL, CONTROL_FLOW, RECORDING, Op, op_set, unknown_op
+from wigsim.core.program import Program, digit_type
 from wigsim.kernels.numpy.points.control_flow import ControlFlow, as_lanes, as_mask
-
-_SUMS = [
-    Op.ADD_CONSTANT,
-    Op.ADD_RECORD,
-    Op.ADD_SLOT,
-    Op.SAVE_RECORD,
-    Op.FEED_FORWARD,
-    Op.ACCUMULATE,
-    Op.DETECT,
-]
-_LOGIC = [Op.TEST, Op.OR, Op.CLOSE_BRACKET, Op.BREAK, Op.DISCARD]
 
 
 def classical_part(program: Program) -> Program:
-    """The program without its gates and noise, and with a RECORD in place of each measurement."""
-    codes = program.ops[:, 0]
-    ops = program.ops[(RECORDING | OPENING | CLOSING)[codes] | np.isin(codes, [*_SUMS, *_LOGIC])]
-    ops[RECORDING[ops[:, 0]]] = Op.RECORD, 0, 0, 0, 0
+    """The program without its gates and noise, and with a RECORD in place of each measurement.
+
+    Records do not determine a Pauli term of an observable, so those are left out too.
+    """
+    is_classical = (CLASSICAL | RECORDING | CONTROL_FLOW) & ~op_set(Op.ADD_PAULI)
+    ops = program.ops[is_classical[program.codes]]
+    ops[RECORDING[codes_of(ops)]] = Op.RECORD.row()
     link_blocks(ops)
     return replace(program, ops=ops)
 
@@ -50,25 +44,28 @@ class Replay:
         sums = np.zeros((program.columns, shots), digit_type(d))
         slots = np.zeros((program.slots, shots), np.int64)
         written = 0
-        for _, (code, a, _, k, _) in flow.rows():
+        for _, row in flow.rows():
+            code = row.code
             if code == Op.ADD_CONSTANT:
-                self._add(1, k, d)
+                self._add(1, row.amount, d)
             elif code == Op.ADD_RECORD:
-                self._add(self._by_record[flow.records - a], k, d)
+                self._add(self._by_record[flow.records - row.lookback], row.amount, d)
             elif code == Op.ADD_SLOT:
-                self._add(slots[a], k, d)
+                self._add(slots[row.slot], row.amount, d)
             elif code == Op.SAVE_RECORD:
                 active = True if flow.mask is None else flow.mask
-                np.copyto(slots[a], self._by_record[flow.records - 1], where=active)
-            else:
-                total = self._take_acc()
-                if code == Op.ACCUMULATE:
-                    slots[a] = (slots[a] + total) % d
-                elif code == Op.DETECT:
-                    sums[written] = total
-                    written += 1
-                elif code == Op.RECORD and flow.mask is not None:
+                np.copyto(slots[row.slot], self._by_record[flow.records - 1], where=active)
+            elif code == Op.ACCUMULATE:
+                slots[row.slot] = (slots[row.slot] + self._take_acc()) % d
+            elif code == Op.DETECT:
+                sums[written] = self._take_acc()
+                written += 1
+            elif code in (Op.RECORD, Op.FEED_FORWARD):
+                self._take_acc()
+                if code == Op.RECORD and flow.mask is not None:
                     self._note_impossible((self._by_record[flow.records] != 0) & ~flow.mask, flow.records)
+            else:
+                raise unknown_op(code, "the replay of records")
         self.columns, self.kept = sums.T, as_mask(flow.alive, shots)
 
     def nonzero(self) -> int:

@@ -59,7 +59,7 @@ from wigsim.core import limits
 from wigsim.core.arrays import Bools, Floats, Indices, Integers, bounds_of, concat_ranges, sizes_of
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import Channel, Op
+from wigsim.core.ops import Channel, Op
 from wigsim.dem.folded import FoldedModel
 from wigsim.dem.folds import Folds
 from wigsim.dem.model import ROUNDING_TOLERANCE, LeadCoefficient, Model, RawCases

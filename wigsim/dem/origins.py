@@ -12,7 +12,7 @@ from wigsim.circuit.blocks import Blocks
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import LoweredCircuit
 from wigsim.core.arrays import Array, Indices, Integers
-from wigsim.core.program import Op
+from wigsim.core.ops import Op
 from wigsim.dem.coordinates import circuit_labels
 from wigsim.dem.folded import Label
 from wigsim.dem.folds import Folds

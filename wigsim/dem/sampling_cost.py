@@ -1,6 +1,7 @@
 """Decides whether detectors are sampled from the error model instead of from the circuit."""
 
-from wigsim.core.program import NOISE, Program
+from wigsim.core.ops import NOISE
+from wigsim.core.program import Program
 from wigsim.dem.model import Model
 from wigsim.kernels.fault_effects import AnalysisBudget
 from wigsim.kernels.interface import lane_type

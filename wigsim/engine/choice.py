@@ -1,11 +1,15 @@
 """Chooses the engine for a program's records, and does the work that all of its shots share."""
 
+from itertools import compress
+
 from wigsim import kernels
-from wigsim.core.program import Op, Program
+from wigsim.core.ops import COLLAPSING, GATE, Op
+from wigsim.core.program import Program
 from wigsim.engine.points import sampling
 from wigsim.engine.sampler import RecordSampler, derive_key
 from wigsim.kernels.interface import Include, PointJob, lane_type
 
+_GATE, _COLLAPSING = GATE.tolist(), COLLAPSING.tolist()
 ENGINES = ("auto", "tableau", "points")
 
 
@@ -35,9 +39,9 @@ def tableau_seconds(program: Program) -> float:
     """
     counts = program.op_counts.tolist()
     column_bytes = 2 * program.qudits * lane_type(program.d).itemsize
-    measurements = sum(counts[Op.MEASURE : Op.MEASURE_PRODUCT + 1])
+    measurements = sum(compress(counts, _COLLAPSING))
     other_ops = counts[Op.FEED_FORWARD] + counts[Op.END_REPEAT] + counts[Op.RECORD]
-    gates = sum(counts[: Op.SHIFT + 1])
+    gates = sum(compress(counts, _GATE))
     matrix_seconds = (
         5e-10 * column_bytes**2
         + 1e-10 * gates * (column_bytes + 256)

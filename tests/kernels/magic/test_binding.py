@@ -9,7 +9,8 @@ import wigsim
 from wigsim import kernels
 from wigsim.api.preparing import record_sampler
 from wigsim.core.cancellation import never_cancel
-from wigsim.core.program import Op
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import Op
 from wigsim.kernels.plan import AmplitudeOpKind
 
 pytestmark = pytest.mark.skipif(kernels.available() == ("numpy",), reason="there are no compiled kernels")
@@ -73,10 +74,10 @@ def test_a_program_and_its_plan_must_belong_together():
     sampler = record_sampler(wigsim.parse(TEXT, 3), 1, "auto")
     job = sampler.jobs[0]
     ops = job.program.ops.copy()
-    ops[ops[:, 0] == Op.TRANSITION, 2] = 1
+    columns_of(ops).guard_distance[job.program.codes == Op.TRANSITION] = 1
     for problem, changes in [
         ("needs a plan", {"plan": None}),
-        ("out of range", {"program": sampler.program}),
+        ("does not know an op", {"program": sampler.program, "plan": None}),
         ("lacks its LOSS_GUARD", {"program": replace(job.program, ops=ops)}),
         ("for another program", {"program": replace(job.program, slots=0)}),
     ]:

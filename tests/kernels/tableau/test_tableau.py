@@ -9,13 +9,15 @@ import pytest
 import wigsim
 from wigsim import kernels
 from wigsim.compiler.lowering import lower
-from wigsim.core.program import Op, Program
+from wigsim.core.ops import Op
+from wigsim.core.program import Program
 from wigsim.engine.tableau.affine_form import _SymbolicInterpreter, affine_form
 from wigsim.engine.tableau.one_shot import ShotInterpreter, generator
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.kernels.tableau_matrix import InterpreterCallbacks
 
 from support import circuits
+from support.programs import random_rows
 
 compiled = pytest.mark.skipif(len(kernels.available()) == 1, reason="the kernels are not compiled")
 EVERY = slice(None)
@@ -133,10 +135,8 @@ def test_random_programs_are_interpreted_or_refused(monkeypatch):
     monkeypatch.setenv("WIGSIM_BACKEND", "plain")
     rng, ran = np.random.default_rng(0), 0
     for _ in range(4000):
-        rows = rng.integers(0, 2, (rng.integers(1, 6), 5))
-        rows[:, 0] = rng.integers(0, len(Op), len(rows))
-        rows[rows[:, 0] == Op.REPEAT, 3] = 0
-        program = Program(3, rows.astype(np.uint32), np.ones(16), 2, int(rng.integers(2)), 1)
+        rows = random_rows(rng)
+        program = Program(3, rows, np.ones(16), 2, int(rng.integers(2)), 1)
         with suppress(ValueError):
             interpret(rows, program.columns, answer=1)
             ran += 1

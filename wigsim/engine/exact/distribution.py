@@ -24,7 +24,9 @@ from wigsim.algebra.echelon import RowBlock, howell_form
 from wigsim.core.arguments import checked_outcome
 from wigsim.core.arrays import Digits, Indices
 from wigsim.core.cancellation import CancelCheck, never_cancel
-from wigsim.core.program import Op, Program
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import Op
+from wigsim.core.program import Program
 from wigsim.engine.exact.outcomes import ExactDistribution
 
 
@@ -48,8 +50,8 @@ class UniformDistribution(ExactDistribution):
     def __init__(
         self, form: Program, columns: Sequence[int] | None, check_cancel: CancelCheck = never_cancel
     ) -> None:
-        # Every value of the form ends in a RECORD op, whose k is 0 if the value is a record of the circuit.
-        records = np.flatnonzero(form.ops[form.ops[:, 0] == Op.RECORD.value, 3] == 0)
+        # Every value of the form ends in a RECORD op, which is hidden unless the value is a record.
+        records = np.flatnonzero(columns_of(form.ops).is_hidden[form.codes == Op.RECORD.value] == 0)
         chosen = records if columns is None else records[list(columns)]
         self._d, self._width = form.d, len(chosen)
         self.constraints = _constraints(form, chosen, check_cancel)
@@ -94,9 +96,10 @@ class UniformDistribution(ExactDistribution):
 def _constraints(form: Program, chosen: Indices, check_cancel: CancelCheck) -> list[Constraint]:
     """Eliminates every value but the chosen ones from the equations that define the values."""
     # Value i has the ops from starts[i] to starts[i + 1]: a random digit or a constant, terms, and a RECORD.
-    starts = [0, *(np.flatnonzero(form.ops[:, 0] == Op.RECORD.value) + 1).tolist()]
+    starts = [0, *(np.flatnonzero(form.codes == Op.RECORD.value) + 1).tolist()]
     d, count = form.d, len(starts) - 1
-    codes, lookbacks, _, amounts, _ = form.ops.T
+    operands = columns_of(form.ops)
+    codes, lookbacks, amounts = operands.code, operands.lookback, operands.amount
 
     # The matrix's columns are in the order of elimination: the other values, the chosen ones from last to
     # first, and the constant. So a row whose pivot is a chosen value has only earlier chosen ones beside it.

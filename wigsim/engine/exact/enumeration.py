@@ -22,7 +22,9 @@ import numpy as np
 
 from wigsim.core.arrays import Integers
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.program import IN_RUNS, NOISE, RECORDING, Absence, Op, Program, strides
+from wigsim.core.operands import factors_at, loop_count, row_at
+from wigsim.core.ops import IN_RUNS, LINEAR, NOISE, RECORDING, Absence, Op, strides, unknown_op
+from wigsim.core.program import Program
 from wigsim.engine.exact.histories import (
     Histories,
     check_history_limit,
@@ -73,21 +75,22 @@ class _Enumerator:
         self.ops, self.noisy = program.ops, program.noisy
         self.columns, self.check_cancel = columns, check_cancel
         # The ops in a run of noise are applied one at a time.
-        self.strides = np.where(IN_RUNS[self.ops[:, 0]], 1, strides(self.ops)).tolist()
+        self.strides = np.where(IN_RUNS[program.codes], 1, strides(self.ops)).tolist()
         self.work_left = _MAX_WORK
 
     def run(self, at: int, stop: int, groups: _Groups, records: int, depth: int) -> tuple[_Groups, _Breaks]:
         """Runs the ops from `at` to `stop`. Returns the groups that reach `stop`, and those that BREAK."""
         breaks: _Breaks = []
         while at < stop and groups:
-            code, a, b, k, n = self.ops[at].tolist()
+            row = row_at(self.ops, at)
+            code = row.code
             self._charge(groups)
             if code == Op.REPEAT:
                 groups = self._run_loop(at, groups, records, depth)
-                at, records = at + a, records + n * (b + (k << 32))
+                at, records = at + row.length, records + row.records * loop_count(row)
             elif code == Op.IF:
                 groups = self._run_branch(at, groups, records, depth, breaks)
-                at, records = at + a, records + n
+                at, records = at + row.length, records + row.records
             elif code == Op.LOSS_GUARD:
                 groups, at = self._run_loss_guard(at, groups)
             elif code == Op.BREAK:
@@ -97,7 +100,7 @@ class _Enumerator:
             else:
                 for group in groups:
                     self._apply(group, at, records)
-                records += code in (Op.MEASURE, Op.MEASURE_PRODUCT, Op.RECORD)
+                records += bool(RECORDING[code])
             at += 1 if code in (Op.REPEAT, Op.IF, Op.LOSS_GUARD) else self.strides[at]
         return groups, breaks
 
@@ -113,8 +116,8 @@ class _Enumerator:
             raise too_many_histories()
 
     def _run_loop(self, at: int, groups: _Groups, records: int, depth: int) -> _Groups:
-        _, length, low, high, records_per_iteration = self.ops[at].tolist()
-        iterations = low + (high << 32)
+        loop = row_at(self.ops, at)
+        length, iterations, records_per_iteration = loop.length, loop_count(loop), loop.records
         records_at_end = records + records_per_iteration * iterations
         finished: _Groups = []
         for _ in range(iterations):
@@ -130,7 +133,8 @@ class _Enumerator:
 
     def _run_branch(self, at: int, groups: _Groups, records: int, depth: int, breaks: _Breaks) -> _Groups:
         """Runs one block of an IF/ELSE chain. Groups that meet a BREAK in it are added to `breaks`."""
-        _, length, _, is_else, count = self.ops[at].tolist()
+        branch = row_at(self.ops, at)
+        length, is_else, count = branch.length, branch.is_else, branch.records
         inside, outside, column = [], [], self.columns.branch_taken + depth
         for group in groups:
             already_taken = group.digits[:, column] * is_else
@@ -149,9 +153,9 @@ class _Enumerator:
         Also returns the index of the END_LOSS_GUARD.
         """
         first = end = at + self.strides[at]
-        while self.ops[end, 0] != Op.END_LOSS_GUARD:
+        while row_at(self.ops, end).code != Op.END_LOSS_GUARD:
             end += 1
-        qudits = self.ops[at + 1 : first, 1].tolist()
+        qudits = [qudit for qudit, _, _ in factors_at(self.ops, at)]
         running, skipping = [], []
         for group in groups:
             for qudit in qudits:
@@ -178,37 +182,43 @@ class _Enumerator:
 
     def _apply(self, group: HistoryGroup, at: int, records: int) -> None:
         """An op that is not control flow, so that all of the group's histories still share a tableau."""
-        code, a, b, k, _ = self.ops[at].tolist()
+        row = row_at(self.ops, at)
+        code, columns, d = row.code, self.columns, group.d
         if code in _GROWING_OPS:
             group.compress_mixtures(self.check_cancel)
-        columns, digits, d = self.columns, group.digits, group.d
-        if code < Op.SHIFT:
+        digits = group.digits
+        if LINEAR[code]:
             group.tableau.apply(self.ops[at : at + 1])
         elif code in (Op.SHIFT, Op.FEED_FORWARD):
-            group.apply_pauli(a, b, k, 1 if code == Op.SHIFT else group.pop_acc())
+            group.apply_pauli(row.qudit, row.z, row.x, 1 if code == Op.SHIFT else group.pop_acc())
         elif code in (Op.MEASURE, Op.RESET, Op.MEASURE_PRODUCT, Op.RECORD):
             group.measure(at, records, self.check_cancel)
         elif code == Op.MAGIC:
             group.apply_magic(at, self.check_cancel)
         elif code == Op.ADD_CONSTANT:
-            group.add(columns.acc, k)
-        elif code in (Op.ADD_RECORD, Op.ADD_SLOT):
-            source = columns.record(records - a) if code == Op.ADD_RECORD else columns.slots + a
-            group.add(columns.acc, k % d * digits[:, source])
+            group.add(columns.acc, row.amount)
+        elif code == Op.ADD_RECORD:
+            group.add(columns.acc, row.amount % d * digits[:, columns.record(records - row.lookback)])
+        elif code == Op.ADD_SLOT:
+            group.add(columns.acc, row.amount % d * digits[:, columns.slots + row.slot])
         elif code == Op.SAVE_RECORD:
-            digits[:, columns.slots + a] = digits[:, columns.record(records - 1)]
+            digits[:, columns.slots + row.slot] = digits[:, columns.record(records - 1)]
         elif code == Op.TEST:
-            digits[:, columns.test_failed + a] |= (group.pop_acc() != 0) != k
+            digits[:, columns.test_failed + row.depth] |= (group.pop_acc() != 0) != row.is_negated
         elif code == Op.OR:
-            digits[:, columns.clause_held + a] = self._pop_condition(group, a)
+            digits[:, columns.clause_held + row.depth] = self._pop_condition(group, row.depth)
         elif code == Op.CLOSE_BRACKET:
-            digits[:, columns.test_failed + a - 1] |= 1 - self._pop_condition(group, a)
+            holds = self._pop_condition(group, row.inner_depth)
+            digits[:, columns.test_failed + row.inner_depth - 1] |= 1 - holds
         elif code == Op.DEPOLARIZE_IF_ABSENT:
-            group.depolarize(a, group.any_absent([a]))
+            group.depolarize(row.qudit, group.any_absent([row.qudit]))
         elif code == Op.SET_PRESENT:
-            digits[:, [columns.absent(kind, a) for kind in Absence]] = 0
-        elif NOISE[code] and self.noisy:
-            group.add_noise(at)
+            digits[:, [columns.absent(kind, row.qudit) for kind in Absence]] = 0
+        elif NOISE[code]:
+            if self.noisy:
+                group.add_noise(at)
+        else:
+            raise unknown_op(code, "the enumeration of histories")
 
 
 def _join_equal_tableaux(groups: _Groups) -> _Groups:

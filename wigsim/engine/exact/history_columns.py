@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wigsim.core.program import Op, Program
+from wigsim.core.op_blocks import walk_blocks
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import Op, op_set
+from wigsim.core.program import Program
 
 _VECTOR_ID_BITS = 24  # enough to number `MAX_ENTRIES` vectors
 
@@ -14,9 +17,8 @@ class HistoryColumns:
     """The column at which each field starts. The tableau's r takes the first 2n."""
 
     def __init__(self, program: Program, chosen: Sequence[int]) -> None:
-        codes = program.ops[:, 0]
-        bracket_depths = int(program.ops[codes == Op.TEST.value, 1].max(initial=0)) + 1
-        nesting = ((codes == Op.IF.value).astype(int) - (codes == Op.END_IF.value)).cumsum()
+        bracket_depths = int(columns_of(program.ops).depth[program.codes == Op.TEST.value].max(initial=0)) + 1
+        branches = walk_blocks(program.ops, op_set(Op.IF, Op.END_IF))
         vector_id_digits = math.ceil(_VECTOR_ID_BITS / math.log2(program.d)) if program.magic else 0
         self.n, self.lookback = program.qudits, program.lookback
 
@@ -32,7 +34,7 @@ class HistoryColumns:
         self.test_failed = self._allocate(bracket_depths)
         self.clause_held = self._allocate(bracket_depths)
         # For each depth of branches: whether a block of the present IF/ELSE chain has run.
-        self.branch_taken = self._allocate(int(nesting.max(initial=0)))
+        self.branch_taken = self._allocate(max((branch.depth for _, _, branch in branches), default=0))
         # With magic, the index of the history's amplitude vector. It is in base d, since columns add mod d.
         self.vector_id = slice(self._allocate(vector_id_digits), self.width)
         self.vector_id_strides = program.d ** np.arange(vector_id_digits)

@@ -11,7 +11,9 @@ import numpy as np
 
 from wigsim.core.arrays import Bools, Complexes, Digits, Floats, Indices, distinct_rows
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.program import Absence, Channel, Op, Program
+from wigsim.core.operands import row_at
+from wigsim.core.ops import Absence, Channel, Op
+from wigsim.core.program import Program
 from wigsim.engine.exact import mixtures
 from wigsim.engine.exact.histories import (
     Histories,
@@ -23,7 +25,7 @@ from wigsim.engine.exact.histories import (
 from wigsim.engine.exact.history_columns import HistoryColumns
 from wigsim.engine.magic import eager
 from wigsim.engine.magic.basis import BasisChange
-from wigsim.engine.tableau.interpreter import measured_pauli
+from wigsim.engine.tableau.interpreter import measured_pauli, resets
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.kernels.numpy.magic import amplitudes
 
@@ -149,14 +151,14 @@ class HistoryGroup:
 
     def measure(self, at: int, record_number: int, check_cancel: CancelCheck) -> None:
         """A MEASURE, MEASURE_PRODUCT, RECORD or RESET op. All but RESET make the record of this number."""
-        code, qudit, _, resets, _ = self.program.ops[at].tolist()
-        columns = self.columns
+        row = row_at(self.program.ops, at)
+        code, columns = row.code, self.columns
         if code != Op.RECORD:
             self._branch_on_outcome(at, check_cancel)
         outcomes = self.digits[:, columns.outcome].copy()
         self.digits[:, columns.outcome] = 0
-        if code == Op.RESET or (code == Op.MEASURE and resets):
-            self.apply_pauli(qudit, 0, self.tableau.modulus - 1, outcomes)
+        if resets(row):
+            self.apply_pauli(row.qudit, 0, self.tableau.modulus - 1, outcomes)
         if code != Op.RESET:
             records = (outcomes + self.pop_acc()) % self.d
             self.digits[:, columns.record(record_number)] = records

@@ -7,7 +7,7 @@ any other op that ends it. Clifford gates stay in the program, because they also
 >>> import wigsim
 >>> from wigsim.compiler.lowering import lower
 >>> program = lower(wigsim.parse("H 0\nT 0\nH 0\nM 0", 3)).program
->>> [Op(code).name for code in split_into_basic_blocks(program).program.ops[:, 0]]
+>>> [Op(code).name for code in split_into_basic_blocks(program).program.codes]
 ['FOURIER', 'TRANSITION', 'FOURIER', 'TRANSITION', 'MEASURE']
 """
 
@@ -17,10 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wigsim.core.arrays import Bools, Indices, Integers, bounds_of, concat_ranges
-from wigsim.core.program import BLOCK_BOUNDARIES, OPENING, Op, Program
+from wigsim.core.arrays import Bools, Indices, Integers, bounds_of, concat_ranges, list_sums
+from wigsim.core.op_blocks import BLOCK_BOUNDARIES, link_blocks
+from wigsim.core.operands import ROW_WIDTH, columns_of
+from wigsim.core.ops import COLLAPSING, LINEAR, Op, op_set
+from wigsim.core.program import Program
 
-_FINAL_OPS = [Op.MEASURE, Op.RESET, Op.MEASURE_PRODUCT, Op.MAGIC]
+_FINAL_OPS = COLLAPSING | op_set(Op.MAGIC)
 _MIN_SLOT_LIMIT = 1024  # deferred gates may hold this many slots, or 8 for each qudit if that is more
 
 
@@ -33,9 +36,10 @@ class BasicBlocks(NamedTuple):
     gate_bounds: Indices  # block i has gates[gate_bounds[i] : gate_bounds[i + 1]]
     final_ops: Indices  # for each block, the index of its final op in the original program, or -1
     in_branch: Bools  # for each block, whether it is inside an IF
-    # For each block, the code of a control-flow op between its TRANSITION and the next one, or 0. If there
-    # are several, an END_REPEAT has priority.
-    next_control_ops: Integers
+    # For each block, what stands between its TRANSITION and the next one: any of the `BLOCK_BOUNDARIES`,
+    # and an END_REPEAT.
+    before_boundary: Bools
+    before_loop_end: Bools
 
     def contents(self, number: int) -> tuple[Integers, int | None, bool]:
         """The arguments of `Planner.advance` for one block."""
@@ -45,8 +49,8 @@ class BasicBlocks(NamedTuple):
 
 
 def split_into_basic_blocks(program: Program) -> BasicBlocks:
-    codes = program.ops[:, 0]
-    is_gate, is_final = codes < Op.SHIFT.value, np.isin(codes, _FINAL_OPS)
+    codes = program.codes
+    is_gate, is_final = LINEAR[codes], _FINAL_OPS[codes]
     # A loss guard is a branch only if qudits can be lost. After a leak it depolarizes the gate's qudits, and
     # then the gate may as well run.
     is_guard = np.isin(codes, [Op.LOSS_GUARD, Op.END_LOSS_GUARD]) & (Op.LOSE in program.opcodes)
@@ -67,7 +71,8 @@ def split_into_basic_blocks(program: Program) -> BasicBlocks:
         gate_bounds=np.append(0, gates_before),
         final_ops=np.where(is_final[cuts], cuts, -1),
         in_branch=bounds_of(codes == Op.IF.value)[cuts] > bounds_of(codes == Op.END_IF.value)[cuts],
-        next_control_ops=_next_control_ops(codes, cuts),
+        before_boundary=_is_before(BLOCK_BOUNDARIES[codes], cuts),
+        before_loop_end=_is_before(codes == Op.END_REPEAT.value, cuts),
     )
 
 
@@ -76,35 +81,29 @@ def _with_transitions(ops: Integers, cuts: Indices, guards: Indices) -> NDArray[
 
     `guards` has the index of each LOSS_GUARD, followed by that of its END_LOSS_GUARD.
     """
-    codes = ops[:, 0]
-    magic = np.flatnonzero(codes == Op.MAGIC.value)
+    old = columns_of(ops)
+    magic = np.flatnonzero(old.code == Op.MAGIC.value)
     is_kept, is_cut = np.ones(len(ops), bool), np.zeros(len(ops), bool)
-    is_kept[concat_ranges(magic, ops[magic, 4].astype(np.intp) + 1)] = False
+    is_kept[concat_ranges(magic, old.factors[magic].astype(np.intp) + 1)] = False
     is_cut[cuts] = True
 
     starts = bounds_of(is_kept.astype(np.intp) + is_cut)
     new_indices, transitions = starts[:-1] + is_cut, starts[cuts]
-    new = np.zeros((starts[-1], 5), np.uint32)
+    new = np.zeros((starts[-1], ROW_WIDTH), np.uint32)
     new[new_indices[is_kept]] = ops[is_kept]
-    new[transitions, 0] = Op.TRANSITION
-    new[transitions, 1] = np.arange(len(cuts))
-
-    # Each REPEAT and IF holds the distance to its end, which has changed.
-    openers = np.flatnonzero(OPENING[codes])
-    new[new_indices[openers], 1] = new_indices[openers + ops[openers, 1]] - new_indices[openers]
+    column = columns_of(new)
+    column.code[transitions] = Op.TRANSITION
+    column.basic_block[transitions] = np.arange(len(cuts))
+    link_blocks(new)
 
     # A TRANSITION inside a loss guard holds the distance back to it, so that lanes with a loss can skip it.
     guards_before = guards.searchsorted(cuts)
     is_guarded = guards_before % 2 == 1
     guarded, their_guards = transitions[is_guarded], guards[guards_before[is_guarded] - 1]
-    new[guarded, 2] = guarded - new_indices[their_guards]
+    column.guard_distance[guarded] = guarded - new_indices[their_guards]
     return new
 
 
-def _next_control_ops(codes: Integers, cuts: Indices) -> Integers:
-    after_cuts = np.zeros(len(cuts) + 1, np.uint32)  # by the number of cuts up to the op
-    control_ops = np.flatnonzero(BLOCK_BOUNDARIES[codes])
-    after_cuts[cuts.searchsorted(control_ops, "right")] = codes[control_ops]
-    loop_ends = control_ops[codes[control_ops] == Op.END_REPEAT.value]
-    after_cuts[cuts.searchsorted(loop_ends, "right")] = Op.END_REPEAT
-    return after_cuts[1:]
+def _is_before(is_marked: Bools, cuts: Indices) -> Bools:
+    """For each cut, whether a marked op stands at it, or after it and before the next cut."""
+    return list_sums(is_marked, np.append(cuts, len(is_marked))).astype(bool)

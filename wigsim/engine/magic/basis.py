@@ -17,9 +17,9 @@ division, are our own. Powers are found mod d. At even d, what remains mod 2d is
 For example, T on a qutrit in |+>: Z is random there, so one virtual qudit is activated. Measuring Z then has
 three outcomes, with probabilities from the amplitudes, and deactivates it.
 
->>> from wigsim.core.program import Op
+>>> from wigsim.core.ops import Op, op_array
 >>> tableau = PhiR(1, 3)
->>> tableau.apply(np.array([[Op.FOURIER, 0, 0, 1, 0]], np.uint32))
+>>> tableau.apply(op_array(Op.FOURIER.row(qudit=0, turns=1)))
 >>> basis, z = BasisChange(tableau), partial(tableau.bracket, [(0, 1, 0)])
 >>> t_gate = MagicGate(np.exp(2j * np.pi / 9 * np.array([0, 1, -1])), is_diagonal=True)
 >>> basis.apply_gate(t_gate, [z]), tableau.active

@@ -12,6 +12,7 @@ import numpy as np
 
 from wigsim.core.arrays import Complexes, Digits, Floats
 from wigsim.core.errors import Location
+from wigsim.core.operands import row_at
 from wigsim.core.program import Program
 from wigsim.engine.magic.basis import BasisChange, Collapse, GetBrackets
 from wigsim.engine.magic.memory import require_amplitude_memory
@@ -39,7 +40,7 @@ def bracket_getters(tableau: PhiR, factors: PauliProduct) -> list[GetBrackets]:
 def change_basis_for_gate(tableau: PhiR, program: Program, at: int) -> tuple[BasisChange, Digits]:
     """For the MAGIC op `at`. Also returns each shift of its ops, as coefficients of the columns of r."""
     basis, observables = BasisChange(tableau), bracket_getters(tableau, measured_pauli(program.ops, at))
-    shift_count = basis.apply_gate(program.magic[program.ops[at, 3]], observables)
+    shift_count = basis.apply_gate(program.magic[row_at(program.ops, at).magic_gate], observables)
     shifts = [tableau.pauli_offset(f()) for f in observables[:shift_count]]
     return basis, np.array(shifts, np.int64).reshape(shift_count, tableau.width)
 
@@ -71,7 +72,7 @@ def update_vector(
 
 def apply_gate(tableau: PhiR, program: Program, at: int) -> None:
     basis, shifts = change_basis_for_gate(tableau, program, at)
-    update_vector(basis, shifts[:, 0], program.location(int(program.ops[at, 2])))
+    update_vector(basis, shifts[:, 0], program.location(row_at(program.ops, at).line))
 
 
 def begin_measurement(tableau: PhiR, f: PauliProduct) -> PendingMeasurement:

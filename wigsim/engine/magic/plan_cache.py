@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wigsim.core import limits
-from wigsim.core.program import Op, Program
+from wigsim.core.program import Program
 from wigsim.engine.magic import memory
 from wigsim.engine.magic.basic_blocks import BasicBlocks
 from wigsim.engine.magic.plan_cost import PlanCost
@@ -92,8 +92,8 @@ class PlanCache:
             planner = self._take_planner(node)
             planned = planner.advance(*self._basic_blocks.contents(basic_block))
             next_node = _PlanNode(planner, (node, basic_block), keeps_planner=False)
-            control_op = self._basic_blocks.next_control_ops[basic_block]
-            if control_op == Op.END_REPEAT or (control_op and self._diverges):
+            blocks = self._basic_blocks
+            if (blocks.before_boundary if self._diverges else blocks.before_loop_end)[basic_block]:
                 next_node = self._nodes_by_digest.setdefault(planner.digest(), next_node)
                 next_node.keeps_planner = self._diverges
             node.transitions[basic_block] = planned, next_node

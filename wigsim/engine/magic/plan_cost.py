@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from wigsim.core.program import CLOSING, OPENING, Op, Program
+from wigsim.core.operands import columns_of, loop_count, rows_of
+from wigsim.core.ops import CLOSING, OPENING, Op
+from wigsim.core.program import Program
 from wigsim.engine.magic.planner import PlannedTransition
 
 _MAX_ESTIMATED_TRANSITIONS = 5000  # after this many, an estimate follows only one iteration of each loop
@@ -26,11 +28,11 @@ class PlanCost:
         start: Hashable,
         plan: Callable[[Any, int], tuple[PlannedTransition, Hashable]],
     ) -> None:
-        codes = program.ops[:, 0]
+        codes = program.codes
         indices = np.flatnonzero((OPENING | CLOSING)[codes] | (codes == Op.TRANSITION.value))
-        self._ops = program.ops[indices].tolist()  # only the loops, branches and transitions
+        self._ops = rows_of(program.ops[indices])  # only the loops, branches and transitions
         # For each REPEAT or IF among those, the index of its end.
-        self._ends = indices.searchsorted(indices + program.ops[indices, 1]).tolist()
+        self._ends = indices.searchsorted(indices + columns_of(program.ops).length[indices]).tolist()
         self._plan, self._diverges = plan, diverges
 
         self.at_peak: PlannedTransition | None = None  # the first transition with the highest peak
@@ -51,12 +53,13 @@ class PlanCost:
     def _follow(self, at: int, stop: int, node: Hashable) -> Hashable:
         """Counts the ops from `at` to `stop`, and returns the node that they lead to."""
         while at < stop:
-            code, a, b, k, _ = self._ops[at]
+            row = self._ops[at]
+            code = row.code
             if code == Op.TRANSITION:
-                planned, node = self._plan(node, a)
+                planned, node = self._plan(node, row.basic_block)
                 self._count(planned)
             elif code == Op.REPEAT:
-                node = self._follow_loop(at, b + (k << 32), node)
+                node = self._follow_loop(at, loop_count(row), node)
                 at = self._ends[at]
             elif code == Op.IF and not self._takes_branches:
                 at = self._ends[at]

@@ -52,7 +52,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wigsim.core.arrays import Bools, Integers
-from wigsim.core.program import Op, Program
+from wigsim.core.operands import row_at
+from wigsim.core.ops import Op, op_array
+from wigsim.core.program import Program
 from wigsim.engine.magic.basis import BasisChange, Collapse
 from wigsim.engine.tableau.interpreter import measured_pauli
 from wigsim.engine.tableau.phi_r import PhiR
@@ -122,7 +124,7 @@ class Planner:
         basis = BasisChange(self.tableau)
         shift_registers: list[int] = []
         collapse, frame_updates, slot_writes = Collapse(), _NO_FRAME_UPDATES, _NO_SLOT_WRITES
-        if at is not None and self.program.ops[at, 0] == Op.MAGIC.value:
+        if at is not None and self.program.codes[at] == Op.MAGIC.value:
             shift_registers = self._make_room_for_gate(basis, at, in_branch)
             slot_writes = self._defer(at, in_branch)
         elif at is not None:
@@ -144,7 +146,7 @@ class Planner:
         shift_registers = []
         if in_branch:
             shift_registers = self._run_gates(basis, self._with_dependencies(self._overlapping_slots(at)))
-        *_, pauli_count = self.program.ops[at].tolist()
+        pauli_count = row_at(self.program.ops, at).factors
         while np.count_nonzero(self.slot_owners == _FREE) < pauli_count:
             oldest = next(iter(self.deferred))
             shift_registers += self._run_gates(basis, [oldest])
@@ -152,7 +154,6 @@ class Planner:
 
     def _plan_measurement(self, basis: BasisChange, at: int) -> tuple[list[int], Collapse, Integers]:
         """Runs the gates that it needs, and measures. Returns their shifts' registers, and its updates."""
-        _, _, line, _, _ = self.program.ops[at].tolist()
         get_brackets = partial(self.tableau.bracket, measured_pauli(self.program.ops, at))
         shift_registers = []
         if self.deferred:
@@ -161,7 +162,7 @@ class Planner:
         peak_before = basis.peak
         collapse = basis.measure(get_brackets)
         if basis.peak > peak_before:
-            self.line = line
+            self.line = row_at(self.program.ops, at).line
         sign_update = self._move_sign_to_frame(at, self.tableau.sign(get_brackets()))
         return shift_registers, collapse, self._frame_updates(collapse, sign_update)
 
@@ -184,8 +185,8 @@ class Planner:
 
     def _defer(self, at: int, in_branch: bool) -> Integers:
         """Gives a free slot to each observable of this MAGIC op. Returns the transition's `slot_writes`."""
-        _, _, line, gate_index, count = self.program.ops[at].tolist()
-        slots = np.flatnonzero(self.slot_owners == _FREE)[:count].tolist()
+        gate = row_at(self.program.ops, at)
+        slots = np.flatnonzero(self.slot_owners == _FREE)[: gate.factors].tolist()
         d, writes = self.program.d, []
         for slot, factor in zip(slots, measured_pauli(self.program.ops, at), strict=True):
             if slot == self._slots_with_columns:
@@ -194,7 +195,7 @@ class Planner:
             self.slot_owners[slot] = self.next_serial
             qudit, z, x = factor
             writes.append([self._slot_register(slot), qudit, z % d, x % d])
-        self.deferred[self.next_serial] = _DeferredGate(gate_index, line, tuple(slots), in_branch)
+        self.deferred[self.next_serial] = _DeferredGate(gate.magic_gate, gate.line, tuple(slots), in_branch)
         self.next_serial += 1
         return np.array(writes, np.uint32)
 
@@ -263,14 +264,14 @@ class Planner:
         For a Pauli product it goes to `acc`, which is added to the record. A reset would not see it there.
         So for one qudit, X^(d/2) is applied to both frames: the state is the same, and q has the sign.
         """
-        code, qudit = self.program.ops[at, :2].tolist()
-        if not sign or code == Op.MEASURE_PRODUCT:
+        row = row_at(self.program.ops, at)
+        if not sign or row.code == Op.MEASURE_PRODUCT:
             acc_register = 2 * self.n + self.program.slots + self.extra_slots
             return [acc_register, 0, sign]
         # S^d is Z^(d/2), so H S^d H† is X^(d/2). Written so, it changes Φ mod 2d and leaves r at 0.
-        steps = (Op.FOURIER, 1), (Op.SHEAR, self.program.d), (Op.FOURIER, 3)
-        self.tableau.apply(np.array([[op, qudit, 0, k, 0] for op, k in steps], np.uint32))
-        return [self.n + qudit, 0, sign]
+        there, back = (Op.FOURIER.row(qudit=row.qudit, turns=turns) for turns in (1, 3))
+        self.tableau.apply(op_array(there, Op.SHEAR.row(qudit=row.qudit, amount=self.program.d), back))
+        return [self.n + row.qudit, 0, sign]
 
     def _frame_updates(self, collapse: Collapse, sign_update: list[int]) -> Integers:
         """The transition's `frame_updates`, which move the drawn digit m into the Pauli frame.

@@ -15,15 +15,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigsim.core.arrays import Bools, Integers, concat_ranges
+from wigsim.core.arrays import concat_ranges
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import RECORDING, Op, Program
+from wigsim.core.op_blocks import LOOP_BOUNDARIES, link_blocks, walk_blocks
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import COLLAPSING, LINEAR, RECORDING, Op, op_set
+from wigsim.core.program import Program
 from wigsim.engine.points.css import needs_reference
 from wigsim.engine.points.reference_sample import reference_sample
 from wigsim.engine.sampler import NeedsTableau
 from wigsim.kernels.interface import LANES, Include, PointJob, lane_type
 
 _TABLEAUX_BYTES = 2**28  # the rough limit for a block of shots, if each shot needs its own tableau
+_CHANGES_PHI = LINEAR | COLLAPSING | op_set(Op.MAGIC)
 _EVERYTHING = Include.CONSTANTS | Include.DRAWS | Include.NOISE
 
 
@@ -79,32 +83,18 @@ def _magic_job(program: Program, key: bytes, engine: str) -> PointJob:
     )
 
 
-def _changes_phi(codes: Integers) -> Bools:
-    """Marks the measurements, the resets, and the gates other than Paulis."""
-    is_gate_or_measurement = (codes <= Op.MEASURE_PRODUCT.value) | (codes == Op.MAGIC.value)
-    changes: Bools = is_gate_or_measurement & (codes != Op.SHIFT.value)
-    return changes
-
-
 def first_divergence(program: Program) -> int | None:
     """The index of a loss, an IF or a loop through which a shot can skip an op that changes Φ, or None.
 
     A BREAK counts as skipping its whole loop, since it skips the later iterations.
     """
-    codes, lengths = program.ops[:, 0], program.ops[:, 1]
+    codes, lengths = program.codes, columns_of(program.ops).length
     if {Op.LOSE, Op.LOSS_GUARD} <= program.opcodes:
         return int((codes == Op.LOSE.value).argmax())
     skippable = np.flatnonzero(codes == Op.IF.value).tolist()  # the first op of each such block
-    open_loops = []
-    loop_ops = np.flatnonzero(np.isin(codes, [Op.REPEAT, Op.END_REPEAT, Op.BREAK]))
-    for at, code in zip(loop_ops.tolist(), codes[loop_ops].tolist(), strict=True):
-        if code == Op.REPEAT:
-            open_loops.append(at)
-        elif code == Op.END_REPEAT:
-            open_loops.pop()
-        else:
-            skippable.append(open_loops[-1])
-    starts, changes_so_far = np.array(skippable, np.intp), _changes_phi(codes).cumsum()
+    loop_ops = walk_blocks(program.ops, LOOP_BOUNDARIES | op_set(Op.BREAK))
+    skippable += [loop.start for _, op, loop in loop_ops if op is Op.BREAK]
+    starts, changes_so_far = np.array(skippable, np.intp), _CHANGES_PHI[codes].cumsum()
     holds_a_change = changes_so_far[starts + lengths[starts]] > changes_so_far[starts]
     return min(starts[holds_a_change].tolist(), default=None)
 
@@ -114,16 +104,18 @@ def _reference_program(program: Program) -> Program:
 
     It has no branches, noise or Pauli gates, which the points handle. `first_divergence` must be None.
     """
-    codes, n = program.ops[:, 0], program.ops[:, 4].astype(np.intp)
-    needed = _changes_phi(codes) | RECORDING[codes]
-    kept = needed | np.isin(codes, [Op.REPEAT, Op.END_REPEAT])
-    products = np.flatnonzero(codes == Op.MEASURE_PRODUCT.value)
-    kept[concat_ranges(products + 1, n[products])] = True  # their factors
+    ops = program.ops.copy()
+    column = columns_of(ops)
+    needed = (_CHANGES_PHI | RECORDING)[column.code]
+    kept = needed | LOOP_BOUNDARIES[column.code]
+    products = np.flatnonzero(column.code == Op.MEASURE_PRODUCT.value)
+    kept[concat_ranges(products + 1, column.factors[products].astype(np.intp))] = True
 
     # A loop that is left empty gets one iteration, however many it had.
-    ops, needed_so_far = program.ops.copy(), needed.cumsum()
-    loops = np.flatnonzero(codes == Op.REPEAT.value)
-    is_empty = needed_so_far[loops + ops[loops, 1]] == needed_so_far[loops]
-    ops[loops[is_empty], 2:4] = 1, 0
+    loops, needed_so_far = np.flatnonzero(column.code == Op.REPEAT.value), needed.cumsum()
+    is_empty = needed_so_far[loops + column.length[loops]] == needed_so_far[loops]
+    ops[loops[is_empty]] = Op.REPEAT.row(count_low=1)
+    ops = ops[kept]
+    link_blocks(ops)
     records = int(program.op_counts[RECORDING].sum())
-    return replace(program, ops=ops[kept], columns=records, slots=0, outputs_detectors=False)
+    return replace(program, ops=ops, columns=records, slots=0, outputs_detectors=False)

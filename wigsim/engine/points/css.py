@@ -13,28 +13,37 @@ is a two-colouring problem, which union-find with parities solves. A triangle of
 [False, True]
 """
 
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
 from wigsim.core.arrays import Indices, Integers, concat_ranges
-from wigsim.core.program import BLOCK_BOUNDARIES, OPENING, Op, Program
+from wigsim.core.op_blocks import walk_blocks
+from wigsim.core.operands import columns_of
+from wigsim.core.ops import COLLAPSING, LINEAR, Op, op_set
+from wigsim.core.program import Program
+
+_PAIR_GATES = op_set(Op.SUM, Op.CZ, Op.SWAP)
+# The ops that change a tableau, and that the test below does not analyse. A SHEAR always mixes p with q.
+_ANALYSED = _PAIR_GATES | op_set(Op.FOURIER, Op.SCALE, Op.MEASURE, Op.RESET, Op.MEASURE_PRODUCT)
+_MAY_MIX = frozenset(np.flatnonzero((LINEAR | COLLAPSING) & ~_ANALYSED).tolist())
 
 
 def needs_reference(program: Program) -> bool:
     """False where points alone are exact: at odd d, and in a CSS program."""
     if program.d % 2:
         return False
-    if program.op_counts[Op.SHEAR]:  # a phase gate
+    if not program.opcodes.isdisjoint(_MAY_MIX):
         return True
-    codes, a, b, k, n = program.ops.T
-    gates = ((codes >= Op.SUM.value) & (codes <= Op.SWAP.value)).nonzero()[0]  # on two qudits
+    column = columns_of(program.ops)
+    codes, a, b, x = column.code, column.qudit, column.second, column.x
+    gates = _PAIR_GATES.take(codes).nonzero()[0]
     products = (codes == Op.MEASURE_PRODUCT.value).nonzero()[0]
-    sizes = n[products].astype(np.intp)
+    sizes = column.factors[products].astype(np.intp)
     factors, first_factors = concat_ranges(products + 1, sizes), (products + 1).repeat(sizes)
-    hadamards = ((codes == Op.FOURIER.value) & (k % 2 == 1)).nonzero()[0]  # odd powers of H
-    has_y_factor = np.logical_and(b[factors], k[factors]).any()
-    if has_y_factor or _block_exchanges_p_and_q(codes, hadamards, a[hadamards]):
+    hadamards = ((codes == Op.FOURIER.value) & (column.turns % 2 == 1)).nonzero()[0]  # odd powers of H
+    has_y_factor = np.logical_and(x[factors], column.z[factors]).any()
+    if has_y_factor or _block_exchanges_p_and_q(program.ops, hadamards, a[hadamards]):
         return True
 
     # A constraint links the two qudits of a gate, or a factor with the first factor of its product. These
@@ -43,8 +52,8 @@ def needs_reference(program: Program) -> bool:
     qudits = np.concatenate([a[gates], a[factors], b[gates], a[first_factors]]).astype(np.intp)
     # A side is a literal, "this qudit is not exchanged", and a constraint makes its two sides equal. The
     # literal is negated on one side of a CZ, for an X factor, and again after an odd number of H.
-    left_negated = np.concatenate([codes[gates] == Op.CZ.value, k[factors] != 0])
-    right_negated = np.concatenate([np.zeros(len(gates), bool), k[first_factors] != 0])
+    left_negated = np.concatenate([codes[gates] == Op.CZ.value, x[factors] != 0])
+    right_negated = np.concatenate([np.zeros(len(gates), bool), x[first_factors] != 0])
     is_negated = np.concatenate([left_negated, right_negated])
     if len(hadamards):
         # Sort the H gates by qudit and then by index, so that a search counts those on a qudit before an op.
@@ -56,31 +65,28 @@ def needs_reference(program: Program) -> bool:
     return _is_contradictory(left, right, program.qudits)
 
 
-def _block_exchanges_p_and_q(codes: Integers, hadamards: Indices, qudits: Integers) -> bool:
+def _block_exchanges_p_and_q(ops: Integers, hadamards: Indices, qudits: Integers) -> bool:
     """Does the body of a loop or branch apply an odd number of H to a qudit?
 
     Whether that qudit is exchanged afterwards would then depend on the path. A BREAK cuts each block that it
     leaves into two parts, and each part must have an even number.
     """
-    if not len(hadamards) or not len(boundaries := BLOCK_BOUNDARIES.take(codes).nonzero()[0]):
+    if not len(hadamards):
         return False
+    current_parts = [0]  # the number of the current part of each open block; 0 is the top level
+    boundaries, innermost = [], [0]  # the part that begins the program, and the one after each boundary
     new_numbers = count(1)
-    open_parts = [0]  # the number of the current part of each open block; 0 is the top level
-    loop_depths: list[int] = []  # the indices in `open_parts` of the open loops
-    innermost = [0]  # the part that begins the program, and then the one that follows each boundary
-    for code in codes[boundaries].tolist():
-        if code == Op.BREAK:
-            open_parts[loop_depths[-1] :] = islice(new_numbers, len(open_parts) - loop_depths[-1])
-        elif OPENING[code]:
-            if code == Op.REPEAT:
-                loop_depths.append(len(open_parts))
-            open_parts.append(next(new_numbers))
+    for at, op, block in walk_blocks(ops):
+        if op is Op.BREAK:
+            for left in block.left_by_break():
+                current_parts[left.depth] = next(new_numbers)
         else:
-            if code == Op.END_REPEAT:
-                loop_depths.pop()
-            open_parts.pop()
-        innermost.append(open_parts[-1])
-    parts = np.array(innermost)[boundaries.searchsorted(hadamards)]
+            current_parts[block.depth :] = [next(new_numbers)] if at == block.start else []
+        boundaries.append(at)
+        innermost.append(current_parts[-1])
+    if not boundaries:
+        return False
+    parts = np.array(innermost)[np.searchsorted(boundaries, hadamards)]
     # Every (part, qudit) occurs an even number of times exactly when the sorted keys form equal pairs.
     keys = np.sort((parts << 32 | qudits)[parts > 0])
     return len(keys) % 2 == 1 or bool((keys[::2] != keys[1::2]).any())

@@ -11,8 +11,9 @@ ADD_CONSTANT, then an ADD_RECORD for each term, and then a RECORD. Here m0 is ra
 
 >>> import wigsim
 >>> from wigsim.compiler.lowering import lower
+>>> from wigsim.core.operands import rows_of
 >>> circuit = wigsim.parse("H 0\\nCNOT 0 1\\nX^2 1\\nMEASURE 0 1", d=3)
->>> [(Op(code).name, k) for code, _, _, k, _ in affine_form(lower(circuit).program).ops.tolist()]
+>>> [(Op(row.code).name, row.amount) for row in rows_of(affine_form(lower(circuit).program).ops)]
 [('ADD_RANDOM', 0), ('RECORD', 0), ('ADD_CONSTANT', 2), ('ADD_RECORD', 1), ('RECORD', 0)]
 """
 
@@ -24,7 +25,9 @@ from wigsim.core import limits
 from wigsim.core.arrays import Array, Digits, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import Op, Program
+from wigsim.core.operands import ROW_WIDTH, columns_of
+from wigsim.core.ops import COLLAPSING, Op, op_array
+from wigsim.core.program import Program
 from wigsim.engine.tableau.interpreter import ONE, AffineSum, Interpreter, measured_pauli
 from wigsim.engine.tableau.phi_r import PauliProduct, PhiR
 
@@ -53,9 +56,9 @@ def affine_form(program: Program, check_cancel: CancelCheck = never_cancel) -> P
 def _compiled_form(program: Program, check_cancel: CancelCheck) -> Array:
     # The C interpreter cannot enlarge the matrix, so allocate all the columns that r can need. Each
     # measurement or feed-forward adds at most one, and compaction bounds the width by the equations.
-    counts = program.op_counts.tolist()
+    counts = program.op_counts
     equations = program.qudits * (1 if is_prime(program.d) else 2)
-    new_columns = int(sum(counts[Op.MEASURE : Op.MEASURE_PRODUCT + 1]) + counts[Op.FEED_FORWARD])
+    new_columns = int(counts[COLLAPSING].sum() + counts[Op.FEED_FORWARD])
     r_capacity = min(new_columns + 1, 2 * (2 * equations + 1) + _SPARE_COLUMNS)
     tableau = PhiR(program.qudits, program.d, r_capacity)
 
@@ -80,23 +83,21 @@ class _SymbolicInterpreter(Interpreter):
     def __init__(self, tableau: PhiR) -> None:
         super().__init__(tableau)
         self.values: list[Integers] = []  # for each value of the form, the ops that compute it
-        self.column_values = np.array(
-            [ONE]
-        )  # for each column of r, the number of the value that it stands for
+        self.column_values = np.array([ONE])  # for each column of r, the number of its value
         self.compact_at = _SPARE_COLUMNS  # the width at which r is next compacted
 
     def ops(self) -> Array:
-        return np.concatenate([np.zeros((0, 5), np.uint32), *self.values])
+        return np.concatenate([op_array(), *self.values])
 
     def add_value(self, first: Op, constant: int, coefficients: Digits, is_record: bool) -> int:
         """Appends a value, and returns its number. `coefficients` are for r's columns after the first."""
         number, used = len(self.values), np.flatnonzero(coefficients)
-        ops = np.zeros((len(used) + 2, 5), np.uint32)
-        code, lookback, k = ops[:, 0], ops[:, 1], ops[:, 3]
-        code[0], k[0] = first, constant % self.d
-        code[1:-1], k[1:-1] = Op.ADD_RECORD, coefficients[used]
-        lookback[1:-1] = number - self.column_values[used + 1]
-        code[-1], k[-1] = Op.RECORD, not is_record
+        ops = np.zeros((len(used) + 2, ROW_WIDTH), np.uint32)
+        column = columns_of(ops)
+        column.code[0], column.amount[0] = first, constant % self.d
+        column.code[1:-1], column.amount[1:-1] = Op.ADD_RECORD, coefficients[used]
+        column.lookback[1:-1] = number - self.column_values[used + 1]
+        column.code[-1], column.is_hidden[-1] = Op.RECORD, not is_record
         self.values.append(ops)
         if len(self.values) % 2**14 == 0:
             limits.require_memory(2**28, "the rest of the affine form", _ADVICE)

@@ -13,7 +13,9 @@ import numpy as np
 
 from wigsim.core.arrays import Digits, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
-from wigsim.core.program import ABSENCE_OPS, NOISE, Op, Program
+from wigsim.core.operands import Row, codes_of, factors_at, row_at
+from wigsim.core.ops import GATE, NOISE, Op, unknown_op
+from wigsim.core.program import Program
 from wigsim.engine.tableau.phi_r import PauliProduct, PhiR
 from wigsim.kernels.numpy.points.control_flow import ControlFlow
 
@@ -26,7 +28,7 @@ _ENTRIES_PER_CALL = 2**27  # of Φ: the most that one call of the gate kernel up
 
 
 class Interpreter(ABC):
-    # The classical state of the running program, as `core/program.py` describes it. `steps` sets these.
+    # The classical state of the running program, as `core/ops.py` describes it. `steps` sets these.
     acc: AffineSum  # the running sum
     recent: deque[AffineSum]  # the latest records, as far back as the program looks
     flow: ControlFlow  # loops and branches, with a single lane
@@ -56,7 +58,7 @@ class Interpreter(ABC):
         return False
 
     def magic(self, program: Program, at: int) -> None:
-        raise AssertionError("only a single shot has amplitudes")
+        raise unknown_op(Op.MAGIC, "a tableau without amplitudes")
 
     def take_sum(self) -> AffineSum:
         total, self.acc = self.acc, AffineSum()
@@ -81,10 +83,10 @@ class Interpreter(ABC):
         # Consecutive gates go to the kernel in one call.
         following = _following_gates(ops, _ENTRIES_PER_CALL // (tableau.n + 128))
         self.acc, self.flow = AffineSum(), ControlFlow(program, 1, self)
-        for at, (code, a, b, k, _) in self.flow.rows(following):
+        for at, row in self.flow.rows(following):
             check_cancel()
-            acc = self.acc
-            if code <= Op.SHIFT:  # a Clifford gate
+            code, acc = row.code, self.acc
+            if GATE[code]:
                 if not skipping:
                     tableau.apply(ops[at : at + 1 + following[at]])
             elif code in (Op.MEASURE, Op.RESET, Op.MEASURE_PRODUCT, Op.RECORD):
@@ -93,27 +95,28 @@ class Interpreter(ABC):
                 outcome, record = self.measure(measured_pauli(ops, at), plus)
                 if code != Op.RESET:
                     recent.append(record)
-                if code == Op.RESET or k:  # X^-outcome returns the qudit to |0>
-                    tableau.shift(a, 0, tableau.modulus - 1, outcome)
+                if resets(row):  # X^-outcome returns the qudit to |0>
+                    tableau.shift(row.qudit, 0, tableau.modulus - 1, outcome)
             elif code == Op.ADD_CONSTANT:
-                acc[ONE] += k
+                acc[ONE] += row.amount
             elif code in (Op.ADD_RECORD, Op.ADD_SLOT):
-                source = recent[-a] if code == Op.ADD_RECORD else slots[a]
-                acc.update({value: k * coefficient for value, coefficient in source.items()})
+                source = recent[-row.lookback] if code == Op.ADD_RECORD else slots[row.slot]
+                acc.update({value: row.amount * coefficient for value, coefficient in source.items()})
             elif code == Op.SAVE_RECORD:
-                slots[a] = recent[-1]
+                slots[row.slot] = recent[-1]
             elif code == Op.FEED_FORWARD:
-                tableau.shift(a, b, k, self.as_r_coefficients(self.take_sum()))
+                tableau.shift(row.qudit, row.z, row.x, self.as_r_coefficients(self.take_sum()))
             elif code == Op.MAGIC:
                 if not skipping:
                     self.magic(program, at)
             elif code in (Op.END_INSTRUCTION, Op.IF):
-                yield a if code == Op.END_INSTRUCTION else b - 1
+                yield row.instruction if code == Op.END_INSTRUCTION else row.step - 1
             elif NOISE[code]:
                 acc[ONE] += self.noise(at)
-            else:
-                assert code in ABSENCE_OPS, "only the point engine runs detectors"
+            elif code in (Op.LOSS_GUARD, Op.END_LOSS_GUARD, Op.DEPOLARIZE_IF_ABSENT, Op.SET_PRESENT):
                 skipping = self.run_absence_op(at)
+            else:
+                raise unknown_op(code, "the tableau")
 
     def run(self, program: Program, check_cancel: CancelCheck = never_cancel) -> None:
         deque(self.steps(program, check_cancel), maxlen=0)
@@ -121,14 +124,24 @@ class Interpreter(ABC):
 
 def measured_pauli(ops: Integers, at: int) -> PauliProduct:
     """The Pauli product that the op at index `at` measures."""
-    code, a, _, _, n = ops[at].tolist()
-    return [(a, 1, 0)] if code <= Op.RESET else ops[at + 1 : at + 1 + n, 1:4].tolist()
+    row = row_at(ops, at)
+    if row.code in (Op.MEASURE, Op.RESET):
+        return [(row.qudit, 1, 0)]
+    if row.code in (Op.MEASURE_PRODUCT, Op.MAGIC):
+        return factors_at(ops, at)
+    if row.code == Op.RECORD:
+        return []
+    raise unknown_op(row.code, "measurement on the tableau")
+
+
+def resets(row: Row) -> bool:
+    return row.code == Op.RESET or (row.code == Op.MEASURE and bool(row.then_reset))
 
 
 def _following_gates(ops: Integers, limit: int) -> Integers:
     """For each gate, how many gates directly follow it, up to a limit. Any other op gets 0."""
     index = np.arange(len(ops))
-    index_unless_gate = np.where(ops[:, 0] <= Op.SHIFT.value, len(ops), index)
+    index_unless_gate = np.where(GATE[codes_of(ops)], len(ops), index)
     next_other_op = np.minimum.accumulate(index_unless_gate[::-1])[::-1]
     following: Integers = np.minimum(np.maximum(next_other_op - index - 1, 0), limit)
     return following

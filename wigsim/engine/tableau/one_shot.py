@@ -11,7 +11,9 @@ import numpy as np
 from wigsim.core.arrays import Digits, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.errors import CircuitError
-from wigsim.core.program import ABSENCE_OPS, Absence, Op, Program
+from wigsim.core.operands import factors_at, row_at
+from wigsim.core.ops import ABSENCE, Absence, Op, op_array, qudits_of
+from wigsim.core.program import Program
 from wigsim.engine.tableau.interpreter import ONE, AffineSum, Interpreter, measured_pauli
 from wigsim.engine.tableau.phi_r import PauliProduct, PhiR
 from wigsim.kernels.numpy.points.noise import NoisyPoints
@@ -147,7 +149,7 @@ class ShotInterpreter(Interpreter):
     def _reset_to_plus(self, qudit: int) -> None:
         """Discards the qudit's state, and prepares H|0>."""
         self.tableau.shift(qudit, 0, self.tableau.modulus - 1, self.measure([(qudit, 1, 0)], None)[0])
-        self.tableau.apply(np.array([[Op.FOURIER, qudit, 0, 1, 0]], np.uint32))
+        self.tableau.apply(op_array(Op.FOURIER.row(qudit=qudit, turns=1)))
 
     def skip(self, count: int) -> None:
         super().skip(count)
@@ -164,7 +166,7 @@ class ShotInterpreter(Interpreter):
         if not (frame := self.frame):
             return 0
         frame.add_noise(at)
-        if frame.program.ops[at, 0] in ABSENCE_OPS:
+        if ABSENCE[frame.program.codes[at]]:
             self._update_absent(frame)
         self._apply_frame(frame)
         return int(frame.take_sum()[0])
@@ -172,18 +174,20 @@ class ShotInterpreter(Interpreter):
     def run_absence_op(self, at: int) -> bool:
         if not (frame := self.frame):
             return False
-        code, a, _, _, n = frame.program.ops[at].tolist()
-        qudits = frame.program.ops[at + 1 : at + 1 + n, 1].tolist() if code == Op.LOSS_GUARD else [a]
+        ops = frame.program.ops
+        row = row_at(ops, at)
+        code = row.code
+        qudits = [qudit for qudit, _, _ in factors_at(ops, at)] if code == Op.LOSS_GUARD else qudits_of(row)
         absences = [self.absent[qudit] for qudit in qudits if qudit in self.absent]
-        if not absences or code == Op.END_LOSS_GUARD:
+        if not absences:
             return False
         if code == Op.SET_PRESENT:
-            frame.absent[self.absent.pop(a), a] = False
+            frame.absent[self.absent.pop(row.qudit), row.qudit] = False
         elif code == Op.DEPOLARIZE_IF_ABSENT or Absence.LEAKED in absences:
             for qudit in qudits:
                 frame.depolarize(qudit, np.ones(1, bool))
             self._apply_frame(frame)
-        return bool(code == Op.LOSS_GUARD)
+        return code == Op.LOSS_GUARD
 
     def _update_absent(self, frame: NoisyPoints) -> None:
         """Copies the frame's flags to `absent`, and traces out each qudit that has just become absent."""

@@ -9,9 +9,9 @@ bracket [u, v] = u_p·v_q - u_q·v_p, the partner rows j and n+j have bracket 1,
 
 This is the Bell pair of the paper's Section VI. Its gates F and C are the ops FOURIER and SUM.
 
->>> from wigsim.core.program import Op
+>>> from wigsim.core.ops import Op, op_array
 >>> state = PhiR(n=2, d=3)
->>> state.apply(np.array([[Op.FOURIER, 0, 0, 1, 0], [Op.SUM, 0, 1, 1, 0]], np.uint32))
+>>> state.apply(op_array(Op.FOURIER.row(qudit=0, turns=1), Op.SUM.row(qudit=0, second=1, amount=1)))
 >>> state.matrix[:4, 2:].T.tolist()  # the lower rows: p0 + p1 = 0, and -q0 + q1 = 0
 [[1, 1, 0, 0], [0, 0, 2, 1]]
 >>> state.measure([(0, 1, 0)]).value.tolist()  # Z0 gives 0 + 1·u, for a new uniform digit u

@@ -3,8 +3,9 @@
 `engine/points/reference_sample.py` explains reference samples, and when one cannot serve all shots.
 """
 
-from wigsim.core.program import Op, Program
-from wigsim.engine.tableau.interpreter import measured_pauli
+from wigsim.core.operands import row_at
+from wigsim.core.program import Program
+from wigsim.engine.tableau.interpreter import measured_pauli, resets
 from wigsim.engine.tableau.phi_r import PhiR
 
 
@@ -20,10 +21,10 @@ class ReferencePhiR(PhiR):
         self.ops = program.ops
 
     def outcome(self, at: int) -> int:
-        code, qudit, _, then_reset, _ = self.ops[at].tolist()
+        row = row_at(self.ops, at)
         value, spacing = self.measure(measured_pauli(self.ops, at))
         if spacing < self.d:
             self.fix_last_digit(0)
-        if code == Op.RESET or (code == Op.MEASURE and then_reset):
-            self.shift(qudit, 0, self.modulus - 1, value[:1])  # X^-outcome returns the qudit to |0>
+        if resets(row):
+            self.shift(row.qudit, 0, self.modulus - 1, value[:1])  # X^-outcome returns the qudit to |0>
         return int(value[0])

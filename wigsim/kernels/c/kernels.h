@@ -15,24 +15,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "ops.h"
+
 #define LANES 256
 #define MAX_NESTING 128 /* of REPEAT and IF blocks */
 #define MAX_BRACKETS 40 /* the depth of brackets in a condition */
 
-/* The ops of wigsim/core/program.py, which says what each does. */
-typedef enum {
-    FOURIER, SHEAR, SCALE, SUM, CZ, SWAP, SHIFT,
-    MEASURE, RESET, MEASURE_PRODUCT, FACTOR,
-    ADD_CONSTANT, ADD_RECORD, ADD_SLOT, ADD_PAULI, ADD_RANDOM, SAVE_RECORD, RECORD, FEED_FORWARD, ACCUMULATE, DETECT,
-    NOISE1, NOISE2, LOSE, LEAK, RELAX, PAULI_CHANNEL1, PAULI_CHANNEL2,
-    MEASUREMENT_ERROR, ERASE, HERALD, CORRELATED_ERROR,
-    REPEAT, END_REPEAT, TEST, OR, CLOSE_BRACKET, IF, END_IF, BREAK, DISCARD,
-    LOSS_GUARD, END_LOSS_GUARD, DEPOLARIZE_IF_ABSENT, SET_PRESENT, END_INSTRUCTION, MAGIC, TRANSITION
-} op_code;
 enum { CHANNEL_X, CHANNEL_Y, CHANNEL_Z, CHANNEL_ANY };
-enum { ABSENCE_LOST, ABSENCE_LEAKED };
-
-typedef struct { uint32_t code, a, b, k, n; } op;
 
 /* `Program` in core/program.py. */
 typedef struct {
@@ -97,7 +86,7 @@ typedef struct {
     shot_request request;
 } model_job;
 
-typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS, BAD_INDEX, OVER_BUDGET } status;
+typedef enum { DONE, STOPPED, NO_MEMORY, WRONG_COLUMNS, BAD_INDEX, OVER_BUDGET, UNKNOWN_OP } status;
 
 /* The hot functions are compiled once for each instruction set, and chosen at run time. */
 enum { PLAIN, AVX2, INSTRUCTION_SETS };
@@ -183,22 +172,32 @@ extern status (*const sample_model_kernel[INSTRUCTION_SETS])(const model_job *);
 /* NULL if a kernel can run the program without leaving its arrays, and otherwise what is wrong. */
 const char *check_program(program *, uint64_t modulus);
 
-/* The loops that are open, and how many iterations each has left. */
-typedef struct { const op *start[MAX_NESTING]; uint64_t left[MAX_NESTING]; int depth; } loops;
+/* Does the op have one of these flags? */
+INLINE bool has_flag(const op *o, uint32_t flags) { return OP_TABLE[o->code].flags & flags; }
 
-INLINE uint64_t loop_count(const op *o) { return o->b | (uint64_t)o->k << 32; }
+/* The position of an operand in `OP_TABLE[code].kinds`. */
+#define OPERAND_INDEX(name) (offsetof(op, name) / sizeof(uint32_t) - 1)
 
-/* Runs a REPEAT or an END_REPEAT, and returns the op before the next one to run. */
+/* The op after `o`, past its FACTOR rows or the rest of its run of noise. */
+INLINE const op *next_op(const op *o) {
+    return o + (has_flag(o, OP_IN_RUNS) ? o->run : has_flag(o, OP_WITH_FACTORS) ? 1 + (size_t)o->factors : 1);
+}
+
+/* check_program has matched the two ends of each block, so no kernel needs to search for them. */
+INLINE const op *block_end(const op *opening) { return opening + opening->length; }
+INLINE const op *block_start(const op *closing) { return closing - closing->length; }
+
+INLINE uint64_t loop_count(const op *o) { return o->count_low | (uint64_t)o->count_high << 32; }
+
+/* How many iterations each open loop has left. */
+typedef struct { uint64_t left[MAX_NESTING]; int depth; } loops;
+
+/* Runs a REPEAT or an END_REPEAT, and returns the next op to run. */
 INLINE const op *follow_loop(loops *open, const op *o) {
-    if (o->code == REPEAT) {
-        open->start[open->depth] = o;
-        open->left[open->depth++] = loop_count(o);
-    } else if (--open->left[open->depth - 1]) {
-        return open->start[open->depth - 1];
-    } else {
-        open->depth--;
-    }
-    return o;
+    if (o->code == REPEAT) open->left[open->depth++] = loop_count(o);
+    else if (--open->left[open->depth - 1]) return block_start(o) + 1;
+    else open->depth--;
+    return o + 1;
 }
 
 INLINE size_t digit_size(uint32_t d) { return d <= 1u << 8 ? 1 : d <= 1u << 16 ? 2 : 4; }

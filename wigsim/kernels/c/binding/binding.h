@@ -91,6 +91,7 @@ static inline PyObject *none_unless_failed(status result) {
     if (result == NO_MEMORY) PyErr_NoMemory();
     if (result == OVER_BUDGET) PyErr_SetString(PyExc_OverflowError, "the work is over its budget");
     require(result != WRONG_COLUMNS, "the program does not fill its columns");
+    require(result != UNKNOWN_OP, "the kernel does not know an op of this program");
     require(result != BAD_INDEX, "the model has an index that is out of range");
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }

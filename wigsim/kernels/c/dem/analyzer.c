@@ -33,6 +33,7 @@ typedef struct {
     int64_t until_cancel_check;
     bool failed;                    /* out of memory, over the budget or stopped. Then nothing is added or emitted */
     bool is_stopped;                /* by the cancellation check */
+    bool has_unknown_op;
     bool too_many_columns;          /* the program outputs more columns than it declares */
 } analyzer;
 
@@ -100,28 +101,28 @@ static void emit(analyzer *s, const op *o, uint32_t generator, const sensitivity
 
 static void emit_generator(analyzer *s, const op *o, uint32_t generator) {
     s->effect.size = 0;
-    if (generator & X_A) add(s, &s->effect, s->x + o->a, 1);
-    if (generator & Z_A) add(s, &s->effect, s->z + o->a, 1);
-    if (generator & X_B) add(s, &s->effect, s->x + o->b, 1);
-    if (generator & Z_B) add(s, &s->effect, s->z + o->b, 1);
+    if (generator & X_A) add(s, &s->effect, s->x + o->qudit, 1);
+    if (generator & Z_A) add(s, &s->effect, s->z + o->qudit, 1);
+    if (generator & X_B) add(s, &s->effect, s->x + o->second, 1);
+    if (generator & Z_B) add(s, &s->effect, s->z + o->second, 1);
     if (generator & OUTCOME) add(s, &s->effect, &s->acc, 1);
     emit(s, o, generator, &s->effect);
 }
 
-/* The effect of a Pauli product. Each of the `count` ops stands for X^k Z^b on qudit a. */
+/* The effect of a Pauli product. Each of the `count` ops stands for X^x Z^z on its qudit. */
 static const sensitivity *effect_of(analyzer *s, const op *factors, size_t count) {
     s->effect.size = 0;
     for (const op *o = factors; o < factors + count; o++) {
-        add(s, &s->effect, s->z + o->a, o->b);
-        add(s, &s->effect, s->x + o->a, o->k);
+        add(s, &s->effect, s->z + o->qudit, o->z);
+        add(s, &s->effect, s->x + o->qudit, o->x);
     }
     return &s->effect;
 }
 
-/* Undoes acc += b q_a - k p_a, which reads the value of X^k Z^b. */
+/* Undoes acc += z q - x p, which reads the value of X^x Z^z. */
 static void undo_read(analyzer *s, const op *o) {
-    add(s, s->x + o->a, &s->acc, o->b);
-    add(s, s->z + o->a, &s->acc, minus(s, o->k));
+    add(s, s->x + o->qudit, &s->acc, o->z);
+    add(s, s->z + o->qudit, &s->acc, minus(s, o->x));
 }
 
 /* The sensitivity of rec[-back]. */
@@ -151,57 +152,60 @@ static void emit_noise(analyzer *s, const op *o) {
     static const uint32_t axes[] = {[CHANNEL_X] = X_A, [CHANNEL_Y] = X_A | Z_A, [CHANNEL_Z] = Z_A};
     switch (o->code) {
     case NOISE1:
-        if (o->b == CHANNEL_ANY) emit_generator(s, o, Z_A), emit_generator(s, o, X_A);
-        else emit_generator(s, o, axes[o->b]);
+        if (o->channel == CHANNEL_ANY) emit_generator(s, o, Z_A), emit_generator(s, o, X_A);
+        else emit_generator(s, o, axes[o->channel]);
         break;
     case NOISE2:
         for (uint32_t generator = Z_B; generator; generator >>= 1) emit_generator(s, o, generator);
         break;
     case PAULI_CHANNEL1: case PAULI_CHANNEL2:
         for (uint32_t generator = o->code == PAULI_CHANNEL1 ? 4 : 16; generator--;)
-            emit_generator(s, o, generator | (o->code == PAULI_CHANNEL1 && o->b ? OUTCOME : 0));
+            emit_generator(s, o, generator | (o->code == PAULI_CHANNEL1 && o->herald ? OUTCOME : 0));
         break;
     case ERASE: emit_generator(s, o, Z_A), emit_generator(s, o, X_A), emit_generator(s, o, OUTCOME); break;
     case MEASUREMENT_ERROR: emit_generator(s, o, OUTCOME); break;
-    default: emit(s, o, 0, effect_of(s, o + 1, o->n)), s->is_in_chain = o->b; /* CORRELATED_ERROR */
+    default: emit(s, o, 0, effect_of(s, o + 1, o->factors)), s->is_in_chain = o->continues_chain; /* CORRELATED_ERROR */
     }
     s->executions[o - s->work->program.ops]++;
 }
 
-/* Ops that only add constants, such as Pauli gates, change no sensitivity. */
 static void undo(analyzer *s, const op *o) {
     sensitivity *const z = s->z, *const x = s->x;
+    const uint32_t a = o->qudit, b = o->second;
     switch (o->code) {
     case FOURIER:
-        for (uint32_t turns = o->k; turns; turns--) exchange(z + o->a, x + o->a), scale(s, z + o->a, s->d - 1);
+        for (uint32_t turns = o->turns; turns; turns--) exchange(z + a, x + a), scale(s, z + a, s->d - 1);
         break;
-    case SHEAR: add(s, x + o->a, z + o->a, o->k); break;
-    case SCALE: scale(s, x + o->a, o->k), scale(s, z + o->a, o->b); break;
-    case SUM: add(s, x + o->a, x + o->b, o->k), add(s, z + o->b, z + o->a, minus(s, o->k)); break;
-    case CZ: add(s, x + o->b, z + o->a, o->k), add(s, x + o->a, z + o->b, o->k); break;
-    case SWAP: exchange(z + o->a, z + o->b), exchange(x + o->a, x + o->b); break;
+    case SHEAR: add(s, x + a, z + a, o->amount); break;
+    case SCALE: scale(s, x + a, o->amount), scale(s, z + a, o->inverse); break;
+    case SUM: add(s, x + a, x + b, o->amount), add(s, z + b, z + a, minus(s, o->amount)); break;
+    case CZ: add(s, x + b, z + a, o->amount), add(s, x + a, z + b, o->amount); break;
+    case SWAP: exchange(z + a, z + b), exchange(x + a, x + b); break;
     case MEASURE: case RESET: /* a Z error is harmless after both, so a column that is sensitive to it is random */
-        emit(s, NULL, RANDOM, z + o->a);
-        z[o->a].size = 0;
-        if (o->code == RESET || o->k) x[o->a].size = 0;
-        if (o->code == MEASURE) undo_record(s, true), add(s, x + o->a, &s->acc, 1);
+        emit(s, NULL, RANDOM, z + a);
+        z[a].size = 0;
+        if (o->code == RESET || o->then_reset) x[a].size = 0;
+        if (o->code == MEASURE) undo_record(s, true), add(s, x + a, &s->acc, 1);
         break;
     case MEASURE_PRODUCT:
-        emit(s, NULL, RANDOM, effect_of(s, o + 1, o->n));
+        emit(s, NULL, RANDOM, effect_of(s, o + 1, o->factors));
         undo_record(s, true);
-        for (size_t i = 1; i <= o->n; i++) undo_read(s, o + i);
+        for (size_t i = 1; i <= o->factors; i++) undo_read(s, o + i);
         break;
-    case ADD_RECORD: add(s, recent(s, o->a), &s->acc, o->k); break;
-    case ADD_SLOT: add(s, s->slots + o->a, &s->acc, o->k); break;
+    case ADD_RECORD: add(s, recent(s, o->lookback), &s->acc, o->amount); break;
+    case ADD_SLOT: add(s, s->slots + o->slot, &s->acc, o->amount); break;
     case ADD_PAULI: undo_read(s, o); break;
     case ADD_RANDOM: emit(s, NULL, RANDOM, &s->acc); break;
-    case SAVE_RECORD: add(s, recent(s, 1), s->slots + o->a, 1), s->slots[o->a].size = 0; break;
-    case RECORD: undo_record(s, !o->k); break;
+    case SAVE_RECORD: add(s, recent(s, 1), s->slots + o->slot, 1), s->slots[o->slot].size = 0; break;
+    case RECORD: undo_record(s, !o->is_hidden); break;
     case FEED_FORWARD: effect_of(s, o, 1), exchange(&s->acc, &s->effect); break;
-    case ACCUMULATE: s->acc.size = 0, add(s, &s->acc, s->slots + o->a, 1); break;
+    case ACCUMULATE: s->acc.size = 0, add(s, &s->acc, s->slots + o->slot, 1); break;
     case DETECT: s->acc.size = 0, start_column(s); break;
     case NOISE1: case NOISE2: case PAULI_CHANNEL1: case PAULI_CHANNEL2: case MEASUREMENT_ERROR: case ERASE:
     case CORRELATED_ERROR: emit_noise(s, o); break;
+    case SHIFT: case ADD_CONSTANT: break; /* adding a constant changes no sensitivity */
+    case FACTOR: case END_INSTRUCTION: break;
+    default: s->has_unknown_op = s->failed = true;
     }
 }
 
@@ -212,14 +216,13 @@ static void check_cancel(analyzer *s) {
     if (s->work->cancel_check.call(s->work->cancel_check.context)) s->is_stopped = s->failed = true;
 }
 
-/* `loop_starts` has the index of the REPEAT at the index of each END_REPEAT. */
-static void undo_ops(analyzer *s, const size_t *loop_starts, size_t start, size_t end);
+static void undo_ops(analyzer *s, size_t start, size_t end);
 
-static void undo_loop(analyzer *s, const size_t *loop_starts, size_t end) {
+static void undo_loop(analyzer *s, size_t end) {
     period_search loop = {0};
-    begin_search(s, &loop, loop_starts[end], end);
+    begin_search(s, &loop, end - s->work->program.ops[end].length, end);
     for (look_for_period(s, &loop); loop.left && !s->failed; look_for_period(s, &loop)) {
-        undo_ops(s, loop_starts, loop.start + 1, end);
+        undo_ops(s, loop.start + 1, end);
         loop.done++, loop.left--, s->executions[loop.start]++;
     }
     s->held_bytes -= loop.sensitivities.room + loop.executions.room;
@@ -227,26 +230,22 @@ static void undo_loop(analyzer *s, const size_t *loop_starts, size_t end) {
 }
 
 /* Undoes the ops from `end` - 1 down to `start`. */
-static void undo_ops(analyzer *s, const size_t *loop_starts, size_t start, size_t end) {
+static void undo_ops(analyzer *s, size_t start, size_t end) {
     const op *ops = s->work->program.ops;
     s->steps++; /* so that an empty loop takes steps too */
     if (--s->until_cancel_check <= 0) check_cancel(s);
     for (size_t at = end; at-- > start && !s->failed; s->steps++) {
         if (--s->until_cancel_check <= 0) check_cancel(s);
-        if (ops[at].code == END_REPEAT) undo_loop(s, loop_starts, at), at = loop_starts[at];
+        if (ops[at].code == END_REPEAT) undo_loop(s, at), at -= ops[at].length;
         else undo(s, ops + at);
     }
 }
 
-static status run_backwards(analyzer *s, size_t *loop_starts) {
+static status run_backwards(analyzer *s) {
     const program *code = &s->work->program;
-    size_t open[MAX_NESTING], depth = 0;
-    for (size_t at = 0; at < code->length; at++) {
-        if (code->ops[at].code == REPEAT) open[depth++] = at;
-        if (code->ops[at].code == END_REPEAT) loop_starts[at] = open[--depth];
-    }
-    undo_ops(s, loop_starts, 0, code->length);
+    undo_ops(s, 0, code->length);
     if (s->is_stopped) return STOPPED;
+    if (s->has_unknown_op) return UNKNOWN_OP;
     for (size_t i = code->qudits; i--;) emit(s, NULL, RANDOM, s->z + i); /* and likewise on |0> */
     if (s->failed) return over_budget(s) ? OVER_BUDGET : NO_MEMORY;
     return s->too_many_columns || s->columns_left || s->wanted_left ? WRONG_COLUMNS : DONE;
@@ -259,13 +258,12 @@ status run_error_analyzer(analysis_job *work) {
     analyzer s = {.work = work, .d = code->d, .recent_mask = ring - 1, .columns_left = code->columns,
                   .wanted_left = work->wanted_count, .executions = calloc(code->length + 1, sizeof(uint64_t)),
                   .until_cancel_check = WORK_PER_CANCEL_CHECK};
-    size_t *loop_starts = calloc(code->length + 1, sizeof(size_t));
     status result = NO_MEMORY;
-    if (all && s.executions && loop_starts) {
+    if (all && s.executions) {
         s.z = all, s.x = all + code->qudits, s.slots = all + 2 * code->qudits, s.recent = all + state;
-        result = run_backwards(&s, loop_starts);
+        result = run_backwards(&s);
     }
     for (size_t i = 0; all && i < state + ring; i++) free(all[i].data);
-    free(s.acc.data), free(s.effect.data), free(s.spare.data), free(s.executions), free(loop_starts), free(all);
+    free(s.acc.data), free(s.effect.data), free(s.spare.data), free(s.executions), free(all);
     return result;
 }

@@ -38,38 +38,40 @@ INLINE void row_swap(row *a, row *b) {
     row_copy(b, &old);
 }
 
-/* Applies a gate other than SHIFT. Qudit a has the rows p[a * stride] and q[a * stride].
+/* Applies a linear gate, or returns false if `code` is none that it knows. Qudit a has the rows p[a * stride] and
+ * q[a * stride].
  *
  * A row of Phi transforms as the point (p, q) = (-Phi_q, Phi_p). With `mirrored`, p holds Phi_q itself,
  * which reverses the sign of whatever passes between p and q. */
-INLINE void apply_linear_gate(uint32_t code, const op *o, row *p, row *q, size_t stride, uint32_t m, bool mirrored) {
-    size_t a = o->a * stride, b = o->b * stride;
-    uint32_t k = reduced(o->k, m), across = mirrored ? opposite(k, m) : k;
+INLINE bool apply_linear_gate(uint32_t code, const op *o, row *p, row *q, size_t stride, uint32_t m, bool mirrored) {
+    size_t a = o->qudit * stride, b = o->second * stride;
+    uint32_t k = reduced(o->amount, m), across = mirrored ? opposite(k, m) : k;
     switch (code) {
     case FOURIER:
-        if (o->k == (mirrored ? 1 : 3)) row_fourier(q + a, p + a, m);
-        else for (uint32_t turns = o->k == 2 ? 2 : o->k & 1; turns; turns--) row_fourier(p + a, q + a, m);
-        break;
+        if (o->turns == (mirrored ? 1 : 3)) row_fourier(q + a, p + a, m);
+        else for (uint32_t turns = o->turns == 2 ? 2 : o->turns & 1; turns; turns--) row_fourier(p + a, q + a, m);
+        return true;
     case SHEAR:
         row_add(p + a, q + a, across, m);
-        break;
+        return true;
     case SCALE:
         row_scale(q + a, k, m);
-        row_scale(p + a, reduced(o->b, m), m);
-        break;
+        row_scale(p + a, reduced(o->inverse, m), m);
+        return true;
     case SUM:
         row_add(q + b, q + a, k, m);
         row_add(p + a, p + b, opposite(k, m), m);
-        break;
+        return true;
     case CZ:
         row_add(p + a, q + b, across, m);
         row_add(p + b, q + a, across, m);
-        break;
+        return true;
     case SWAP:
         row_swap(p + a, p + b);
         row_swap(q + a, q + b);
-        break;
+        return true;
     }
+    return false;
 }
 
 #endif

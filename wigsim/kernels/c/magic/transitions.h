@@ -99,15 +99,14 @@ INLINE void join_groups(machine *s) {
     s->group_count = kept;
 }
 
-/* Operand a is the basic block. If b is not 0, the op is inside the LOSS_GUARD that stands b ops earlier, and lanes
- * that have lost one of that guard's qudits skip it. */
+/* Runs a TRANSITION. Inside a LOSS_GUARD, the lanes that have lost one of that guard's qudits skip it. */
 INLINE const op *follow_plan(machine *s, const op *o) {
     transition_draws draws;
     row lanes;
     row_copy(&lanes, &s->active);
-    const op *guard = o - o->b;
-    for (size_t i = 1; o->b && i <= guard->n; i++) row_outside(&lanes, &lanes, s->lost + guard[i].a);
-    assign_transitions(s, &lanes, o->a);
+    const op *guard = o - o->guard_distance;
+    for (size_t i = 1; guard != o && i <= guard->factors; i++) row_outside(&lanes, &lanes, s->lost + guard[i].qudit);
+    assign_transitions(s, &lanes, o->basic_block);
 
     bool needs_digits = false, needs_words = false;
     for (const lane_group *g = s->groups; g < s->groups + s->group_count; g++) {

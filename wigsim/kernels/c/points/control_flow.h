@@ -42,7 +42,7 @@ INLINE bool skip_records(machine *s, uint64_t count) {
 INLINE block *enter(machine *s, const op *o) {
     block *b = s->flow->open + ++s->flow->depth;
     row_copy(&b->entered, &s->active);
-    b->start = o, b->records = s->records + o->n;
+    b->start = o, b->records = s->records + o->records;
     return b;
 }
 
@@ -52,46 +52,49 @@ INLINE void evaluate_condition(machine *s, const op *o) {
     row lanes;
     if (o->code == TEST) {
         mask_nonzero(&lanes, &s->acc), clear_sum(s);
-        if (o->k) row_within(f->all + o->a, f->all + o->a, &lanes);
-        else row_outside(f->all + o->a, f->all + o->a, &lanes);
+        if (o->is_negated) row_within(f->all + o->depth, f->all + o->depth, &lanes);
+        else row_outside(f->all + o->depth, f->all + o->depth, &lanes);
         return;
     }
-    take_condition(f, o->a, &lanes);
-    if (o->code == OR) row_copy(f->any + o->a, &lanes);
-    else row_within(f->all + o->a - 1, f->all + o->a - 1, &lanes);
+    const size_t depth = o->code == OR ? o->depth : o->inner_depth;
+    take_condition(f, depth, &lanes);
+    if (o->code == OR) row_copy(f->any + depth, &lanes);
+    else row_within(f->all + depth - 1, f->all + depth - 1, &lanes);
 }
 
-/* Runs an op from REPEAT to DISCARD. Returns the next op that some lane runs, or NULL on too many columns. */
+/* Runs a control flow op. Returns the next op that some lane runs, or NULL on too many columns. */
 INLINE const op *follow_branch(machine *s, const op *o) {
     flow *f = s->flow;
     block *b = f->open + f->depth;
     row lanes;
-    if (o->code >= TEST && o->code <= CLOSE_BRACKET) return evaluate_condition(s, o), o + 1;
+    if (o->code == TEST || o->code == OR || o->code == CLOSE_BRACKET) return evaluate_condition(s, o), o + 1;
     if (o->code == REPEAT) {
         b = enter(s, o), b->iterations = loop_count(o);
         row_copy(&b->rest, &f->looping), row_copy(&f->looping, &s->active);
     } else if (o->code == END_REPEAT && --b->iterations && !row_is_zero(&f->looping)) {
-        o = b->start, b->records += o->n;
+        o = b->start, b->records += o->records;
     } else if (o->code == END_REPEAT) {
-        if (!skip_records(s, b->iterations * b->start->n)) return NULL;
+        if (!skip_records(s, b->iterations * b->start->records)) return NULL;
         row_within(&f->looping, &b->rest, &s->alive), row_within(&s->active, &b->entered, &s->alive);
         f->depth--;
     } else if (o->code == IF) {
         b = enter(s, o), take_condition(f, 0, &lanes);
-        if (!o->k) row_copy(&b->rest, &s->active);
+        if (!o->is_else) row_copy(&b->rest, &s->active);
         row_within(&s->active, &b->rest, &lanes), row_outside(&b->rest, &b->rest, &lanes);
     } else if (o->code == END_IF) {
         row_within(&s->active, &b->entered, &f->looping);
         f->depth--;
-    } else {
+    } else if (o->code == BREAK || o->code == DISCARD) {
         if (o->code == DISCARD) row_outside(&s->alive, &s->alive, &s->active);
         row_outside(&f->looping, &f->looping, &s->active), row_clear(&s->active);
+    } else {
+        return refuse_op(s);
     }
     row_outside(&lanes, &s->alive, &s->active);
     s->masked = !row_is_zero(&lanes);
     if (!row_is_zero(&s->active)) return o + 1;
     if (!s->masked || !f->depth) return s->work->program.ops + s->work->program.length; /* all are discarded */
     b = f->open + f->depth;
-    return skip_records(s, b->records > s->records ? b->records - s->records : 0) ? b->start + b->start->a : NULL;
+    return skip_records(s, b->records > s->records ? b->records - s->records : 0) ? block_end(b->start) : NULL;
 }
 PER_INSTRUCTION_SET(const op *, follow_branch, (machine *s, const op *o), (s, o))

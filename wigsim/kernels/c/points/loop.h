@@ -25,7 +25,8 @@ INLINE const op *run_gates(machine *s, const op *o, const op *stop) {
     const uint32_t d = MODULUS(s->work->program.d);
     const bool constants = s->work->include & WITH_CONSTANTS;
     row *const p = s->p, *const q = s->q;
-    while (o < stop && o->code <= SHIFT) {
+    while (o < stop && has_flag(o, OP_GATE)) {
+        const op *const first = o;
         EACH_OP_IN_RUN(SUM) apply_linear_gate(SUM, o, p, q, 1, d, false);
         EACH_OP_IN_RUN(FOURIER) apply_linear_gate(FOURIER, o, p, q, 1, d, false);
         EACH_OP_IN_RUN(CZ) apply_linear_gate(CZ, o, p, q, 1, d, false);
@@ -33,10 +34,11 @@ INLINE const op *run_gates(machine *s, const op *o, const op *stop) {
         EACH_OP_IN_RUN(SCALE) apply_linear_gate(SCALE, o, p, q, 1, d, false);
         while (o < stop && (o->code == SHEAR || o->code == SHIFT)) { /* these alternate in a layer of S */
             if (o->code == SHEAR) apply_linear_gate(SHEAR, o, p, q, 1, d, false);
-            if (o->code == SHIFT && constants && o->b) row_add_constant(p + o->a, reduced(o->b, d), d);
-            if (o->code == SHIFT && constants && o->k) row_add_constant(q + o->a, reduced(o->k, d), d);
+            if (o->code == SHIFT && constants && o->z) row_add_constant(p + o->qudit, reduced(o->z, d), d);
+            if (o->code == SHIFT && constants && o->x) row_add_constant(q + o->qudit, reduced(o->x, d), d);
             o++;
         }
+        if (RARELY(o == first)) return refuse_op(s);
     }
     return o;
 }
@@ -52,13 +54,13 @@ INLINE const op *run_measurements(machine *s, const op *o, const op *stop) {
     const bool draws = s->work->include & WITH_DRAWS;
     if ((size_t)(stop - o) > STAGED - s->staged) stop = o + (STAGED - s->staged);
     for (; o < stop && (o->code == MEASURE || o->code == RESET); o++) {
-        row *q = s->q + o->a;
+        row *q = s->q + o->qudit;
         if (o->code == MEASURE) {
             if (s->summing) add_to_sum(s, q, 1, d);
             record(s, s->summing ? &s->acc : q, true);
         }
-        if (o->code == RESET || o->k) row_clear(q);
-        if (draws) row_draw(s->p + o->a, &s->random, d);
+        if (o->code == RESET || o->then_reset) row_clear(q);
+        if (draws) row_draw(s->p + o->qudit, &s->random, d);
     }
     return o;
 }
@@ -69,29 +71,32 @@ INLINE const op *run_classical_op(machine *s, const op *o, uint32_t d) {
     const unsigned include = s->work->include;
     row power;
     if (o->code == ADD_RECORD || o->code == ADD_SLOT) {
-        add_to_sum(s, o->code == ADD_RECORD ? recent(s, o->a) : s->slots + o->a, o->k, d);
+        add_to_sum(s, o->code == ADD_RECORD ? recent(s, o->lookback) : s->slots + o->slot, o->amount, d);
     } else if (o->code == DETECT) {
         row_copy(s->stage + s->staged++, &s->acc), clear_sum(s);
     } else if (o->code == RECORD) {
-        record(s, &s->acc, !o->k);
+        record(s, &s->acc, !o->is_hidden);
     } else if (o->code == ADD_CONSTANT) {
-        if (include & WITH_CONSTANTS && o->k) row_add_constant(&s->acc, reduced(o->k, d), d), s->summing = true;
+        if (include & WITH_CONSTANTS && o->amount)
+            row_add_constant(&s->acc, reduced(o->amount, d), d), s->summing = true;
     } else if (o->code == MEASURE_PRODUCT) {
-        for (size_t i = 1; i <= o->n; i++) read_factor(s, o + i, d);
+        for (size_t i = 1; i <= o->factors; i++) read_factor(s, o + i, d);
         record(s, &s->acc, true);
         if (include & WITH_DRAWS) CALL(s->set, draw)(s, &power);
-        for (size_t i = 1; include & WITH_DRAWS && i <= o->n; i++) apply_factor(s, o + i, &power, d);
-        o += o->n;
+        for (size_t i = 1; include & WITH_DRAWS && i <= o->factors; i++) apply_factor(s, o + i, &power, d);
+        o += o->factors;
     } else if (o->code == ADD_RANDOM) {
         add_to_sum(s, CALL(s->set, draw)(s, &power), 1, d);
     } else if (o->code == ADD_PAULI) {
         read_factor(s, o, d);
     } else if (o->code == SAVE_RECORD) {
-        row_copy(s->slots + o->a, recent(s, 1));
+        row_copy(s->slots + o->slot, recent(s, 1));
     } else if (o->code == FEED_FORWARD) {
         apply_factor(s, o, &s->acc, d), clear_sum(s);
     } else if (o->code == ACCUMULATE) {
-        row_add(s->slots + o->a, &s->acc, 1, d), clear_sum(s);
+        row_add(s->slots + o->slot, &s->acc, 1, d), clear_sum(s);
+    } else {
+        return refuse_op(s);
     }
     return o + 1;
 }
@@ -100,7 +105,7 @@ INLINE const op *run_classical_op(machine *s, const op *o, uint32_t d) {
 INLINE const op *run_classical_ops(machine *s, const op *o, const op *stop) {
     const uint32_t d = MODULUS(s->work->program.d);
     do o = run_classical_op(s, o, d);
-    while (o < stop && o->code > RESET && o->code < NOISE1 && s->staged < STAGED);
+    while (o < stop && (has_flag(o, OP_CLASSICAL) || o->code == MEASURE_PRODUCT) && s->staged < STAGED);
     return o;
 }
 PER_INSTRUCTION_SET(const op *, run_classical_ops, (machine *s, const op *o, const op *stop), (s, o, stop))
@@ -111,7 +116,7 @@ PER_INSTRUCTION_SET(const op *, run_classical_ops, (machine *s, const op *o, con
 
 INLINE size_t state_rows(const program *code) { return (code->tracks_absence ? 4 : 2) * code->qudits + code->slots; }
 
-/* Runs the whole program on one block. The tests on `code` rely on the order of the enum. */
+/* Runs the whole program on one block. Each function that it calls refuses the ops that it does not know. */
 INLINE status run_block(machine *s) {
     const program *code = &s->work->program;
     const unsigned include = s->work->include;
@@ -126,26 +131,30 @@ INLINE status run_block(machine *s) {
     }
     for (const op *o = code->ops, *end = o + code->length; o < end;) {
         const op *from = o, *stop = end - o > OPS_PER_CANCEL_CHECK ? o + OPS_PER_CANCEL_CHECK : end;
-        if (RARELY(s->masked | with_reference) && o->code < NOISE1) {
+        if (RARELY(s->masked | with_reference) && has_flag(o, MASKED_OPS)) {
             o = CALL(s->set, run_masked)(s, o, stop);
-            if (s->result != DONE) return s->result;
-        } else if (o->code <= SHIFT) {
+        } else if (has_flag(o, OP_GATE)) {
             o = CALL(s->set, run_gates)(s, o, stop);
-        } else if (o->code <= RESET) {
+        } else if (o->code == MEASURE || o->code == RESET) {
             o = CALL(s->set, run_measurements)(s, o, stop);
-        } else if (o->code < NOISE1) {
+        } else if (has_flag(o, OP_CLASSICAL) || o->code == MEASURE_PRODUCT) {
             o = INLINE_IF_PLANES(s->set, run_classical_ops, s, o, stop);
-        } else if (o->code <= CORRELATED_ERROR) {
-            if (include & WITH_NOISE && CALL(s->set, add_noise)(s, o) != DONE) return STOPPED;
-            from = o += o->code <= PAULI_CHANNEL2 ? o->n : o->code == CORRELATED_ERROR ? o->n + 1 : 1;
-        } else if (o->code <= DISCARD) {
-            from = o = s->flow ? CALL(s->set, follow_branch)(s, o) : follow_loop(&open, o) + 1;
+        } else if (has_flag(o, OP_NOISE)) {
+            if (include & WITH_NOISE) s->result = CALL(s->set, add_noise)(s, o);
+            from = o = next_op(o);
+        } else if (s->flow && has_flag(o, OP_CONTROL_FLOW)) {
+            from = o = CALL(s->set, follow_branch)(s, o);
             if (!o) return WRONG_COLUMNS;
+        } else if (o->code == REPEAT || o->code == END_REPEAT) {
+            from = o = follow_loop(&open, o);
+        } else if (has_flag(o, OP_ABSENCE)) {
+            o = CALL(s->set, run_absence_ops)(s, o, stop);
+        } else if (o->code == TRANSITION) {
+            o = CALL(s->set, follow_plan)(s, o);
         } else {
-            if (o->code == TRANSITION) o = CALL(s->set, follow_plan)(s, o);
-            else o = o->code == END_INSTRUCTION ? o + 1 : CALL(s->set, run_absence_ops)(s, o, stop);
-            if (s->result != DONE) return s->result;
+            o = o->code == END_INSTRUCTION ? o + 1 : refuse_op(s);
         }
+        if (RARELY(s->result != DONE)) return s->result;
         if (s->staged == STAGED && !CALL(s->set, flush)(s)) return WRONG_COLUMNS;
         if (must_stop(s, (size_t)(o - from) + 1)) return STOPPED;
     }

@@ -1,5 +1,5 @@
 /* The state of the point engine for one block of shots, and the small steps that its ops share.
- * core/program.py describes this machine: the coordinates p and q, a running sum, the latest records, and slots. */
+ * core/ops.py describes this machine: the coordinates p and q, a running sum, the latest records, and slots. */
 #include "lanes/masks.h"
 #include "magic/plan.h"
 #include "points/references.h"
@@ -60,6 +60,12 @@ INLINE bool flush(machine *s) {
 }
 PER_INSTRUCTION_SET(bool, flush, (machine *s), (s))
 
+/* Ends the block of shots with an error. The caller returns the result as its next op. */
+INLINE const op *refuse_op(machine *s) {
+    s->result = UNKNOWN_OP;
+    return s->work->program.ops + s->work->program.length;
+}
+
 INLINE void clear_sum(machine *s) {
     row_clear(&s->acc);
     s->summing = false;
@@ -70,16 +76,16 @@ INLINE void add_to_sum(machine *s, const row *from, uint32_t k, uint32_t d) {
     s->summing = true;
 }
 
-/* Adds the outcome of X^k Z^b on qudit a to the sum. */
+/* Adds the outcome of X^x Z^z on its qudit to the sum. */
 INLINE void read_factor(machine *s, const op *o, uint32_t d) {
-    add_to_sum(s, s->q + o->a, o->b, d);
-    add_to_sum(s, s->p + o->a, opposite(reduced(o->k, d), d), d);
+    add_to_sum(s, s->q + o->qudit, o->z, d);
+    add_to_sum(s, s->p + o->qudit, opposite(reduced(o->x, d), d), d);
 }
 
-/* Applies X^k Z^b to qudit a, as often as each lane of `times` says. */
+/* Applies X^x Z^z to its qudit, as often as each lane of `times` says. */
 INLINE void apply_factor(machine *s, const op *o, const row *times, uint32_t d) {
-    row_add(s->p + o->a, times, reduced(o->b, d), d);
-    row_add(s->q + o->a, times, reduced(o->k, d), d);
+    row_add(s->p + o->qudit, times, reduced(o->z, d), d);
+    row_add(s->q + o->qudit, times, reduced(o->x, d), d);
 }
 
 INLINE row *recent(machine *s, size_t back) { return s->recent + ((s->records - back) & s->recent_mask); }

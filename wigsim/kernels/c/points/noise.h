@@ -28,7 +28,7 @@ INLINE void displace(machine *s, uint32_t qudit, unsigned lane, const uint32_t s
     lane_add(s->q + qudit, lane, shift[1], d);
 }
 
-INLINE const row *heralded(machine *s, const op *o) { return (o->b == ABSENCE_LOST ? s->lost : s->leaked) + o->a; }
+INLINE const row *heralded(machine *s, const op *o) { return (o->absence == ABSENCE_LOST ? s->lost : s->leaked) + o->qudit; }
 
 INLINE void change_absence(machine *s, uint32_t code, uint32_t qudit, unsigned lane, uint32_t d) {
     if (code == RELAX && lane_get(s->leaked + qudit, lane)) {
@@ -43,39 +43,39 @@ INLINE void change_absence(machine *s, uint32_t code, uint32_t qudit, unsigned l
 INLINE void apply_fault(machine *s, uint32_t code, const op *site, unsigned lane, uint32_t d) {
     generator *g = &s->random;
     uint32_t shift[4]; /* of p and q, on qudit a and then on qudit b */
-    if (code == NOISE1 && site->b == CHANNEL_ANY) {
+    if (code == NOISE1 && site->channel == CHANNEL_ANY) {
         draw_nonzero(g, shift, 2, d);
-        displace(s, site->a, lane, shift, d);
+        displace(s, site->qudit, lane, shift, d);
     } else if (code == NOISE1) {
         uint32_t power = draw_power(g, d);
-        if (site->b != CHANNEL_X) lane_add(s->p + site->a, lane, power, d);
-        if (site->b != CHANNEL_Z) lane_add(s->q + site->a, lane, power, d);
+        if (site->channel != CHANNEL_X) lane_add(s->p + site->qudit, lane, power, d);
+        if (site->channel != CHANNEL_Z) lane_add(s->q + site->qudit, lane, power, d);
     } else if (code == NOISE2 || code == PAULI_CHANNEL2) {
         if (code == NOISE2) {
             draw_nonzero(g, shift, 4, d);
         } else {
-            unsigned part = draw_part(g, s->work->program.probabilities + site->k + 1, 15);
+            unsigned part = draw_part(g, s->work->program.probabilities + site->probability + 1, 15);
             case_as_shift(part / 4, shift);
             case_as_shift(part % 4, shift + 2);
         }
-        displace(s, site->a, lane, shift, d);
-        displace(s, site->b, lane, shift + 2, d);
+        displace(s, site->qudit, lane, shift, d);
+        displace(s, site->second, lane, shift + 2, d);
     } else if (code == CORRELATED_ERROR) {
         if (lane_get(&s->fired, lane)) return;
         mask_lane(&s->fired, lane, true);
-        for (const op *factor = site + 1; factor <= site + site->n; factor++, s->until_cancel_check--)
-            displace(s, factor->a, lane, (uint32_t[]){reduced(factor->b, d), reduced(factor->k, d)}, d);
+        for (const op *factor = site + 1; factor <= site + site->factors; factor++, s->until_cancel_check--)
+            displace(s, factor->qudit, lane, (uint32_t[]){reduced(factor->z, d), reduced(factor->x, d)}, d);
     } else if (code == MEASUREMENT_ERROR) {
         lane_add(&s->acc, lane, draw_power(g, d), d), s->summing = true;
-    } else if (code <= RELAX) {
-        change_absence(s, code, site->a, lane, d);
+    } else if (code == LOSE || code == LEAK || code == RELAX) {
+        change_absence(s, code, site->qudit, lane, d);
     } else if (code == HERALD) { /* add_noise has added 1 where the qudit is absent, and a fault takes that back */
         if (lane_get(heralded(s, site), lane)) lane_add(&s->acc, lane, d - 1, d);
     } else {
         if (code == ERASE) shift[0] = draw_below(g, d), shift[1] = draw_below(g, d);
-        else case_as_shift(draw_part(g, s->work->program.probabilities + site->k + 1, 3), shift);
-        if (code == ERASE || site->b) lane_add(&s->acc, lane, 1, d), s->summing = true;
-        displace(s, site->a, lane, shift, d);
+        else case_as_shift(draw_part(g, s->work->program.probabilities + site->probability + 1, 3), shift);
+        if (code == ERASE || site->herald) lane_add(&s->acc, lane, 1, d), s->summing = true;
+        displace(s, site->qudit, lane, shift, d);
     }
 }
 
@@ -83,10 +83,10 @@ INLINE void apply_fault(machine *s, uint32_t code, const op *site, unsigned lane
  * highest, and thinned: each is kept with the ratio of its own op's probability to that. */
 INLINE status add_noise(machine *s, const op *o) {
     const uint32_t d = MODULUS(s->work->program.d), code = o->code;
-    const double *rates = s->work->program.probabilities, highest = rates[o->k];
+    const double *rates = s->work->program.probabilities, highest = rates[o->probability];
     const bool masked = s->masked;
-    trials left = {s->bernoullis[o->k], 0, (uint64_t)(code <= PAULI_CHANNEL2 ? o->n : 1) * LANES};
-    if (code == CORRELATED_ERROR && !o->b) row_outside(&s->fired, &s->fired, &s->active);
+    trials left = {s->bernoullis[o->probability], 0, (uint64_t)(has_flag(o, OP_IN_RUNS) ? o->run : 1) * LANES};
+    if (code == CORRELATED_ERROR && !o->continues_chain) row_outside(&s->fired, &s->fired, &s->active);
     if (code == HERALD) {
         row ones;
         row_clear(&ones), row_add_constant(&ones, 1, d), row_within(&ones, &ones, heralded(s, o));
@@ -98,7 +98,7 @@ INLINE status add_noise(machine *s, const op *o) {
         for (size_t i = 0; i < count; i++) {
             const op *site = o + faults[i] / LANES;
             if (RARELY(masked) && !lane_get(&s->active, faults[i] % LANES)) continue;
-            if (site->k == o->k || draw_fraction(&s->random) * highest < rates[site->k])
+            if (site->probability == o->probability || draw_fraction(&s->random) * highest < rates[site->probability])
                 apply_fault(s, code, site, faults[i] % LANES, d);
         }
         if (must_stop(s, count)) return STOPPED;

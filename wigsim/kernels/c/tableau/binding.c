@@ -30,13 +30,14 @@ PyObject *tableau_apply_gates(PyObject *self, PyObject *args) {
     Py_buffer ops;
     (void)self;
     if (!PyArg_ParseTuple(args, TABLEAU_FORMAT "y*", TABLEAU_FIELDS(c), &ops)) return NULL;
+    status result = DONE;
     program gates = {.qudits = (size_t)c.n};
     if (valid_tableau(&c) && holds_phi_and_r(&c) && valid_program(&gates, &ops, c.t.modulus)) {
         PyThreadState *thread = gates.length * c.t.half > MIN_ROWS_WITHOUT_GIL ? PyEval_SaveThread() : NULL;
-        c.kernels->apply_gates(&c.t, &gates);
+        result = c.kernels->apply_gates(&c.t, &gates);
         if (thread) PyEval_RestoreThread(thread);
     }
-    return finish(&c, DONE, &ops, NULL);
+    return finish(&c, result, &ops, NULL);
 }
 
 /* add_outer and dot both take a vector as long as a column, and one number for each column. */

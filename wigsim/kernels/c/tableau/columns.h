@@ -23,25 +23,26 @@ static status copy(const tableau *t, const row_range *part) {
 }
 
 /* For the gate x -> Mx + alpha: Phi -> Phi M^-1 and r -> r + Phi alpha. */
-INLINE void apply_gate_to_columns(const tableau *t, const op *o) {
+INLINE status apply_gate_to_columns(const tableau *t, const op *o) {
     const uint32_t m = MODULUS(t->modulus);
     const op gate = *o;
     const size_t rows = height(t);
     row *phi_p = column(t, 0), *phi_q = column(t, t->n), *r = column(t, 2 * t->n);
     for (size_t i = 0; i < rows; i++) {
         if (gate.code == SHIFT) {
-            row_add(r + i, phi_p + gate.a * rows + i, gate.b, m);
-            row_add(r + i, phi_q + gate.a * rows + i, gate.k, m);
-        } else {
-            apply_linear_gate(gate.code, &gate, phi_q + i, phi_p + i, rows, m, true);
+            row_add(r + i, phi_p + gate.qudit * rows + i, gate.z, m);
+            row_add(r + i, phi_q + gate.qudit * rows + i, gate.x, m);
+        } else if (!apply_linear_gate(gate.code, &gate, phi_q + i, phi_p + i, rows, m, true)) {
+            return UNKNOWN_OP;
         }
     }
+    return DONE;
 }
-PER_INSTRUCTION_SET_VOID(apply_gate_to_columns, (const tableau *t, const op *o), (t, o))
+PER_INSTRUCTION_SET(status, apply_gate_to_columns, (const tableau *t, const op *o), (t, o))
 
 static status apply_gates(const tableau *t, const program *gates) {
     for (const op *o = gates->ops; o < gates->ops + gates->length; o++)
-        CALL(t->set, apply_gate_to_columns)(t, o);
+        if (CALL(t->set, apply_gate_to_columns)(t, o) != DONE) return UNKNOWN_OP;
     return DONE;
 }
 

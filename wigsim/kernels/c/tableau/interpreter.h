@@ -50,10 +50,12 @@ static uint32_t call_back(interpreter *w, op_callback q, const op *o) {
 /* Appends a value to the affine form, and returns its index. With ADD_RANDOM it is a uniform digit. With ADD_CONSTANT
  * it is the constant, plus terms[c] times the value of column c, for the columns of r after the first. */
 static uint32_t add_value(interpreter *w, uint32_t code, uint32_t constant, const uint32_t *terms, bool is_record) {
-    append(w, &(op){code, 0, 0, constant, 0}, sizeof(op));
-    for (size_t c = 1; terms && c < w->width; c++)
-        if (terms[c]) append(w, &(op){ADD_RECORD, w->values - w->column_values[c], 0, terms[c], 0}, sizeof(op));
-    append(w, &(op){RECORD, 0, 0, !is_record, 0}, sizeof(op));
+    append(w, &(op){.code = code, .amount = constant}, sizeof(op));
+    for (size_t c = 1; terms && c < w->width; c++) {
+        const op term = {.code = ADD_RECORD, .lookback = w->values - w->column_values[c], .amount = terms[c]};
+        if (terms[c]) append(w, &term, sizeof(op));
+    }
+    append(w, &(op){.code = RECORD, .is_hidden = !is_record}, sizeof(op));
     if (w->values == MAX_VALUES) w->result = NO_MEMORY;
     return w->values++;
 }
@@ -155,7 +157,7 @@ INLINE bool measure(interpreter *w, const op *o, pauli_product f, bool draw_is_r
 
 /* Applies the Pauli gate (p, q) to a qudit, to the power that `outcome` holds. */
 INLINE void apply_pauli(interpreter *w, uint32_t qudit, uint32_t p, uint32_t q) {
-    const op factor = {FACTOR, qudit, p, q, 0};
+    const op factor = {.code = FACTOR, .qudit = qudit, .z = p, .x = q};
     const size_t rows = height(&w->t);
     INLINE_IF_PLANES(w->t.set, find_bracket, &w->t, (pauli_product){&factor, &factor + 1}, w->bracket);
     for (size_t c = 0; c < w->width; c++)
@@ -183,8 +185,8 @@ INLINE void take_measurement(interpreter *w, const op *o) {
         *recent_record(w, 1) = record;
         w->acc = (symbolic_digit){0};
     }
-    if (o->code == RESET || (o->code == MEASURE && o->k))
-        CALL(w->t.set, apply_pauli)(w, o->a, 0, w->t.modulus - 1);
+    if (o->code == RESET || (o->code == MEASURE && o->then_reset))
+        CALL(w->t.set, apply_pauli)(w, o->qudit, 0, w->t.modulus - 1);
 }
 
 INLINE void feed_forward(interpreter *w, const op *o) {
@@ -194,7 +196,7 @@ INLINE void feed_forward(interpreter *w, const op *o) {
     memset(w->outcome, 0, w->width * sizeof(uint32_t));
     w->outcome[0] = w->acc.constant;
     if (w->acc.times && c < w->width) w->outcome[c] = w->acc.times;
-    CALL(w->t.set, apply_pauli)(w, o->a, o->b, o->k);
+    CALL(w->t.set, apply_pauli)(w, o->qudit, o->z, o->x);
     w->acc = (symbolic_digit){0};
 }
 
@@ -205,30 +207,42 @@ static void add_to_acc(interpreter *w, symbolic_digit x, uint64_t k) {
     if (x.times) w->acc.times = (uint32_t)(k * x.times % w->d), w->acc.value = x.value;
 }
 
+/* Runs an op, and returns the next one. */
+INLINE const op *run_op(interpreter *w, const op *o, loops *open) {
+    const symbolic_digit one = {1, 0, NO_VALUE};
+    const uint32_t code = o->code;
+    if (has_flag(o, OP_GATE)) {
+        w->result = INLINE_IF_PLANES(w->t.set, apply_gate_to_columns, &w->t, o);
+        return o + 1;
+    }
+    if (code == MEASURE || code == RESET || code == MEASURE_PRODUCT || code == RECORD || code == FEED_FORWARD) {
+        if (w->width >= w->compact_at) CALL(w->t.set, compact_r)(w);
+        if (code == FEED_FORWARD) feed_forward(w, o);
+        else take_measurement(w, o);
+    } else if (code == ADD_CONSTANT) {
+        add_to_acc(w, one, o->amount);
+    } else if (code == ADD_RECORD || code == ADD_SLOT) {
+        add_to_acc(w, code == ADD_RECORD ? *recent_record(w, o->lookback) : w->slots[o->slot], o->amount);
+    } else if (code == SAVE_RECORD) {
+        w->slots[o->slot] = *recent_record(w, 1);
+    } else if (code == REPEAT || code == END_REPEAT) {
+        return follow_loop(open, o);
+    } else if (has_flag(o, OP_ABSENCE)) { /* only Python tracks absence, and without noise there is none */
+        if (w->work->noise.call) w->result = UNKNOWN_OP;
+    } else if (has_flag(o, OP_NOISE)) {
+        add_to_acc(w, one, call_back(w, w->work->noise, o));
+    } else if (code != END_INSTRUCTION) {
+        w->result = UNKNOWN_OP;
+    }
+    return next_op(o);
+}
+
 INLINE void run_program(interpreter *w) {
     const program *code = &w->work->program;
-    const symbolic_digit one = {1, 0, NO_VALUE};
     loops open;
     open.depth = 0;
-    for (const op *o = code->ops, *end = o + code->length; o < end && w->result == DONE; o++) {
-        if (o->code <= SHIFT) {
-            INLINE_IF_PLANES(w->t.set, apply_gate_to_columns, &w->t, o);
-        } else if (o->code <= MEASURE_PRODUCT || o->code == RECORD || o->code == FEED_FORWARD) {
-            if (w->width >= w->compact_at) CALL(w->t.set, compact_r)(w);
-            if (o->code == FEED_FORWARD) feed_forward(w, o);
-            else take_measurement(w, o);
-        } else if (o->code == ADD_CONSTANT) {
-            add_to_acc(w, one, o->k);
-        } else if (o->code == ADD_RECORD || o->code == ADD_SLOT) {
-            add_to_acc(w, o->code == ADD_RECORD ? *recent_record(w, o->a) : w->slots[o->a], o->k);
-        } else if (o->code == SAVE_RECORD) {
-            w->slots[o->a] = *recent_record(w, 1);
-        } else if (o->code >= NOISE1 && o->code <= CORRELATED_ERROR) {
-            add_to_acc(w, one, call_back(w, w->work->noise, o));
-            o += o->code <= PAULI_CHANNEL2 ? o->n - 1 : 0;
-        } else if (o->code == REPEAT || o->code == END_REPEAT) {
-            o = follow_loop(&open, o);
-        }
+    for (const op *o = code->ops, *end = o + code->length; o < end && w->result == DONE;) {
+        o = run_op(w, o, &open);
         if ((w->until_cancel_check -= (int64_t)height(&w->t) + 2) < 0 && w->result == DONE) {
             w->until_cancel_check = ROWS_PER_CANCEL_CHECK;
             if (w->work->cancel_check.call(w->work->cancel_check.context)) w->result = STOPPED;

@@ -6,14 +6,14 @@
  * composite d there is a third case, a partly random outcome, which is left to Python. */
 #include "tableau/columns.h"
 
-/* A Pauli product, as a range of FACTOR ops. It measures the sum of their b q_a - k p_a. */
+/* A Pauli product, as a range of FACTOR ops. It measures the sum of their z q - x p. */
 typedef struct { const op *first, *end; } pauli_product;
 
 /* What an op measures. `z` is memory for the one factor of MEASURE or RESET. RECORD has the empty product. */
 INLINE pauli_product measured_pauli(const op *o, op *z) {
-    *z = (op){FACTOR, o->a, 1, 0, 0};
-    if (o->code <= RESET) return (pauli_product){z, z + 1};
-    return (pauli_product){o + 1, o + 1 + (o->code == MEASURE_PRODUCT ? o->n : 0)};
+    *z = (op){.code = FACTOR, .qudit = o->qudit, .z = 1};
+    if (o->code == MEASURE || o->code == RESET) return (pauli_product){z, z + 1};
+    return (pauli_product){o + 1, next_op(o)};
 }
 
 /* [Phi[k], f] for each row k */
@@ -22,9 +22,9 @@ INLINE void find_bracket(const tableau *t, pauli_product f, row *bracket) {
     const size_t rows = height(t);
     for (size_t i = 0; i < rows; i++) row_clear(bracket + i);
     for (const op *o = f.first; o < f.end; o++) {
-        const row *phi_p = column(t, o->a), *phi_q = column(t, t->n + o->a);
+        const row *phi_p = column(t, o->qudit), *phi_q = column(t, t->n + o->qudit);
         for (size_t i = 0; i < rows; i++)
-            row_add(bracket + i, phi_p + i, o->b, m), row_add(bracket + i, phi_q + i, o->k, m);
+            row_add(bracket + i, phi_p + i, o->z, m), row_add(bracket + i, phi_q + i, o->x, m);
     }
 }
 PER_INSTRUCTION_SET_VOID(find_bracket, (const tableau *t, pauli_product f, row *bracket), (t, f, bracket))
@@ -103,8 +103,8 @@ INLINE void eliminate(const tableau *t, size_t columns, pauli_product f, row *br
         add_multiples(t, first, count, bracket, s, factors);
     }
     for (const op *o = f.first; o < f.end; o++) {
-        set_digit(column(t, o->a), pivot, opposite(o->k, m));
-        set_digit(column(t, t->n + o->a), pivot, o->b);
+        set_digit(column(t, o->qudit), pivot, opposite(o->x, m));
+        set_digit(column(t, t->n + o->qudit), pivot, o->z);
     }
 }
 PER_INSTRUCTION_SET_VOID(eliminate,
@@ -120,7 +120,8 @@ static status measure_once(const tableau *t, measurement_job *work) {
     if (j < t->n) CALL(t->set, eliminate)(t, 2 * t->n + 1, f, work->bracket, j, false);
     else if (CALL(t->set, is_partly_random)(t, work->bracket, work->weights, work->d)) work->is_partly_random = true;
     else CALL(t->set, find_value)(t, work->bracket, 1, work->d, &work->outcome);
-    if (work->outcome && (o->code == RESET || (o->code == MEASURE && o->k)))
-        CALL(t->set, apply_gate_to_columns)(t, &(op){SHIFT, o->a, 0, t->modulus - work->outcome, 0});
+    const op to_zero = {.code = SHIFT, .qudit = o->qudit, .x = t->modulus - work->outcome};
+    if (work->outcome && (o->code == RESET || (o->code == MEASURE && o->then_reset)))
+        CALL(t->set, apply_gate_to_columns)(t, &to_zero);
     return DONE;
 }

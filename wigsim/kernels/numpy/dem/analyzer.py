@@ -3,18 +3,21 @@
 wigsim/dem/analyzer.py explains the algorithm, with an example. Each digit of a shot's state has a
 *sensitivity*: a sparse vector of what adding 1 to that digit, at the current time, would add to the wanted
 columns. Where an op does x += k y, undoing it does sensitivity[y] += k sensitivity[x]. Where it overwrites x,
-undoing it clears sensitivity[x]. `Op` in core/program.py says what each op does going forwards.
+undoing it clears sensitivity[x]. `Op` in core/ops.py says what each op does going forwards.
 """
 
 from array import array
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVector, add_multiple, linear_combination
 from wigsim.core.arrays import Indices
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.program import NOISE, Channel, Op, Program
+from wigsim.core.operands import Row, factors_at, loop_count, rows_of
+from wigsim.core.ops import ABSENCE, LINEAR, NOISE, Channel, Op, unknown_op
+from wigsim.core.program import Program
 from wigsim.kernels.fault_effects import EVENT, AnalysisBudget, FaultEffects, FaultGenerator, Fold
 from wigsim.kernels.numpy.dem.periods import PeriodSearch
 
@@ -23,6 +26,7 @@ _AXES = {
     Channel.Y: [FaultGenerator.X_A | FaultGenerator.Z_A],
     Channel.Z: [FaultGenerator.Z_A],
 }
+_NO_EFFECT = {Op.SHIFT, Op.ADD_CONSTANT, Op.FACTOR, Op.END_INSTRUCTION}  # a constant changes no sensitivity
 _TERM_BYTES = 64  # the memory that one entry of a dict takes
 
 
@@ -55,7 +59,7 @@ def _generators(code: int, b: int) -> list[int]:
 class _ErrorAnalyzer:
     def __init__(self, program: Program, wanted: Indices, budget: AnalysisBudget) -> None:
         self.program, self.d, self.budget = program, program.d, budget
-        self.ops: list[list[int]] = program.ops.tolist()
+        self.ops = rows_of(program.ops)
         # The sensitivities, by qudit or by index.
         self.z_sensitivity = defaultdict[int, SparseVector](dict)
         self.x_sensitivity = defaultdict[int, SparseVector](dict)
@@ -75,13 +79,6 @@ class _ErrorAnalyzer:
         # The result, for `FaultEffects.from_buffers`.
         self.events, self.terms, self.folds = bytearray(), array("I"), list[Fold]()
 
-        self.loop_starts, open_loops = {}, []  # the index of each REPEAT, by that of its END_REPEAT
-        for at, (code, *_) in enumerate(self.ops):
-            if code == Op.REPEAT:
-                open_loops.append(at)
-            elif code == Op.END_REPEAT:
-                self.loop_starts[at] = open_loops.pop()
-
     def sensitivities(self) -> dict[tuple[str, int], SparseVector]:
         """Those that are not zero, and that outlast an instruction."""
         registers = {"x": self.x_sensitivity, "z": self.z_sensitivity, "slot": self.slots}
@@ -97,16 +94,16 @@ class _ErrorAnalyzer:
         while at > start:
             check_cancel()
             at -= 1
-            if at in self.loop_starts:
-                self.undo_loop(self.loop_starts[at], at, check_cancel)
-                at = self.loop_starts[at]
+            row = self.ops[at]
+            if row.code == Op.END_REPEAT:
+                self.undo_loop(at - row.length, at, check_cancel)
+                at -= row.length
             else:
-                self.undo(at, *self.ops[at])
+                self.undo(at, row)
             self.steps += 1
 
     def undo_loop(self, start: int, end: int, check_cancel: CancelCheck) -> None:
-        _, _, low, high, _ = self.ops[start]
-        loop = PeriodSearch(self, start, end, low + (high << 32))
+        loop = PeriodSearch(self, start, end, loop_count(self.ops[start]))
         loop.look_for_period()
         while loop.left:
             self.undo_ops(start + 1, end, check_cancel)
@@ -133,26 +130,26 @@ class _ErrorAnalyzer:
 
         A zero effect is skipped, except in a chain of correlated errors, where it still excludes later ones.
         """
-        if effect or (at is not None and self.ops[at][0] == Op.CORRELATED_ERROR):
+        if effect or (at is not None and self.ops[at].code == Op.CORRELATED_ERROR):
             executions = 0 if at is None else self.executions[at]
             self.events += EVENT.pack(executions, at or 0, generator, self.records, len(effect))
             self.terms.extend(number for term in sorted(effect.items(), reverse=True) for number in term)
         if 2 * len(self.events) + 8 * len(self.terms) + _TERM_BYTES * self.held_terms > self.budget.bytes:
             raise OverflowError
 
-    def effect_of(self, factors: list[list[int]]) -> SparseVector:
-        """The effect of a Pauli product. Each op stands for X^k Z^b on qudit a."""
+    def effect_of(self, factors: Iterable[tuple[int, int, int]]) -> SparseVector:
+        """The effect of a Pauli product. Each factor (qudit, z, x) is X^x Z^z."""
         pairs = (
             pair
-            for _, a, b, k, _ in factors
-            for pair in ((b, self.z_sensitivity[a]), (k, self.x_sensitivity[a]))
+            for qudit, z, x in factors
+            for pair in ((z, self.z_sensitivity[qudit]), (x, self.x_sensitivity[qudit]))
         )
         return linear_combination(pairs, self.d)
 
-    def undo_read(self, a: int, b: int, k: int) -> None:
-        """Undoes acc += b q_a - k p_a, which reads the value of X^k Z^b."""
-        self.add(self.x_sensitivity[a], self.acc, b)
-        self.add(self.z_sensitivity[a], self.acc, -k)
+    def undo_read(self, qudit: int, z: int, x: int) -> None:
+        """Undoes acc += z q - x p, which reads the value of X^x Z^z."""
+        self.add(self.x_sensitivity[qudit], self.acc, z)
+        self.add(self.z_sensitivity[qudit], self.acc, -x)
 
     def start_column(self) -> None:
         """Here acc is output as the last column not yet reached. If that is wanted, acc affects it."""
@@ -171,7 +168,7 @@ class _ErrorAnalyzer:
 
     def emit_noise(self, at: int, code: int, a: int, b: int, n: int) -> None:
         if code == Op.CORRELATED_ERROR:
-            self.emit(at, 0, self.effect_of(self.ops[at + 1 : at + 1 + n]))
+            self.emit(at, 0, self.effect_of(factors_at(self.program.ops, at)))
             self.is_in_chain = b != 0
         else:
             by_bit = (
@@ -186,59 +183,66 @@ class _ErrorAnalyzer:
                 self.emit(at, generator, linear_combination(terms, self.d))
         self.executions[at] += 1
 
-    def undo_gate(self, code: int, a: int, b: int, k: int) -> None:
+    def undo_gate(self, gate: Row) -> None:
         z, x = self.z_sensitivity, self.x_sensitivity
+        code, a, b, k = gate.code, gate.qudit, gate.second, gate.amount
         if code == Op.FOURIER:
-            for _ in range(k):
+            for _ in range(gate.turns):
                 z[a], x[a] = linear_combination([(-1, x[a])], self.d), z[a]
         elif code == Op.SHEAR:
             self.add(x[a], z[a], k)
         elif code == Op.SCALE:
-            x[a], z[a] = linear_combination([(k, x[a])], self.d), linear_combination([(b, z[a])], self.d)
+            x[a] = linear_combination([(k, x[a])], self.d)
+            z[a] = linear_combination([(gate.inverse, z[a])], self.d)
         elif code == Op.SUM:  # CNOT^k from a to b
             self.add(x[a], x[b], k)
             self.add(z[b], z[a], -k)
         elif code == Op.CZ:
             self.add(x[b], z[a], k)
             self.add(x[a], z[b], k)
-        else:  # SWAP
+        elif code == Op.SWAP:
             z[a], z[b], x[a], x[b] = z[b], z[a], x[b], x[a]
+        else:
+            raise unknown_op(code, "the error analyzer")
 
-    def undo(self, at: int, code: int, a: int, b: int, k: int, n: int) -> None:
-        """Ops that only add constants, such as Pauli gates, change no sensitivity."""
-        if code < Op.SHIFT:
-            self.undo_gate(code, a, b, k)
-        elif NOISE[code]:
-            self.emit_noise(at, code, a, b, n)
+    def undo(self, at: int, row: Row) -> None:
+        code = row.code
+        if LINEAR[code]:
+            self.undo_gate(row)
+        elif NOISE[code] and not ABSENCE[code]:
+            self.emit_noise(at, code, row.qudit, row.second, row.factors)
         elif code in (Op.MEASURE, Op.RESET):
             # A Z error is harmless after both, so a column that is sensitive to it is random.
-            self.emit(None, FaultGenerator.RANDOM, self.drop(self.z_sensitivity, a))
-            if code == Op.RESET or k:
-                self.drop(self.x_sensitivity, a)
+            self.emit(None, FaultGenerator.RANDOM, self.drop(self.z_sensitivity, row.qudit))
+            if code == Op.RESET or row.then_reset:
+                self.drop(self.x_sensitivity, row.qudit)
             if code == Op.MEASURE:
                 self.undo_record(True)
-                self.add(self.x_sensitivity[a], self.acc, 1)
+                self.add(self.x_sensitivity[row.qudit], self.acc, 1)
         elif code == Op.MEASURE_PRODUCT:
-            self.emit(None, FaultGenerator.RANDOM, self.effect_of(factors := self.ops[at + 1 : at + 1 + n]))
+            factors = factors_at(self.program.ops, at)
+            self.emit(None, FaultGenerator.RANDOM, self.effect_of(factors))
             self.undo_record(True)
             for factor in factors:
-                self.undo_read(*factor[1:4])
+                self.undo_read(*factor)
         elif code == Op.ADD_RECORD:
-            self.add(self.recent[self.newest + a], self.acc, k)
+            self.add(self.recent[self.newest + row.lookback], self.acc, row.amount)
         elif code == Op.ADD_SLOT:
-            self.add(self.slots[a], self.acc, k)
+            self.add(self.slots[row.slot], self.acc, row.amount)
         elif code == Op.ADD_PAULI:
-            self.undo_read(a, b, k)
+            self.undo_read(row.qudit, row.z, row.x)
         elif code == Op.ADD_RANDOM:
             self.emit(None, FaultGenerator.RANDOM, self.acc)
         elif code == Op.SAVE_RECORD:
-            self.add(self.recent[self.newest + 1], self.drop(self.slots, a), 1)
+            self.add(self.recent[self.newest + 1], self.drop(self.slots, row.slot), 1)
         elif code == Op.RECORD:
-            self.undo_record(not k)
+            self.undo_record(not row.is_hidden)
         elif code == Op.FEED_FORWARD:
-            self.acc = self.effect_of([self.ops[at]])
+            self.acc = self.effect_of([(row.qudit, row.z, row.x)])
         elif code == Op.ACCUMULATE:
-            self.acc = dict(self.slots[a])
+            self.acc = dict(self.slots[row.slot])
         elif code == Op.DETECT:
             self.acc = {}
             self.start_column()
+        elif code not in _NO_EFFECT:
+            raise unknown_op(code, "the error analyzer")

@@ -6,7 +6,8 @@ The NumPy version of c/lanes/integers.h and c/lanes/gates.h.
 import numpy as np
 
 from wigsim.core.arrays import Array, Digits
-from wigsim.core.program import Op
+from wigsim.core.operands import Row
+from wigsim.core.ops import Op, unknown_op
 
 
 def scaled(row: Digits, k: int, m: int) -> Digits:
@@ -39,22 +40,21 @@ def add(to: Array, row: Array, k: int, m: int) -> None:
         np.minimum(to, to - modulus, out=to)
 
 
-def apply_linear_gate(
-    code: int, a: int, b: int, k: int, p: Digits, q: Digits, m: int, mirrored: bool = False
-) -> None:
+def apply_linear_gate(gate: Row, p: Digits, q: Digits, m: int, mirrored: bool = False) -> None:
     """Applies a gate op other than SHIFT to p and q, which have the shape (qudits, lanes).
 
     The tableau uses this too, since a row of Φ transforms as the point (p, q) = (-Φ_q, Φ_p). With `mirrored`,
     p holds Φ_q without the minus sign, which negates every term that passes between p and q.
     """
+    code, a, b, k = gate.code, gate.qudit, gate.second, gate.amount
     across = -k if mirrored else k
     if code == Op.SUM:
         add(q[b], q[a], k % m, m)
         add(p[a], p[b], -k % m, m)
     elif code == Op.FOURIER:
         # One turn is (first, second) -> (second, -first). Three turns are one with p and q exchanged.
-        first, second = (q[a], p[a]) if across % 4 == 3 else (p[a], q[a])
-        for _ in range(2 - k % 2):
+        first, second = (q[a], p[a]) if gate.turns == (1 if mirrored else 3) else (p[a], q[a])
+        for _ in range(2 - gate.turns % 2):
             old = first.copy()
             first[...] = second
             second[...] = 0
@@ -65,6 +65,8 @@ def apply_linear_gate(
         add(p[a], q[b], across % m, m)
         add(p[b], q[a], across % m, m)
     elif code == Op.SCALE:
-        q[a], p[a] = scaled(q[a], k % m, m), scaled(p[a], b % m, m)
-    else:  # SWAP
+        q[a], p[a] = scaled(q[a], k % m, m), scaled(p[a], gate.inverse % m, m)
+    elif code == Op.SWAP:
         p[[a, b]], q[[a, b]] = p[[b, a]], q[[b, a]]
+    else:
+        raise unknown_op(code, "the kernel for linear gates")

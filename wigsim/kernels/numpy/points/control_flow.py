@@ -13,10 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from wigsim.core.arrays import Bools, Digits, Integers
-from wigsim.core.program import RECORDING, Op, Program, strides
+from wigsim.core.operands import Row, loop_count, row_at
+from wigsim.core.ops import CONTROL_FLOW, RECORDING, Op, strides, unknown_op
+from wigsim.core.program import Program
 
-_RECORDING = RECORDING.tolist()
-_FIRST_CONTROL_OP, _LAST_CONTROL_OP = Op.REPEAT.value, Op.DISCARD.value
+_RECORDING, _CONTROL_FLOW = RECORDING.tolist(), CONTROL_FLOW.tolist()
 
 
 class BranchingMachine(Protocol):
@@ -66,7 +67,7 @@ class ControlFlow:
             self._mask = self.active, as_mask(self.active, self.lanes)
         return self._mask[1]
 
-    def rows(self, extra_rows: Integers | None = None) -> Iterator[tuple[int, list[int]]]:
+    def rows(self, extra_rows: Integers | None = None) -> Iterator[tuple[int, Row]]:
         """Yields the index and the fields of each op that runs. It stops early if every lane is discarded.
 
         Control ops are run here and not yielded, except for an IF with an instruction number. The rows that
@@ -75,26 +76,26 @@ class ControlFlow:
         ops, at = self.program.ops, 0
         step = (strides(ops) if extra_rows is None else strides(ops) + extra_rows).tolist()
         while at < len(step) and self.alive:
-            row = ops[at].tolist()
-            if not _FIRST_CONTROL_OP <= row[0] <= _LAST_CONTROL_OP:
+            row = row_at(ops, at)
+            if not _CONTROL_FLOW[row.code]:
                 yield at, row
-                self.records += _RECORDING[row[0]]
+                self.records += _RECORDING[row.code]
                 at += step[at]
                 continue
-            following = self._follow(at, *row)
-            if row[0] == Op.IF and row[2]:
+            following = self._follow(at, row)
+            if row.code == Op.IF and row.step:
                 yield at, row
             at = following
             if self.alive and not self.active:  # jump to the end of the block
                 self._skip(self._blocks[self.depth].records - self.records)
                 at = self._blocks[self.depth].close
 
-    def _follow(self, at: int, code: int, a: int, b: int, k: int, n: int) -> int:
+    def _follow(self, at: int, row: Row) -> int:
         """Runs one control op, and returns the index of the next op."""
-        block = self._blocks[self.depth]
+        code, block = row.code, self._blocks[self.depth]
         if code == Op.END_REPEAT:
             block.iterations -= 1
-            records_per_iteration = int(self.program.ops[block.start, 4])
+            records_per_iteration = row_at(self.program.ops, block.start).records
             if block.iterations and self.looping:
                 block.records += records_per_iteration
                 return block.start + 1
@@ -102,32 +103,34 @@ class ControlFlow:
             self.looping, self.active = block.outer_looping & self.alive, block.entered & self.alive
             self.depth -= 1
         elif code == Op.REPEAT:
-            block = self._enter(at, a, n)
-            block.iterations, block.outer_looping, self.looping = b + (k << 32), self.looping, self.active
+            block = self._enter(at, row)
+            block.iterations, block.outer_looping, self.looping = loop_count(row), self.looping, self.active
         elif code == Op.IF:
-            block, holds = self._enter(at, a, n), self._take_condition(0)
-            candidates = block.untaken if k else self.active
+            block, holds = self._enter(at, row), self._take_condition(0)
+            candidates = block.untaken if row.is_else else self.active
             self.active, block.untaken = candidates & holds, candidates & ~holds
         elif code == Op.END_IF:
             self.active = block.entered & self.looping
             self.depth -= 1
         elif code == Op.TEST:
-            self._all[a] &= self.machine.nonzero() if k else ~self.machine.nonzero()
+            self._all[row.depth] &= self.machine.nonzero() if row.is_negated else ~self.machine.nonzero()
         elif code == Op.OR:
-            self._any[a] = self._take_condition(a)
+            self._any[row.depth] = self._take_condition(row.depth)
         elif code == Op.CLOSE_BRACKET:
-            self._all[a - 1] &= self._take_condition(a)
-        else:  # BREAK or DISCARD
+            self._all[row.inner_depth - 1] &= self._take_condition(row.inner_depth)
+        elif code in (Op.BREAK, Op.DISCARD):
             if code == Op.DISCARD:
                 self.alive &= ~self.active
             self.looping, self.active = self.looping & ~self.active, 0
+        else:
+            raise unknown_op(code, "the control flow")
         return at + 1
 
-    def _enter(self, at: int, length: int, records: int) -> _Block:
+    def _enter(self, at: int, opening: Row) -> _Block:
         self.depth += 1
         block = self._blocks[self.depth]
-        block.start, block.close = at, at + length
-        block.records, block.entered = self.records + records, self.active
+        block.start, block.close = at, at + opening.length
+        block.records, block.entered = self.records + opening.records, self.active
         return block
 
     def _take_condition(self, depth: int) -> int:

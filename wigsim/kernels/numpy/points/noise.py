@@ -6,7 +6,8 @@ Faults are sampled by the geometric gaps between them, so the work follows the f
 import numpy as np
 
 from wigsim.core.arrays import Array, Bools, Digits, Indices, Integers
-from wigsim.core.program import ABSENCE_OPS, IN_RUNS, Absence, Channel, Op, Program
+from wigsim.core.ops import ABSENCE, IN_RUNS, Absence, Channel, Op
+from wigsim.core.program import Program
 from wigsim.kernels.interface import lane_type
 from wigsim.kernels.numpy.dem.sampler import fired_trials
 from wigsim.kernels.numpy.lanes.arithmetic import add
@@ -86,11 +87,13 @@ class NoisyPoints:
         if mask is not None:
             which, lanes = which[mask[lanes]], lanes[mask[lanes]]
         hit = ops[which]
-        if code in ABSENCE_OPS:
+        if ABSENCE[code]:
             self.change_absence(code, hit[:, 1], lanes)
             return
         shifts = (
-            self.draw_uniform_paulis(code, hit) if code <= Op.NOISE2 else self.draw_listed_paulis(code, hit)
+            self.draw_uniform_paulis(code, hit)
+            if code in (Op.NOISE1, Op.NOISE2)
+            else self.draw_listed_paulis(code, hit)
         )
         self.shift(hit[:, 1], lanes, shifts[:2])
         if code in (Op.NOISE2, Op.PAULI_CHANNEL2):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from wigsim.core.arrays import Digits, Integers
-from wigsim.core.program import Op
+from wigsim.core.operands import ROW_WIDTH, rows_of
+from wigsim.core.ops import Op
 from wigsim.kernels.interface import lane_type
 from wigsim.kernels.numpy.lanes import arithmetic
 from wigsim.kernels.tableau_matrix import TableauMatrix, aligned_zeros, copy_into
@@ -37,12 +38,12 @@ class NumPyMatrix:
     def apply_gates(self, gates: Integers | bytes) -> None:
         matrix, n, m = self._digits, self._n, self._modulus
         phi_p, phi_q, r = matrix[:n], matrix[n : 2 * n], matrix[2 * n]
-        for code, a, b, k, _ in np.frombuffer(gates, np.uint32).reshape(-1, 5).tolist():
-            if code == Op.SHIFT:
-                arithmetic.add(r, phi_p[a], b, m)
-                arithmetic.add(r, phi_q[a], k, m)
+        for gate in rows_of(np.frombuffer(gates, np.uint32).reshape(-1, ROW_WIDTH)):
+            if gate.code == Op.SHIFT:
+                arithmetic.add(r, phi_p[gate.qudit], gate.z, m)
+                arithmetic.add(r, phi_q[gate.qudit], gate.x, m)
             else:
-                arithmetic.apply_linear_gate(code, a, b, k, phi_q, phi_p, m, mirrored=True)
+                arithmetic.apply_linear_gate(gate, phi_q, phi_p, m, mirrored=True)
 
     def add_outer(self, columns: slice, vector: Digits, factors: Digits) -> None:
         matrix, changed = self._digits[columns], np.flatnonzero(factors)
