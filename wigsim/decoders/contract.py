@@ -19,6 +19,9 @@ class BuiltDecoder(NamedTuple):
     predict: Predict
     nanoseconds_per_shot: float  # a rough estimate, for sizing batches
     is_thread_safe: bool = True
+    # Whether it could take the model only by the `^` parts of a .dem, which then join a task's id. `matching`
+    # never says so, because release 0.2.0 gave its tasks ids without them.
+    needs_suggested_parts: bool = False
 
 
 class Option(NamedTuple):

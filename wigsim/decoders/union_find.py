@@ -32,7 +32,7 @@ on D0 grows to the boundary through qutrit 0, which changes it:
 from wigsim import kernels
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import BuiltDecoder, DecoderRecord
-from wigsim.decoders.decoding_graph import decoding_graph, detectable_edges
+from wigsim.decoders.decoding_graph import detectable_edges, graph_from_edges
 from wigsim.decoders.priors import prior_of
 from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import DecodingGraph
@@ -45,9 +45,10 @@ def check(model: Model) -> None:
 
 def build(model: Model) -> BuiltDecoder:
     prior = prior_of(model)
-    predict = prior.wrap(UnionFind(decoding_graph(prior)).predict)
-    faults_per_shot = model.mean_cases_and_terms[0]
-    return BuiltDecoder(predict, nanoseconds_per_shot=model.detectors + 1000 * faults_per_shot)
+    edges = detectable_edges(prior)
+    predict = prior.wrap(UnionFind(graph_from_edges(prior, edges)).predict)
+    nanoseconds_per_shot = model.detectors + 1000 * model.mean_cases_and_terms[0]
+    return BuiltDecoder(predict, nanoseconds_per_shot, needs_suggested_parts=edges.follows_suggestions)
 
 
 class UnionFind:

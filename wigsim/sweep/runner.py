@@ -5,6 +5,7 @@ import time
 import traceback
 from contextlib import closing
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 from wigsim.analysis.error_counts import ErrorCounts, SparsePredictions
@@ -15,6 +16,7 @@ from wigsim.core.errors import CircuitError, error_message
 from wigsim.engine.sampler import JobSampler
 from wigsim.formats.results.totals import Totals
 from wigsim.sweep.batching import Batch
+from wigsim.sweep.earlier_choice import earlier_choice
 from wigsim.sweep.tasks import Task
 
 
@@ -22,6 +24,8 @@ class Prepared(NamedTuple):
     """What the scheduler learns once a task's sampler and decoder are built."""
 
     decoder: str  # for `auto`, the name of the decoder that it chose
+    needs_suggested_parts: bool  # as in `BuiltDecoder`
+    passed_over: str  # if `auto` keeps an earlier choice, the decoder that it would choose now
     small_batch_shots: int  # a number of shots that takes roughly a tenth of a second at most
     is_thread_safe: bool  # whether several batches may use the decoder at once
     notices: list[str]
@@ -46,6 +50,7 @@ class TaskRunner:
         self.task, self.seed, self.lock = task, seed, threading.Lock()
         self.built: tuple[JobSampler, BatchDecoder] | None = None
         self.notices: list[str] = []
+        self.passed_over = ""
 
     def run(self, batch: Batch | None, check_cancel: CancelCheck) -> JobResult:
         """Counts the errors of a batch, or only prepares the task if `batch` is None."""
@@ -54,19 +59,36 @@ class TaskRunner:
                 sampler, decoder = self.built = self.built or self._build()
             if batch:
                 return _count_errors(sampler, decoder, batch, check_cancel)
-            return Prepared(decoder.name, decoder.batch_shots, decoder.method.is_thread_safe, self.notices)
+            method = decoder.method
+            return Prepared(
+                decoder.name,
+                method.needs_suggested_parts,
+                self.passed_over,
+                decoder.batch_shots,
+                method.is_thread_safe,
+                self.notices,
+            )
         except (Exception, SystemExit) as error:
             return TaskFailure.from_error(error)
 
     def _build(self) -> tuple[JobSampler, BatchDecoder]:
-        task, source = self.task, self.task.source
-        sizes = source.d, source.detectors, source.observables
-        decoder = build_batch_decoder(
-            task.decoder, lambda: decoding_model(task.decoder_source or source), *sizes
+        task, decoder = self.task, self._build_decoder()
+        sampler = detector_sampler(
+            task.source, task.seed(self.seed), "auto", self.notices.append, for_rate=True
         )
-        sampler = detector_sampler(source, task.seed(self.seed), "auto", self.notices.append, for_rate=True)
         self.notices += decoder.model_warnings
         return sampler, decoder
+
+    def _build_decoder(self) -> BatchDecoder:
+        """`auto` keeps its earlier choice if the results have rows of that, and none of its present one."""
+        task, source, stored = self.task, self.task.source, self.task.stored_decoders
+        model = cache(partial(decoding_model, task.decoder_source or source))
+        sizes = source.d, source.detectors, source.observables
+        decoder = build_batch_decoder(task.decoder, model, *sizes)
+        if stored and decoder.name not in stored and (earlier := earlier_choice(model().unrolled)) in stored:
+            self.passed_over = decoder.name
+            return build_batch_decoder(earlier, model, *sizes)
+        return decoder
 
 
 def _count_errors(

@@ -7,7 +7,7 @@ to have the same identity share one open task.
 
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from wigsim.core.errors import CircuitError
@@ -73,6 +73,7 @@ class Sweep:
     ) -> None:
         self.pool, self.limits, self.seed = pool, limits, seed
         self.results, self.append, self.notice = results, append, notice
+        self._stored_at_start = frozenset(results)  # the ids of the tasks that earlier runs counted
         self.statuses: list[TaskStatus] = []  # of the open tasks, for a live view on another thread
         self._open: dict[int, _OpenTask] = {}
         self._has_more = True  # whether there may be more requests
@@ -147,9 +148,7 @@ class Sweep:
     def _admit(self, number: int, request: TaskRequest) -> Iterator[TaskStatus]:
         try:
             task = request.make()
-            # If the first choice of `auto` has stored rows, it accepts this model. So a finished task can be
-            # recognised without building a decoder.
-            likely = task.identities[0]
+            identities = task.identities
         except (CircuitError, OSError, MemoryError) as error:
             yield TaskStatus(number, request.title, failure=TaskFailure.from_error(error).text)
             return
@@ -158,9 +157,15 @@ class Sweep:
                 f"{request.title}: its stored rows have more errors than random predictions would give; if "
                 "wigsim 0.2.0 wrote them, they may be wrong, so collect this task into a new file"
             )
-        if (batcher := self._resumed_batcher(likely)).is_done and not self._open_duplicate(likely):
-            yield TaskStatus(number, request.title, likely, batcher.totals)
-            return
+        # If the first choice of `auto` has stored rows, it accepts this model. So a finished task can be
+        # recognised without building a decoder.
+        for likely in (identity for identity in identities if identity.decoder == identities[0].decoder):
+            if (batcher := self._resumed_batcher(likely)).is_done and not self._open_duplicate(likely):
+                yield TaskStatus(number, request.title, likely, batcher.totals)
+                return
+        stored = frozenset(each.decoder for each in identities if each.strong_id in self._stored_at_start)
+        if stored and task.decoder == "auto":
+            task = replace(task, stored_decoders=stored)
         self._open[number] = _OpenTask(task, {number: request.title})
         self.pool.open(number, task, self.seed)
         self._submit(number, None)
@@ -190,7 +195,14 @@ class Sweep:
             yield from self._close(number).statuses(failure=result.text)
             return
         if isinstance(result, Prepared):
-            if duplicate := self._open_duplicate(identity := open_task.task.identity(result.decoder)):
+            if result.passed_over:
+                self.notice(
+                    f"{open_task.titles[number]}: its stored rows are from `{result.decoder}`, which `auto` "
+                    "chose in wigsim 0.2.0, so it goes on with that; in a new file, `auto` now chooses "
+                    f"`{result.passed_over}`"
+                )
+            identity = open_task.task.identity(result.decoder, result.needs_suggested_parts)
+            if duplicate := self._open_duplicate(identity):
                 duplicate.titles |= self._close(number).titles
                 return
             for text in result.notices:

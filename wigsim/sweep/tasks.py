@@ -16,10 +16,11 @@ from wigsim.api.preparing import require_observables
 from wigsim.circuit.circuit import Circuit
 from wigsim.core.errors import CircuitError, shorten
 from wigsim.decoders import AUTOMATIC
-from wigsim.dem.digest import model_digest
+from wigsim.dem.digest import model_digest, suggested_parts_digest
 from wigsim.dem.folded import FoldedModel
 from wigsim.formats.results.sinter_csv import json_text
 from wigsim.formats.results.totals import TaskIdentity
+from wigsim.sweep.earlier_choice import EARLIER_CHOICES
 
 # In characters. With its quotes doubled, the text still fits a cell that Python's csv module can read.
 _MAX_METADATA_LENGTH = 50_000
@@ -33,6 +34,9 @@ class Task:
     decoder: str  # as `checked_name` gives it, and so with any options. It may be `auto`
     metadata: dict[str, Any]
     decoder_source: Circuit | FoldedModel | None = None  # the decoder uses its model; None means `source`
+    stored_decoders: frozenset[str] = (
+        frozenset()
+    )  # with `auto`: those under which the results held it already
 
     @classmethod
     def create(
@@ -63,14 +67,28 @@ class Task:
     def _model_hash(self) -> str:
         return _digest(self.decoder_source) if self.decoder_source else ""
 
-    def identity(self, decoder: str) -> TaskIdentity:
+    @cached_property
+    def _suggested_parts_hash(self) -> str | None:
+        """Of the `^` parts in the decoder's model, if it has any."""
+        model = self.decoder_source or self.source
+        if isinstance(model, Circuit) or not len(
+            model.origins.suggested_parts(model.written.origin_ids).parts
+        ):
+            return None
+        return suggested_parts_digest(model)
+
+    def identity(self, decoder: str, with_suggested_parts: bool = False) -> TaskIdentity:
         """Its identity under a given decoder. A task with `auto` is stored under the chosen decoder."""
-        return TaskIdentity(_hash(self._shots_hash, self._model_hash, decoder), decoder, self.metadata)
+        parts = [self._shots_hash, self._model_hash, decoder]
+        if with_suggested_parts and self._suggested_parts_hash:
+            parts.append(self._suggested_parts_hash)
+        return TaskIdentity(_hash(*parts), decoder, self.metadata)
 
     @property
     def identities(self) -> list[TaskIdentity]:
-        """The identities that it may have. `auto` has one for each decoder, in order of preference."""
-        return [self.identity(name) for name in (AUTOMATIC if self.decoder == "auto" else [self.decoder])]
+        """The identities that it may have, some perhaps twice. Those of `auto` are in order of preference."""
+        names = (*AUTOMATIC, *EARLIER_CHOICES) if self.decoder == "auto" else [self.decoder]
+        return [self.identity(name, with_parts) for name in names for with_parts in (False, True)]
 
     def seed(self, seed: int) -> int:
         """The seed of its shots. Tasks are independent, but all decoders of a circuit get the same shots."""

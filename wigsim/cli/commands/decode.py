@@ -101,6 +101,8 @@ def decode(**given: Any) -> None:
         raise click.UsageError(f"--gaps adds a column to the format csv, and {kind} has no place for it")
     source = paths.load_circuit_or_model(request.file, request.d, request.dialect)
     require_observables(source)
+    if isinstance(source, FoldedModel):
+        source.require_unrollable()  # before any input is read, since that names every detector
     decoder_source = (
         source if request.model is None else paths.load_circuit_or_model(request.model, request.d, None)
     )
