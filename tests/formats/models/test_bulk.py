@@ -14,6 +14,32 @@ from wigsim.language.text import clean
 from support.damage import MODEL_WORDS, damaged
 from support.model_texts import folded_and_flat
 
+# Lines at the edge of what the fast path takes.
+EDGES = {
+    "dem": [
+        "repeat 2 { error(0.1) D0 } error(0.2) D1",
+        "repeat 2 { detector(1) D0 } detector D1",
+        "error(0.1) L999999\nerror(-0) D99999999",
+        "error(0.1) L1000000",
+        "error(0.1) D100000000",
+        "error (1)d0^l0\nerror() D0\ndetector(,-0) D007\ndetector() D1\ndetector [a] (2) D2",
+        "detector L0",
+    ],
+    "qdem": [
+        f"DIMENSION 3\nDETECTORS 2\nOBSERVABLES 1\n{lines}"
+        for lines in [
+            "ERROR(0.1) L1=1",
+            "ERROR(0.1) D2=1",
+            "ERROR[a](0.1) D0=1",
+            "ERROR(0.1) FIXED D0=1",
+            "CASE(0.1) FIXED\nOR(0.1) FIXED | D0=1\nOR(0.1) NONZERO D0=1|D1=999999999999998",
+            "CASE(0.1) FIXED NONZERO D0=1",
+            'DETECTOR D0 "(1,  2.50)" # a\nDETECTOR D1 a\nDETECTOR D1 "()"',
+            'DETECTOR L0 "(1)"',
+        ]
+    ],
+}
+
 
 def outcome(text, kind):
     """The model as it is written, or the error."""
@@ -35,6 +61,7 @@ def test_both_paths_give_the_same_model_or_the_same_error(kind, monkeypatch):
     texts = [folded_and_flat(kind, seed)[0] for seed in range(100)]
     rng = random.Random(kind)
     texts += [damaged(rng, text, MODEL_WORDS.split()) for text in texts * 3]
+    texts += EDGES[kind]
     fast = [outcome(text, kind) for text in texts]
     monkeypatch.setattr(BulkLines, "_parses", lambda *_: False)
     for text, found in zip(texts, fast, strict=True):

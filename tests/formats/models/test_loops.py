@@ -113,3 +113,14 @@ def test_a_fault_in_a_block_is_described_with_the_run_of_its_line():
     faults = [model.origins.describe_fault({k: 1}, "") for k in model.origin_ids.tolist()]
     assert [fault["line"] for fault in faults] == [1, 3, 5, 5, 5, 3, 5, 5, 5]
     assert [fault.get("pass") for fault in faults] == [None, 1, 1, 2, 3, 2, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    "lines", ["REPEAT 9 {\nX_ERROR(0.1) 0\nMR 0\nDETECTOR rec[-1]\n}", "HERALDED_ERASE(0.1) 0"]
+)
+def test_sdim_refuses_a_folded_file_at_its_first_new_line(lines, tmp_path):
+    reader = pytest.importorskip("sdim.dem").DetectorErrorModel
+    model = wigsim.error_model(wigsim.parse(f"{lines}\nDETECTOR rec[-1]", 3))._folded
+    (tmp_path / "m.qdem").write_text(folded_text(model))
+    with pytest.raises(ValueError, match=r"line 5: .* (REPEAT|HERALD)"):
+        reader.read_from_file(tmp_path / "m.qdem")

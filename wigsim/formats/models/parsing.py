@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 from lark import Lark
 
 from wigsim.core.errors import shorten
-from wigsim.formats.models.origins import FileOrigins as FileOrigins
 from wigsim.language.heads import did_you_mean
 from wigsim.language.numerals import NUMBER, check_probability
 from wigsim.language.syntax import StatementError, StatementLimitError, parse_integer, parse_items, token_at
