@@ -1,4 +1,4 @@
-"""The tables in which parsing matters: users' files, varied ways to write noise, and each shape of line."""
+"""The tables in which parsing matters: users' files, ways to write noise, shapes of line, and models."""
 
 import re
 import warnings
@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from random import Random
 from statistics import geometric_mean
+
+import stim
 
 import wigsim
 from benchmarks import circuits, shapes
@@ -34,13 +36,19 @@ from benchmarks.rows import (
     speed_ratio,
     without_peer,
 )
-from benchmarks.timing import least_seconds, peak_megabytes, script
+from benchmarks.timing import least_seconds, peak_megabytes, process, script
 from wigsim.language import dialect_of
 from wigsim.language.text import read_path
 
 SHOTS, LINES = 10**4, 50_000
 _LINE_GOAL = 5  # microseconds for a line of any shape
 _MEAN_GOAL = 2  # for the geometric mean of the speeds of streamed files, relative to Stim
+_NOISE = {
+    "after_clifford_depolarization": 0.001,
+    "after_reset_flip_probability": 0.001,
+    "before_measure_flip_probability": 0.001,
+    "before_round_data_depolarization": 0.001,
+}
 _HEADING = comparison_heading("10^4 shots of detectors")
 
 
@@ -165,3 +173,36 @@ def more_lines(folder: Path) -> Table:
     ]
     heading = "to the first shot, d=3", "50,000 lines", "peak memory", "500,000 lines", "peak memory"
     return Table("lines", heading, rows)
+
+
+def model_files(folder: Path) -> Table:
+    """`decode` from each form of a model's file, against the same command on the circuit."""
+
+    def calls(write_model: Callable[[stim.Circuit, Path], object], extension: str) -> CallPair:
+        circuit = stim.Circuit.generated("surface_code:rotated_memory_z", distance=23, rounds=23, **_NOISE)
+        circuit_file, model_file = write_file(folder, "code.stim", str(circuit)), folder / f"code.{extension}"
+        write_model(circuit, model_file)
+        command = script("wigsim"), "decode", "--shots", "10"
+        return process(*command, model_file), process(*command, circuit_file)
+
+    def by_stim(circuit: stim.Circuit, path: Path, **options: bool) -> None:
+        circuit.detector_error_model(**options).to_file(path)
+
+    def by_wigsim(circuit: stim.Circuit, path: Path) -> None:
+        path.write_text(str(wigsim.error_model(wigsim.parse(str(circuit), dialect="stim"))), "utf-8")
+
+    forms: dict[str, tuple[str, Callable[[stim.Circuit, Path], object], str]] = {
+        "flat": (
+            "Stim's .dem, flat, with `^`",
+            partial(by_stim, decompose_errors=True, flatten_loops=True),
+            "dem",
+        ),
+        "whole": ("the same without `^`", partial(by_stim, flatten_loops=True), "dem"),
+        "repeat": ("with `^` and `repeat`", partial(by_stim, decompose_errors=True), "dem"),
+        "qdem": (".qdem, flat", by_wigsim, "qdem"),
+    }
+    rows = [
+        compare(f"model-file-{name}", work, "from the circuit", 0.5, partial(calls, write_model, extension))
+        for name, (work, write_model, extension) in forms.items()
+    ]
+    return Table("model_files", comparison_heading("`decode --shots 10`, surface 23, d=2"), rows)
