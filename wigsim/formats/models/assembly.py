@@ -41,39 +41,32 @@ class _Mentions(NamedTuple):
     lines: Integers
     spans: Indices
 
+    @classmethod
+    def of(cls, cases: Cases, declarations: Sequence[Declaration]) -> "_Mentions":
+        rows = [(target, 1, line, span) for line, span, target, _ in declarations if target is not None]
+        declared = np.array(rows, np.int64).reshape(-1, 4).T
+        of_cases = cases.targets, cases.term_counts, cases.lines, cases.spans
+        return cls._make(np.concatenate(pair) for pair in zip(of_cases, declared, strict=True))
+
     def first_line(self, is_term_marked: Bools) -> int:
         return int(self.lines.repeat(self.counts)[is_term_marked].min())
 
 
 def assemble(source: Source, blocks: Blocks, contents: Contents) -> FoldedModel:
     is_running = blocks.is_running()
-    cases = contents.cases.filter(runs := is_running[contents.cases.spans])
+    is_case_running = is_running[contents.cases.spans]
+    cases, mechanisms = contents.cases.filter(is_case_running), contents.mechanisms[is_case_running]
     labels = [label for label in contents.labels if is_running[label.span]]
     heralds = [herald for herald in contents.heralds if is_running[herald.span]]
-    term_counts = cases.term_counts
-    declared = np.array(
-        [(t, 1, line, span) for line, span, t, _ in labels + heralds if t is not None], np.int64
-    )
-    of_cases = cases.targets, term_counts, cases.lines, cases.spans
-    mentions = _Mentions._make(map(np.concatenate, zip(of_cases, declared.reshape(-1, 4).T, strict=True)))
 
-    spans, is_detector = mentions.spans.repeat(mentions.counts), mentions.targets >= 0
-    layout = blocks.layout(spans[is_detector])
-    _check_length(source, mentions, layout)
-    columns = np.where(is_detector, mentions.targets + layout.written_shifts[spans], -1)
-    last_columns = (
-        np.where(is_detector, mentions.targets + layout.last_shifts[spans], -1) if layout.loops else columns
-    )
-    detectors = _checked_detectors(source, mentions, columns, last_columns, contents.detectors)
-    written_detectors = int(columns.max(initial=-1)) + 1 if layout.loops else detectors
-    columns[~is_detector] = written_detectors + ~mentions.targets[~is_detector]
-    columns, label_columns, herald_columns = np.split(
-        columns, [len(cases.targets), len(columns) - len(heralds)]
-    )
+    mentions = _Mentions.of(cases, labels + heralds)
+    layout, columns, written_detectors, detectors = _place(source, blocks, mentions, contents.detectors)
+    ends = [len(cases.targets), len(columns) - len(heralds)]
+    columns, label_columns, herald_columns = np.split(columns, ends)
 
     vector_counts: Integers
     if contents.groups_are_parts:
-        vector_counts, vector_sizes = np.ones(len(term_counts), np.intp), term_counts
+        vector_counts, vector_sizes = np.ones(len(mechanisms), np.intp), mentions.counts[: len(mechanisms)]
         parts = WrittenParts(bounds_of(cases.group_counts), bounds_of(cases.group_sizes), columns)
     else:
         vector_counts, vector_sizes, parts = cases.group_counts, cases.group_sizes, None
@@ -90,9 +83,7 @@ def assemble(source: Source, blocks: Blocks, contents: Contents) -> FoldedModel:
         parts,
         WrittenLoops(layout.loops, vector_segments) if layout.loops else None,
     )
-    raw = RawCases(
-        contents.mechanisms[runs], cases.probabilities, cases.leads, vector_counts, origin_ids, vectors
-    )
+    raw = RawCases(mechanisms, cases.probabilities, cases.leads, vector_counts, origin_ids, vectors)
     written = Model.from_cases(contents.d, written_detectors, contents.observables, origins, raw)
 
     segments = np.arange(2 * len(layout.loops) + 2)
@@ -103,6 +94,22 @@ def assemble(source: Source, blocks: Blocks, contents: Contents) -> FoldedModel:
     return FoldedModel(
         written, origins, detectors, layout.loops, mechanism_bounds, (keys >> 32).searchsorted(segments)
     )
+
+
+def _place(
+    source: Source, blocks: Blocks, mentions: _Mentions, declared: int | None
+) -> tuple[Layout, Indices, int, int]:
+    """The layout, each mention's written column, and the detectors of the written model and of the whole."""
+    spans, is_detector = mentions.spans.repeat(mentions.counts), mentions.targets >= 0
+    layout = blocks.layout(spans[is_detector])
+    _check_length(source, mentions, layout)
+    columns = last = np.where(is_detector, mentions.targets + layout.written_shifts[spans], -1)
+    if layout.loops:
+        last = np.where(is_detector, mentions.targets + layout.last_shifts[spans], -1)
+    detectors = _checked_detectors(source, mentions, columns, last, declared)
+    written_detectors = int(columns.max(initial=-1)) + 1 if layout.loops else detectors
+    columns[~is_detector] = written_detectors + ~mentions.targets[~is_detector]
+    return layout, columns, written_detectors, detectors
 
 
 def _check_length(source: Source, mentions: _Mentions, layout: Layout) -> None:
@@ -120,12 +127,8 @@ def _checked_detectors(
         line = mentions.first_line(last >= declared)
         problem = f"after the shifts, a detector on this line does not exist: the model has {declared:,}"
         advice = "DETECTORS counts those of all iterations"
-        raise source.error(
-            line,
-            1,
-            problem,
-            advice + f", and these lines need {needed:,}" * (needed <= limits.MODEL_DETECTORS),
-        )
+        advice += f", and these lines need {needed:,}" * (needed <= limits.MODEL_DETECTORS)
+        raise source.error(line, 1, problem, advice)
     for columns, limit, advice in (
         (written, limits.RECORDS, "only the later iterations of a loop may go further"),
         (last, limits.MODEL_DETECTORS, "use fewer rounds"),

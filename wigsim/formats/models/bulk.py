@@ -71,19 +71,17 @@ class BulkLines:
         """Takes lines such as `name(p) term term separator term`. Their spans are left 0.
 
         `term` is the shape `a` or `a=1`. `leads` has the value of each name and word that may come first.
+        No name begins with another.
         """
         shapes, values = self._scan.shapes.texts, self._scan.values
-        head = rf"(?i)({'|'.join(names)})(\[\])? ?\((?:1|\.0)\)"
+        head = rf"(?i)(?:{'|'.join(names)})(?:\[\])? ?\((?:1|\.0)\)"
         is_head, is_tail = self._valid_shapes(head, rf"{term}(?: ?{re.escape(separator)} ?{term})*", term)
         heads = np.flatnonzero(is_head[self._head_shapes] & self._is_alone)
         head_shapes = self._head_shapes[heads]
-        lowered = [name.lower() for name in names]
-        found = [
-            re.fullmatch(head, shape) if valid else None for shape, valid in zip(shapes, is_head, strict=True)
-        ]
-        name_indices = np.array([lowered.index(f[1].lower()) if f else 0 for f in found], np.intp)[
-            head_shapes
-        ]
+        name_of_shape = np.zeros(len(shapes), np.intp)
+        for index, name in enumerate(names):
+            name_of_shape[[shape.lower().startswith(name.lower()) for shape in shapes]] = index
+        name_indices = name_of_shape[head_shapes]
         probabilities = values[self._head_values[heads] + self._count("[]")[head_shapes]]
 
         starts, stops = self._tail_bounds[heads], self._tail_bounds[heads + 1]
