@@ -50,7 +50,7 @@ OPTIONS = {
     "--max-shots --max-errors --seed --threads --scheduler -o --output",
     "plot": "results --x --group --where --per-round --observables --rounds --format -o --output",
     "noisy": f"{CIRCUIT} --noise",
-    "dem": f"{CIRCUIT} --format --approximate",
+    "dem": f"{CIRCUIT} --format --approximate --fold",
     "distance": f"{CIRCUIT} --format",
     "probs": f"{CIRCUIT} --format --outcome --columns --decimal",
     "state": f"{CIRCUIT} --format --steps --outcomes --seed --entropy --expect",

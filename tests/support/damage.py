@@ -54,8 +54,14 @@ MODELS = [
     "error[a](0.1) D0 D1 ^ D2 L0\nrepeat 3 {\nerror(0.7) D0 D1\ndetector(1, 2) D1\n"
     "shift_detectors(0, 1) 1\n}\n"
     "error(0.2) D0 L1\nlogical_observable L2\n",
+    "DIMENSION 3\nDETECTORS 14\nOBSERVABLES 1\nERROR(0.1) D0=1 L0=1\nREPEAT 2 {\nDETECTOR(1, 0.5) D0\n"
+    "REPEAT 3 { # a\nHERALD D1\nCASE(0.1) FIXED D1=1 | D0=1 D2=2\nOR(0.1) FIXED D1=1\nERROR(0.2) D0=1 D2=2\n"
+    "SHIFT_DETECTORS 2\n}\nSHIFT_DETECTORS(0, 1) 0\n}\nHERALD D1\nERROR(0.1) D0=1\n",
+    "shift_detectors 1\nrepeat 1000000000000 {\nrepeat 2 { error(0.1) D0 D1 }\nshift_detectors(1) 1\n"
+    "detector(0) D0\nrepeat 0 {\nerror(1) L1\n}\n}\nerror(0.1) D0 L0\n",
 ]
 MODEL_WORDS = "ERROR CASE OR FIXED NONZERO DETECTORS error repeat detector D0 D7 L0 L3 D1=2 | 0.5 2 6"
+MODEL_WORDS += " HERALD REPEAT SHIFT_DETECTORS shift_detectors { } ^ 0 1 1000000000000"
 _SYMBOLS = " \n\n\t\r#{}()[]^*%!,;=-+.\"'\\\0\x1b²٣ßİ\u200b\u2212\ufeff\udc80"
 _OPERANDS = "0 1 2 3 7 300 -1 all rec[-1] rec[0] sweep[0] a X0 Y1^2 q[1] REPEAT d qudits 1e-3 1e999 nan ->"
 _WORDS = [*BY_NAME, *_SYMBOLS, *_OPERANDS.split(), "\n}\n", "\nREPEAT 2 {\n"]

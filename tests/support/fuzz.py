@@ -23,8 +23,10 @@ from wigsim.api.error_models import ErrorModel
 from wigsim.api.preparing import circuit_model
 from wigsim.compiler.lowering import lower
 from wigsim.core.cancellation import never_cancel
+from wigsim.dem.digest import model_digest
 from wigsim.formats import models
 from wigsim.formats.models.dem_writer import write_dem
+from wigsim.formats.models.qdem_writer import qdem_lines
 from wigsim.language import text
 from wigsim.language.model_detection import FORMATS, format_of
 from wigsim.views.diagram import svg_diagram, text_diagram
@@ -120,8 +122,15 @@ def model_case(rng, seed):
     except wigsim.CircuitError as error:
         _assert_located(error)
         return False
-    if model.detectors + model.observables + model.mechanisms > 1000:
+    again = models.read(text.clean("".join(qdem_lines(model, fold=True)), "m"), "qdem")
+    assert (again.detectors, again.mechanisms, again.loops) == (
+        model.detectors,
+        model.mechanisms,
+        model.loops,
+    )
+    if model.detectors + model.observables + sum(model.copy_counts) + model.mechanisms > 1000:
         return False
+    assert model_digest(again) == model_digest(model)
     _check_model(model, seed)
     return True
 
@@ -131,8 +140,8 @@ def _check_model(folded, seed):
     assert str(ErrorModel(models.read(text.clean(written, "m"), "qdem"))) == written
     assert wigsim.detect(public, 300, seed)[0].max(initial=0) < model.d
     if len(model.vectors) < 100:
-        found = summarize_model(model)
-        list(model_summary.view(model, found, 80))
+        found = summarize_model(folded)
+        list(model_summary.view(folded, found, 80))
         if model.d < 10:
             assert (len(find_distance(model, lambda *_: None).faults) == 1) == bool(found.undetectable)
         _check_decoders(public, seed)

@@ -25,6 +25,9 @@ _ON_MODELS = [
     f"decode {_SAMPLING} --decoder belief",
     "dem --format qdem",
     "dem --format dem --approximate",
+    "dem --format qdem --fold",
+    "dem --format dem --approximate --fold",
+    "dem --format summary",
     "distance --format text",
 ]
 _ON_CIRCUITS = [
@@ -99,7 +102,9 @@ def model_file_case(rng):
     except wigsim.CircuitError:
         _command(f"dem {name}")
         return False
-    if model.d > 10 or model.detectors + model.observables > 50 or len(str(model)) > 5000:
+    length = model.detectors + sum(model._folded.copy_counts)
+    # A model that is far too long to unroll must be refused at once, or be used as it is.
+    if model.d > 10 or model.observables > 50 or (length > 100 and model.detectors < 10**11):
         return False
     return _command(f"{rng.choice(_ON_MODELS)} {name}") is not None
 

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from wigsim.analysis.model_summary import ModelSummary
-from wigsim.dem.model import Model
+from wigsim.dem.folded import FoldedModel
 from wigsim.views import formatting
 from wigsim.views.terminal import fault_list
 from wigsim.views.terminal.plain_table import plain_table
@@ -16,7 +16,7 @@ from wigsim.views.terminal.plain_table import plain_table
 _LAST_ROW = 5  # counts the mechanisms that touch this many detectors or more
 
 
-def view(model: Model, found: ModelSummary, width: int) -> Iterator[RenderableType]:
+def view(model: FoldedModel, found: ModelSummary, width: int) -> Iterator[RenderableType]:
     sizes = {"detector": model.detectors, "observable": model.observables, "mechanism": model.mechanisms}
     listed = " · ".join(formatting.count(number, noun) for noun, number in sizes.items())
     yield Text.assemble(("Error model: ", "bold"), f"d={model.d} · {listed}")
@@ -24,7 +24,14 @@ def view(model: Model, found: ModelSummary, width: int) -> Iterator[RenderableTy
         yield Text("No noise changes a detector or an observable.")
         return
     yield from (Text(), _detector_count_table(found, width), Text())
-    if found.non_graphlike_line is None:
+    if found.graphlike == "untested":
+        yield Text("Even with few iterations of its loops, it is too large to test for being graphlike.")
+    elif found.graphlike == "with suggested parts":
+        yield Text(
+            "It is graphlike only with the parts that the file writes with ^, some of which are not errors "
+            "of their own."
+        )
+    elif found.graphlike == "yes":
         yield Text("It is graphlike: each fault is a sum of faults on at most two of its detectors.")
     else:
         yield Text(
