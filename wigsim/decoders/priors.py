@@ -86,7 +86,7 @@ def _predict_with_heralds(
     shots = batch.defects
     is_herald = herald_values.take(shots.columns) >= 0
     on_heralds, on_defects = np.flatnonzero(is_herald), np.flatnonzero(~is_herald)
-    bounds = bounds_of(is_herald)[shots.bounds]
+    bounds = on_heralds.searchsorted(shots.bounds)
     heralds = SparseVectors(bounds, shots.columns[on_heralds], shots.values[on_heralds])
     defects = SparseVectors(shots.bounds - bounds, shots.columns[on_defects], shots.values[on_defects])
     found = predict(replace(batch, defects=defects, heralds=heralds), check_cancel)
