@@ -40,21 +40,25 @@ class CheckMatrix(NamedTuple):
     probabilities: Floats  # with which that mechanism adds a non-zero multiple of that fault's vector
 
     def merged_probabilities(self, d: int) -> Floats:
-        """The probability of each fault, taking its contributions as independent.
+        """The probability of each fault, taking its contributions as independent."""
+        return merge_contributions(self.vector_indices, self.probabilities, len(self.vectors), d)
 
-        A contribution p adds a uniform multiple, 0 included, with the weight m = p d / (d - 1). The factors
-        1 - m multiply. They are negative past full mixing, so logarithms and signs are kept apart.
-        """
-        faults, count = self.vector_indices, len(self.vectors)
-        mixing = self.probabilities * (d / (d - 1))
-        with np.errstate(divide="ignore"):
-            logs = np.bincount(faults, np.log1p(np.where(mixing > 1, mixing - 2, -mixing)), count)
-        is_negative = np.bincount(faults[mixing > 1], minlength=count) % 2
-        merged = np.where(is_negative, 1 + np.exp(logs), -np.expm1(logs)) * ((d - 1) / d)
-        # A fault's only contribution is copied, so that it is not rounded.
-        is_only = np.bincount(faults, minlength=count)[faults] == 1
-        merged[faults[is_only]] = self.probabilities[is_only]
-        return merged
+
+def merge_contributions(faults: Indices, probabilities: Floats, count: int, d: int) -> Floats:
+    """The probability of each of `count` faults. Contribution k adds `faults[k]` with `probabilities[k]`.
+
+    A contribution p adds a uniform multiple, 0 included, with the weight m = p d / (d - 1). The factors
+    1 - m multiply. They are negative past full mixing, so logarithms and signs are kept apart.
+    """
+    mixing = probabilities * (d / (d - 1))
+    with np.errstate(divide="ignore"):
+        logs = np.bincount(faults, np.log1p(np.where(mixing > 1, mixing - 2, -mixing)), count)
+    is_negative = np.bincount(faults[mixing > 1], minlength=count) % 2
+    merged = np.where(is_negative, 1 + np.exp(logs), -np.expm1(logs)) * ((d - 1) / d)
+    # A fault's only contribution is copied, so that it is not rounded.
+    is_only = np.bincount(faults, minlength=count)[faults] == 1
+    merged[faults[is_only]] = probabilities[is_only]
+    return merged
 
 
 def check_matrix(model: Model) -> CheckMatrix:

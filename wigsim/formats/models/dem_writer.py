@@ -1,14 +1,13 @@
 """Writes a qubit error model in Stim's .dem format, with `^` between the edges of each hyperedge."""
 
-import re
 from typing import BinaryIO, NamedTuple
 
 from wigsim.dem.folded import FoldedModel
 from wigsim.dem.labels import unrolled_labels
 from wigsim.dem.qubit_errors import qubit_errors
+from wigsim.formats.models.dem_coordinates import are_coordinates
+from wigsim.formats.models.dem_loops import folded_dem
 
-_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,2})?"
-_COORDINATES = re.compile(rf"\({_NUMBER}(?:, {_NUMBER}){{0,254}}\)")
 _CHUNK_ERRORS = 2**16  # formatted at a time, to bound the memory
 
 
@@ -20,7 +19,21 @@ class DemNotices(NamedTuple):
 
 
 def write_dem(file: BinaryIO, model: FoldedModel, approximate: bool, fold: bool) -> DemNotices:
-    """Unless `approximate` is set, disjoint cases that have no exact independent form are an error."""
+    """With `fold`, the model's loops become `repeat` blocks.
+
+    Unless `approximate` is set, disjoint cases that have no exact independent form are an error.
+    """
+    if fold and model.loops:
+        written = folded_dem(model, approximate)
+        file.write(written.text.encode())
+        notices = DemNotices(written.undecomposed, written.approximated)
+    else:
+        notices = _write_unrolled(file, model, approximate)
+    file.writelines(f"logical_observable L{k}\n".encode() for k in range(model.observables))
+    return notices
+
+
+def _write_unrolled(file: BinaryIO, model: FoldedModel, approximate: bool) -> DemNotices:
     errors, labels = qubit_errors(model.unrolled, approximate), unrolled_labels(model)
     order = errors.in_order()
     order = order[errors.probabilities[order] > 0]
@@ -31,10 +44,9 @@ def write_dem(file: BinaryIO, model: FoldedModel, approximate: bool, fold: bool)
     coordinates = {
         column: label
         for column, label in labels.items()
-        if column < model.detectors and _COORDINATES.fullmatch(label)
+        if column < model.detectors and are_coordinates(label)
     }
     if model.detectors:  # the format has no other way to say how many there are
         coordinates.setdefault(model.detectors - 1, "")
     file.writelines(f"detector{label} D{column}\n".encode() for column, label in sorted(coordinates.items()))
-    file.writelines(f"logical_observable L{k}\n".encode() for k in range(model.observables))
     return DemNotices(int(errors.is_undecomposed[order].sum()), len(errors.approximated))
