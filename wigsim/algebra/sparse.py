@@ -146,12 +146,16 @@ class SparseVectors:
         return np.arange(len(self)).repeat(self.sizes)
 
     def take(self, indices: Indices) -> "SparseVectors":
+        if len(indices) == len(self) and np.array_equal(indices, np.arange(len(self))):
+            return self
         sizes = self.sizes[indices]
         terms = concat_ranges(self.bounds[indices], sizes)
         return SparseVectors(bounds_of(sizes), self.columns[terms], self.values[terms])
 
     def filter_terms(self, kept: Bools) -> "SparseVectors":
         """The same vectors, without the terms for which `kept` is false."""
+        if kept.all():
+            return self
         return SparseVectors(bounds_of(kept)[self.bounds], self.columns[kept], self.values[kept])
 
     def __getitem__(self, index: int) -> SparseVector:

@@ -142,16 +142,17 @@ class _Finder:
         is_doubtful_end = np.zeros(self.model.detectors + 1, bool)
         is_doubtful_end[self.u[doubtful]] = is_doubtful_end[self.v[doubtful]] = True
         ends = self._ends(hyperedges, 4)
-        is_nearby = is_doubtful_end[ends].sum(axis=0, dtype=np.int8) >= 2
-        hyperedges, ends = hyperedges[is_nearby], ends[:, is_nearby]
 
-        # Each way to choose two ends of a hyperedge, with each doubtful edge on those two.
-        pair_keys = ends[_PAIRS[:, 0]] << 32 | ends[_PAIRS[:, 1]]
-        starts, sizes = _find_keys(self._keys(doubtful), pair_keys.ravel())
-        edges = doubtful[concat_ranges(starts, sizes)]
-        hyperedges = np.tile(hyperedges, len(_PAIRS)).repeat(sizes)
+        # Each way to choose two such ends of a hyperedge, with each doubtful edge on those two.
+        is_doubtful = is_doubtful_end[ends]
+        pairs, chosen = np.nonzero(is_doubtful[_PAIRS[:, 0]] & is_doubtful[_PAIRS[:, 1]])
+        pair_keys, other_keys = (
+            ends[u[pairs], chosen] << 32 | ends[v[pairs], chosen] for u, v in (_PAIRS.T, _PAIRS[::-1].T)
+        )
+        starts, sizes = _find_keys(self._keys(doubtful), pair_keys)
+        edges, hyperedges = doubtful[concat_ranges(starts, sizes)], hyperedges[chosen].repeat(sizes)
         others = self._by_ends(np.append(self.boundary_edges, self._unmarked(self.two_detector_faults)))
-        starts, sizes = _find_keys(self._keys(others), pair_keys[::-1].ravel().repeat(sizes))
+        starts, sizes = _find_keys(self._keys(others), other_keys.repeat(sizes))
 
         spans = [(edges, np.ones_like(sizes)), (others[concat_ranges(starts, sizes)], sizes)]
         is_spanned, has_spanned_detectors = self._are_spanned(hyperedges, spans)
@@ -172,8 +173,11 @@ class _Finder:
         for some in set(zip(*components[self._ends(triples, 3)].tolist(), strict=True)):
             graphs.keep_apart(some)
         doubtful = doubtful[np.argsort(-self.probabilities[doubtful], kind="stable")]
-        ends = zip(components[self.u[doubtful]].tolist(), components[self.v[doubtful]].tolist(), strict=True)
-        return doubtful[[not graphs.join(u, v) for u, v in ends]]
+        ends = list(
+            zip(components[self.u[doubtful]].tolist(), components[self.v[doubtful]].tolist(), strict=True)
+        )
+        refused = {pair for pair in dict.fromkeys(ends) if not graphs.join(*pair)}  # an answer never changes
+        return doubtful[[pair in refused for pair in ends]]
 
     @cached_property
     def _sums(self) -> Indices:
