@@ -8,12 +8,12 @@ the reader parses by itself.
 >>> from wigsim.formats.models.dem_reader import parser
 >>> bulk = BulkLines(Source("example", "error(0.1) D0 D1 ^ D2 L0\nerror(1.5) D0\nrepeat 2 {\n"), parser())
 >>> cases = bulk.cases(["error"], "a", "^", Sizes(100, 100))
->>> cases.targets.tolist(), cases.group_sizes.tolist(), bulk.slow_lines()
-([0, 1, 2, -1], [2, 2], [2, 3])
+>>> cases.targets.tolist(), cases.group_sizes.tolist(), list(bulk.slow_lines())
+([0, 1, 2, -1], [2, 2], [(2, 'error(1.5) D0\n'), (3, 'repeat 2 {\n')])
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ import numpy as np
 from lark import Lark, UnexpectedInput
 
 from wigsim import kernels
-from wigsim.core.arrays import Array, Bools, Indices, bounds_of, concat_ranges, list_sums, sizes_of
+from wigsim.core.arrays import Array, Bools, Indices, bounds_of, concat_ranges, sizes_of
 from wigsim.formats.models.statements import Cases
 from wigsim.language import syntax
 from wigsim.language.text import Source
@@ -42,7 +42,9 @@ class BulkLines:
 
     def __init__(self, source: Source, parser: Lark) -> None:
         self._parser = parser
-        self._scan = scan = kernels.backend().scan(source.text.encode("utf-8", "surrogatepass"))
+        self._bytes = source.text.encode("utf-8", "surrogatepass")
+        self._scan = scan = kernels.backend().scan(self._bytes)
+        self._line_ends = np.append(0, np.flatnonzero(np.frombuffer(self._bytes, np.uint8) == ord("\n")) + 1)
         self._head_shapes, self._head_values, self._lines, first_tails = scan.heads.T.astype(np.intp)
         self._tail_shapes, self._tail_values = scan.tails.T.astype(np.intp)
         self._tail_bounds = np.append(first_tails, len(scan.tails))
@@ -52,8 +54,11 @@ class BulkLines:
         self._is_slow = np.ones(len(self._lines), bool)
         self._word_targets = np.array([_target(word) for word in scan.words.texts], np.int64)
 
-    def slow_lines(self) -> list[int]:
-        return list(dict.fromkeys(self._lines[self._is_slow].tolist()))
+    def slow_lines(self) -> Iterator[tuple[int, str]]:
+        """The number and the text of each. They are few, so the whole text is not split into lines."""
+        for line in dict.fromkeys(self._lines[self._is_slow].tolist()):
+            start, stop = self._line_ends[line - 1 : line + 1].tolist()
+            yield line, self._bytes[start:stop].decode("utf-8", "surrogatepass")
 
     def first_line_without(self, head: str) -> int | None:
         """The first line with a statement whose head does not match this pattern."""
@@ -112,12 +117,14 @@ class BulkLines:
             name_indices[kept],
             lead_values[kept],
             probabilities[kept],
-            sizes_of(group_bounds.searchsorted(term_bounds)),
+            sizes_of(term_bounds) - tail_counts + 1,
             sizes_of(group_bounds),
             targets,
             values[at + 1].astype(np.int64) if has_value else np.ones(len(at), np.int8),
         )
-        exists = list_sums((targets >= sizes.detectors) | (targets < -sizes.observables), term_bounds) == 0
+        missing = np.flatnonzero((targets >= sizes.detectors) | (targets < -sizes.observables))
+        exists = np.ones(len(kept), bool)
+        exists[term_bounds.searchsorted(missing, "right") - 1] = False
         self._is_slow[heads[kept[exists]]] = False
         return cases.filter(exists)
 

@@ -18,12 +18,12 @@ _Result = TypeVar("_Result")
 
 
 def read_lines(
-    parser: Lark, source: Source, lines: Iterable[int], take: Callable[[int, list[Any]], None]
+    parser: Lark, source: Source, lines: Iterable[tuple[int, str]], take: Callable[[int, list[Any]], None]
 ) -> None:
-    """Parses each of these lines, and gives `take` its number and its items. Locates what that raises."""
+    """Parses each numbered line, and gives `take` its number and its items. Locates what that raises."""
     parsed: dict[str, list[Any]] = {}  # lines such as shifts often repeat
-    for line in lines:
-        if (text := source.line(line)) not in parsed:
+    for line, text in lines:
+        if text not in parsed:
             if len(parsed) == _CACHED_LINES:
                 parsed.clear()
             parsed[text] = parse_items(parser, source, text, line)

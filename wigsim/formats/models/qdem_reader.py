@@ -4,7 +4,7 @@ import json
 import re
 from contextlib import suppress
 from functools import cache
-from itertools import accumulate, takewhile
+from itertools import accumulate, islice, takewhile
 from operator import attrgetter
 from typing import Any
 
@@ -91,12 +91,12 @@ def read(source: Source) -> FoldedModel:
     bulk, slow = BulkLines(source, parser()), _SlowReader(source)
     # The fast path needs the sizes. It takes no line with a target that the lines at the top do not declare.
     end = bulk.first_line_without("(?i)dimension|detectors|observables")
-    header = list(takewhile(lambda line: end is None or line < end, bulk.slow_lines()))
+    header = list(takewhile(lambda line: end is None or line[0] < end, bulk.slow_lines()))
     parsing.read_lines(parser(), source, header, slow.take)
     sizes = Sizes(min(slow.sizes.get("DETECTORS", 0), limits.RECORDS), slow.sizes.get("OBSERVABLES", 0))
     cases = bulk.cases(_CASE_NAMES, "a=1", "|", sizes, _LEADS)
     labelled = bulk.declarations("DETECTOR", r'a "\([.01,]*\)"', sizes)
-    parsing.read_lines(parser(), source, bulk.slow_lines()[len(header) :], slow.take)
+    parsing.read_lines(parser(), source, islice(bulk.slow_lines(), len(header), None), slow.take)
     del bulk
     if not slow.sizes:
         raise source.error(1, 1, "the model has no dimension", "begin it with a line such as: DIMENSION 3")
