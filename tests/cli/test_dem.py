@@ -104,7 +104,7 @@ def test_a_model_that_is_too_long_to_unroll_has_a_summary(cli):
     assert "too large to test" in far and "9,999 mechanisms can cause" in far
 
 
-@pytest.mark.parametrize(("kind", "d"), [("qdem", 3)])
+@pytest.mark.parametrize(("kind", "d"), [("qdem", 3), ("dem", 2)])
 def test_a_folded_file_does_not_grow_with_the_rounds(kind, d, cli):
     def folded(rounds):
         circuit = wigsim.gen("surface", d, distance=3, rounds=rounds, noise=0.01)
