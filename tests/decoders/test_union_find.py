@@ -5,12 +5,12 @@ import pytest
 
 import wigsim
 from wigsim import kernels
-from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
 
 from support.decoding import (
     code_model,
     decode_shots,
+    decoding_graph,
     hamming,
     joint_distribution,
     logical_errors,

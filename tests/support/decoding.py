@@ -12,6 +12,7 @@ import wigsim
 from wigsim import kernels
 from wigsim.api.error_models import ErrorModel
 from wigsim.core.cancellation import never_cancel
+from wigsim.decoders.decoding_graph import detectable_edges, graph_from_edges
 from wigsim.formats import models
 from wigsim.kernels.syndromes import SyndromeBatch
 from wigsim.language import text
@@ -41,6 +42,10 @@ def decode_shots(model, name, detectors):
     dtype = wigsim.detect(model, 0)[0].dtype
     found = wigsim.decoder(model, name)._batch_decoder.predict(np.array(detectors, dtype), never_cancel)
     return Decoded(found.predictions, found.impossible)
+
+
+def decoding_graph(prior):
+    return graph_from_edges(prior, detectable_edges(prior))
 
 
 def sparse_batch(detectors):

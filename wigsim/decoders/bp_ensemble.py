@@ -38,6 +38,8 @@ _LOG_FACTOR_RANGE = -3.5, 0.7  # of the random factor on a mechanism's odds
 
 @dataclass(frozen=True)
 class Ensemble:
+    """The runs vote on the predictions alone. Whether a shot is impossible is as the first run says."""
+
     decode_once: Callable[[TannerGraph, SyndromeBatch, CancelCheck], Predictions]  # BP, and what follows it
     graph: TannerGraph  # with the true priors
     checks: int  # how many of its detectors are not heralds
@@ -51,9 +53,8 @@ class Ensemble:
         votes = result.predictions[None, unsettled]  # (runs, unsettled shots, observables)
         tallies = np.ones((1, len(unsettled)), np.int16)  # for each vote, how many runs have cast the same
         while len(unsettled) and len(votes) < self.max_runs:
-            vote = self.decode_once(
-                _perturbed(self.graph, run=len(votes)), batch.take(unsettled), check_cancel
-            ).predictions
+            graph = _perturbed(self.graph, run=len(votes))
+            vote = self.decode_once(graph, batch.take(unsettled), check_cancel).predictions
             agrees = (votes == vote).all(axis=2)
             votes = np.concatenate([votes, vote[None]])
             tallies = np.concatenate([tallies + agrees, 1 + agrees.sum(axis=0, dtype=np.int16)[None]])

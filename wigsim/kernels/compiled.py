@@ -1,9 +1,8 @@
 """The compiled back end. It passes arrays to the C extension, which checks everything that it receives."""
 
 import sys
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.machinery import ExtensionFileLoader, ModuleSpec
 from types import ModuleType
@@ -126,8 +125,8 @@ class CompiledBackend:
 
         found = Predictions.zeros(len(batch), graph.observables, graph.d, batch.wants_gaps)
         results = found.predictions, found.impossible, np.zeros(0) if found.gaps is None else found.gaps
-        inputs = list(_flat_fields(graph))
-        shots = [*_flat_fields(batch.defects), *_flat_fields(batch.heralds)]
+        inputs = _flat_fields(graph)
+        shots = _flat_fields(batch.defects) + _flat_fields(batch.heralds)
         arrays = [np.ascontiguousarray(array, np.uint32) for array in shots]
         in_order = *inputs[:3], *arrays, *results, *inputs[3:]
         _native.decode(_decoder_kernel(kernel), self._instruction_set, in_order, check_cancel)
@@ -144,12 +143,13 @@ def _decoder_kernel(name: str) -> ModuleType:
     return loader.create_module(ModuleSpec(loader.name, loader, origin=loader.path))
 
 
-def _flat_fields(value: Any) -> Iterator[Any]:
-    if is_dataclass(value):
-        for field in fields(value):
-            yield from _flat_fields(getattr(value, field.name))
-    else:
-        yield value
+def _flat_fields(record: Any) -> list[Any]:
+    """The numbers and arrays of a dataclass, and of those inside it, in their order of definition."""
+    flat = []
+    for name in record.__dataclass_fields__:
+        value = getattr(record, name)
+        flat += _flat_fields(value) if hasattr(value, "__dataclass_fields__") else [value]
+    return flat
 
 
 class _Workspace:

@@ -9,7 +9,7 @@ Few detectors of a shot are non-zero, so a shot is a list of (detector, value):
 ([{1: 2, 3: 1}, {}], [[0, 2, 0, 1], [0, 0, 0, 0]])
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -35,7 +35,8 @@ class SyndromeBatch:
         return len(self.defects)
 
     def take(self, shots: Indices) -> "SyndromeBatch":
-        return replace(self, defects=self.defects.take(shots), heralds=self.heralds.take(shots))
+        heralds = self.heralds.take(shots) if len(self.heralds.columns) else empty_rows(len(shots))
+        return SyndromeBatch(self.defects.take(shots), heralds, self.wants_gaps)
 
 
 class Predictions(NamedTuple):
@@ -56,7 +57,8 @@ class DecoderInput(Protocol):
     """What a decoder's kernel knows of the model: a dataclass whose first three fields are these.
 
     The others are whole numbers, arrays, or dataclasses of those, such as `PairLists`. The C gets them all as
-    one flat list, in their order of definition, and reads them as `c/decoders/binding.h` describes.
+    one flat list, in their order of definition, and reads them as `c/decoders/binding.h` describes. An
+    input that extends another, such as `TannerGraph`, can be its subclass.
     """
 
     @property

@@ -11,13 +11,12 @@ from wigsim import kernels
 from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.cancellation import cancel_after, never_cancel
 from wigsim.core.program import digit_type
-from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
 from wigsim.decoders.tanner_graph import tanner_graph
 from wigsim.kernels.decoding_graphs import PairLists
 from wigsim.kernels.syndromes import SyndromeBatch, dense_rows
 
-from support.decoding import code_model, repetition, sparse_batch
+from support.decoding import code_model, decoding_graph, repetition, sparse_batch
 
 GRAPHS = {"union_find": decoding_graph, "bp_osd": lambda prior: tanner_graph(prior, iterations=6)}
 COMPILED = pytest.mark.skipif(len(kernels.available()) == 1, reason="needs the compiled kernels")

@@ -43,38 +43,36 @@ INLINE uint64_t nonzero_last_bytes(const uint8_t *strip, size_t length, const ui
     return nonzero_bytes(padded);
 }
 
-/* Lists the non-zero digits of a row, and returns their number. */
-INLINE size_t list_digits(const uint8_t *row, size_t length, size_t size, const uint8_t *end, uint32_t *columns,
-                          uint32_t *values) {
-    size_t count = 0;
-    for (size_t first = 0; first < length; first += STRIP) {
-        const size_t left = length - first;
-        uint64_t mask = left >= STRIP ? nonzero_bytes(row + first) : nonzero_last_bytes(row + first, left, end);
-        if (size >= 2) mask = (mask | mask >> 1) & 0x5555555555555555u; /* one bit for each digit */
-        if (size == 4) mask = (mask | mask >> 2) & 0x1111111111111111u;
-        for (; mask; mask &= mask - 1) {
-            const size_t column = (first + lowest_one(mask)) / size;
-            columns[count] = (uint32_t)column, values[count++] = digit_at(row, size, column);
-        }
-    }
-    return count;
-}
-
 INLINE status scan_rows(const dense_rows *rows, size_t size, nonzero_digits *found, work_meter *meter) {
-    const size_t length = rows->width * size, most = (rows->width + 1) * sizeof(uint32_t);
+    const size_t length = rows->width * size;
+    /* Growing the lists costs page faults, so each step makes room for a 16th of all the digits. */
+    const size_t step = (STRIP + rows->count * rows->width / 16) * sizeof(uint32_t);
     const uint8_t *end = rows->digits + (rows->count - 1) * rows->stride + length;
-    uint32_t *bounds = (uint32_t *)found->bounds.data;
+    uint32_t *bounds = (uint32_t *)found->bounds.data, *columns = NULL, *values = NULL;
+    size_t count = 0, room = 0;
     for (size_t i = 0; i < rows->count; i++) {
-        if (!reserve(&found->columns, most) || !reserve(&found->values, most)) return NO_MEMORY;
-        uint32_t *columns = (uint32_t *)found->columns.data + bounds[i];
-        uint32_t *values = (uint32_t *)found->values.data + bounds[i];
         const uint8_t *row = rows->digits + i * rows->stride;
-        const size_t count = list_digits(row, length, size, end, columns, values);
-        if (count > UINT32_MAX - bounds[i]) return OVER_BUDGET;
-        bounds[i + 1] = bounds[i] + (uint32_t)count;
-        found->columns.size = found->values.size = bounds[i + 1] * sizeof(uint32_t);
+        for (size_t first = 0; first < length; first += STRIP) {
+            if (RARELY(room - count < STRIP)) {
+                found->columns.size = found->values.size = count * sizeof(uint32_t);
+                if (!reserve(&found->columns, step) || !reserve(&found->values, step)) return NO_MEMORY;
+                columns = (uint32_t *)found->columns.data, values = (uint32_t *)found->values.data;
+                room = found->columns.room / sizeof(uint32_t); /* the two grow alike */
+            }
+            const size_t left = length - first;
+            uint64_t mask = left >= STRIP ? nonzero_bytes(row + first) : nonzero_last_bytes(row + first, left, end);
+            if (size >= 2) mask = (mask | mask >> 1) & 0x5555555555555555u; /* one bit for each digit */
+            if (size == 4) mask = (mask | mask >> 2) & 0x1111111111111111u;
+            for (; mask; mask &= mask - 1) {
+                const size_t column = (first + lowest_one(mask)) / size;
+                columns[count] = (uint32_t)column, values[count++] = digit_at(row, size, column);
+            }
+        }
+        if (count > UINT32_MAX) return OVER_BUDGET;
+        bounds[i + 1] = (uint32_t)count;
         if (is_cancelled_after(meter, 1 + length / 16)) return STOPPED;
     }
+    found->columns.size = found->values.size = count * sizeof(uint32_t);
     return DONE;
 }
 
