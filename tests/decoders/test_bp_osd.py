@@ -21,6 +21,7 @@ from support.decoding import (
     many_shots,
     model_of,
     random_model,
+    repetition,
     single_faults,
     sparse_batch,
     syndromes,
@@ -82,6 +83,15 @@ def test_the_c_and_numpy_kernels_agree_on_every_shot(d, monkeypatch):
             result = kernels.backend().decode("bp_osd", graph, sparse_batch(shots), never_cancel)
             found.append([result.predictions.tolist(), result.impossible.tolist()])
         assert all(each == found[0] for each in found) and not any(found[0][1])
+
+
+@pytest.mark.parametrize("name", ["belief:passes=1:votes=1", "belief:votes=3"])
+def test_the_heralds_of_earlier_shots_in_a_batch_change_no_prediction(name, backend):
+    model = repetition(3, 4, ["X_ERROR(0.3)", "HERALDED_ERASE(0.05)"])
+    shots, decoder = wigsim.detect(model, 60, seed=1)[0], wigsim.decoder(model, name)
+    shots = np.vstack([[[1, 0, 0, 0, 1, 1, 1]], shots, [[1, 0, 0, 0, 1, 1, 1]], [[1, 0, 0, 0, 0, 0, 0]] * 8])
+    alone = np.vstack([decoder.decode([shot]) for shot in shots])
+    assert np.array_equal(decoder.decode(shots), alone) and alone[0] != alone[-1]
 
 
 @many_shots

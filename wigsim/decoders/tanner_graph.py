@@ -181,7 +181,7 @@ def _detector_edges(blocks: _Blocks, detectors: int) -> _DetectorEdges:
 def _require_memory(blocks: _Blocks, degrees: Integers, d: int) -> None:
     """Each detector of a block takes bytes for the block's elements, for its faults, and for a message."""
     elements, faults = float(d) ** blocks.ranks, float(d) ** (blocks.ranks - 1)
-    size = float(np.sum(degrees * (10 * elements + 100 * faults + 32 * d)))
+    size = float(np.sum(degrees * (10 * elements + 100 * faults + 40 * d)))
     limits.require_memory(int(size), "the decoder `belief`", "use fewer rounds, or the decoder `clusters`")
 
 

@@ -36,6 +36,11 @@ struct bp_state {
     reals *elements;            /* for each element: its likelihood, and later its posterior */
     /* For each of its mechanisms: that one's message, and whether any earlier one fired. */
     bernoulli *from_mechanisms, *any_earlier;
+    /* Iteration 0 depends on the heralds alone. For shots with none, this keeps one lane of the four arrays from
+     * `saved_sums` to `scores` as that iteration leaves them. They are adjacent, and have `start_size` entries. */
+    double *start;
+    size_t start_size;
+    bool has_start;
     work_meter meter;
     void *memory; /* all the arrays share this allocation */
 };
@@ -160,8 +165,7 @@ INLINE status run_iteration(bp_state *bp, const size_t *lane_shots, size_t itera
     return DONE;
 }
 
-/* Fills `scores` for the shots in the lanes. */
-INLINE status run_iterations(bp_state *bp, const size_t *lane_shots, uint32_t d) {
+INLINE void set_priors(bp_state *bp, const size_t *lane_shots) {
     const tanner_graph *graph = bp->graph;
     const sparse_shots heralds = bp->batch->heralds;
     for (size_t i = 0; i < graph->mechanism_count; i++) bp->odds[i] = broadcast(graph->odds[i]);
@@ -171,9 +175,24 @@ INLINE status run_iterations(bp_state *bp, const size_t *lane_shots, uint32_t d)
                 LANE(bp->odds[rule->key], lane) = graph->heralded_odds[rule->value];
     for (size_t at = 0; at < graph->blocks[graph->block_count].mechanisms; at++) bp->to_mechanisms[at] = broadcast(1);
     memset(bp->scores, 0, graph->matrix.fault_count * sizeof(reals));
-    for (size_t iteration = 0; iteration <= graph->iterations; iteration++) {
+}
+
+/* Fills `scores` for the shots in the lanes. */
+INLINE status run_iterations(bp_state *bp, const size_t *lane_shots, uint32_t d) {
+    const uint32_t *herald_bounds = bp->batch->heralds.bounds;
+    bool has_heralds = false;
+    for (size_t lane = 0; lane < BP_LANES; lane++)
+        has_heralds |= herald_bounds[lane_shots[lane]] < herald_bounds[lane_shots[lane] + 1];
+    const bool skips_start = bp->has_start && !has_heralds;
+    if (!skips_start) set_priors(bp, lane_shots);
+    else for (size_t i = 0; i < bp->start_size; i++) bp->saved_sums[i] = broadcast(bp->start[i]);
+
+    for (size_t iteration = skips_start ? 1 : 0; iteration <= bp->graph->iterations; iteration++) {
         const status result = run_iteration(bp, lane_shots, iteration, d);
         if (result != DONE) return result;
+        if (iteration || has_heralds) continue;
+        for (size_t i = 0; i < bp->start_size; i++) bp->start[i] = LANE(bp->saved_sums[i], 0);
+        bp->has_start = true;
     }
     return DONE;
 }
@@ -218,13 +237,15 @@ bp_state *open_bp(const tanner_graph *graph, const shot_batch *batch) {
         max_degree * d, max_degree * d, 1 + max_faults * d, 2 * max_mechanisms, 2 * max_mechanisms};
     size_t total = 0;
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) total += sizes[i];
-    reals *next = allocate(total, sizeof(reals), &bp->memory);
+    bp->start_size = sizes[1] + sizes[2] + sizes[3] + sizes[4];
+    reals *next = allocate(total + bp->start_size / BP_LANES + 1, sizeof(reals), &bp->memory);
     if (!next) {
         free(bp);
         return NULL;
     }
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; next += sizes[i++]) *arrays[i] = next;
     bp->from_mechanisms = (bernoulli *)from_mechanisms, bp->any_earlier = (bernoulli *)any_earlier;
+    bp->start = (double *)next;
     return bp;
 }
 
