@@ -87,11 +87,11 @@ def test_the_c_and_numpy_kernels_agree_on_every_shot(d, monkeypatch):
 
 @pytest.mark.parametrize("name", ["belief:passes=1:votes=1", "belief:votes=3"])
 def test_the_heralds_of_earlier_shots_in_a_batch_change_no_prediction(name, backend):
-    model = repetition(3, 4, ["X_ERROR(0.3)", "HERALDED_ERASE(0.05)"])
-    shots, decoder = wigsim.detect(model, 60, seed=1)[0], wigsim.decoder(model, name)
-    shots = np.vstack([[[1, 0, 0, 0, 1, 1, 1]], shots, [[1, 0, 0, 0, 1, 1, 1]], [[1, 0, 0, 0, 0, 0, 0]] * 8])
-    alone = np.vstack([decoder.decode([shot]) for shot in shots])
-    assert np.array_equal(decoder.decode(shots), alone) and alone[0] != alone[-1]
+    """Qutrit 0 explains the defect, unless the other three were erased."""
+    decoder = wigsim.decoder(repetition(3, 4, ["X_ERROR(0.05)", "HERALDED_ERASE(0.05)"]), name)
+    erased = ([1] * 4 + [0] * 8) * 2 + [0, 1, 0]
+    shots = [[1, 0, 0, 0, *[herald] * 3] for herald in erased]
+    assert decoder.decode(shots).ravel().tolist() == [1 - herald for herald in erased]
 
 
 @many_shots
