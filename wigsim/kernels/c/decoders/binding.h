@@ -1,7 +1,8 @@
 /* How a decoder's kernel meets Python. Its own .c file defines three functions, and ends in DECODER_KERNEL.
  *
- * That macro makes the kernel an extension module of its own, in the same library as the rest. PEP 489 allows this, in
- * "Multiple modules in one library". kernels/compiled.py loads the module by its name, so nothing lists the kernels. */
+ * That macro makes the kernel an extension module of its own, in the same library as the rest. The manual of Python's
+ * C API allows that, given a custom importer, and refers to PEP 489. kernels/compiled.py loads the module by its name,
+ * so nothing lists the kernels. */
 #ifndef WIGSIM_DECODERS_BINDING_H
 #define WIGSIM_DECODERS_BINDING_H
 
