@@ -13,7 +13,8 @@ edges alone. Stim does this for qubits with `decompose_errors=True` (see its doc
 4. A fault with no cover is solved for by elimination, with edges that may share detectors (elimination.py).
    So is one whose cover would mislead union-find. Correlated matching needs exact covers, so Stim's format
    goes without this step.
-5. The last resort is the parts that a .dem file writes with `^`, which need not be faults of the model.
+5. The last resort is the parts that a .dem file writes with `^`, which need not be faults of the model
+   (suggestions.py).
 
 `decompose_cases` gives the result for a decoding graph, and `decompose_errors` for Stim's format. In this
 repetition code, cases 0 and 1 are edges. Case 2 changes four detectors, and step 3 splits it.
@@ -44,12 +45,13 @@ from functools import cached_property
 import numpy as np
 
 from wigsim.algebra.sparse import SparseVectors
-from wigsim.core.arrays import Bools, Floats, Indices, Integers, bounds_of, concat_ranges, list_sums, sizes_of
+from wigsim.core.arrays import Bools, Floats, Indices, Integers, bounds_of, concat_ranges, list_sums
 from wigsim.dem.check_matrix import CheckMatrix
 from wigsim.dem.decomposition.boundary_pairs import find_boundary_pairs
 from wigsim.dem.decomposition.case_edges import EdgeUses, case_edges
 from wigsim.dem.decomposition.elimination import EdgeSolver
-from wigsim.dem.model import Model, SuggestedParts
+from wigsim.dem.decomposition.suggestions import split_as_suggested, suggested_edges, valid_suggestions
+from wigsim.dem.model import Model
 from wigsim.kernels.decomposition import exact_covers
 
 
@@ -88,14 +90,14 @@ def decompose_cases(model: Model, probabilities: Floats) -> EdgeUses:
     A model that can be decomposed without its suggested parts does not depend on them. Any other follows
     all of them, since an edge that it lacks would also spoil the covers of the hyperedges nearby.
     """
-    uses = case_edges(model)
     try:
-        return _without_hyperedges(model, probabilities, uses)
+        return _without_hyperedges(model, probabilities, case_edges(model))
     except NotGraphlike:
-        suggested = _suggested_parts(model)
+        suggested = valid_suggestions(model)
         if not len(suggested.parts):
             raise
-    return _without_hyperedges(model, probabilities, _following_suggestions(model, uses, suggested))
+    split, uses = split_as_suggested(model, suggested)
+    return _without_hyperedges(split, probabilities, uses)
 
 
 def decompose_errors(
@@ -115,19 +117,8 @@ def decompose_errors(
     parts = _covers(model, errors.vectors, probabilities, detector_counts, ~is_split, is_split)
     if not len(whole := np.flatnonzero(is_hyperedge & (parts.counts == 1))):
         return errors.vectors, parts, np.zeros_like(is_hyperedge)
-    bounds, suggested = _suggested_parts(model)
-    usable = np.flatnonzero(_are_all_edges(SuggestedParts(bounds, suggested), model))[::-1]
-
-    # Of several equal errors in the file, the last gives the parts.
-    firsts, which = SparseVectors.concatenate(
-        [model.vectors.take(usable), errors.vectors.take(whole)]
-    ).distinct()
-    matches = firsts[which[len(usable) :]]
-    has_match = matches < len(usable)
-    new = Parts(sizes_of(bounds), len(errors.vectors) + np.arange(len(suggested))).take(
-        usable[matches[has_match]]
-    )
-    parts = parts.replaced(whole[has_match], new)
+    counts, suggested = suggested_edges(model, errors.vectors.take(whole))
+    parts = parts.replaced(whole, Parts(counts, len(errors.vectors) + np.arange(len(suggested))))
     return SparseVectors.concatenate([errors.vectors, suggested]), parts, is_hyperedge & (parts.counts == 1)
 
 
@@ -189,46 +180,6 @@ def _is_likeliest_for_its_syndrome(edges: SparseVectors, probabilities: Floats, 
     np.maximum.at(highest, syndromes, probabilities)
     is_likeliest: Bools = probabilities == highest[syndromes]
     return is_likeliest
-
-
-def _suggested_parts(model: Model) -> SuggestedParts:
-    """Those of each of the model's vectors, if they add up to it. They may not once a herald is taken out."""
-    bounds, parts = suggested = model.origins.suggested_parts(model.origin_ids)
-    if not len(parts):
-        return suggested
-    vectors, owners = model.vectors, np.arange(len(model.vectors)).repeat(sizes_of(parts.bounds[bounds]))
-    differences = SparseVectors.from_terms(
-        len(vectors),
-        np.append(owners, vectors.owners),
-        np.append(parts.columns, vectors.columns),
-        np.append(parts.values, model.d - vectors.values),
-        model.d,
-    )
-    counts = sizes_of(bounds) * (differences.sizes == 0)
-    return SuggestedParts(bounds_of(counts), parts.take(concat_ranges(bounds[:-1], counts)))
-
-
-def _following_suggestions(model: Model, uses: EdgeUses, suggested: SuggestedParts) -> EdgeUses:
-    """Replaces each one-vector case by its suggested parts. An edge is split only into other edges."""
-    bounds, parts = suggested
-    is_followed = _are_all_edges(suggested, model) | (_detector_counts(model.vectors, model) > 2)
-    single = np.flatnonzero(sizes_of(model.vector_bounds)[uses.use_cases] == 1)
-    single = single[is_followed[model.vector_bounds[uses.use_cases[single]]]]
-
-    vectors = SparseVectors.concatenate([uses.edges, parts])
-    firsts, which = vectors.distinct()  # the old vectors are distinct, and keep their indices
-    new = Parts(sizes_of(bounds), which[len(uses.edges) :]).take(model.vector_bounds[uses.use_cases[single]])
-    by_use = Parts(np.ones_like(uses.use_edges), uses.use_edges).replaced(single, new)
-    uses = uses._replace(edges=vectors.take(firsts), follows_suggestions=True)
-    return uses.with_parts(by_use.counts, by_use.indices).without_unused_edges()
-
-
-def _are_all_edges(suggested: SuggestedParts, model: Model) -> Bools:
-    """For each vector, whether it has suggested parts, each of which has one or two detectors."""
-    detector_counts = _detector_counts(suggested.parts, model)
-    unfit_counts = list_sums((detector_counts == 0) | (detector_counts > 2), suggested.bounds)
-    are_edges: Bools = (sizes_of(suggested.bounds) > 0) & (unfit_counts == 0)
-    return are_edges
 
 
 def _detector_counts(vectors: SparseVectors, model: Model) -> Integers:
