@@ -105,11 +105,12 @@ def test_qubits_get_cirqs_own_gates():
 
 
 def line_of(gate):
+    count = gate.probability_count(2) or 1
     matrix = cirq.testing.random_unitary(2**gate.arity, random_state=1)
     arguments = {
         Arguments.PROBABILITY: "(0.3)",
         Arguments.MEASUREMENT_ERROR: "(0.2)",
-        Arguments.CHANNEL: f"({', '.join(str((k + 1) / 200) for k in range(gate.probability_count or 1))})",
+        Arguments.CHANNEL: f"({', '.join(str((k + 1) / 200) for k in range(count))})",
         Arguments.UNIT: "(3)",
         Arguments.ANGLE: "(0.3)",
         Arguments.ANGLES: "(0.1, 0.4)",

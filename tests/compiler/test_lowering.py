@@ -8,22 +8,28 @@ import pytest
 
 import wigsim
 from wigsim.compiler.lowering import lower
-from wigsim.core.ops import COLLAPSING, IN_RUNS, NOISE, Op
+from wigsim.core.ops import COLLAPSING, IN_RUNS, NOISE, PAULI_CHANNEL, Op
+from wigsim.core.pauli_channels import Draw
 from wigsim.kernels.numpy.points.control_flow import ControlFlow
 
 from support import texts
+
+
+def described(table, index):
+    channel = table.channel(index)
+    cases = table.cases[channel.first_case :][: channel.pauli_count * (channel.draw == Draw.LISTED)]
+    return channel.draw, channel.is_heralded, table.paulis_of(channel).tolist(), cases.tolist()
 
 
 def comparable_ops(lines, d, may_be_absent):
     """The ops on five qudits, with values in place of indices, and without source lines or run lengths."""
     circuit = wigsim.parse("\n".join(["qudits 5", "M 0", *lines]), d)
     program = lower(circuit, keep_qudits=range(5), may_be_absent=may_be_absent).program
-    cuts = {Op.PAULI_CHANNEL1: 3, Op.PAULI_CHANNEL2: 15}
     ops = []
     for code, a, b, k, n in program.ops[1 + may_be_absent :].tolist():  # after those of "M 0"
         if NOISE[code]:
-            probabilities = program.probabilities[k : k + 1 + cuts.get(code, 0)].tolist()
-            ops.append((code, a, b, probabilities, n if code == Op.CORRELATED_ERROR else 0))
+            channel = described(program.channels, k) if PAULI_CHANNEL[code] else None
+            ops.append((code, a, b, program.probabilities[k], channel, 0 if IN_RUNS[code] else n))
         elif code == Op.MAGIC:
             ops.append((code, program.magic[k].values.tolist(), n))
         else:

@@ -40,7 +40,7 @@ REFUSED = {
     "record": lambda: run(Op.ADD_RECORD.row(lookback=0)),
     "factors": lambda: run(Op.MEASURE_PRODUCT.row(factors=1), 1),
     "noise run": lambda: run(Op.LEAK.row(run=2)),
-    "cuts": lambda: run(Op.PAULI_CHANNEL1.row(run=1)),
+    "no channel": lambda: run(Op.PAULI_CHANNEL1.row(run=1)),
     "probability": lambda: run([], probability=float("nan")),
     "open loop": lambda: run(Op.REPEAT.row(count_low=1)),
     "no iterations": lambda: run(block(Op.REPEAT)),

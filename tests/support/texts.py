@@ -93,7 +93,7 @@ class _Writer:
         return entries
 
     def arguments(self, gate):
-        rng, count = self.rng, gate.probability_count or 1
+        rng, count = self.rng, gate.probability_count(min(self.d, 6)) or 1
         if gate.arguments is Arguments.UNIT:
             unit = next(a for a in iter(self.integer, None) if math.gcd(a, self.d) == 1)
             return [self.or_wrong(unit, 0, self.d, "1.0")]

@@ -12,6 +12,7 @@ from wigsim.circuit.operators import OperatorRule
 from wigsim.core.arrays import Array, Floats, Indices
 from wigsim.core.operands import Operands
 from wigsim.core.ops import Op
+from wigsim.core.pauli_channels import Draw, PauliSet
 
 
 class GateKind(Enum):
@@ -77,9 +78,15 @@ class RuleOp(Operands[Any]):
     __slots__ = ()
 
     def __new__(
-        cls, op: Op, *, probabilities: Floats | None = None, calls: Indices | None = None, **operands: Any
+        cls,
+        op: Op,
+        *,
+        paulis: PauliSet | None = None,
+        probabilities: Floats | None = None,
+        calls: Indices | None = None,
+        **operands: Any,
     ) -> "RuleOp":
-        return tuple.__new__(cls, (*op.row(**operands), probabilities, calls))
+        return tuple.__new__(cls, (*op.row(**operands), paulis, probabilities, calls))
 
     @property
     def op(self) -> Op:
@@ -89,6 +96,12 @@ class RuleOp(Operands[Any]):
     @property
     def operands(self) -> dict[str, Any]:
         return {name: self[column] for name, column in self.op.columns.items()}
+
+    @property
+    def paulis(self) -> PauliSet | None:
+        """For a Pauli channel."""
+        paulis: PauliSet | None = self[-3]
+        return paulis
 
     @property
     def probabilities(self) -> Floats | None:
@@ -103,8 +116,12 @@ class RuleOp(Operands[Any]):
         return calls
 
     def replace(self, **changes: Any) -> "RuleOp":
-        fields = {"probabilities": self.probabilities, "calls": self.calls, **self.operands}
-        return RuleOp(self.op, **fields | changes)
+        fields: dict[str, Any] = {
+            "paulis": self.paulis,
+            "probabilities": self.probabilities,
+            "calls": self.calls,
+        }
+        return RuleOp(self.op, **fields | self.operands | changes)
 
     def only_for(self, calls: Indices) -> "RuleOp":
         """This op, which every call takes, for some of the calls."""
@@ -113,6 +130,16 @@ class RuleOp(Operands[Any]):
 
 
 GateRule = Callable[[GateCalls], list[RuleOp]]
+
+
+class ChannelDescription(NamedTuple):
+    """A Pauli channel at every d. The functions of `channels.py` make these."""
+
+    draw: Draw
+    qudits: int
+    argument_count: Callable[[int], int]  # from d. It is checked before `paulis` is called
+    paulis: Callable[[int], Array]  # from d, as in `PauliSet`. Listed ones are in the order of the arguments
+    is_heralded: bool
 
 
 @dataclass(frozen=True)
@@ -126,7 +153,7 @@ class Gate:
     rule: GateRule  # the decomposition into ops; unused if there is an `operator_rule`
     aliases: tuple[str, ...] = ()
     arguments: Arguments = Arguments.NONE
-    probability_count: int | None = None  # how many probabilities a CHANNEL takes; None for any number
+    channel: ChannelDescription | None = None  # set for a Pauli channel
     adds_records: bool = False  # one record for each group of targets
     reset_error: str = ""  # set for resets only: the noise channel that flips the prepared state
     controls: tuple[int, ...] = ()  # the positions in a pair that may be a record, for classical control
@@ -139,6 +166,10 @@ class Gate:
     def is_magic(self) -> bool:
         """Whether the gate may be non-Clifford. Its ops then come from `operator_rule`, and not `rule`."""
         return self.operator_rule is not None
+
+    def probability_count(self, d: int) -> int | None:
+        """How many probabilities a Pauli channel takes. None for any other instruction."""
+        return self.channel.argument_count(d) if self.channel else None
 
     @property
     def arity(self) -> int:

@@ -1,8 +1,9 @@
 """The Clifford gates, measurements, noise channels and annotations that exist in every dimension."""
 
 from wigsim.circuit import rules
+from wigsim.circuit.channels import erasure, pauli_channel, uniform
 from wigsim.circuit.gate_record import Arguments, Gate, GateKind, RuleOp, Targets, gate_factory
-from wigsim.core.ops import Absence, Channel, Op
+from wigsim.core.ops import Absence, Op
 
 _gate = gate_factory(GateKind.GATE)
 _measurement = gate_factory(GateKind.MEASUREMENT, arguments=Arguments.MEASUREMENT_ERROR, adds_records=True)
@@ -45,24 +46,18 @@ GENERAL_GATES: tuple[Gate, ...] = (
     _measurement("MPP", Targets.PRODUCTS, rules.measure_product,
                  "Measure each product of Paulis, as written"),
 
-    _noise("X_ERROR", _ONE, rules.noise(Op.NOISE1, channel=Channel.X),
-           "One of the d-1 non-trivial powers of X"),
-    _noise("Y_ERROR", _ONE, rules.noise(Op.NOISE1, channel=Channel.Y),
-           "One of the d-1 non-trivial powers of Y"),
-    _noise("Z_ERROR", _ONE, rules.noise(Op.NOISE1, channel=Channel.Z),
-           "One of the d-1 non-trivial powers of Z"),
-    _noise("DEPOLARIZE1", _ONE, rules.noise(Op.NOISE1, channel=Channel.ANY),
-           "One of the d^2-1 non-trivial Paulis",
-           symbols=("DEP1",)),
-    _noise("DEPOLARIZE2", _TWO, rules.noise(Op.NOISE2, second=1),
-           "One of the d^4-1 non-trivial Paulis on a pair",
-           symbols=("DEP2", "DEP2")),
+    pauli_channel("X_ERROR", uniform("X"), "One of the d-1 non-trivial powers of X"),
+    pauli_channel("Y_ERROR", uniform("Y"), "One of the d-1 non-trivial powers of Y"),
+    pauli_channel("Z_ERROR", uniform("Z"), "One of the d-1 non-trivial powers of Z"),
+    pauli_channel("DEPOLARIZE1", uniform("X Z"), "One of the d^2-1 non-trivial Paulis", symbols=("DEP1",)),
+    pauli_channel("DEPOLARIZE2", uniform("XI ZI IX IZ"), "One of the d^4-1 non-trivial Paulis on a pair",
+                  symbols=("DEP2",) * 2),
     _noise("E CORRELATED_ERROR", Targets.FACTORS, rules.correlated(0), "Exactly this product of Paulis"),
     _noise("ELSE_CORRELATED_ERROR", Targets.FACTORS, rules.correlated(1),
            "As E, if no error of the chain since the last E has occurred", symbols=("ELSE",)),
-    _noise("HERALDED_ERASE", _ONE, rules.erase,
-           "Applies a random Pauli (I included) and records 1; otherwise records 0",
-           adds_records=True, symbols=("ERASE",)),
+    pauli_channel("HERALDED_ERASE", erasure("X Z"),
+                  "Applies a random Pauli (I included) and records 1; otherwise records 0",
+                  symbols=("ERASE",)),
     _noise("LOSS", _ONE, rules.noise(Op.LOSE), "The qudit is lost, even if it had leaked"),
     _noise("LEAKAGE", _ONE, rules.noise(Op.LEAK), "The qudit leaks, unless it is lost",
            symbols=("LEAK",)),

@@ -117,19 +117,15 @@ def measure_pair(letter: str) -> GateRule:
 # Noise.
 
 
-def noise(op: Op, **operands: Any) -> GateRule:
+def noise(op: Op) -> GateRule:
     """One noise op for each call whose probability is not 0."""
 
     def rule(call: GateCalls) -> list[RuleOp]:
         if not call.arguments.size:
             return []
-        return where(call.arguments[:, 0], RuleOp(op, probabilities=call.arguments, **operands))
+        return where(call.arguments[:, 0], RuleOp(op, probabilities=call.arguments))
 
     return rule
-
-
-def erase(call: GateCalls) -> list[RuleOp]:
-    return [RuleOp(Op.ERASE, probabilities=call.arguments), RuleOp(Op.RECORD)]
 
 
 def herald(absence: Absence) -> GateRule:
@@ -150,24 +146,5 @@ def correlated(is_else: int) -> GateRule:
             probabilities=call.arguments,
         )
         return [fault, _factor_ops(call.products)]
-
-    return rule
-
-
-def pauli_channel(op: Op, heralded: bool = False) -> GateRule:
-    """A channel with a probability for each Pauli. The case I has one only if the channel is `heralded`.
-
-    It is sampled with two draws: whether it fires, and then which case. So the op gets the total probability,
-    followed by the cumulative probabilities of the cases given that it fires.
-    """
-
-    def rule(call: GateCalls) -> list[RuleOp]:
-        cases = call.arguments if heralded else np.insert(call.arguments, 0, 0, axis=1)
-        sums = np.minimum(cases.cumsum(axis=1), 1)  # rounded probabilities may add up to a little more
-        total = sums[:, -1:]
-        probabilities = np.hstack([total, sums[:, :-1] / np.where(total, total, 1)])
-        channel = RuleOp(op, probabilities=probabilities)
-        channel = channel.replace(second=1) if op is Op.PAULI_CHANNEL2 else channel.replace(herald=heralded)
-        return where(total[:, 0], channel) + [RuleOp(Op.RECORD)] * heralded
 
     return rule

@@ -8,6 +8,7 @@ import numpy as np
 
 from wigsim.algebra.pauli import qubit_sign_exponent
 from wigsim.circuit import rules
+from wigsim.circuit.channels import listed, pauli_channel
 from wigsim.circuit.gate_record import (
     Arguments,
     Gate,
@@ -140,13 +141,13 @@ STIM_GATES: tuple[Gate, ...] = (
     _measurement("MYY", _TWO, rules.measure_pair("Y"), "Measure Y*Y on a pair", qubits_only=True),
     _measurement("MZZ", _TWO, rules.measure_pair("Z"), "Measure Z*Z on a pair", qubits_only=True),
     _measurement("MPAD", Targets.BITS, rules.measure_product, "Record these bits", qubits_only=True),
-    _qubit_noise("PAULI_CHANNEL_1", _ONE, rules.pauli_channel(Op.PAULI_CHANNEL1),
-                 "X, Y or Z, with these 3 probabilities", probability_count=3),
-    _qubit_noise("PAULI_CHANNEL_2", _TWO, rules.pauli_channel(Op.PAULI_CHANNEL2),
-                 "IX, IY, ..., ZZ, with these 15 probabilities", probability_count=15),
-    _qubit_noise("HERALDED_PAULI_CHANNEL_1", _ONE, rules.pauli_channel(Op.PAULI_CHANNEL1, heralded=True),
-                 "I, X, Y or Z, with these 4 probabilities, and records 1; otherwise records 0",
-                 probability_count=4, adds_records=True),
+    pauli_channel("PAULI_CHANNEL_1", listed("X Y Z"), "X, Y or Z, with these 3 probabilities",
+                  qubits_only=True),
+    pauli_channel("PAULI_CHANNEL_2", listed("IX IY IZ XI XX XY XZ YI YX YY YZ ZI ZX ZY ZZ"),
+                  "IX, IY, ..., ZZ, with these 15 probabilities", qubits_only=True),
+    pauli_channel("HERALDED_PAULI_CHANNEL_1", listed("I X Y Z", is_heralded=True),
+                  "I, X, Y or Z, with these 4 probabilities, and records 1; otherwise records 0",
+                  qubits_only=True),
     _qubit_noise("I_ERROR", _ONE, rules.no_ops, "No effect; marks noise for other tools"),
     _qubit_noise("II_ERROR", _TWO, rules.no_ops, "No effect; marks noise on a pair for other tools"),
 )

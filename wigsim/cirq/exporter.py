@@ -13,7 +13,7 @@ from wigsim.circuit.circuit import Circuit
 from wigsim.circuit.gate_record import GateCalls, GateKind, RuleOp, Targets
 from wigsim.circuit.gate_table import ELSE, ELSE_IF, END, IF, REPEAT
 from wigsim.circuit.instruction import Instruction, Target, TargetKind, is_negated, product_operator
-from wigsim.cirq.pauli_noise import UNIFORM, Cases, cases_of, channel_of
+from wigsim.cirq.pauli_noise import Cases, cases_of, channel_of
 from wigsim.cirq.sympy_conditions import expression_of
 from wigsim.cirq.unitaries import steps_as_gates, unitary_of
 from wigsim.compiler.clifford_recognition import equal_up_to_phase
@@ -249,23 +249,20 @@ class _Exporter:
         yield cirq.reset(self.qudits[a])
 
     def _noise(self, instruction: Instruction, group: Sequence[Target]) -> Operations:
-        name, arguments, d = instruction.gate.name, instruction.arguments, self.d
+        gate, arguments, d = instruction.gate, instruction.arguments, self.d
         qudits = [self.qudits[target.value] for target in group]
-        if name in UNIFORM or name.startswith("PAULI_CHANNEL"):
-            if (key := (name, arguments)) not in self._gates:
-                self._gates[key] = channel_of(cases_of(name, arguments, d), d, len(qudits))
+        if gate.channel and gate.channel.is_heralded:
+            total = sum(arguments)
+            cases = cases_of(gate.channel, [probability / (total or 1) for probability in arguments], d)
+            yield from self._heralded(min(1, total), cases, qudits)
+        elif gate.channel:
+            if (key := (gate.name, arguments)) not in self._gates:
+                self._gates[key] = channel_of(cases_of(gate.channel, arguments, d), d, len(qudits))
             yield self._gates[key].on(*qudits)
-        elif name == "HERALDED_ERASE":
-            yield from self._heralded(arguments[0], cases_of("DEPOLARIZE1", [1 - d**-2], d), qudits[0])
-        elif name == "HERALDED_PAULI_CHANNEL_1":
-            shares = [probability / (sum(arguments) or 1) for probability in arguments[1:]]
-            yield from self._heralded(
-                min(1, sum(arguments)), cases_of("PAULI_CHANNEL_1", shares, d), qudits[0]
-            )
-        elif instruction.gate.rule(GateCalls(d, 1, np.array([arguments or (0,)]))):
+        elif gate.rule(GateCalls(d, 1, np.array([arguments or (0,)]))):
             raise CircuitError("Cirq has no loss or leakage")
 
-    def _heralded(self, probability: float, cases: Cases, qudit: cirq.Qid) -> Operations:
+    def _heralded(self, probability: float, cases: Cases, qudits: Sequence[cirq.Qid]) -> Operations:
         """Shifts the ancilla with this probability, measures it as the herald, and applies `cases` if it
         fired.
         """
@@ -273,7 +270,7 @@ class _Exporter:
         yield channel_of({((1, 0),): probability}, self.d, 1).on(ancilla)
         yield (herald := self._measure(self.circuit.qudits))
         yield cirq.reset(ancilla)
-        yield channel_of(cases, self.d, 1).on(qudit).with_classical_controls(herald.gate.key)
+        yield channel_of(cases, self.d, len(qudits)).on(*qudits).with_classical_controls(herald.gate.key)
 
     def _correlated(self, nodes: Sequence[Node], start: int) -> Operations:
         """An E and the ELSE_CORRELATED_ERRORs that follow it are one channel."""

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import product
 
 import cirq
 import numpy as np
 
 from wigsim.algebra.pauli import AXES
-from wigsim.circuit.gate_record import RuleOp
-from wigsim.circuit.gate_table import BY_NAME
+from wigsim.circuit.gate_record import Arguments, ChannelDescription, RuleOp
+from wigsim.circuit.gate_table import BY_NAME, GATES
 from wigsim.circuit.instruction import Instruction, Target, TargetKind
 from wigsim.cirq.unitaries import instruction_on, require_matrices
 from wigsim.compiler.clifford_recognition import matrix_of
@@ -17,28 +16,32 @@ from wigsim.core import limits
 from wigsim.core.arrays import Array, Complexes
 from wigsim.core.errors import CircuitError
 from wigsim.core.ops import Op
+from wigsim.core.pauli_channels import Draw
 
 Pauli = tuple[tuple[int, int], ...]  # X^x Z^z on each qudit
 Cases = dict[Pauli, float]  # the probabilities of disjoint errors, without the identity
 
-UNIFORM = "X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2"
 _QUBIT = {"I": (0, 0), **AXES}
+_MAX_ARGUMENTS_PER_CASE = 16  # with more, a list is nearly all zeros, and a chain of E is shorter
 
 
-def cases_of(name: str, arguments: Sequence[float], d: int) -> Cases:
-    """The cases of a channel in `UNIFORM`, or of PAULI_CHANNEL_1 or PAULI_CHANNEL_2."""
-    n = BY_NAME[name].arity
-    if name not in UNIFORM:
-        return dict(zip(list(product(_QUBIT.values(), repeat=n))[1:], arguments, strict=True))
-    limits.require_memory(
-        200 * d ** (1 if name[0] in AXES else 2 * n), "listing its Pauli errors", "use a lower d"
-    )
-    if name[0] in AXES:
-        x, z = AXES[name[0]]
-        paulis: list[Pauli] = [((k * x, k * z),) for k in range(1, d)]
+def cases_of(channel: ChannelDescription, arguments: Sequence[float], d: int) -> Cases:
+    """The cases of a channel, leaving aside its herald."""
+    if channel.draw is Draw.LISTED:
+        powers, probabilities = channel.paulis(d), list(arguments)
     else:
-        paulis = list(product(product(range(d), range(d)), repeat=n))[1:]
-    return dict.fromkeys(paulis, arguments[0] / len(paulis))
+        generators = channel.paulis(d)
+        count = d ** len(generators)
+        limits.require_memory(400 * count, "listing its Pauli errors", "use a lower d")
+        multiples = np.indices((d,) * len(generators)).reshape(len(generators), count)
+        powers = np.tensordot(multiples.T, generators, 1)
+        probabilities = [arguments[0] / (count - (channel.draw is Draw.NONZERO))] * count
+    cases: Cases = {}
+    for pauli, probability in zip(powers.tolist(), probabilities, strict=True):
+        if any(map(any, pauli)):
+            key = tuple((x, z) for z, x in pauli)
+            cases[key] = cases.get(key, 0) + probability
+    return cases
 
 
 def pauli_cases(operators: Sequence[Array], d: int, n: int) -> Cases | None:
@@ -78,14 +81,29 @@ def noise_of(cases: Cases, d: int, n: int) -> list[Instruction]:
     if not cases:
         return [instruction_on("I", *range(n))]
     total = _rounded(math.fsum(cases.values()))
-    if math.isclose(min(cases.values()), max(cases.values()), rel_tol=1e-12):
-        for name in UNIFORM:
-            if BY_NAME[name].arity == n and cases_of(name, [total], d).keys() == cases.keys():
+    is_uniform = math.isclose(min(cases.values()), max(cases.values()), rel_tol=1e-12)
+    for name, channel in _channels_on(n, d):
+        if channel.draw is Draw.NONZERO and is_uniform and len(cases) == d ** len(channel.paulis(d)) - 1:
+            if cases_of(channel, [total], d).keys() == cases.keys():
                 return [instruction_on(name, *range(n), arguments=[total])]
-    if d == 2 and n <= 2:
-        every = cases_of(name := f"PAULI_CHANNEL_{n}", [0] * (4**n - 1), d)
-        return [instruction_on(name, *range(n), arguments=[_rounded(cases.get(pauli, 0)) for pauli in every])]
+        elif channel.draw is Draw.LISTED and _suits(count := channel.argument_count(d), len(cases), d):
+            every = cases_of(channel, [0] * count, d)
+            if len(every) == count and cases.keys() <= every.keys():
+                arguments = [_rounded(cases.get(pauli, 0)) for pauli in every]
+                return [instruction_on(name, *range(n), arguments=arguments)]
     return list(_correlated_error_chain(cases))
+
+
+def _channels_on(n: int, d: int) -> list[tuple[str, ChannelDescription]]:
+    """The channels without a herald on n qudits: the uniform ones first, and then those of Stim."""
+    gates = [gate for gate in GATES if gate.arity == n and (d == 2 or not gate.qubits_only)]
+    gates.sort(key=lambda gate: (gate.arguments is Arguments.CHANNEL, not gate.qubits_only))
+    return [(gate.name, gate.channel) for gate in gates if gate.channel and not gate.adds_records]
+
+
+def _suits(arguments: int, cases: int, d: int) -> bool:
+    """Whether a listed channel is simpler than a chain. Above d = 2, a single Pauli is simplest as E."""
+    return arguments <= _MAX_ARGUMENTS_PER_CASE * cases and (cases > 1 or d == 2)
 
 
 def _correlated_error_chain(cases: Cases) -> Iterator[Instruction]:

@@ -27,6 +27,7 @@ from wigsim.circuit.gate_table import BY_CODE, CODES, END, IF, REPEAT
 from wigsim.circuit.instruction import TargetKind
 from wigsim.circuit.listing import pauli_products
 from wigsim.compiler.control_flow import conditions_of
+from wigsim.compiler.noise_table import NoiseTableBuilder
 from wigsim.compiler.program_builder import ProgramBuilder
 from wigsim.core.arrays import Indices, Integers, bounds_of, concat_ranges, residues, sizes_of
 from wigsim.core.op_blocks import link_blocks
@@ -84,7 +85,8 @@ def lower(
     if detectors and circuit.observables:
         lowering.output_observables()
 
-    ops, probabilities, qudits = builder.finish(circuit.qudits, keep_qudits, form_runs=not track_instructions)
+    probabilities, channels = lowering.noise.finish()
+    ops, qudits = builder.finish(circuit.qudits, keep_qudits, probabilities, form_runs=not track_instructions)
     magic = tuple(lowering.magic_gates.gates) if lowering.magic_gates else ()
     if CODES[END.name] in circuit.expanded_listing.by_gate:
         link_blocks(ops)
@@ -103,6 +105,7 @@ def lower(
         slots=lowering.slot_count,
         outputs_detectors=detectors,
         magic=magic,
+        channels=channels,
         source=circuit.source,
     )
     return LoweredCircuit(program, qudits, origins)
@@ -133,6 +136,7 @@ class _Lowering:
         self.d, self.modulus = circuit.d, weyl_modulus(circuit.d)
         self.listing, self.targets = circuit.expanded_listing, circuit.expanded_listing.targets
         self.builder = ProgramBuilder(expected=len(self.targets.kinds) // 2)
+        self.noise = NoiseTableBuilder(circuit.d)
         self.magic_gates: MagicGateRegistry | None = None
         self.branches = first_branch(self.listing) is not None
         self.may_be_absent = may_be_absent or first_loss_or_leakage(self.listing) is not None
@@ -165,7 +169,7 @@ class _Lowering:
         if isinstance(power, np.ndarray) and not np.count_nonzero(power != power[0]):
             power = int(power[0])
         if gate.arguments is Arguments.CHANNEL:
-            width = gate.probability_count or 0
+            width = gate.probability_count(self.d) or 0
         else:
             width = int(gate.arguments in _ONE_NUMBER)
         if not width or not len(listing.arguments):
@@ -250,10 +254,8 @@ class _Lowering:
         """Adds one op of a gate's rule for each group."""
         op, operands = step.op, step.operands
         if step.probabilities is not None:
-            indices = self.builder.add_probabilities(step.probabilities)
-            operands["probability"] = (
-                indices if len(indices) > 1 else int(indices[0])
-            )  # one serves every call
+            indices = self.noise.add(step.probabilities, step.paulis)
+            operands["probability"] = indices if len(indices) > 1 else int(indices[0])  # for every call
         for name, kind in op.kinds.items():
             value = groups.per_group(operands[name] % self.modulus if kind is Kind.AMOUNT else operands[name])
             operands[name] = groups.first + value if kind is Kind.QUDIT else value

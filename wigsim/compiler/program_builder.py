@@ -20,8 +20,7 @@ class ProgramBuilder:
         _require_memory(expected)
         self._positions: list[Array] = [np.zeros(0, np.intp)]
         self._ops: list[tuple[Op, dict[str, Any]]] = []
-        self._probabilities: list[Array] = [np.zeros(0)]
-        self._length = self._probability_count = 0
+        self._length = 0
 
     def add(self, positions: Integers, op: Op, **operands: Any) -> None:
         """Adds one op at each position. Each operand is a scalar, or an array with a value for each op."""
@@ -31,21 +30,14 @@ class ProgramBuilder:
             self._positions.append(positions)
             self._ops.append((op, operands))
 
-    def add_probabilities(self, rows: Floats) -> Indices:
-        """Stores rows of probabilities, and returns where each starts. Equal neighbours are stored once."""
-        is_new = np.ones(len(rows), bool)
-        is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
-        starts: Indices = self._probability_count + (is_new.cumsum() - 1) * rows.shape[1]
-        self._probabilities.append(rows[is_new].ravel())
-        self._probability_count += len(self._probabilities[-1])
-        return starts
-
     def positions(self) -> Integers:
         """The position of each op of the finished program."""
         return np.sort(np.concatenate(self._positions), kind="stable")
 
-    def finish(self, qudits: int, keep: Sequence[int], form_runs: bool) -> tuple[Array, Array, Indices]:
-        """Returns the ops, the probabilities, and the qudits in use, which the ops renumber from 0.
+    def finish(
+        self, qudits: int, keep: Sequence[int], probabilities: Floats, form_runs: bool
+    ) -> tuple[Array, Indices]:
+        """Returns the ops, and the qudits in use, which the ops renumber from 0.
 
         Without `form_runs`, noise is not reordered, and each noise op is a run of its own.
         """
@@ -70,12 +62,11 @@ class ProgramBuilder:
             start += len(positions)
         # The positions of each `add` ascend, so this sort only merges a few sorted lists.
         ops = ops.take(np.concatenate(self._positions).argsort(kind="stable"), axis=0)
-        probabilities = np.concatenate(self._probabilities)
         if not form_runs:
             columns_of(ops).run[IN_RUNS.take(codes_of(ops))] = 1
-        elif self._probability_count:
+        elif len(probabilities):
             _form_noise_runs(ops, probabilities)
-        return ops, probabilities, used
+        return ops, used
 
 
 def _require_memory(rows: int) -> None:

@@ -55,6 +55,7 @@ class Operands(tuple[T, ...]):
     # Gates and measurements.
     qudit = Operand(1, Kind.QUDIT)
     second = Operand(2, Kind.QUDIT)
+    third = Operand(4, Kind.QUDIT)
     amount = Operand(3, Kind.AMOUNT)
     inverse = Operand(2, Kind.AMOUNT)  # of `amount`
     turns = Operand(3, Kind.TURNS)
@@ -73,8 +74,6 @@ class Operands(tuple[T, ...]):
     # Noise.
     probability = Operand(3, Kind.PROBABILITY)
     run = Operand(4, Kind.NUMBER)  # in the first row of a run of noise, its number of rows
-    channel = Operand(2, Kind.TURNS)
-    herald = Operand(2, Kind.BIT)
     absence = Operand(2, Kind.BIT)  # an `Absence`
     continues_chain = Operand(2, Kind.BIT)
 

@@ -30,6 +30,7 @@ class Flag(IntFlag):
     RECORDING = auto()  # makes a record
     CLASSICAL = auto()  # arithmetic on acc, the records and the slots
     NOISE = auto()  # fires with a probability, and does nothing in a run without noise
+    PAULI_CHANNEL = auto()  # noise that `pauli_channels.py` describes
     ABSENCE = auto()  # reads or changes which qudits are lost or leaked
     CONTROL_FLOW = auto()
     BRANCHING = auto()  # control flow that may differ between shots
@@ -103,17 +104,14 @@ class Op(IntEnum):
     # Noise. An op with the operand `run` comes in runs: consecutive rows with one code, within which a kernel
     # skips from one fault to the next. The first row of a run has the highest probability.
     #
-    # The cases of a PAULI_CHANNEL are I, X, Y, Z, or II, IX, ..., ZZ. The 3 or 15 probabilities after its own
-    # are cumulative: they cut the interval from 0 to 1 into one part for each case.
-    NOISE1 = "qudit channel probability run", Flag.NOISE  # a random Pauli of the `Channel`, other than I
-    NOISE2 = "qudit second probability run", Flag.NOISE  # a random Pauli other than the identity
+    # These three apply the Pauli channel that `Program.channels` has for their probability.
+    PAULI_CHANNEL1 = "qudit probability run", Flag.NOISE | Flag.PAULI_CHANNEL
+    PAULI_CHANNEL2 = "qudit second probability run", Flag.NOISE | Flag.PAULI_CHANNEL
+    PAULI_CHANNEL3 = "qudit second third probability", Flag.NOISE | Flag.PAULI_CHANNEL
     LOSE = "qudit probability run", Flag.NOISE | Flag.ABSENCE  # the qudit is lost
     LEAK = "qudit probability run", Flag.NOISE | Flag.ABSENCE  # it leaks, unless it is lost
     RELAX = "qudit probability run", Flag.NOISE | Flag.ABSENCE  # if it has leaked, it returns, fully mixed
-    PAULI_CHANNEL1 = "qudit herald probability run", Flag.NOISE  # one of the cases, and acc += herald
-    PAULI_CHANNEL2 = "qudit second probability run", Flag.NOISE  # one of the cases
     MEASUREMENT_ERROR = "probability", Flag.NOISE  # acc += a random non-zero digit
-    ERASE = "qudit probability", Flag.NOISE  # a random Pauli, possibly the identity, and acc += 1
     # acc += 1 if the qudit has this absence. If the op fires, the herald is missed.
     HERALD = "qudit absence probability", Flag.NOISE | Flag.ABSENCE
     # Apply the product of the factors. If it continues a chain, it fires only if no earlier op of that did.
@@ -159,15 +157,6 @@ class Absence(IntEnum):
     LEAKED = 1
 
 
-class Channel(IntEnum):
-    """The Paulis that NOISE1 draws from: the powers of X, Y or Z, or all of them (depolarizing noise)."""
-
-    X = 0
-    Y = 1
-    Z = 2
-    ANY = 3
-
-
 # Sets of ops, as lookup tables: `NOISE[codes]` tests a whole column of codes at once.
 
 
@@ -185,6 +174,7 @@ COLLAPSING = _flagged(Flag.COLLAPSING)
 RECORDING = _flagged(Flag.RECORDING)
 CLASSICAL = _flagged(Flag.CLASSICAL)
 NOISE = _flagged(Flag.NOISE)
+PAULI_CHANNEL = _flagged(Flag.PAULI_CHANNEL)
 ABSENCE = _flagged(Flag.ABSENCE)
 CONTROL_FLOW = _flagged(Flag.CONTROL_FLOW)
 BRANCHING = _flagged(Flag.BRANCHING)

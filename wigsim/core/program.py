@@ -25,6 +25,7 @@ from wigsim.core.errors import Location
 from wigsim.core.op_blocks import LOOP_BOUNDARIES, walk_blocks
 from wigsim.core.operands import codes_of, columns_of
 from wigsim.core.ops import ABSENCE, BRANCHING, Op
+from wigsim.core.pauli_channels import NO_CHANNELS, ChannelTable
 
 
 class MagicGate(NamedTuple):
@@ -58,13 +59,14 @@ class Program:
     slots: int = 0  # the number of registers
     outputs_detectors: bool = False  # whether the columns come from DETECT ops, and are not the records
     magic: tuple[MagicGate, ...] = ()  # indexed by the operand `magic_gate`
+    channels: ChannelTable = NO_CHANNELS
     source: str = ""  # the name of the file that source lines in the ops refer to
 
     @property
     def native_fields(self) -> tuple[Any, ...]:
         """The program as the C extension takes it: see PROGRAM_FORMAT in kernels/c/binding/binding.h."""
         sizes = self.qudits, self.slots, self.lookback, self.columns
-        return self.ops, self.probabilities, self.d, *sizes, self.outputs_detectors
+        return self.ops, self.probabilities, *self.channels, self.d, *sizes, self.outputs_detectors
 
     @property
     def codes(self) -> Integers:

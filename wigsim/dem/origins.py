@@ -12,12 +12,13 @@ from wigsim.circuit.blocks import Blocks
 from wigsim.circuit.circuit import Circuit
 from wigsim.compiler.lowering import LoweredCircuit
 from wigsim.core.arrays import Array, Indices, Integers
-from wigsim.core.ops import Op
+from wigsim.core.operands import factors_at, row_at
+from wigsim.core.ops import PAULI_CHANNEL, Op, qudits_of
 from wigsim.dem.coordinates import circuit_labels
 from wigsim.dem.folded import Label
 from wigsim.dem.folds import Folds
 from wigsim.dem.model import FaultDescription, SuggestedParts
-from wigsim.kernels.fault_effects import FaultGenerator
+from wigsim.kernels.fault_effects import FaultGenerator, pauli_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class CircuitOrigins:
     circuit: Circuit
     compiled: LoweredCircuit
     op_indices: Indices  # the noise op
-    generators: Integers  # values of `FaultGenerator`
+    generators: Integers  # sums of `FaultGenerator`
     executions_after: Integers  # how many more times a shot runs that op
     records_after: Integers  # how many records a shot makes after it
 
@@ -57,7 +58,7 @@ class CircuitOrigins:
         first = min(multiples)
         op_index, origin_ids = int(self.op_indices[first]), np.array([first])
         fault: FaultDescription = {"line": int(self.source_lines(origin_ids)[0]), "pauli": None}
-        if self.compiled.program.ops[op_index, 0] != Op.MEASUREMENT_ERROR:
+        if self.compiled.program.codes[op_index] != Op.MEASUREMENT_ERROR:
             powers = {int(self.generators[origin_id]): k for origin_id, k in multiples.items()}
             fault["pauli"] = self._pauli_text(op_index, powers) or "I"
         if iteration := int(self._iterations(origin_ids)[0]):
@@ -86,23 +87,23 @@ class CircuitOrigins:
         pauli = self._pauli_text(op_index, {generator: 1})
         if not generator & FaultGenerator.OUTCOME:
             return pauli
-        outcome = "misread" if self.compiled.program.ops[op_index, 0] == Op.MEASUREMENT_ERROR else "herald"
+        outcome = "misread" if self.compiled.program.codes[op_index] == Op.MEASUREMENT_ERROR else "herald"
         return f"{outcome} {pauli}".strip()
 
     def _pauli_text(self, op_index: int, powers: Mapping[int, int]) -> str:
         """The product of one op's generators, each to its power, up to a phase."""
-        ops, d = self.compiled.program.ops, self.circuit.d
-        code, a, b, _, n = ops[op_index].tolist()
-        if code == Op.CORRELATED_ERROR:
-            factor_ops = ops[op_index + 1 : op_index + 1 + n].tolist()
-            paulis = [(qudit, x, z) for _, qudit, z, x, _ in factor_ops]
-        else:  # the four lowest bits of a `FaultGenerator`
-            x_a, z_a, x_b, z_b = (
-                sum(k for generator, k in powers.items() if generator >> bit & 1) for bit in range(4)
-            )
-            paulis = [(a, x_a, z_a), (b, x_b, z_b)]
+        program, d = self.compiled.program, self.circuit.d
+        row = row_at(program.ops, op_index)
+        paulis = factors_at(program.ops, op_index) if row.code == Op.CORRELATED_ERROR else []
+        if PAULI_CHANNEL[row.code]:
+            of_channel = program.channels.paulis_of(program.channels.channel(row.probability))
+            total: Array = np.zeros(of_channel.shape[1:], np.int64)
+            for generator, k in powers.items():
+                if pauli_index(generator) >= 0:
+                    total += k % d * of_channel[pauli_index(generator)].astype(np.int64) % d
+            paulis = [(qudit, z, x) for qudit, (z, x) in zip(qudits_of(row), total.tolist(), strict=True)]
         factors = []
-        for qudit, x, z in paulis:
+        for qudit, z, x in paulis:
             for letter, k in [("Y", x)] if (x - z) % d == 0 else [("X", x), ("Z", z)]:
                 if k % d:
                     factors.append(

@@ -2,8 +2,8 @@
 
 import struct
 import sys
-from enum import IntFlag
-from typing import NamedTuple
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,23 @@ from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.arrays import Indices, Integers, bounds_of
 
 
-class FaultGenerator(IntFlag):
-    """The elementary faults of a noise op. A combination of flags is their product.
+class FaultGenerator(IntEnum):
+    """Which elementary fault of its op an entry of `FaultEffects` is, as a sum of these.
 
-    A uniform channel's entries have one flag each, its generators. Those of a PAULI_CHANNEL have the flags of
-    one listed Pauli. A CORRELATED_ERROR has none, since its Pauli is in the ops after it.
+    A CORRELATED_ERROR has 0, since its Pauli is in the ops after it.
     """
 
-    X_A = 1  # X on the op's qudit a
-    Z_A = 2
-    X_B = 4  # X on its qudit b
-    Z_B = 8
-    OUTCOME = 16  # adds 1 to the next record: a measurement error, or a herald
-    RANDOM = 32  # not a fault, but a uniform digit that is drawn at the start or by a measurement
+    OUTCOME = 1  # adds 1 to the next record: a measurement error, or a herald
+    RANDOM = 2  # not a fault, but a uniform digit that is drawn at the start or by a measurement
+    PAULI = 4  # times one more than the index of a Pauli among those of the op's channel
+
+
+def pauli_index(generators: Any) -> Any:
+    """The index of each fault's Pauli among those of its channel, or -1. Arrays must be signed."""
+    return generators // FaultGenerator.PAULI.value - 1
+
+
+UNROLL = -1  # as `AnalysisBudget.fold_detectors`
 
 
 class AnalysisBudget(NamedTuple):
@@ -31,8 +35,8 @@ class AnalysisBudget(NamedTuple):
 
     bytes: int  # of memory
     terms: int = sys.maxsize  # visited while sparse vectors are added, which is a measure of time
-    # To fold loops, how many of the columns are detectors. All columns must then be wanted. -1 unrolls them.
-    detectors: int = -1
+    # To fold loops, how many of the columns are detectors. All columns must then be wanted.
+    fold_detectors: int = UNROLL
 
 
 class Fold(NamedTuple):
@@ -59,13 +63,13 @@ EVENT = struct.Struct("=Q4I")
 class FaultEffects(NamedTuple):
     """What each elementary fault adds to the wanted columns. Each field lists them in time order.
 
-    A uniform channel has an entry for each generator of its faults. An erasure has one for its herald and
-    then those. A channel with listed cases has one for each case. Entries with no effect are left out,
-    except that of a CORRELATED_ERROR, whose generator is 0.
+    A Pauli channel has an entry for its herald, if it has one, and then one for each Pauli of its set. Those
+    are generators, or listed Paulis with a probability above 0, each together with the herald. Entries with
+    no effect are left out, except that of a CORRELATED_ERROR.
     """
 
     op_indices: Indices  # of the noise op; 0 for a RANDOM entry
-    generators: Integers  # `FaultGenerator` flags
+    generators: Integers  # sums of `FaultGenerator`
     executions_after: Integers  # how many more times that op runs, which identifies the iteration of a loop
     records_after: Integers  # how many records are made after the fault
     vectors: SparseVectors  # the effects. Their columns are indices into `wanted`

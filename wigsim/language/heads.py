@@ -113,7 +113,7 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
         return ()
     if gate.is_magic:
         return angles.check_arguments(gate, name, words, d)
-    wanted = gate.probability_count if kind is Arguments.CHANNEL else 1
+    wanted = gate.probability_count(d) if kind is Arguments.CHANNEL else 1
     if wanted not in (None, len(words)) and (words or kind is not Arguments.MEASUREMENT_ERROR):
         if kind not in (Arguments.UNIT, Arguments.INDEX) and len(words) > (wanted or 0):
             refuse_decimal_comma(words)

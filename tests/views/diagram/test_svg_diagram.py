@@ -57,7 +57,7 @@ def test_every_gate_is_drawn(gate):
     arguments = {
         Arguments.NONE: [],
         Arguments.UNIT: [1],
-        Arguments.CHANNEL: [0.01] * (gate.probability_count or 1),
+        Arguments.CHANNEL: [0.01] * (gate.probability_count(2) or 1),
         Arguments.ANGLES: [0, 0.1],
         Arguments.ROTATION: [0, 1, 0.1, 0.1],
         Arguments.MATRIX: [int(j == k) for j in range(side) for k in range(side)],

@@ -9,10 +9,11 @@ from copy import copy
 
 import numpy as np
 
-from wigsim.core.arrays import Bools, Complexes, Digits, Floats, Indices, distinct_rows
+from wigsim.core.arrays import Bools, Complexes, Digits, Indices, distinct_rows
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.operands import row_at
-from wigsim.core.ops import Absence, Channel, Op
+from wigsim.core.operands import Row, factors_at, row_at
+from wigsim.core.ops import PAULI_CHANNEL, Absence, Op, qudits_of, unknown_op
+from wigsim.core.pauli_channels import Draw
 from wigsim.core.program import Program
 from wigsim.engine.exact import mixtures
 from wigsim.engine.exact.histories import (
@@ -20,7 +21,7 @@ from wigsim.engine.exact.histories import (
     check_amplitude_limit,
     check_history_limit,
     concatenate_histories,
-    linear_combinations,
+    multiples_of,
 )
 from wigsim.engine.exact.history_columns import HistoryColumns
 from wigsim.engine.magic import eager
@@ -28,10 +29,6 @@ from wigsim.engine.magic.basis import BasisChange
 from wigsim.engine.tableau.interpreter import measured_pauli, resets
 from wigsim.engine.tableau.phi_r import PhiR
 from wigsim.kernels.numpy.magic import amplitudes
-
-# Pauli operators, as their powers (z, x).
-_GENERATORS = {Channel.X: [(0, 1)], Channel.Y: [(1, 1)], Channel.Z: [(1, 0)], Channel.ANY: [(0, 1), (1, 0)]}
-_IXYZ = [(0, 0), (0, 1), (1, 1), (1, 0)]
 
 
 class HistoryGroup:
@@ -237,13 +234,28 @@ class HistoryGroup:
     # Noise.
 
     def _depolarized(self, histories: Histories, qudit: int) -> Histories:
-        """These histories with the qudit fully mixed: a uniform power of X, and then one of Z."""
+        """These histories with the qudit fully mixed."""
+        return self._mixed(histories, [self._change([(qudit, 0, 1)]), self._change([(qudit, 1, 0)])])
+
+    def _mixed(self, histories: Histories, generators: Sequence[Digits]) -> Histories:
+        """These histories plus a uniform multiple of each of these changes."""
+        for generator in generators if len(histories.weights) else ():
+            histories = self._reduce_and_merge(histories.branch(multiples_of(generator, self.d)))
+        return histories
+
+    def _mixed_without_zero(self, histories: Histories, generators: Sequence[Digits]) -> Histories:
+        """The same, given that not all of the multiples are 0.
+
+        Taking one generator at a time lets equal histories merge early, so the d^r sums are never listed.
+        """
+        d, changed = self.d, histories.where(np.zeros(len(histories.weights), bool))
         if not len(histories.weights):
             return histories
-        for z, x in _GENERATORS[Channel.ANY]:
-            powers = linear_combinations(self._change([(qudit, z, x)])[None], self.d)
-            histories = self._reduce_and_merge(histories.branch(powers))
-        return histories
+        for generator in generators:
+            multiples = multiples_of(generator, d)
+            parts = changed.branch(multiples, np.ones(d)), histories.branch(multiples[1:], np.ones(d - 1))
+            changed = self._reduce_and_merge(concatenate_histories(parts))
+        return changed._replace(weights=changed.weights / float(d ** len(generators) - 1))
 
     def depolarize(self, qudit: int, chosen: Bools) -> None:
         if chosen.any():
@@ -257,59 +269,58 @@ class HistoryGroup:
 
     def add_noise(self, at: int) -> None:
         """Branches each history that this noise op can act on into one that it spares, and those it hits."""
-        ops, columns = self.program.ops, self.columns
-        code, a, b, k, n = ops[at].tolist()
+        columns, row = self.columns, row_at(self.program.ops, at)
+        code, qudit = row.code, row.qudit
         exposed: Bools = np.ones(len(self.digits), bool)
         if code == Op.CORRELATED_ERROR:
-            self.digits[:, columns.fired] *= b  # b is 0 at the start of a chain
+            self.digits[:, columns.fired] *= row.continues_chain
             exposed = self.digits[:, columns.fired] == 0
         elif code == Op.RELAX:
-            exposed = self.any_absent([a], [Absence.LEAKED])
+            exposed = self.any_absent([qudit], [Absence.LEAKED])
         elif code == Op.LEAK:
-            exposed = ~self.any_absent([a], [Absence.LOST])
+            exposed = ~self.any_absent([qudit], [Absence.LOST])
         elif code == Op.HERALD:
-            exposed = self.any_absent([a], [Absence(b)])
+            exposed = self.any_absent([qudit], [Absence(row.absence)])
             self.add(columns.acc, exposed.astype(np.int64))  # its fault is a miss, which takes this 1 back
 
-        probability, no_change = self.program.probabilities[k], self._change()[None]
+        probability, no_change = self.program.probabilities[row.probability], self._change()[None]
         spared = self.histories.where(exposed).branch(no_change, np.array([1 - probability]))
         hit = self.histories.where(exposed).branch(no_change, np.array([probability]))
         if code in (Op.LOSE, Op.LEAK, Op.RELAX):
-            hit.digits[:, columns.absent(Absence.LOST, a)] = code == Op.LOSE
-            hit.digits[:, columns.absent(Absence.LEAKED, a)] = code == Op.LEAK
+            hit.digits[:, columns.absent(Absence.LOST, qudit)] = code == Op.LOSE
+            hit.digits[:, columns.absent(Absence.LEAKED, qudit)] = code == Op.LEAK
             if code == Op.RELAX:
-                hit = self._depolarized(hit, a)
-        elif code == Op.ERASE:
-            hit = self._depolarized(hit, a).branch(self._change(acc=1)[None])
+                hit = self._depolarized(hit, qudit)
         elif code == Op.CORRELATED_ERROR:
-            hit = hit.branch(self._change(ops[at + 1 : at + 1 + n, 1:4].tolist())[None])
+            hit = hit.branch(self._change(factors_at(self.program.ops, at))[None])
             hit.digits[:, columns.fired] = 1
-        elif len(hit.weights):
-            hit = hit.branch(*self._faults(code, a, b, k))
+        elif code == Op.HERALD:
+            hit = hit.branch(self._change(acc=self.d - 1)[None])
+        elif code == Op.MEASUREMENT_ERROR:
+            hit = self._mixed_without_zero(hit, [self._change(acc=1)])
+        elif PAULI_CHANNEL[code]:
+            hit = self._after_channel(hit, row)
+        else:
+            raise unknown_op(code, "the enumeration of histories")
         self._set_histories(spared, hit, self.histories.where(~exposed))
 
-    def _faults(self, code: int, a: int, b: int, k: int) -> tuple[Digits, Floats]:
-        """The distinct changes that a noise op makes, and their probabilities given that it fires."""
-        if code == Op.HERALD:
-            return self._change(acc=self.d - 1)[None], np.ones(1)
-        if code in (Op.PAULI_CHANNEL1, Op.PAULI_CHANNEL2):
-            if code == Op.PAULI_CHANNEL1:
-                cases = [self._change([(a, *pauli)], acc=b) for pauli in _IXYZ]
-            else:
-                cases = [self._change([(a, *first), (b, *second)]) for first in _IXYZ for second in _IXYZ]
-            changes = np.array(cases)
-            cumulative = self.program.probabilities[k + 1 : k + len(cases)]
-            probabilities = np.diff(cumulative, prepend=0, append=1)
-        else:  # uniform on the non-zero combinations of some generators
-            if code == Op.MEASUREMENT_ERROR:
-                generators = [self._change(acc=1)]
-            elif code == Op.NOISE1:
-                generators = [self._change([(a, *pauli)]) for pauli in _GENERATORS[Channel(b)]]
-            else:
-                generators = [
-                    self._change([(q, *pauli)]) for q in (a, b) for pauli in _GENERATORS[Channel.ANY]
-                ]
-            changes = linear_combinations(np.array(generators), self.d)[1:]
-            probabilities = np.full(len(changes), 1 / len(changes))
-        distinct = self._reduce_and_merge(Histories(self.d, changes, probabilities))
-        return distinct.digits, distinct.weights
+    def _after_channel(self, hit: Histories, row: Row) -> Histories:
+        """What these histories become, given that the Pauli channel of this op fires."""
+        if not len(hit.weights):
+            return hit
+        table, qudits = self.program.channels, qudits_of(row)
+        channel = table.channel(row.probability)
+        paulis = table.paulis_of(channel).reshape(channel.pauli_count, -1).astype(np.int64)
+        z_and_x = np.array([self._change([(qudit, z, 1 - z)]) for qudit in qudits for z in (1, 0)])
+        if channel.is_heralded:
+            hit = hit.branch(self._change(acc=1)[None])
+        if channel.draw != Draw.LISTED:
+            mix = self._mixed if channel.draw == Draw.ANY else self._mixed_without_zero
+            return mix(hit, list(paulis @ z_and_x % self.d))
+        probabilities = table.case_probabilities[channel.first_case :][: len(paulis)]
+        possible = np.flatnonzero(probabilities)
+        check_history_limit(len(possible), self.columns.width)
+        changes = paulis[possible] @ z_and_x % self.d
+        faults = Histories(self.d, changes, probabilities[possible] / probabilities.sum())
+        distinct = self._reduce_and_merge(faults)
+        return hit.branch(distinct.digits, distinct.weights)

@@ -21,14 +21,19 @@
 #define MAX_NESTING 128 /* of REPEAT and IF blocks */
 #define MAX_BRACKETS 40 /* the depth of brackets in a condition */
 
-enum { CHANNEL_X, CHANNEL_Y, CHANNEL_Z, CHANNEL_ANY };
+/* The rows of `ChannelTable.paulis` and `ChannelTable.cases`, in core/pauli_channels.py. */
+typedef struct { struct { uint32_t z, x; } on[MAX_CHANNEL_QUDITS]; } channel_pauli;
+typedef struct { double probability, cut; } channel_case;
 
 /* `Program` in core/program.py. */
 typedef struct {
     const op *ops;
     size_t length;
     const double *probabilities;
-    size_t probability_count;
+    const channel *channels; /* the first `channel_count` probabilities have one */
+    const channel_pauli *paulis;
+    const channel_case *cases;
+    size_t probability_count, channel_count, pauli_count, case_count;
     size_t qudits, slots;
     size_t lookback; /* how many of the latest records an op can read */
     size_t columns;  /* the digits in the result of one shot */
@@ -182,6 +187,9 @@ INLINE bool has_flag(const op *o, uint32_t flags) { return OP_TABLE[o->code].fla
 INLINE const op *next_op(const op *o) {
     return o + (has_flag(o, OP_IN_RUNS) ? o->run : has_flag(o, OP_WITH_FACTORS) ? 1 + (size_t)o->factors : 1);
 }
+
+/* Qudit i of a Pauli channel's op. */
+INLINE uint32_t channel_qudit(const op *o, uint32_t i) { return i == 0 ? o->qudit : i == 1 ? o->second : o->third; }
 
 /* check_program has matched the two ends of each block, so no kernel needs to search for them. */
 INLINE const op *block_end(const op *opening) { return opening + opening->length; }

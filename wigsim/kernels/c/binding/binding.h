@@ -47,12 +47,16 @@ static inline bool valid_program(program *code, const Py_buffer *ops, uint64_t m
 static inline uint64_t weyl_modulus(uint64_t d) { return d % 2 ? d : 2 * d; }
 
 /* A program as Python passes it. Its counts go straight to `code`. */
-typedef struct { Py_buffer ops, probabilities; long long d; int outputs_detectors; } program_fields;
+typedef struct {
+    Py_buffer ops, probabilities, channels, paulis, cases;
+    long long d;
+    int outputs_detectors;
+} program_fields;
 
-#define PROGRAM_FORMAT "y*y*Lnnnnp"
-#define PROGRAM_FIELDS(given, code)                                                                       \
-    &given.ops, &given.probabilities, &given.d, &code.qudits, &code.slots, &code.lookback, &code.columns, \
-        &given.outputs_detectors
+#define PROGRAM_FORMAT "y*y*y*y*y*Lnnnnp"
+#define PROGRAM_FIELDS(given, code)                                                                         \
+    &given.ops, &given.probabilities, &given.channels, &given.paulis, &given.cases, &given.d, &code.qudits, \
+        &code.slots, &code.lookback, &code.columns, &given.outputs_detectors
 
 static inline bool valid_fields(program *code, const program_fields *given) {
     if (!require(given->d >= 2 && given->d <= INT32_MAX, "d is out of range")) return false;
@@ -60,12 +64,20 @@ static inline bool valid_fields(program *code, const program_fields *given) {
     code->outputs_detectors = given->outputs_detectors;
     code->probabilities = given->probabilities.buf;
     code->probability_count = (size_t)given->probabilities.len / sizeof(double);
+    code->channels = given->channels.buf, code->channel_count = (size_t)given->channels.len / sizeof(channel);
+    code->paulis = given->paulis.buf, code->pauli_count = (size_t)given->paulis.len / sizeof(channel_pauli);
+    code->cases = given->cases.buf, code->case_count = (size_t)given->cases.len / sizeof(channel_case);
+    const char *problem = "the table of channels has the wrong shape";
     return holds(&given->probabilities, code->probability_count, sizeof(double), "probabilities must be float64") &&
+           holds(&given->channels, code->channel_count, sizeof(channel), problem) &&
+           holds(&given->paulis, code->pauli_count * 2 * MAX_CHANNEL_QUDITS, sizeof(uint32_t), problem) &&
+           holds(&given->cases, code->case_count * 2, sizeof(double), problem) &&
            valid_program(code, &given->ops, weyl_modulus(code->d));
 }
 
 static inline void release_fields(program_fields *given) {
     PyBuffer_Release(&given->ops), PyBuffer_Release(&given->probabilities);
+    PyBuffer_Release(&given->channels), PyBuffer_Release(&given->paulis), PyBuffer_Release(&given->cases);
 }
 
 /* 0, 1 or 2, for lanes of 8, 16 or 32 bits. */
@@ -112,8 +124,5 @@ static inline PyObject *as_list(status result, const buffer *const *parts, int c
 PyObject *tableau_copy(PyObject *, PyObject *), *tableau_apply_gates(PyObject *, PyObject *);
 PyObject *tableau_interpret(PyObject *, PyObject *);
 PyObject *tableau_add_outer(PyObject *, PyObject *), *tableau_dot(PyObject *, PyObject *);
-
-/* In decoders/binding.c. */
-PyObject *call_union_find(PyObject *, PyObject *), *call_bp_osd(PyObject *, PyObject *);
 
 #endif

@@ -30,9 +30,35 @@ static bool is_one_block(const op *opening, const op *closing) {
            closing->length == opening->length;
 }
 
+static bool channel_fits(const channel *c, const program *code) {
+    const uint64_t count = c->pauli_count;
+    if (!count || c->first_pauli + count > code->pauli_count) return false;
+    if (c->draw == DRAW_LISTED) return c->first_case + count <= code->case_count;
+    if (c->draw != DRAW_NONZERO && c->draw != DRAW_ANY) return false;
+    uint64_t products = 1; /* it stops growing past 2^32 */
+    for (uint64_t i = 0; i < count && products <= (uint64_t)1 << 32; i++) products *= code->d;
+    return count <= 2 * (uint64_t)c->qudits && c->nonzero_products == (products - 1 <= UINT32_MAX ? products - 1 : 0);
+}
+
+static bool channels_fit(const program *code) {
+    for (const channel *c = code->channels; c < code->channels + code->channel_count; c++)
+        if (c->qudits && !channel_fits(c, code)) return false;
+    for (const channel_pauli *pauli = code->paulis; pauli < code->paulis + code->pauli_count; pauli++)
+        for (int i = 0; i < MAX_CHANNEL_QUDITS; i++)
+            if (pauli->on[i].z >= code->d || pauli->on[i].x >= code->d) return false;
+    return true;
+}
+
+static bool has_its_channel(const op *o, const program *code) {
+    uint32_t qudits = 0;
+    for (int i = 0; i < OPERAND_COUNT; i++) qudits += OP_TABLE[o->code].kinds[i] == KIND_QUDIT;
+    return o->probability < code->channel_count && code->channels[o->probability].qudits == qudits;
+}
+
 const char *check_program(program *code, uint64_t modulus) {
     for (size_t i = 0; i < code->probability_count; i++)
         if (!(code->probabilities[i] >= 0 && code->probabilities[i] <= 1)) return "a probability is not in [0, 1]";
+    if (!channels_fit(code)) return "a Pauli channel is out of range";
     const range ranges[KIND_COUNT] = { /* a kind that is missing here has no valid value */
         [KIND_UNUSED] = {0, 1},
         [KIND_NUMBER] = {0, (uint64_t)1 << 32},
@@ -60,9 +86,7 @@ const char *check_program(program *code, uint64_t modulus) {
             if (!o->run || !followed_by(o, end, o->run - 1, o->code)) return "a run of noise has the wrong length";
             run_end = o + o->run;
         }
-        if (o->code == PAULI_CHANNEL1 || o->code == PAULI_CHANNEL2)
-            if ((uint64_t)o->probability + (o->code == PAULI_CHANNEL1 ? 3 : 15) >= code->probability_count)
-                return "a channel lacks its cases";
+        if (has_flag(o, OP_PAULI_CHANNEL) && !has_its_channel(o, code)) return "an op lacks its Pauli channel";
         if (o->code == TRANSITION) {
             const size_t back = o->guard_distance;
             if (back && (back > (size_t)(o - code->ops) || (o - back)->code != LOSS_GUARD))

@@ -8,7 +8,7 @@
 #define WORK_PER_CANCEL_CHECK (1 << 22) /* ops and terms between cancellation checks */
 
 /* `FaultGenerator`, in kernels/fault_effects.py */
-enum { X_A = 1, Z_A = 2, X_B = 4, Z_B = 8, OUTCOME = 16, RANDOM = 32 };
+enum { OUTCOME = 1, RANDOM = 2, PAULI = 4 };
 
 typedef struct { uint32_t column, value; } term;
 /* An entry of `FaultEffects`. */
@@ -99,16 +99,6 @@ static void emit(analyzer *s, const op *o, uint32_t generator, const sensitivity
     terms->size += effect->size;
 }
 
-static void emit_generator(analyzer *s, const op *o, uint32_t generator) {
-    s->effect.size = 0;
-    if (generator & X_A) add(s, &s->effect, s->x + o->qudit, 1);
-    if (generator & Z_A) add(s, &s->effect, s->z + o->qudit, 1);
-    if (generator & X_B) add(s, &s->effect, s->x + o->second, 1);
-    if (generator & Z_B) add(s, &s->effect, s->z + o->second, 1);
-    if (generator & OUTCOME) add(s, &s->effect, &s->acc, 1);
-    emit(s, o, generator, &s->effect);
-}
-
 /* The effect of a Pauli product. Each of the `count` ops stands for X^x Z^z on its qudit. */
 static const sensitivity *effect_of(analyzer *s, const op *factors, size_t count) {
     s->effect.size = 0;
@@ -147,26 +137,23 @@ static void undo_record(analyzer *s, bool is_column) {
     if (is_column && !s->work->program.outputs_detectors) start_column(s);
 }
 
-/* Emits the generators of a uniform channel, or each Pauli of a listed one, from last to first. */
-static void emit_noise(analyzer *s, const op *o) {
-    static const uint32_t axes[] = {[CHANNEL_X] = X_A, [CHANNEL_Y] = X_A | Z_A, [CHANNEL_Z] = Z_A};
-    switch (o->code) {
-    case NOISE1:
-        if (o->channel == CHANNEL_ANY) emit_generator(s, o, Z_A), emit_generator(s, o, X_A);
-        else emit_generator(s, o, axes[o->channel]);
-        break;
-    case NOISE2:
-        for (uint32_t generator = Z_B; generator; generator >>= 1) emit_generator(s, o, generator);
-        break;
-    case PAULI_CHANNEL1: case PAULI_CHANNEL2:
-        for (uint32_t generator = o->code == PAULI_CHANNEL1 ? 4 : 16; generator--;)
-            emit_generator(s, o, generator | (o->code == PAULI_CHANNEL1 && o->herald ? OUTCOME : 0));
-        break;
-    case ERASE: emit_generator(s, o, Z_A), emit_generator(s, o, X_A), emit_generator(s, o, OUTCOME); break;
-    case MEASUREMENT_ERROR: emit_generator(s, o, OUTCOME); break;
-    default: emit(s, o, 0, effect_of(s, o + 1, o->factors)), s->is_in_chain = o->continues_chain; /* CORRELATED_ERROR */
+/* Emits a channel's herald and then its Paulis, from last to first. A listed Pauli includes the herald. */
+static void emit_channel(analyzer *s, const op *o) {
+    const program *code = &s->work->program;
+    const channel *c = code->channels + o->probability;
+    const bool is_listed = c->draw == DRAW_LISTED, with_herald = is_listed && c->is_heralded;
+    for (size_t at = c->pauli_count; at--; s->until_cancel_check--) {
+        if (is_listed && !code->cases[c->first_case + at].probability) continue;
+        const channel_pauli *pauli = code->paulis + c->first_pauli + at;
+        s->effect.size = 0;
+        for (uint32_t i = 0; i < c->qudits; i++) {
+            if (pauli->on[i].x) add(s, &s->effect, s->x + channel_qudit(o, i), pauli->on[i].x);
+            if (pauli->on[i].z) add(s, &s->effect, s->z + channel_qudit(o, i), pauli->on[i].z);
+        }
+        if (with_herald) add(s, &s->effect, &s->acc, 1);
+        emit(s, o, (uint32_t)(at + 1) * PAULI | (with_herald ? OUTCOME : 0), &s->effect);
     }
-    s->executions[o - s->work->program.ops]++;
+    if (c->is_heralded) emit(s, o, OUTCOME, &s->acc);
 }
 
 static void undo(analyzer *s, const op *o) {
@@ -201,12 +188,14 @@ static void undo(analyzer *s, const op *o) {
     case FEED_FORWARD: effect_of(s, o, 1), exchange(&s->acc, &s->effect); break;
     case ACCUMULATE: s->acc.size = 0, add(s, &s->acc, s->slots + o->slot, 1); break;
     case DETECT: s->acc.size = 0, start_column(s); break;
-    case NOISE1: case NOISE2: case PAULI_CHANNEL1: case PAULI_CHANNEL2: case MEASUREMENT_ERROR: case ERASE:
-    case CORRELATED_ERROR: emit_noise(s, o); break;
+    case PAULI_CHANNEL1: case PAULI_CHANNEL2: case PAULI_CHANNEL3: emit_channel(s, o); break;
+    case MEASUREMENT_ERROR: emit(s, o, OUTCOME, &s->acc); break;
+    case CORRELATED_ERROR: emit(s, o, 0, effect_of(s, o + 1, o->factors)), s->is_in_chain = o->continues_chain; break;
     case SHIFT: case ADD_CONSTANT: break; /* adding a constant changes no sensitivity */
     case FACTOR: case END_INSTRUCTION: break;
     default: s->has_unknown_op = s->failed = true;
     }
+    if (has_flag(o, OP_NOISE)) s->executions[o - s->work->program.ops]++;
 }
 
 #include "dem/periods.h"

@@ -13,7 +13,7 @@ typedef struct {
     const uint32_t *wanted; /* the columns to include, ascending */
     size_t wanted_count;
     size_t max_bytes, max_terms; /* limits on the bytes held and the terms added up; past either, OVER_BUDGET */
-    ptrdiff_t detectors;         /* how many columns are detectors, if loops are to be folded, and else -1 */
+    ptrdiff_t fold_detectors;    /* how many columns are detectors, if loops are to be folded, and else -1 */
     cancel_check cancel_check;
     buffer events, terms, folds; /* the result, from last to first; the caller frees it whatever the status */
 } analysis_job;

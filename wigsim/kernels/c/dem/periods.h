@@ -65,7 +65,7 @@ static bool repeats_saved_state(analyzer *s, const period_search *loop, size_t s
 static bool changes_later_detector(const analyzer *s, const period_search *loop) {
     const term *terms = (const term *)s->work->terms.data;
     for (size_t t = loop->saved.terms / sizeof(term); t < s->work->terms.size / sizeof(term); t++)
-        if (terms[t].column >= loop->end_column && terms[t].column < (size_t)s->work->detectors) return true;
+        if (terms[t].column >= loop->end_column && terms[t].column < (size_t)s->work->fold_detectors) return true;
     return false;
 }
 
@@ -116,7 +116,7 @@ static void begin_search(analyzer *s, period_search *loop, size_t start, size_t 
     loop->done = 0, loop->left = loop_count(s->work->program.ops + start);
     loop->has_saved = false, loop->interval = 0;
     size_t size = state_count(s);
-    if (s->work->detectors < 0 || loop->left / 2 <= size / per_iteration) return;
+    if (s->work->fold_detectors < 0 || loop->left / 2 <= size / per_iteration) return;
     for (size_t i = 0; i < state_count(s); i++) size += state_at(s, i)->size / sizeof(term);
     if (loop->left / 2 > size / per_iteration) loop->interval = 1 + size / per_iteration;
 }

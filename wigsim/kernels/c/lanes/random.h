@@ -136,11 +136,3 @@ INLINE size_t next_faults(generator *restrict g, trials *restrict t, uint64_t *r
 /* Uniform on [0, 1). */
 INLINE double as_fraction(uint64_t word) { return (double)(int64_t)(word >> 11) * 0x1p-53; }
 INLINE double draw_fraction(generator *g) { return as_fraction(draw_word(g)); }
-
-/* Which of the `count` + 1 parts of [0, 1) a uniform number falls in. The cuts ascend. */
-INLINE unsigned draw_part(generator *g, const double *cuts, int count) {
-    double u = draw_fraction(g);
-    unsigned part = 0;
-    for (int i = 0; i < count; i++) part += cuts[i] <= u;
-    return part;
-}

@@ -16,16 +16,12 @@ from wigsim.algebra.sparse import SparseVector, add_multiple, linear_combination
 from wigsim.core.arrays import Indices
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.operands import Row, factors_at, loop_count, rows_of
-from wigsim.core.ops import ABSENCE, LINEAR, NOISE, Channel, Op, unknown_op
+from wigsim.core.ops import LINEAR, NOISE, PAULI_CHANNEL, Op, qudits_of, unknown_op
+from wigsim.core.pauli_channels import Draw
 from wigsim.core.program import Program
 from wigsim.kernels.fault_effects import EVENT, AnalysisBudget, FaultEffects, FaultGenerator, Fold
 from wigsim.kernels.numpy.dem.periods import PeriodSearch
 
-_AXES = {
-    Channel.X: [FaultGenerator.X_A],
-    Channel.Y: [FaultGenerator.X_A | FaultGenerator.Z_A],
-    Channel.Z: [FaultGenerator.Z_A],
-}
 _NO_EFFECT = {Op.SHIFT, Op.ADD_CONSTANT, Op.FACTOR, Op.END_INSTRUCTION}  # a constant changes no sensitivity
 _TERM_BYTES = 64  # the memory that one entry of a dict takes
 
@@ -39,21 +35,6 @@ def fault_effects(
         analyzer.emit(None, FaultGenerator.RANDOM, analyzer.z_sensitivity[qudit])
     folds = np.array(analyzer.folds, np.uint64)
     return FaultEffects.from_buffers(bytes(analyzer.events), analyzer.terms.tobytes(), folds.tobytes())
-
-
-def _generators(code: int, b: int) -> list[int]:
-    """The faults to emit for a noise op: generators of a uniform channel, or each Pauli of a listed one."""
-    if code == Op.NOISE1:
-        return list(_AXES.get(Channel(b), [FaultGenerator.X_A, FaultGenerator.Z_A]))
-    if code == Op.NOISE2:
-        return [FaultGenerator.X_A, FaultGenerator.Z_A, FaultGenerator.X_B, FaultGenerator.Z_B]
-    if code == Op.PAULI_CHANNEL1:
-        return [case | FaultGenerator.OUTCOME * b for case in range(4)]
-    if code == Op.PAULI_CHANNEL2:
-        return list(range(16))
-    if code == Op.ERASE:
-        return [FaultGenerator.OUTCOME, FaultGenerator.X_A, FaultGenerator.Z_A]
-    return [FaultGenerator.OUTCOME]
 
 
 class _ErrorAnalyzer:
@@ -166,22 +147,33 @@ class _ErrorAnalyzer:
         if is_column and not self.program.outputs_detectors:
             self.start_column()
 
-    def emit_noise(self, at: int, code: int, a: int, b: int, n: int) -> None:
-        if code == Op.CORRELATED_ERROR:
+    def emit_noise(self, at: int, row: Row) -> None:
+        if PAULI_CHANNEL[row.code]:
+            self.emit_channel(at, row)
+        elif row.code == Op.MEASUREMENT_ERROR:
+            self.emit(at, FaultGenerator.OUTCOME, self.acc)
+        elif row.code == Op.CORRELATED_ERROR:
             self.emit(at, 0, self.effect_of(factors_at(self.program.ops, at)))
-            self.is_in_chain = b != 0
+            self.is_in_chain = bool(row.continues_chain)
         else:
-            by_bit = (
-                self.x_sensitivity[a],
-                self.z_sensitivity[a],
-                self.x_sensitivity[b],
-                self.z_sensitivity[b],
-                self.acc,
-            )  # the bits of `FaultGenerator`
-            for generator in map(int, reversed(_generators(code, b))):
-                terms = ((generator >> bit & 1, sensitivity) for bit, sensitivity in enumerate(by_bit))
-                self.emit(at, generator, linear_combination(terms, self.d))
+            raise unknown_op(row.code, "the error analyzer")
         self.executions[at] += 1
+
+    def emit_channel(self, at: int, row: Row) -> None:
+        """Emits a channel's herald and then its Paulis, from last to first."""
+        table, qudits = self.program.channels, qudits_of(row)
+        channel = table.channel(row.probability)
+        is_listed = channel.draw == Draw.LISTED
+        with_herald = is_listed and channel.is_heralded
+        for index, powers in reversed(list(enumerate(table.paulis_of(channel).tolist()))):
+            if is_listed and not table.case_probabilities[channel.first_case + index]:
+                continue
+            effect = self.effect_of((qudit, z, x) for qudit, (z, x) in zip(qudits, powers, strict=True))
+            if with_herald:
+                add_multiple(effect, self.acc, 1, self.d)
+            self.emit(at, (index + 1) * FaultGenerator.PAULI + with_herald * FaultGenerator.OUTCOME, effect)
+        if channel.is_heralded:
+            self.emit(at, FaultGenerator.OUTCOME, self.acc)
 
     def undo_gate(self, gate: Row) -> None:
         z, x = self.z_sensitivity, self.x_sensitivity
@@ -209,8 +201,8 @@ class _ErrorAnalyzer:
         code = row.code
         if LINEAR[code]:
             self.undo_gate(row)
-        elif NOISE[code] and not ABSENCE[code]:
-            self.emit_noise(at, code, row.qudit, row.second, row.factors)
+        elif NOISE[code]:
+            self.emit_noise(at, row)
         elif code in (Op.MEASURE, Op.RESET):
             # A Z error is harmless after both, so a column that is sensitive to it is random.
             self.emit(None, FaultGenerator.RANDOM, self.drop(self.z_sensitivity, row.qudit))

@@ -6,13 +6,13 @@ Faults are sampled by the geometric gaps between them, so the work follows the f
 import numpy as np
 
 from wigsim.core.arrays import Array, Bools, Digits, Indices, Integers
-from wigsim.core.ops import ABSENCE, IN_RUNS, Absence, Channel, Op
+from wigsim.core.operands import columns_of, factors_at, row_at
+from wigsim.core.ops import IN_RUNS, PAULI_CHANNEL, Absence, Op, unknown_op
+from wigsim.core.pauli_channels import Channel, Draw
 from wigsim.core.program import Program
 from wigsim.kernels.interface import lane_type
 from wigsim.kernels.numpy.dem.sampler import fired_trials
 from wigsim.kernels.numpy.lanes.arithmetic import add
-
-_CASES = np.array([[0, 0, 1, 1], [0, 1, 1, 0]])  # what I, X, Y and Z add to p, and to q
 
 
 class NoisyPoints:
@@ -34,10 +34,10 @@ class NoisyPoints:
         total, self.acc = self.acc, np.zeros(self.lanes, self.type)
         return total
 
-    def apply_factor(self, a: int, b: int, k: int, times: Digits) -> None:
-        """Applies X^k Z^b to qudit a, to a power that each lane has in `times`."""
-        add(self.p[a], times, b % self.d, self.d)
-        add(self.q[a], times, k % self.d, self.d)
+    def apply_factor(self, qudit: int, z: int, x: int, times: Digits) -> None:
+        """Applies X^x Z^z to the qudit, to a power that each lane has in `times`."""
+        add(self.p[qudit], times, z % self.d, self.d)
+        add(self.q[qudit], times, x % self.d, self.d)
 
     def depolarize(self, qudit: int, mask: Bools) -> None:
         if count := int(mask.sum()):
@@ -46,39 +46,41 @@ class NoisyPoints:
     def add_noise(self, at: int, mask: Bools | None = None) -> None:
         """Runs the noise op at index `at`, with the rows that belong to it."""
         ops = self.program.ops
-        code, a, b, k, n = ops[at].tolist()
-        if IN_RUNS[code]:
+        row = row_at(ops, at)
+        code = row.code
+        if PAULI_CHANNEL[code] or code in (Op.LOSE, Op.LEAK, Op.RELAX):
+            end = at + (row.run if IN_RUNS[code] else 1)
             step = max(1, 2**20 // self.lanes)  # bounds the memory, even if every location has a fault
-            for start in range(at, at + n, step):
-                self.add_run(code, ops[start : min(start + step, at + n)], mask)
+            for start in range(at, end, step):
+                self.add_run(Op(code), ops[start : min(start + step, end)], mask)
             return
-        lanes = fired_trials(self.random, self.lanes, self.program.probabilities[k])
+        lanes = fired_trials(self.random, self.lanes, self.program.probabilities[row.probability])
         lanes = lanes if mask is None else lanes[mask[lanes]]
         hit = np.zeros(self.lanes, self.type)
         if code == Op.CORRELATED_ERROR:
-            if not b:
+            if not row.continues_chain:
                 self.fired[slice(None) if mask is None else mask] = False
             lanes = lanes[~self.fired[lanes]]
             hit[lanes], self.fired[lanes] = 1, True
-            for qudit, z, x in ops[at + 1 : at + 1 + n, 1:4].tolist():
+            for qudit, z, x in factors_at(ops, at):
                 self.apply_factor(qudit, z, x, hit)
-        elif code == Op.ERASE:
-            hit[lanes] = 1
-            self.shift(np.full(len(lanes), a), lanes, self.digits(2, len(lanes)))
         elif code == Op.HERALD:
-            hit[:] = self.absent[b, a] if mask is None else self.absent[b, a] & mask
+            is_absent = self.absent[row.absence, row.qudit]
+            hit[:] = is_absent if mask is None else is_absent & mask
             hit[lanes] = 0  # these heralds miss their event
-        else:  # MEASUREMENT_ERROR
-            hit[lanes] = self.digits(len(lanes), low=1)
-        if code != Op.CORRELATED_ERROR:
             add(self.acc, hit, 1, self.d)
+        elif code == Op.MEASUREMENT_ERROR:
+            hit[lanes] = self.digits(len(lanes), low=1)
+            add(self.acc, hit, 1, self.d)
+        else:
+            raise unknown_op(code, "the point engine")
 
-    def add_run(self, code: int, ops: Integers, mask: Bools | None) -> None:
+    def add_run(self, op: Op, ops: Integers, mask: Bools | None) -> None:
         """Runs consecutive ops of one kind, with one stream of gaps.
 
         Faults are drawn at the highest of their probabilities, and then thinned to each op's own.
         """
-        probabilities = self.program.probabilities[ops[:, 3]]
+        probabilities = self.program.probabilities[columns_of(ops).probability]
         highest = probabilities.max()
         which, lanes = np.divmod(fired_trials(self.random, len(ops) * self.lanes, highest), self.lanes)
         if probabilities.min() < highest:
@@ -86,20 +88,18 @@ class NoisyPoints:
             which, lanes = which[kept], lanes[kept]
         if mask is not None:
             which, lanes = which[mask[lanes]], lanes[mask[lanes]]
-        hit = ops[which]
-        if ABSENCE[code]:
-            self.change_absence(code, hit[:, 1], lanes)
+        if not len(which):
             return
-        shifts = (
-            self.draw_uniform_paulis(code, hit)
-            if code in (Op.NOISE1, Op.NOISE2)
-            else self.draw_listed_paulis(code, hit)
-        )
-        self.shift(hit[:, 1], lanes, shifts[:2])
-        if code in (Op.NOISE2, Op.PAULI_CHANNEL2):
-            self.shift(hit[:, 2], lanes, shifts[2:])
-        elif code == Op.PAULI_CHANNEL1 and ops[:, 2].any():
-            heralds = np.bincount(lanes[hit[:, 2] == 1], minlength=self.lanes) % self.d
+        hit = columns_of(ops[which])
+        if not PAULI_CHANNEL[op]:
+            self.change_absence(op, hit.qudit, lanes)
+            return
+        channels = self.program.channels.columns(hit.probability)
+        faults = self.draw_paulis(channels, len(op.qudit_operands))
+        for position, name in enumerate(op.qudit_operands):
+            self.shift(getattr(hit, name), lanes, faults[:, position].T)
+        if channels.is_heralded.any():
+            heralds = np.bincount(lanes[channels.is_heralded != 0], minlength=self.lanes) % self.d
             add(self.acc, heralds.astype(self.type), 1, self.d)
 
     def change_absence(self, code: int, qudits: Indices, lanes: Indices) -> None:
@@ -110,25 +110,39 @@ class NoisyPoints:
         lost[qudits, lanes] |= code == Op.LOSE
         leaked[qudits, lanes] = (code == Op.LEAK) & ~lost[qudits, lanes]
 
-    def draw_uniform_paulis(self, code: int, ops: Integers) -> Digits:
-        """A non-trivial Pauli for each op. Its rows are the shifts of p and q on qudit a, and then on b."""
-        shifts = self.digits(4 if code == Op.NOISE2 else 2, len(ops))
-        while (trivial := np.flatnonzero(~shifts.any(axis=0))).size:
-            shifts[:, trivial] = self.digits(len(shifts), len(trivial))
-        if code == Op.NOISE2:
-            return shifts
-        channel, power = ops[:, 2], self.digits(len(ops), low=1)
-        along_axis = power * np.array([channel != Channel.X, channel != Channel.Z])
-        return np.where(channel == Channel.ANY, shifts, along_axis)
+    def draw_paulis(self, channels: Channel, qudits: int) -> Digits:
+        """A Pauli from each of these channels, in an array of the shape (channels, qudits, 2)."""
+        paulis = self.program.channels.paulis[:, :qudits]
+        faults = np.zeros((len(channels.draw), qudits, 2), np.uint32)
+        if len(listed := np.flatnonzero(channels.draw == Draw.LISTED.value)):
+            cases = self.draw_cases(channels.first_case[listed], channels.pauli_count[listed])
+            faults[listed] = paulis[channels.first_pauli[listed] + cases]
+        # The other channels are taken one set of generators at a time.
+        is_left = channels.draw != Draw.LISTED.value
+        while is_left[first := is_left.argmax()]:
+            alike = np.flatnonzero(channels.first_pauli == channels.first_pauli[first])
+            is_left[alike] = False
+            generators = paulis[channels.first_pauli[first] :][: channels.pauli_count[first]]
+            powers = self.draw_powers(Draw(channels.draw[first]), len(generators), len(alike))
+            faults[alike] = (powers.T @ generators.reshape(len(generators), -1)).reshape(-1, qudits, 2)
+        return faults
 
-    def draw_listed_paulis(self, code: int, ops: Integers) -> Digits:
-        """The same for a PAULI_CHANNEL, which lists a probability for each case."""
-        count = 16 if code == Op.PAULI_CHANNEL2 else 4
-        cumulative = self.program.probabilities[ops[:, 3] + np.arange(1, count)[:, None]]
-        case = (cumulative <= self.random.random(len(ops))).sum(axis=0)
-        if code == Op.PAULI_CHANNEL2:
-            return np.vstack([_CASES[:, case // 4], _CASES[:, case % 4]])
-        return _CASES[:, case]
+    def draw_powers(self, draw: Draw, generators: int, count: int) -> Digits:
+        """The power of each generator, in each of `count` faults."""
+        powers = self.digits(generators, count, low=int(draw is Draw.NONZERO and generators == 1))
+        while draw is Draw.NONZERO and (trivial := np.flatnonzero(~powers.any(axis=0))).size:
+            powers[:, trivial] = self.digits(generators, len(trivial))
+        return powers
+
+    def draw_cases(self, first_cases: Indices, counts: Integers) -> Indices:
+        """For each listed channel, the first case whose cut is above a uniform number, by binary search."""
+        cuts, fractions = self.program.channels.cuts, self.random.random(len(counts))
+        low, high = np.zeros(len(counts), np.intp), counts.astype(np.intp) - 1
+        while (low < high).any():
+            middle = (low + high) // 2
+            is_later = cuts[first_cases + middle] <= fractions
+            low, high = np.where(is_later, middle + 1, low), np.where(is_later, high, middle)
+        return low
 
     def shift(self, qudits: Indices, lanes: Indices, shifts: Digits) -> None:
         """Adds `shifts` to p and q at each (qudit, lane). The same pair may occur more than once."""
