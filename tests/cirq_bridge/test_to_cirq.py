@@ -214,3 +214,15 @@ def test_detectors_are_left_out_with_a_warning():
 def test_a_refusal_gives_the_line(text, line, message):
     with pytest.raises(wigsim.CircuitError, match=f"<text>:{line}:1: cannot convert .*{message}"):
         to_cirq(wigsim.parse(text, None if text[0] == "d" else 3))
+
+
+@pytest.mark.parametrize("name", ["WEYL_CHANNEL_1", "WEYL_CHANNEL_2", "DEPHASE2", "DEPOLARIZE3"])
+def test_a_channel_on_qutrits_goes_to_cirq_and_comes_back(name):
+    gate = next(gate for gate in GATES if gate.name == name)
+    arguments = ", ".join(str((k + 1) / 4000) for k in range(gate.probability_count(3)))
+    line = f"{name}({arguments}) {' '.join('102'[: gate.arity])}"
+    circuit = wigsim.parse(f"H 0\nCNOT 0 1\n{line}\nCNOT^-1 0 1\nH^-1 0\nM 0 1 2", 3)
+    converted = to_cirq(circuit)
+    if gate.arity < 3:  # Cirq takes seconds for the 729 Paulis of a triple
+        assert_equal(cirqs_distribution(converted, circuit.columns), exact(circuit))
+    assert line in str(from_cirq(converted)).splitlines()

@@ -22,6 +22,9 @@ CORPUS = {
         "IF a { ROTATE_DAG(1, 0, 1.5, 0.25) 1 }\nLOSS(0.3) 0\nCCX 0 1 2\nMRY 1\nDETECTOR a rec[-1]",
         "dimension 3\nH all\nT^2 0 1\nREPEAT 3 {\nDIAG(0, 0.25, 1e-3) 1\nCZ 0 1\nMX 0\n}\n"
         "UNITARY(0, 1j, 0, (0.6+0j), 0, 0.8, -0.8, 0, 0.6) 1\nM 1",
+        "dimension 3\nH 0\nWEYL_CHANNEL_1(0.1, 0, 0.2, 0, 0, 0.3, 0, 0.4) 0 2\nDEPHASE2(1) 0 1\n"
+        "DEPOLARIZE3(0.999) 2 0 1\nMX 0\nM 1 2\nDETECTOR rec[-1] - rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-2]",
+        f"dimension 2\nWEYL_CHANNEL_2({'0, 0.1, ' * 7}0.3) 1 0\nM 0 1 -> DEPHASE2 b\nDETECTOR DEPHASE2 b",
         _PLAIN + "DEPOLARIZE2(1) 0 1\n" + "DETECTOR(0) rec[-1] -rec[-2]\n" * 5,
     ],
     "stim": [

@@ -14,7 +14,8 @@ from numpy.linalg import matrix_power
 
 LINE = re.compile(r"(\w+)(?:\^(-?\d+))?(?:\((.*)\))? *(.*?)(?: -> (.*))?")
 WIDTHS = dict.fromkeys(["CNOT", "CZ", "SWAP", "II", "DEPOLARIZE2", "UNITARY2"], 2)
-WIDTHS |= dict.fromkeys(["CCZ", "CCX", "TOFFOLI"], 3)
+WIDTHS |= dict.fromkeys(["DEPHASE2", "WEYL_CHANNEL_2"], 2)
+WIDTHS |= dict.fromkeys(["CCZ", "CCX", "TOFFOLI", "DEPOLARIZE3"], 3)
 
 
 def target_groups(name, words):

@@ -290,8 +290,10 @@ class Density:
             return self.herald(step, history, rho)
         if name in ("E", "ELSE_CORRELATED_ERROR"):
             return self.chain(step, history, rho)
-        if name in ("X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "HERALDED_ERASE"):
+        if name in ("X_ERROR", "Y_ERROR", "Z_ERROR", "HERALDED_ERASE") or name.startswith("DEPOLARIZE"):
             return self.channel(step, history, rho)
+        if name in ("DEPHASE2", "WEYL_CHANNEL_1", "WEYL_CHANNEL_2"):
+            return self.listed_channel(step, history, rho)
         if name != "SPP" and not all(map(str.isdigit, step.targets)):
             return self.feed_forward(step, history, rho)
         return self.gate(step, history, rho)
@@ -399,6 +401,19 @@ class Density:
             faults = [self.pauli(rho, f"{step.name[0]}{qudits[0]}^{k}") for k in range(1, d)]
             fault = sum(faults[1:], faults[0]) / (d - 1)
         return [(history, (1 - p) * rho + p * fault)]
+
+    def listed_channel(self, step, history, rho):
+        letters = "Z" if step.name == "DEPHASE2" else "XZ"
+        axes = [letter + qudit for qudit in step.targets for letter in letters]
+        powers = list(itertools.product(range(self.d), repeat=len(axes)))[1:]
+        given = [float(word) * self.noise for word in step.argument.split(",")]
+        weights = [given[0] / len(powers)] * len(powers) if step.name == "DEPHASE2" else given
+        total = (1 - sum(weights)) * rho
+        for exponents, weight in zip(powers, weights, strict=True):
+            if weight:
+                product = "*".join(f"{axis}^{k}" for axis, k in zip(axes, exponents, strict=True))
+                total = total + weight * self.pauli(rho, product)
+        return [(history, total)]
 
     def annotate(self, step, history, rho):
         total = value(step.targets[0], history, self.d)

@@ -93,7 +93,7 @@ class _Writer:
         return entries
 
     def arguments(self, gate):
-        rng, count = self.rng, gate.probability_count(min(self.d, 6)) or 1
+        rng, count = self.rng, gate.probability_count(min(self.d, 5)) or 1
         if gate.arguments is Arguments.UNIT:
             unit = next(a for a in iter(self.integer, None) if math.gcd(a, self.d) == 1)
             return [self.or_wrong(unit, 0, self.d, "1.0")]
@@ -149,6 +149,7 @@ class _Writer:
             for g in GATES
             if not g.qubits_only or (self.d == 2 and (not g.help.startswith("Acts") or self.rarely()))
         ]
+        gates = [g for g in gates if (g.probability_count(self.d) or 0) < 100 or self.rarely(0.05)]
         has_sums = self.records and not self.in_branch
         gate = rng.choice(
             [

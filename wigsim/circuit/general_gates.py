@@ -1,7 +1,7 @@
 """The Clifford gates, measurements, noise channels and annotations that exist in every dimension."""
 
 from wigsim.circuit import rules
-from wigsim.circuit.channels import erasure, pauli_channel, uniform
+from wigsim.circuit.channels import erasure, every_pauli, pauli_channel, uniform
 from wigsim.circuit.gate_record import Arguments, Gate, GateKind, RuleOp, Targets, gate_factory
 from wigsim.core.ops import Absence, Op
 
@@ -52,6 +52,15 @@ GENERAL_GATES: tuple[Gate, ...] = (
     pauli_channel("DEPOLARIZE1", uniform("X Z"), "One of the d^2-1 non-trivial Paulis", symbols=("DEP1",)),
     pauli_channel("DEPOLARIZE2", uniform("XI ZI IX IZ"), "One of the d^4-1 non-trivial Paulis on a pair",
                   symbols=("DEP2",) * 2),
+    pauli_channel("DEPOLARIZE3", uniform("XII ZII IXI IZI IIX IIZ"),
+                  "One of the d^6-1 non-trivial Paulis on a triple", symbols=("DEP3",) * 3),
+    pauli_channel("DEPHASE2", uniform("ZI IZ"), "One of the d^2-1 non-trivial products of powers of Z"),
+    pauli_channel("WEYL_CHANNEL_1", every_pauli(1),
+                  "X^a Z^b, with these d^2-1 probabilities: a is the slower index, and I is left out",
+                  symbols=("WEYL1",)),
+    pauli_channel("WEYL_CHANNEL_2", every_pauli(2),
+                  "A Pauli on a pair, with these d^4-1 probabilities: as WEYL_CHANNEL_1, with q0 the slower",
+                  symbols=("WEYL2",) * 2),
     _noise("E CORRELATED_ERROR", Targets.FACTORS, rules.correlated(0), "Exactly this product of Paulis"),
     _noise("ELSE_CORRELATED_ERROR", Targets.FACTORS, rules.correlated(1),
            "As E, if no error of the chain since the last E has occurred", symbols=("ELSE",)),

@@ -83,8 +83,8 @@ class Instruction(NamedTuple):
 
     @property
     def brief_modifiers(self) -> str:
-        """Like `modifiers`, with `(...)` for a long matrix or a long list of angles."""
-        is_list = self.gate.arguments in (Arguments.MATRIX, Arguments.ANGLES)
+        """Like `modifiers`, with `(...)` for a long matrix, or a long list of angles or probabilities."""
+        is_list = self.gate.arguments in (Arguments.MATRIX, Arguments.ANGLES, Arguments.CHANNEL)
         if is_list and (
             len(self.arguments) > _BRIEF_LENGTH or len(self._replace(power=1).modifiers) > _BRIEF_LENGTH
         ):

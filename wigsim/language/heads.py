@@ -35,7 +35,8 @@ def check_head(statement: Statement, d: int, lenient: bool) -> Instruction:
     if gate.is_magic:
         angles.check_dimension(gate, name, d)
     elif gate.qubits_only and d != 2:
-        raise StatementError(name, f"{name} is for qubits only, and the dimension is {d}", hints.SEE_GATES)
+        problem = f"{name} is for qubits only, and the dimension is {d}"
+        raise StatementError(name, problem, hints.for_qubit_gate(gate))
     if statement.assigns:
         raise StatementError(name, f"{name} takes no = sign", f"write {hints.example(gate, name)}")
     if statement.power:
@@ -115,6 +116,9 @@ def _arguments(gate: Gate, name: str, words: Sequence[str], d: int) -> tuple[flo
         return angles.check_arguments(gate, name, words, d)
     wanted = gate.probability_count(d) if kind is Arguments.CHANNEL else 1
     if wanted not in (None, len(words)) and (words or kind is not Arguments.MEASUREMENT_ERROR):
+        if kind is Arguments.CHANNEL and not gate.qubits_only:
+            problem = f"{name} takes {wanted:,} probabilities at d={d}, not {len(words):,}"
+            raise StatementError(name, problem, f"`wigsim gates {gate.name}` gives their order")
         if kind not in (Arguments.UNIT, Arguments.INDEX) and len(words) > (wanted or 0):
             refuse_decimal_comma(words)
         raise StatementError(

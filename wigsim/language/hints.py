@@ -80,6 +80,13 @@ def for_foreign_gate(name: str, is_applied: bool, d: int) -> str:
     return ""
 
 
+def for_qubit_gate(gate: Gate) -> str:
+    """Advice for an instruction that exists only for qubits, at another d."""
+    if gate.channel and not gate.adds_records:
+        return f"WEYL_CHANNEL_{gate.arity} takes a probability for each Pauli at any d, in another order"
+    return SEE_GATES
+
+
 def for_angle(name: str, d: int) -> str:
     """Advice for a gate that takes an angle only in other languages, or ""."""
     if name not in _WITH_ANGLE:
