@@ -17,6 +17,8 @@ ADD_CONSTANT, then an ADD_RECORD for each term, and then a RECORD. Here m0 is ra
 [('ADD_RANDOM', 0), ('RECORD', 0), ('ADD_CONSTANT', 2), ('ADD_RECORD', 1), ('RECORD', 0)]
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from wigsim import kernels
@@ -26,7 +28,7 @@ from wigsim.core.arrays import Array, Digits, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.errors import CircuitError
 from wigsim.core.operands import ROW_WIDTH, columns_of
-from wigsim.core.ops import COLLAPSING, Op, op_array
+from wigsim.core.ops import BRANCHING, COLLAPSING, Op, op_array, unknown_op
 from wigsim.core.program import Program
 from wigsim.engine.tableau.interpreter import ONE, AffineSum, Interpreter, measured_pauli
 from wigsim.engine.tableau.phi_r import PauliProduct, PhiR
@@ -85,6 +87,11 @@ class _SymbolicInterpreter(Interpreter):
         self.values: list[Integers] = []  # for each value of the form, the ops that compute it
         self.column_values = np.array([ONE])  # for each column of r, the number of its value
         self.compact_at = _SPARE_COLUMNS  # the width at which r is next compacted
+
+    def steps(self, program: Program, check_cancel: CancelCheck = never_cancel) -> Iterator[int]:
+        if program.branches:  # a condition cannot be tested on symbolic outcomes
+            raise unknown_op(program.codes[BRANCHING[program.codes]][0], "the affine form")
+        return super().steps(program, check_cancel)
 
     def ops(self) -> Array:
         return np.concatenate([op_array(), *self.values])
