@@ -7,9 +7,8 @@ from functools import reduce
 import pytest
 
 import wigsim
-from wigsim.decoders.decoding_graph import needs_suggested_parts
 
-from support.decoding import decode_shots, dem_of, syndromes
+from support.decoding import decode_shots, dem_of, needs_suggested_parts, syndromes
 
 pytest.importorskip("pymatching")
 
@@ -45,7 +44,7 @@ def test_the_impossible_shots_of_a_random_dem_are_those_that_no_errors_give(name
             continue
         accepted = set(itertools.compress(all_syndromes, ~impossible))
         # On a graph of suggested parts, union-find also accepts what only those parts can explain.
-        is_lenient = name == "clusters" and needs_suggested_parts(model._model)
+        is_lenient = name == "clusters" and needs_suggested_parts(model)
         assert accepted >= possible if is_lenient else accepted == possible, text
         decoded += 1
     assert decoded > (250 if name == "matching" else 10)

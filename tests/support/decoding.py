@@ -13,6 +13,7 @@ from wigsim import kernels
 from wigsim.api.error_models import ErrorModel
 from wigsim.core.cancellation import never_cancel
 from wigsim.decoders.decoding_graph import detectable_edges, graph_from_edges
+from wigsim.decoders.priors import prior_of
 from wigsim.formats import models
 from wigsim.kernels.syndromes import SyndromeBatch
 from wigsim.language import text
@@ -46,6 +47,10 @@ def decode_shots(model, name, detectors):
 
 def decoding_graph(prior):
     return graph_from_edges(prior, detectable_edges(prior))
+
+
+def needs_suggested_parts(model):
+    return detectable_edges(prior_of(model._model)).follows_suggestions
 
 
 def sparse_batch(detectors):

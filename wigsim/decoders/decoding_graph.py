@@ -12,15 +12,10 @@ from wigsim.core.arrays import Bools, Indices, list_sums
 from wigsim.core.errors import Location
 from wigsim.decoders.contract import UnsupportedModel
 from wigsim.decoders.edge_weights import edge_probabilities, edge_weights, reweighting_rules
-from wigsim.decoders.priors import Prior, prior_of
+from wigsim.decoders.priors import Prior
 from wigsim.dem.decomposition.case_edges import EdgeUses
 from wigsim.dem.decomposition.graphlike import NotGraphlike, decompose_cases
-from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import EDGE, INFINITE_WEIGHT, DecodingGraph, PairLists
-
-
-def decoding_graph(prior: Prior) -> DecodingGraph:
-    return graph_from_edges(prior, detectable_edges(prior))
 
 
 def detectable_edges(prior: Prior) -> EdgeUses:
@@ -43,16 +38,6 @@ def detectable_edges(prior: Prior) -> EdgeUses:
     return decomposition.with_parts(
         is_kept.astype(int), decomposition.use_edges[is_kept]
     ).without_unused_edges()
-
-
-def needs_suggested_parts(model: Model) -> bool:
-    """Whether the model has a graph with the parts that its .dem writes with `^`, and none without them."""
-    if not len(model.origins.suggested_parts(model.origin_ids).parts):
-        return False
-    try:
-        return detectable_edges(prior_of(model)).follows_suggestions
-    except UnsupportedModel:
-        return False
 
 
 def graph_from_edges(prior: Prior, decomposition: EdgeUses) -> DecodingGraph:

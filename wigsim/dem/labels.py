@@ -1,6 +1,7 @@
 """The labels of a model's detectors and observables, with its loops unrolled."""
 
 from collections.abc import Sequence
+from operator import add
 
 import numpy as np
 
@@ -15,7 +16,7 @@ def label_text(value: str | Sequence[float]) -> str:
     """Coordinates are written as `(1, 2, 0)`. If there are none, the text is empty."""
     if isinstance(value, str):
         return value
-    return f"({', '.join(repr(x).removesuffix('.0') for x in value)})" if value else ""
+    return repr(tuple(value)).replace(",)", ")").replace(".0,", ",").replace(".0)", ")") if value else ""
 
 
 def unrolled_labels(model: FoldedModel) -> dict[int, str]:
@@ -34,7 +35,7 @@ def unrolled_labels(model: FoldedModel) -> dict[int, str]:
     for index, offset in zip(indices.tolist(), copies.offsets.repeat(sizes).tolist(), strict=True):
         _, column, value = entries[index]
         if not isinstance(value, str):
-            value = tuple(x + move for x, move in zip(value, moves, strict=False))
+            value = tuple(map(add, value, moves))
             if column is None:
                 moves[: len(value)] = value
         if column is not None:

@@ -8,12 +8,11 @@ import pytest
 
 import wigsim
 from wigsim.algebra.sparse import Span, linear_combination
-from wigsim.decoders.decoding_graph import decoding_graph
 from wigsim.decoders.priors import prior_of
 from wigsim.dem.decomposition.graphlike import NotGraphlike, decompose_cases
 from wigsim.dem.qubit_errors import qubit_errors
 
-from support.decoding import dem_of, model_of
+from support.decoding import decoding_graph, dem_of, model_of
 
 
 def edges_by_case(public):
