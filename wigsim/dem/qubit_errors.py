@@ -47,8 +47,9 @@ class QubitErrors:
         distinct_probabilities, heads = np.unique(probabilities, return_inverse=True)
         words = [*names, *(" ^" + name for name in names)]
         words += [f"\nerror({probability!r})" for probability in distinct_probabilities.tolist()]
-        sequence = np.insert(words_of_terms, term_bounds[:-1], heads + 2 * len(names))
-        return "".join([*np.array(words, object)[sequence].tolist(), "\n"])[1:]
+        words.append("\n")
+        sequence = np.insert(words_of_terms, term_bounds, np.append(heads + 2 * len(names), len(words) - 1))
+        return "".join(np.array(words, object)[sequence].tolist())[1:]  # the first line follows no other
 
 
 def qubit_errors(model: Model, approximate: bool, least_probability: float = 0) -> QubitErrors:

@@ -17,8 +17,8 @@ in this order. For the edge D0 D1 and the boundary edges D0 and D1, they mark th
     2     _joining_two_graphs, for matching  it is unlikely, and would put a whole hyperedge in one graph
 
 "Unlikely" means no likelier than the boundary edges at either end. The first rule is final. A mark of any
-other is taken back if unmarked edges connect D0 and D1 anyway (`_unmark_if_connected`). The
-last rule would give union-find more logical errors, since it cannot correlate two boundary edges.
+other is taken back if unmarked edges connect D0 and D1 anyway (`_unmark_if_connected`). The last rule is
+only for Stim's format, because it gives union-find more logical errors.
 """
 
 from collections import defaultdict
