@@ -132,9 +132,18 @@ def test_two_independent_hyperedges_of_one_case_correlate_all_their_parts():
     assert set(lowered_edges(model_of(3, 8, 1, "\n".join(lines)))) == set(itertools.permutations(edges, 2))
 
 
-def test_one_of_two_parts_makes_the_other_as_likely_as_bayes_rule_says():
+def test_hyperedges_of_one_case_that_share_a_detector_exclude_each_other_as_edges_do():
+    lines = [f"ERROR(0.001) D{k}=1 D{k + 1}=2" for k in (0, 2, 4)]
+    lines.append("ERROR(0.01) D0=1 D1=2 D2=1 D3=2 | D0=1 D1=2 D4=1 D5=2")
+    lowered = lowered_edges(model_of(3, 6, 1, "\n".join(lines)))
+    assert ((2, 3), (0, 1)) in lowered and ((2, 3), (4, 5)) not in lowered
+
+
+@pytest.mark.parametrize("probability", [0.01, 0.99])
+@pytest.mark.parametrize("others", ["", "error(0.1) D4 D5 ^ D6 D7"], ids=["found", "suggested"])
+def test_one_of_two_parts_makes_the_other_as_likely_as_bayes_rule_says(probability, others):
     # D2 D3 has the probability 0.04, and 0.04 + 0.01 / 0.1 given D0 D1. The rule gives 0.6 of that change.
-    model = dem_of("error(0.09) D0 D1\nerror(0.03) D2 D3\nerror(0.01) D0 D1 D2 D3")
+    model = dem_of(f"error(0.09) D0 D1\nerror(0.03) D2 D3\nerror({probability}) D0 D1 ^ D2 D3\n{others}")
     before, after = (32 * np.log((1 - p) / p) for p in (0.04, 0.14))
     assert lowered_edges(model)[(0, 1), (2, 3)] == pytest.approx(before - 0.6 * (before - after), abs=1.5)
 

@@ -155,3 +155,17 @@ def test_loops_that_cannot_be_shortened_are_refused_with_a_remedy():
     model = read("error(0.1) D0 D99999999\nrepeat 1000000000 {\nerror(0.1) D0 D1\nshift_detectors 1\n}")
     with pytest.raises(wigsim.CircuitError, match=r"(?s)cannot be decomposed in a few iterations.*qdem"):
         written(model, True)
+
+
+def test_the_last_detector_is_declared_before_the_shifts_that_pass_it():
+    model = read("repeat 5 {\nerror(0.1) D0\nerror(0) D1\nshift_detectors 3\n}")
+    assert_folds_faithfully(model)
+    assert written(model, True)[0].startswith("detector D13\n")
+
+
+def test_an_error_stays_whole_if_its_suggested_parts_have_a_detector_before_the_shift():
+    # The loop's second iteration has the first error again, but cannot name D0.
+    first = "error(0.1) D0 D4 ^ D0 D5 ^ D6 D7\n"
+    model = read(first + "repeat 3 {\nerror(0.2) D3 D4 D5 D6\nshift_detectors 1\n}")
+    assert_folds_faithfully(model)
+    assert written(model, True)[0].startswith(first + "repeat 3 {")
