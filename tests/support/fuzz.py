@@ -146,7 +146,8 @@ def _check_model(folded, seed):
             assert (len(find_distance(model, lambda *_: None).faults) == 1) == bool(found.undetectable)
         _check_decoders(public, seed)
     if model.d == 2:
-        write_dem(io.BytesIO(), folded, approximate=True, fold=False)
+        for fold in False, True:
+            write_dem(io.BytesIO(), folded, approximate=True, fold=fold)
 
 
 def _check_decoders(model, seed):
