@@ -118,6 +118,14 @@ def test_a_channel_agrees_with_density_matrices_under_branches_loss_and_magic(ki
         assert probabilities_of(wigsim.distribution(circuit)) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("d", [5, 13])
+def test_exact_probabilities_under_a_branch_need_no_list_of_all_paulis(d):
+    exact = wigsim.distribution(wigsim.parse("IF 1 { DEPOLARIZE3(0.9) 0 1 2 }\nM 0 1 2", d))
+    each = 0.9 * d**3 / (d**6 - 1)  # an outcome comes from one power of X on each qudit, with any powers of Z
+    expected = dict.fromkeys(np.ndindex(d, d, d), each) | {(0, 0, 0): 1 - (d**3 - 1) * each}
+    assert probabilities_of(exact) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("name", ["WEYL_CHANNEL_1", "WEYL_CHANNEL_2", "DEPHASE2"])
 def test_single_shots_on_a_tableau_draw_the_same_paulis(name):
     d, n = 3, ARITIES[name]

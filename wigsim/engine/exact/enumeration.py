@@ -5,8 +5,9 @@ channel branches every history. Histories that agree in all that later ops can r
 dynamic programming. So the work grows with the number of states that a shot can be in at one time, and not
 with the number of paths. The design is our own.
 
-This module handles control flow. `HistoryGroup` applies the other ops, and `HistoryColumns` lists what a
-history holds. Here the second qubit is randomised only if the first gives 1, which leaves three histories:
+This module handles control flow. `history_noise.py` applies noise and `HistoryGroup` the other ops, and
+`HistoryColumns` lists what a history holds. Here the second qubit is randomised only if the first gives 1,
+which leaves three histories:
 
 >>> import wigsim
 >>> exact = wigsim.distribution(wigsim.parse("H 0\nM 0\nIF rec[-1] {\nH 1\n}\nM 1", 2))
@@ -34,6 +35,7 @@ from wigsim.engine.exact.histories import (
 )
 from wigsim.engine.exact.history_columns import HistoryColumns
 from wigsim.engine.exact.history_group import HistoryGroup
+from wigsim.engine.exact.history_noise import add_noise, depolarize
 from wigsim.engine.tableau.phi_r import PhiR
 
 _MAX_WORK = 2**31  # digits and amplitudes that are visited in all, before the circuit is refused
@@ -160,7 +162,7 @@ class _Enumerator:
         for group in groups:
             for qudit in qudits:
                 group.compress_mixtures(self.check_cancel)
-                group.depolarize(qudit, group.any_absent(qudits, [Absence.LEAKED]))
+                depolarize(group, qudit, group.any_absent(qudits, [Absence.LEAKED]))
             with_loss, without_loss = group.split(group.any_absent(qudits, [Absence.LOST]))
             skipping += with_loss
             running += without_loss
@@ -211,12 +213,12 @@ class _Enumerator:
             holds = self._pop_condition(group, row.inner_depth)
             digits[:, columns.test_failed + row.inner_depth - 1] |= 1 - holds
         elif code == Op.DEPOLARIZE_IF_ABSENT:
-            group.depolarize(row.qudit, group.any_absent([row.qudit]))
+            depolarize(group, row.qudit, group.any_absent([row.qudit]))
         elif code == Op.SET_PRESENT:
             digits[:, [columns.absent(kind, row.qudit) for kind in Absence]] = 0
         elif NOISE[code]:
             if self.noisy:
-                group.add_noise(at)
+                add_noise(group, at)
         else:
             raise unknown_op(code, "the enumeration of histories")
 

@@ -83,8 +83,10 @@ def concatenate_histories(parts: Iterable[Histories]) -> Histories:
     return Histories(ds[0], np.concatenate(digits), np.concatenate(weights))
 
 
-def multiples_of(change: Digits, d: int) -> Digits:
-    """The d multiples of this row mod d, beginning with 0."""
-    check_history_limit(d, len(change))
-    multiples: Digits = np.arange(d)[:, None] * change % d
-    return multiples
+def linear_combinations(generators: Digits, d: int) -> Digits:
+    """Every linear combination of these rows mod d, beginning with 0."""
+    check_history_limit(d ** len(generators), generators.shape[1])
+    sums = np.zeros((1, generators.shape[1]), np.int64)
+    for generator in generators:
+        sums = ((sums[:, None] + np.arange(d)[:, None] * generator) % d).reshape(-1, len(generator))
+    return sums

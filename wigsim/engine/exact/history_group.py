@@ -1,4 +1,4 @@
-"""Histories that share a tableau Φ, and what each op does to them.
+"""Histories that share a tableau Φ, and what gates and measurements do to them.
 
 Φ does not depend on outcomes or on Pauli noise, so one tableau serves all histories that have met the same
 gates and measurements. Each history has its own r, which is its Pauli frame, and its own classical digits.
@@ -11,9 +11,8 @@ import numpy as np
 
 from wigsim.core.arrays import Bools, Complexes, Digits, Indices, distinct_rows
 from wigsim.core.cancellation import CancelCheck
-from wigsim.core.operands import Row, factors_at, row_at
-from wigsim.core.ops import PAULI_CHANNEL, Absence, Op, qudits_of, unknown_op
-from wigsim.core.pauli_channels import Draw
+from wigsim.core.operands import row_at
+from wigsim.core.ops import Absence, Op
 from wigsim.core.program import Program
 from wigsim.engine.exact import mixtures
 from wigsim.engine.exact.histories import (
@@ -21,7 +20,6 @@ from wigsim.engine.exact.histories import (
     check_amplitude_limit,
     check_history_limit,
     concatenate_histories,
-    multiples_of,
 )
 from wigsim.engine.exact.history_columns import HistoryColumns
 from wigsim.engine.magic import eager
@@ -77,10 +75,10 @@ class HistoryGroup:
         self.histories = concatenate_histories(group.histories for group in groups)
         if self.tableau.active:
             self._set_vectors(*amplitudes.concatenate_shots(vectors))
-        self._set_histories(self.histories)
+        self.set_histories(self.histories)
 
-    def _set_histories(self, *parts: Histories) -> None:
-        self.histories = self._reduce_and_merge(concatenate_histories(parts))
+    def set_histories(self, *parts: Histories) -> None:
+        self.histories = self.reduce_and_merge(concatenate_histories(parts))
 
     def _set_vectors(self, vectors: Complexes, vector_ids: Indices) -> None:
         self.vectors, vector_ids = mixtures.distinct_states(vectors, vector_ids)
@@ -88,7 +86,7 @@ class HistoryGroup:
             vector_ids[:, None] // self.columns.vector_id_strides % self.d
         )
 
-    def _reduce_and_merge(self, histories: Histories) -> Histories:
+    def reduce_and_merge(self, histories: Histories) -> Histories:
         """Reduces r so that equal states have equal digits, and merges equal histories.
 
         An equation of weight w depends on its r only mod d/w. On an active qudit, all of r matters.
@@ -130,7 +128,7 @@ class HistoryGroup:
     def add(self, column: int, amounts: Digits | int) -> None:
         self.digits[:, column] = (self.digits[:, column] + amounts) % self.d
 
-    def _change(self, factors: Sequence[Sequence[int]] = (), acc: int = 0) -> Digits:
+    def change(self, factors: Sequence[Sequence[int]] = (), acc: int = 0) -> Digits:
         """The change that applies a product of Paulis, each (qudit, z, x), and adds to `acc`."""
         change = np.zeros(self.columns.width, np.int64)
         change[: 2 * self.tableau.n] = self.tableau.bracket(factors) % np.uint64(self.d)
@@ -139,7 +137,7 @@ class HistoryGroup:
 
     def apply_pauli(self, qudit: int, z: int, x: int, power: Digits | int) -> None:
         """Applies X^x Z^z to a power, which may differ from history to history."""
-        change = self._change([(qudit, z, x)])
+        change = self.change([(qudit, z, x)])
         for column in change.nonzero()[0].tolist():
             self.add(column, power * change[column])
 
@@ -161,7 +159,7 @@ class HistoryGroup:
             self.digits[:, columns.record(record_number)] = records
             if record_number in columns.output_of_record:
                 self.digits[:, columns.output_of_record[record_number]] = records
-        self._set_histories(self.histories)
+        self.set_histories(self.histories)
 
     def apply_magic(self, at: int, check_cancel: CancelCheck) -> None:
         self._make_r_symbolic()
@@ -169,7 +167,7 @@ class HistoryGroup:
         shifts = self.digits[:, : 2 * self.tableau.n] @ shift_coefficients[:, 1:].T % self.d
         self._update_vectors(basis, shifts, check_cancel)
         self._apply_symbolic_r(outcome=0)
-        self._set_histories(self.histories)
+        self.set_histories(self.histories)
 
     def _update_vectors(self, basis: BasisChange, shifts: Digits, check_cancel: CancelCheck) -> None:
         if basis.op_builders:
@@ -231,96 +229,9 @@ class HistoryGroup:
             self.add(column, changes[source, column] * (old_r[:, source - 1] if source else 1))
         return np.asarray(changes[-1])
 
-    # Noise.
-
-    def _depolarized(self, histories: Histories, qudit: int) -> Histories:
-        """These histories with the qudit fully mixed."""
-        return self._mixed(histories, [self._change([(qudit, 0, 1)]), self._change([(qudit, 1, 0)])])
-
-    def _mixed(self, histories: Histories, generators: Sequence[Digits]) -> Histories:
-        """These histories plus a uniform multiple of each of these changes."""
-        for generator in generators if len(histories.weights) else ():
-            histories = self._reduce_and_merge(histories.branch(multiples_of(generator, self.d)))
-        return histories
-
-    def _mixed_without_zero(self, histories: Histories, generators: Sequence[Digits]) -> Histories:
-        """The same, given that not all of the multiples are 0.
-
-        Taking one generator at a time lets equal histories merge early, so the d^r sums are never listed.
-        """
-        d, changed = self.d, histories.where(np.zeros(len(histories.weights), bool))
-        if not len(histories.weights):
-            return histories
-        for generator in generators:
-            multiples = multiples_of(generator, d)
-            parts = changed.branch(multiples, np.ones(d)), histories.branch(multiples[1:], np.ones(d - 1))
-            changed = self._reduce_and_merge(concatenate_histories(parts))
-        return changed._replace(weights=changed.weights / float(d ** len(generators) - 1))
-
-    def depolarize(self, qudit: int, chosen: Bools) -> None:
-        if chosen.any():
-            mixed = self._depolarized(self.histories.where(chosen), qudit)
-            self._set_histories(mixed, self.histories.where(~chosen))
+    # Absent qudits.
 
     def any_absent(self, qudits: Sequence[int], kinds: Sequence[Absence] = tuple(Absence)) -> Bools:
         """For each history, whether one of these qudits has one of these kinds of absence."""
         columns = [self.columns.absent(kind, qudit) for kind in kinds for qudit in qudits]
         return np.asarray(self.digits[:, columns].any(axis=1))
-
-    def add_noise(self, at: int) -> None:
-        """Branches each history that this noise op can act on into one that it spares, and those it hits."""
-        columns, row = self.columns, row_at(self.program.ops, at)
-        code, qudit = row.code, row.qudit
-        exposed: Bools = np.ones(len(self.digits), bool)
-        if code == Op.CORRELATED_ERROR:
-            self.digits[:, columns.fired] *= row.continues_chain
-            exposed = self.digits[:, columns.fired] == 0
-        elif code == Op.RELAX:
-            exposed = self.any_absent([qudit], [Absence.LEAKED])
-        elif code == Op.LEAK:
-            exposed = ~self.any_absent([qudit], [Absence.LOST])
-        elif code == Op.HERALD:
-            exposed = self.any_absent([qudit], [Absence(row.absence)])
-            self.add(columns.acc, exposed.astype(np.int64))  # its fault is a miss, which takes this 1 back
-
-        probability, no_change = self.program.probabilities[row.probability], self._change()[None]
-        spared = self.histories.where(exposed).branch(no_change, np.array([1 - probability]))
-        hit = self.histories.where(exposed).branch(no_change, np.array([probability]))
-        if code in (Op.LOSE, Op.LEAK, Op.RELAX):
-            hit.digits[:, columns.absent(Absence.LOST, qudit)] = code == Op.LOSE
-            hit.digits[:, columns.absent(Absence.LEAKED, qudit)] = code == Op.LEAK
-            if code == Op.RELAX:
-                hit = self._depolarized(hit, qudit)
-        elif code == Op.CORRELATED_ERROR:
-            hit = hit.branch(self._change(factors_at(self.program.ops, at))[None])
-            hit.digits[:, columns.fired] = 1
-        elif code == Op.HERALD:
-            hit = hit.branch(self._change(acc=self.d - 1)[None])
-        elif code == Op.MEASUREMENT_ERROR:
-            hit = self._mixed_without_zero(hit, [self._change(acc=1)])
-        elif PAULI_CHANNEL[code]:
-            hit = self._after_channel(hit, row)
-        else:
-            raise unknown_op(code, "the enumeration of histories")
-        self._set_histories(spared, hit, self.histories.where(~exposed))
-
-    def _after_channel(self, hit: Histories, row: Row) -> Histories:
-        """What these histories become, given that the Pauli channel of this op fires."""
-        if not len(hit.weights):
-            return hit
-        table, qudits = self.program.channels, qudits_of(row)
-        channel = table.channel(row.probability)
-        paulis = table.paulis_of(channel).reshape(channel.pauli_count, -1).astype(np.int64)
-        z_and_x = np.array([self._change([(qudit, z, 1 - z)]) for qudit in qudits for z in (1, 0)])
-        if channel.is_heralded:
-            hit = hit.branch(self._change(acc=1)[None])
-        if channel.draw != Draw.LISTED:
-            mix = self._mixed if channel.draw == Draw.ANY else self._mixed_without_zero
-            return mix(hit, list(paulis @ z_and_x % self.d))
-        probabilities = table.case_probabilities[channel.first_case :][: len(paulis)]
-        possible = np.flatnonzero(probabilities)
-        check_history_limit(len(possible), self.columns.width)
-        changes = paulis[possible] @ z_and_x % self.d
-        faults = Histories(self.d, changes, probabilities[possible] / probabilities.sum())
-        distinct = self._reduce_and_merge(faults)
-        return hit.branch(distinct.digits, distinct.weights)
