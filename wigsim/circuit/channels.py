@@ -89,7 +89,7 @@ def pauli_channel(names: str, channel: ChannelDescription, help: str, **fields: 
         fault = RuleOp(op, probabilities=probabilities, paulis=paulis, **positions)
         if channel.is_heralded:
             return [fault, RuleOp(Op.RECORD)]
-        return where(probabilities.any(axis=1), fault)
+        return where(probabilities.any(axis=1) if is_listed else probabilities[:, 0], fault)
 
     arguments = Arguments.CHANNEL if is_listed else Arguments.PROBABILITY
     fields |= {"arguments": arguments, "adds_records": channel.is_heralded, "channel": channel}

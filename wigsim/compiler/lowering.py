@@ -31,7 +31,7 @@ from wigsim.compiler.noise_table import NoiseTableBuilder
 from wigsim.compiler.program_builder import ProgramBuilder
 from wigsim.core.arrays import Indices, Integers, bounds_of, concat_ranges, residues, sizes_of
 from wigsim.core.op_blocks import link_blocks
-from wigsim.core.operands import Kind, codes_of, columns_of
+from wigsim.core.operands import codes_of, columns_of
 from wigsim.core.ops import ABSENCE, COLLAPSING, Op
 from wigsim.core.program import Program
 
@@ -175,7 +175,8 @@ class _Lowering:
         if not width or not len(listing.arguments):
             return GateCalls(self.d, power)
         starts = listing.argument_bounds[instructions]
-        arguments = listing.arguments.take(starts[:, None] + np.arange(width), mode="clip")
+        indices = starts[:, None] + np.arange(width) if width > 1 else starts[:, None]
+        arguments = listing.arguments.take(indices, mode="clip")
         if gate.arguments is Arguments.MEASUREMENT_ERROR:  # optional, and 0 by default
             arguments[listing.argument_bounds[instructions + 1] == starts] = 0
         is_integer = gate.arguments is Arguments.UNIT
@@ -254,11 +255,15 @@ class _Lowering:
         """Adds one op of a gate's rule for each group."""
         op, operands = step.op, step.operands
         if step.probabilities is not None:
-            indices = self.noise.add(step.probabilities, step.paulis)
-            operands["probability"] = indices if len(indices) > 1 else int(indices[0])  # for every call
-        for name, kind in op.kinds.items():
-            value = groups.per_group(operands[name] % self.modulus if kind is Kind.AMOUNT else operands[name])
-            operands[name] = groups.first + value if kind is Kind.QUDIT else value
+            operands["probability"] = self.noise.add(step.probabilities, step.paulis)
+        for name in op.amount_operands:
+            operands[name] = operands[name] % self.modulus
+        for name, value in operands.items():
+            if isinstance(value, np.ndarray):
+                operands[name] = groups.per_group(value)
+        for name in op.qudit_operands:  # from a position in the group to an index into `groups.qudits`
+            is_first = isinstance(operands[name], int) and not operands[name]
+            operands[name] = groups.first if is_first else groups.first + operands[name]
         if classical_controls and len(op.qudit_operands) == 2:
             self.add_controlled(
                 op, groups.positions, operands["qudit"], operands["second"], operands["amount"]

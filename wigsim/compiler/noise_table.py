@@ -15,38 +15,46 @@ from wigsim.core.pauli_channels import (
     PauliSet,
 )
 
+_NO_CHANNEL = np.zeros((1, len(Channel._fields)), np.uint32)
+
 
 class NoiseTableBuilder:
     def __init__(self, d: int) -> None:
         self.d = d
         self.count = 0  # of probabilities
         self._probabilities: list[Array] = [np.zeros(0)]
-        self._channels: list[tuple[int, int, Channel]] = []  # with the range of probabilities of each
+        self._channels: list[Array] = []
         self._paulis: list[Array] = []
-        self._cases: list[Array] = [NO_CHANNELS.cases]
+        self._cases: list[Array] = []
         self._pauli_count = self._case_count = 0
 
-    def add(self, rows: Floats, paulis: PauliSet | None) -> Indices:
-        """Stores the arguments of many ops, and returns the operand `probability` of each.
+    def add(self, rows: Floats, paulis: PauliSet | None) -> Indices | int:
+        """Stores the arguments of many ops, and returns the operand `probability` of each, or of all.
 
         A row has one probability, or one for each of some listed Paulis. Equal neighbours are stored once.
         """
-        is_new = np.ones(len(rows), bool)
-        is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
-        rows, start = rows[is_new], self.count
+        indices: Indices | int = self.count
+        if len(rows) > 1 and np.count_nonzero(differs := rows[1:] != rows[:-1]):
+            is_new = np.append(True, differs.any(axis=1))
+            rows, indices = rows[is_new], is_new.cumsum() + (self.count - 1)
+        else:
+            rows = rows[:1]
         self.count += len(rows)
-        if paulis:
-            channel, padded = _described(paulis, self.d)
-            channel = channel._replace(first_pauli=self._pauli_count)
-            self._paulis.append(padded)
-            self._pauli_count += len(padded)
-            if paulis.draw is Draw.LISTED:
-                channel = channel._replace(first_case=self._case_count + len(padded) * np.arange(len(rows)))
-                rows = self._add_cases(rows)
-            self._channels.append((start, self.count, channel))
+        channels = self._add_paulis(paulis) if paulis else _NO_CHANNEL
+        channels = channels.repeat(len(rows), axis=0)
+        if paulis and paulis.draw is Draw.LISTED:
+            Channel(*channels.T).first_case[:] = self._case_count + rows.shape[1] * np.arange(len(rows))
+            rows = self._add_cases(rows)
+        self._channels.append(channels)
         self._probabilities.append(rows.ravel())
-        indices: Indices = is_new.cumsum() + (start - 1)
         return indices
+
+    def _add_paulis(self, paulis: PauliSet) -> Array:
+        """Returns the channel, as an array of one row."""
+        channel, padded = _described(paulis, self.d, self._pauli_count)
+        self._paulis.append(padded)
+        self._pauli_count += len(padded)
+        return channel
 
     def _add_cases(self, rows: Floats) -> Floats:
         """A listed channel takes two draws: whether it fires, and then which case. Returns the totals."""
@@ -61,19 +69,14 @@ class NoiseTableBuilder:
         probabilities = np.concatenate(self._probabilities)
         if not self._channels:
             return probabilities, NO_CHANNELS
-        channels = np.zeros((self.count, len(Channel._fields)), np.uint32)
-        for start, stop, channel in self._channels:
-            channels[start:stop] = channel._replace(first_case=0)
-            if channel.draw == Draw.LISTED:
-                Channel(*channels[start:stop].T).first_case[:] = channel.first_case
-        return probabilities, ChannelTable(
-            channels, np.concatenate(self._paulis), np.concatenate(self._cases)
-        )
+        paulis = np.concatenate(self._paulis) if self._paulis else NO_CHANNELS.paulis
+        cases = np.concatenate(self._cases) if self._cases else NO_CHANNELS.cases
+        return probabilities, ChannelTable(np.concatenate(self._channels), paulis, cases)
 
 
 @lru_cache(maxsize=32)
-def _described(paulis: PauliSet, d: int) -> tuple[Channel, Array]:
-    """The fields of a channel that do not depend on its place in the table, and its rows of Paulis there."""
+def _described(paulis: PauliSet, d: int, first_pauli: int) -> tuple[Array, Array]:
+    """The row of a channel, apart from `first_case`, and its rows of Paulis."""
     count, qudits, _ = paulis.paulis.shape
     padded = np.zeros((count, MAX_QUDITS, 2), np.uint32)
     padded[:, :qudits] = paulis.paulis
@@ -86,5 +89,7 @@ def _described(paulis: PauliSet, d: int) -> tuple[Channel, Array]:
         for position, powers in enumerate(padded.reshape(count, -1).T.tolist()):
             digit = digits.setdefault(powers.index(1), len(digits)) if 1 in powers else NO_DIGIT
             digit_indices |= digit << 4 * position
-    fields = qudits, int(paulis.draw), int(paulis.is_heralded), 0, count, 0, nonzero_products, digit_indices
-    return Channel(*fields), padded
+    channel = Channel(
+        qudits, paulis.draw, paulis.is_heralded, first_pauli, count, 0, nonzero_products, digit_indices
+    )
+    return np.array([channel], np.uint32), padded

@@ -7,15 +7,15 @@
 [(0, 'REPEAT', 0, 3.0), (2, 'REPEAT', 2, 15.0), (4, 'END_REPEAT', 2, 15.0), (5, 'END_REPEAT', 0, 3.0)]
 """
 
-from collections import Counter
 from collections.abc import Iterator
 
 from wigsim.core.arrays import Bools, Integers, bounds_of
-from wigsim.core.operands import codes_of, columns_of, loop_count, rows_of
+from wigsim.core.operands import Operands, codes_of, columns_of
 from wigsim.core.ops import CLOSING, OPENING, RECORDING, Op, op_set
 
 BLOCK_BOUNDARIES = OPENING | CLOSING | op_set(Op.BREAK)  # where shots may enter or leave a block
 LOOP_BOUNDARIES = op_set(Op.REPEAT, Op.END_REPEAT)
+_REPEAT = Op.REPEAT.value
 _OPS, _OPENS, _CLOSES = list(Op), OPENING.tolist(), CLOSING.tolist()  # lists are quicker for one code
 
 
@@ -24,9 +24,10 @@ class Block:
 
     __slots__ = ("depth", "is_loop", "iterations", "outer", "runs", "start")
 
-    def __init__(self, start: int = -1, count: int = 0, outer: "Block | None" = None) -> None:
+    def __init__(self, start: int, count: int, outer: "Block | None") -> None:
         self.start = start  # the index of its REPEAT or IF
-        self.is_loop, self.iterations = count > 0, count or 1
+        self.is_loop = count > 0
+        self.iterations = count or 1
         self.outer: Block = outer or self
         self.depth: int = outer.depth + 1 if outer else 0
         # How many times its body runs in a shot that skips nothing.
@@ -46,13 +47,14 @@ def walk_blocks(ops: Integers, boundaries: Bools = BLOCK_BOUNDARIES) -> Iterator
     indices = boundaries.take(codes_of(ops)).nonzero()[0]
     if not len(indices):
         return
-    block = Block()
-    for at, row in zip(indices.tolist(), rows_of(ops[indices]), strict=True):
-        op = _OPS[row.code]
-        if _OPENS[op]:
-            block = Block(at, loop_count(row) if op is Op.REPEAT else 0, block)
-        yield at, op, block
-        if _CLOSES[op]:
+    column: Operands[list[int]] = Operands(ops.take(indices, axis=0).T.tolist())
+    fields = column.code, column.count_low, column.count_high
+    block = Block(-1, 0, None)
+    for at, code, count_low, count_high in zip(indices.tolist(), *fields, strict=True):
+        if _OPENS[code]:
+            block = Block(at, count_low + (count_high << 32) if code == _REPEAT else 0, block)
+        yield at, _OPS[code], block
+        if _CLOSES[code]:
             block = block.outer
 
 
@@ -63,12 +65,14 @@ def link_blocks(ops: Integers) -> None:
     """
     column = columns_of(ops)
     length, records = column.length, column.records
-    recording_rows = bounds_of(RECORDING.take(column.code))  # how many precede each row
-    repeated: Counter[Block] = Counter()  # for each block, the records of its inner loops' later iterations
+    recording_rows = bounds_of(RECORDING.take(column.code)).item  # how many precede a row
+    repeated = 0  # the records of the second and later iterations of the loops that have closed
+    records_before: list[int] = []  # for each open block
     for at, op, block in walk_blocks(ops):
-        if _CLOSES[op]:
-            once = recording_rows.item(at) - recording_rows.item(block.start)
-            inner = repeated.pop(block, 0)
+        if at == block.start:
+            records_before.append(recording_rows(at) + repeated)
+        elif _CLOSES[op]:
+            once = recording_rows(at) + repeated - records_before.pop()
+            repeated += (block.iterations - 1) * once
             length[block.start] = length[at] = at - block.start
-            records[block.start] = once + inner
-            repeated[block.outer] += block.iterations * (once + inner) - once
+            records[block.start] = once

@@ -108,7 +108,7 @@ def rows_of(ops: Integers) -> list[Row]:
 
 def columns_of(ops: Integers) -> Operands[Array]:
     """Each column is a view, through which the ops can also be changed."""
-    return Operands(ops.T)
+    return Operands((ops[:, 0], ops[:, 1], ops[:, 2], ops[:, 3], ops[:, 4]))  # quicker than iterating ops.T
 
 
 def codes_of(ops: Integers) -> Integers:

@@ -36,9 +36,10 @@ class Flag(IntFlag):
     BRANCHING = auto()  # control flow that may differ between shots
     OPENING = auto()  # begins a block
     CLOSING = auto()  # ends one
-    # These two follow from the operands `run` and `factors`.
-    IN_RUNS = auto()
-    WITH_FACTORS = auto()
+    # These follow from the operands.
+    IN_RUNS = auto()  # it has `run`
+    WITH_FACTORS = auto()  # it has `factors`
+    SEVERAL_QUDITS = auto()
 
 
 _LINEAR_GATE = Flag.GATE | Flag.LINEAR
@@ -53,6 +54,7 @@ class Op(IntEnum):
     kinds: dict[str, Kind]  # of its operands, by name
     columns: dict[str, int]  # likewise
     qudit_operands: tuple[str, ...]
+    amount_operands: tuple[str, ...]
     flags: Flag
 
     def __new__(cls, *record: Any) -> Self:
@@ -63,8 +65,9 @@ class Op(IntEnum):
         op.columns = {name: OPERANDS[name].column for name in op.kinds}
         assert len(set(op.columns.values())) == len(op.kinds), f"{names} share a column"
         op.qudit_operands = tuple(name for name, kind in op.kinds.items() if kind is Kind.QUDIT)
+        op.amount_operands = tuple(name for name, kind in op.kinds.items() if kind is Kind.AMOUNT)
         derived = Flag.IN_RUNS * ("run" in op.kinds) | Flag.WITH_FACTORS * ("factors" in op.kinds)
-        op.flags = Flag(given_flags | derived)
+        op.flags = Flag(given_flags | derived | Flag.SEVERAL_QUDITS * (len(op.qudit_operands) > 1))
         return op
 
     def row(self, **operands: Any) -> list[Any]:

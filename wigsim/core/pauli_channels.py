@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from wigsim.core.arrays import Array, Floats, Indices
 
 MAX_QUDITS = 3  # of a channel
-NO_DIGIT = 7  # in `Channel.digit_indices`, for a power that no generator has
+NO_DIGIT = 7  # in `Channel.digit_indices`, for a power that no generator has. It is also a bit mask
 
 
 class Draw(IntEnum):
@@ -58,7 +58,7 @@ class Channel(NamedTuple):
 class ChannelTable(NamedTuple):
     """The Pauli channels of a program, in arrays that the C can read."""
 
-    channels: NDArray[np.uint32]  # a `Channel` for each of `Program.probabilities`, or none at all
+    channels: NDArray[np.uint32]  # a `Channel` for each of `Program.probabilities`
     paulis: NDArray[np.uint32]  # shape (count, MAX_QUDITS, 2). A channel on fewer qudits leaves the rest 0
     # Shape (count, 2). First, the probability of a listed Pauli. Second, its cut: the probability of that
     # Pauli or an earlier one, given that the channel fires.

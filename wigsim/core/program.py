@@ -86,14 +86,13 @@ class Program:
     def op_counts(self) -> NDArray[np.float64]:
         """For each code, how many times its ops run in a shot that skips nothing."""
         codes = self.codes
-        starts, segment_counts = [0], [1.0]  # of each segment of rows between two boundaries of loops
-        for at, op, loop in walk_blocks(self.ops, LOOP_BOUNDARIES):
-            starts.append(at + 1)
-            segment_counts.append(loop.runs if op is Op.REPEAT else loop.outer.runs)
-        if len(starts) == 1:
-            return np.bincount(codes, minlength=len(Op)).astype(np.float64)
-        segment_lengths = np.diff([*starts, len(codes)])
-        return np.bincount(codes, np.repeat(segment_counts, segment_lengths), len(Op)).astype(np.float64)
+        start, lengths, runs = 0, [], [1.0]  # of each segment of rows between two boundaries of loops
+        for at, _, loop in walk_blocks(self.ops, LOOP_BOUNDARIES):
+            lengths.append(at + 1 - start)
+            runs.append(loop.runs if at == loop.start else loop.outer.runs)
+            start = at + 1
+        weights = np.array(runs).repeat([*lengths, len(codes) - start]) if lengths else None
+        return np.bincount(codes, weights, len(Op)).astype(np.float64)
 
     @cached_property
     def ops_per_shot(self) -> float:

@@ -29,10 +29,7 @@ def fault_cases(program: Program, faults: FaultEffects) -> RawCases:
     codes, indices = operands.code[faults.op_indices], operands.probability[faults.op_indices]
     drafts = _one_case_per_channel(faults, program.probabilities[indices])
 
-    # What a channel does is looked up once for each probability. Other noise has no row in the table.
-    channels = np.zeros((len(program.probabilities), len(Channel._fields)), np.int64)
-    channels[: len(program.channels.channels)] = program.channels.channels
-    channel = Channel(*channels.T)
+    channel = Channel(*program.channels.channels.T.astype(np.int64))  # for each probability
 
     # A herald is exactly 1, along with any Pauli.
     is_measurement_error = codes == Op.MEASUREMENT_ERROR.value

@@ -6,11 +6,11 @@ is current.
 
 from collections.abc import Iterable
 from pathlib import Path
-from textwrap import fill
+from textwrap import fill, wrap
 
 from wigsim.core.operands import OPERANDS, ROW_WIDTH, Kind
 from wigsim.core.ops import Absence, Flag, Op, column_kinds
-from wigsim.core.pauli_channels import MAX_QUDITS, Channel, Draw
+from wigsim.core.pauli_channels import MAX_QUDITS, NO_DIGIT, Channel, Draw
 
 HEADER = Path(__file__).parent / "c" / "ops.h"
 
@@ -31,9 +31,11 @@ typedef struct {{
 {operands}
 }} op;
 
-enum {{
+/* For each flag, the set of the ops that have it, with a bit for each code. Testing that takes no load. */
+typedef uint64_t op_set;
+#define ONLY(code) ((op_set)1 << (code))
+_Static_assert(OP_COUNT <= 64, "an op_set needs more bits");
 {flags}
-}};
 
 typedef enum {{
 {kinds}
@@ -43,15 +45,14 @@ enum {{ {absences} }};
 
 /* wigsim/core/pauli_channels.py describes these. */
 enum {{ {draws} }};
-enum {{ MAX_CHANNEL_QUDITS = {max_qudits} }};
+enum {{ MAX_CHANNEL_QUDITS = {max_qudits}, NO_DIGIT = {no_digit} }};
 typedef struct {{
     uint32_t {channel_fields};
 }} channel;
 
 #define OPERAND_COUNT {operand_count}
 
-/* For each code, its flags and the kind of each operand. */
-static const struct {{ uint32_t flags; uint8_t kinds[OPERAND_COUNT]; }} OP_TABLE[OP_COUNT] = {{
+static const uint8_t OPERAND_KINDS[OP_COUNT][OPERAND_COUNT] = {{
 {records}
 }};
 
@@ -68,22 +69,26 @@ def _union(column: int) -> str:
     return fill(names, 116, initial_indent="    union { uint32_t ", subsequent_indent=" " * 21) + "; };"
 
 
+def _op_set(flag: Flag) -> str:
+    members = " | ".join(f"ONLY({op.name})" for op in Op if flag in op.flags)
+    return " \\\n".join(wrap(f"#define OP_{flag.name} ({members})", 118, subsequent_indent="    "))
+
+
 def _record(op: Op) -> str:
-    flags = " | ".join(f"OP_{flag.name}" for flag in op.flags) or "0"
     kinds = ", ".join(f"KIND_{kind.name}" for kind in column_kinds(op))
-    line = f"    [{op.name}] = {{{flags}, {{{kinds}}}}},"
-    return line if len(line) <= 120 else line.replace(", {", ",\n        {")
+    return f"    [{op.name}] = {{{kinds}}},"
 
 
 def header_text() -> str:
     return _TEMPLATE.format(
         codes=_wrapped([*(op.name for op in Op), "OP_COUNT"]),
         operands="\n".join(map(_union, range(1, ROW_WIDTH))),
-        flags="\n".join(f"    OP_{flag.name} = {flag.value}," for flag in Flag),
+        flags="\n".join(map(_op_set, Flag)),
         kinds=_wrapped([*(f"KIND_{kind.name}" for kind in Kind), "KIND_COUNT"]),
         absences=", ".join(f"ABSENCE_{absence.name} = {absence.value}" for absence in Absence),
         draws=", ".join(f"DRAW_{draw.name} = {draw.value}" for draw in Draw),
         max_qudits=MAX_QUDITS,
+        no_digit=NO_DIGIT,
         channel_fields=", ".join(Channel._fields),
         operand_count=ROW_WIDTH - 1,
         records="\n".join(map(_record, Op)),

@@ -178,10 +178,7 @@ extern status (*const sample_model_kernel[INSTRUCTION_SETS])(const model_job *);
 const char *check_program(program *, uint64_t modulus);
 
 /* Does the op have one of these flags? */
-INLINE bool has_flag(const op *o, uint32_t flags) { return OP_TABLE[o->code].flags & flags; }
-
-/* The position of an operand in `OP_TABLE[code].kinds`. */
-#define OPERAND_INDEX(name) (offsetof(op, name) / sizeof(uint32_t) - 1)
+INLINE bool has_flag(const op *o, op_set flags) { return flags >> o->code & 1; }
 
 /* The op after `o`, past its FACTOR rows or the rest of its run of noise. */
 INLINE const op *next_op(const op *o) {

@@ -4,18 +4,28 @@
 
 typedef struct { uint64_t lowest, count; } range;
 
-static bool operands_fit(const op *o, const range ranges[KIND_COUNT]) {
-    uint32_t fields[1 + OPERAND_COUNT];
-    memcpy(fields, o, sizeof fields);
-    const uint32_t *operands = fields + 1;
-    const uint8_t *kinds = OP_TABLE[o->code].kinds;
-    bool fit = true;
+/* What the operands of one code may be. */
+typedef struct { uint32_t lowest[OPERAND_COUNT], span[OPERAND_COUNT], qudit_count; } operand_bounds;
+
+/* False if some operand has no valid value at all. */
+static bool find_bounds(operand_bounds *bounds, uint32_t code, const range ranges[KIND_COUNT]) {
+    bounds->qudit_count = 0;
     for (int i = 0; i < OPERAND_COUNT; i++) {
-        fit &= operands[i] - ranges[kinds[i]].lowest < ranges[kinds[i]].count;
-        for (int j = 0; j < i; j++)
-            if (RARELY(operands[i] == operands[j]) && kinds[i] == KIND_QUDIT && kinds[j] == KIND_QUDIT) return false;
+        const range of_kind = ranges[OPERAND_KINDS[code][i]];
+        if (!of_kind.count) return false;
+        bounds->lowest[i] = (uint32_t)of_kind.lowest, bounds->span[i] = (uint32_t)(of_kind.count - 1);
+        bounds->qudit_count += OPERAND_KINDS[code][i] == KIND_QUDIT;
     }
-    return fit;
+    return true;
+}
+
+static bool operands_fit(const op *o, const operand_bounds *bounds) {
+    uint32_t operands[OPERAND_COUNT], is_outside = 0;
+    memcpy(operands, (const char *)o + sizeof o->code, sizeof operands);
+    for (int i = 0; i < OPERAND_COUNT; i++) is_outside |= operands[i] - bounds->lowest[i] > bounds->span[i];
+    is_outside |= (bounds->qudit_count > 1) & (o->second == o->qudit);
+    is_outside |= (bounds->qudit_count > 2) & ((o->third == o->qudit) | (o->third == o->second));
+    return !is_outside;
 }
 
 static bool followed_by(const op *o, const op *end, size_t count, uint32_t code) {
@@ -49,9 +59,7 @@ static bool channels_fit(const program *code) {
     return true;
 }
 
-static bool has_its_channel(const op *o, const program *code) {
-    uint32_t qudits = 0;
-    for (int i = 0; i < OPERAND_COUNT; i++) qudits += OP_TABLE[o->code].kinds[i] == KIND_QUDIT;
+static bool has_its_channel(const op *o, const program *code, uint32_t qudits) {
     return o->probability < code->channel_count && code->channels[o->probability].qudits == qudits;
 }
 
@@ -75,23 +83,28 @@ const char *check_program(program *code, uint64_t modulus) {
     const op *end = code->ops + code->length, *run_end = code->ops;
     const op *open[MAX_NESTING];
     int depth = 0;
-    uint32_t flags = 0; /* of all the ops */
-    code->has_transitions = false;
+    operand_bounds bounds[OP_COUNT];
+    op_set seen = 0; /* the codes so far, whose bounds have been found */
     for (const op *o = code->ops; o < end; o++) {
-        if (o->code >= OP_COUNT || !operands_fit(o, ranges)) return "an op or an operand is out of range";
-        flags |= OP_TABLE[o->code].flags;
+        const char *const out_of_range = "an op or an operand is out of range";
+        if (o->code >= OP_COUNT) return out_of_range;
+        if (RARELY(!has_flag(o, seen)) && !find_bounds(bounds + o->code, o->code, ranges)) return out_of_range;
+        if (!operands_fit(o, bounds + o->code)) return out_of_range;
+        seen |= ONLY(o->code);
+        if (!has_flag(o, OP_WITH_FACTORS | OP_IN_RUNS | OP_PAULI_CHANNEL | OP_OPENING | OP_CLOSING | ONLY(TRANSITION)))
+            continue;
         if (has_flag(o, OP_WITH_FACTORS) && !followed_by(o, end, o->factors, FACTOR))
             return "a product lacks its factors";
         if (has_flag(o, OP_IN_RUNS) && o >= run_end) {
             if (!o->run || !followed_by(o, end, o->run - 1, o->code)) return "a run of noise has the wrong length";
             run_end = o + o->run;
         }
-        if (has_flag(o, OP_PAULI_CHANNEL) && !has_its_channel(o, code)) return "an op lacks its Pauli channel";
+        if (has_flag(o, OP_PAULI_CHANNEL) && !has_its_channel(o, code, bounds[o->code].qudit_count))
+            return "an op lacks its Pauli channel";
         if (o->code == TRANSITION) {
             const size_t back = o->guard_distance;
             if (back && (back > (size_t)(o - code->ops) || (o - back)->code != LOSS_GUARD))
                 return "a TRANSITION lacks its LOSS_GUARD";
-            code->has_transitions = true;
         }
         if (has_flag(o, OP_OPENING)) {
             if (depth == MAX_NESTING) return "blocks are too deep";
@@ -101,6 +114,7 @@ const char *check_program(program *code, uint64_t modulus) {
             return "the two ends of a block do not match";
         }
     }
-    code->branches = flags & OP_BRANCHING, code->tracks_absence = flags & OP_ABSENCE;
+    code->branches = seen & OP_BRANCHING, code->tracks_absence = seen & OP_ABSENCE;
+    code->has_transitions = seen & ONLY(TRANSITION);
     return depth ? "a block has no end" : NULL;
 }

@@ -105,7 +105,7 @@ INLINE const op *run_classical_op(machine *s, const op *o, uint32_t d) {
 INLINE const op *run_classical_ops(machine *s, const op *o, const op *stop) {
     const uint32_t d = MODULUS(s->work->program.d);
     do o = run_classical_op(s, o, d);
-    while (o < stop && (has_flag(o, OP_CLASSICAL) || o->code == MEASURE_PRODUCT) && s->staged < STAGED);
+    while (o < stop && has_flag(o, OP_CLASSICAL | ONLY(MEASURE_PRODUCT)) && s->staged < STAGED);
     return o;
 }
 PER_INSTRUCTION_SET(const op *, run_classical_ops, (machine *s, const op *o, const op *stop), (s, o, stop))
@@ -137,10 +137,10 @@ INLINE status run_block(machine *s) {
             o = CALL(s->set, run_gates)(s, o, stop);
         } else if (o->code == MEASURE || o->code == RESET) {
             o = CALL(s->set, run_measurements)(s, o, stop);
-        } else if (has_flag(o, OP_CLASSICAL) || o->code == MEASURE_PRODUCT) {
+        } else if (has_flag(o, OP_CLASSICAL | ONLY(MEASURE_PRODUCT))) {
             o = INLINE_IF_PLANES(s->set, run_classical_ops, s, o, stop);
         } else if (has_flag(o, OP_NOISE)) {
-            if (include & WITH_NOISE) s->result = CALL(s->set, add_noise)(s, o);
+            if (include & WITH_NOISE) s->result = add_noise(s, o);
             from = o = next_op(o);
         } else if (s->flow && has_flag(o, OP_CONTROL_FLOW)) {
             from = o = CALL(s->set, follow_branch)(s, o);
@@ -202,22 +202,24 @@ INLINE status sample(const point_job *work) {
     void *block, *flow_block = NULL, *group_block = NULL;
     row *rows = allocate(state + kept + STAGED, sizeof(row), &block);
     bernoulli *bernoullis = calloc(code->probability_count + 1, sizeof(bernoulli));
+    uint8_t *methods = calloc(code->channel_count + 1, 1);
     flow *branches = code->branches ? allocate(1, sizeof(flow), &flow_block) : NULL;
     references *tableaux = work->python_tableau ? new_references(work->python_tableau, code) : NULL;
     lane_group *groups = work->plan ? allocate(LANES, sizeof(lane_group), &group_block) : NULL;
     status result = NO_MEMORY;
-    const bool allocated = rows && bernoullis && (branches || !code->branches) &&
+    const bool allocated = rows && bernoullis && methods && (branches || !code->branches) &&
                            (tableaux || !work->python_tableau) && (groups || !work->plan);
     if (allocated) {
         for (size_t i = 0; work->include & WITH_NOISE && i < code->probability_count; i++)
             bernoullis[i] = bernoulli_of(code->probabilities[i]);
-        machine s = {.work = work, .bernoullis = bernoullis, .p = rows, .q = rows + code->qudits,
+        for (size_t i = 0; i < code->channel_count; i++) methods[i] = (uint8_t)method_of(code->channels + i);
+        machine s = {.work = work, .bernoullis = bernoullis, .methods = methods, .p = rows, .q = rows + code->qudits,
                      .slots = rows + 2 * code->qudits, .recent = rows + state, .stage = rows + state + kept,
                      .lost = rows + points, .leaked = rows + (points + state) / 2, .flow = branches,
                      .references = tableaux, .groups = groups, .recent_mask = kept - 1,
                      .until_cancel_check = WORK_PER_CANCEL_CHECK, .set = work->request.set};
         result = run_blocks(&s);
     }
-    free(bernoullis), free(block), free(flow_block), free(group_block), free_references(tableaux);
+    free(bernoullis), free(methods), free(block), free(flow_block), free(group_block), free_references(tableaux);
     return result;
 }

@@ -23,6 +23,7 @@ typedef struct {
     generator random;
     const point_job *work;
     const bernoulli *bernoullis; /* one for each of the program's probabilities */
+    const uint8_t *methods;      /* a `channel_method` for each of its channels */
     row *p, *q;                  /* the Pauli frames: a row of each for every qudit */
     row *slots, *recent, *stage; /* `recent` is the ring buffer of records */
     row *lost, *leaked;          /* a mask for each qudit, if the program tracks absence */

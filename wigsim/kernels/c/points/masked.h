@@ -10,7 +10,7 @@ INLINE void select_references(machine *s, const row *lanes) {
 
 /* The gate acts on copies of its qudits' rows. False if it is an unknown one. */
 INLINE bool masked_gate(machine *s, const op *o, const row *lanes, uint32_t d) {
-    const bool is_pair = OP_TABLE[o->code].kinds[OPERAND_INDEX(second)] == KIND_QUDIT;
+    const bool is_pair = has_flag(o, OP_SEVERAL_QUDITS);
     const uint32_t a = o->qudit, b = is_pair ? o->second : a;
     op here = *o;
     here.qudit = 0;
@@ -121,7 +121,7 @@ INLINE const op *run_loss_guard(machine *s, const op *o) {
 
 /* Runs the ops from `o` on, up to the first that is noise or has nothing to do with absence, or `stop`. */
 INLINE const op *run_absence_ops(machine *s, const op *o, const op *stop) {
-    while (o < stop && has_flag(o, OP_ABSENCE) && !has_flag(o, OP_NOISE) && s->until_cancel_check > 0) {
+    while (o < stop && has_flag(o, OP_ABSENCE & ~OP_NOISE) && s->until_cancel_check > 0) {
         row absent;
         if (o->code == LOSS_GUARD) {
             o = run_loss_guard(s, o);

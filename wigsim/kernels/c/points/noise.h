@@ -19,35 +19,72 @@ INLINE size_t draw_case(generator *g, const channel_case *cases, size_t count) {
     return first;
 }
 
-/* Draws the power of each generator of a channel on this many qudits. */
-INLINE void draw_digits(generator *g, const channel *c, uint32_t qudits, uint32_t *digits, uint32_t d) {
-    if (c->draw == DRAW_NONZERO && c->pauli_count == 1) {
-        digits[0] = draw_power(g, d);
-    } else if (c->draw == DRAW_NONZERO && c->nonzero_products) { /* one draw will do */
-        uint32_t number = 1 + draw_below(g, c->nonzero_products);
-        for (uint32_t i = 0; i < 2 * qudits; i++, number /= d) digits[i] = number % d;
-    } else {
-        uint32_t any = c->draw == DRAW_ANY;
-        do UNROLLED_BY(1) for (uint32_t i = 0; i < c->pauli_count; i++) any |= digits[i] = draw_below(g, d);
-        while (!any);
-    }
+/* Fills `digits` with a uniform vector that is not zero, in one draw. `nonzero_count` is d^count - 1. */
+INLINE void draw_at_once(generator *g, uint32_t nonzero_count, uint32_t count, uint32_t *digits, uint32_t d) {
+    uint32_t number = 1 + draw_below(g, nonzero_count);
+    for (uint32_t i = 0; i < count; i++, number /= d) digits[i] = number % d;
 }
 
-/* Applies one fault of a Pauli channel, in one lane. `qudits` is a constant, so that the loops are unrolled. */
-INLINE void apply_channel(machine *s, const op *site, uint32_t qudits, unsigned lane, uint32_t d) {
-    const program *code = &s->work->program;
-    const channel *c = code->channels + site->probability;
-    channel_pauli fault;
-    if (c->draw == DRAW_LISTED) {
-        fault = code->paulis[c->first_pauli + draw_case(&s->random, code->cases + c->first_case, c->pauli_count)];
+/* The same with a draw for each digit, and perhaps with the zero vector. */
+INLINE void draw_one_by_one(generator *g, bool may_be_zero, uint32_t count, uint32_t *digits, uint32_t d) {
+    uint32_t any = may_be_zero;
+    do for (uint32_t i = 0; i < count; i++) any |= digits[i] = draw_below(g, d);
+    while (!any);
+}
+
+INLINE bool takes_one_draw(const channel *c) { return c->draw == DRAW_NONZERO && c->nonzero_products; }
+
+/* Which digit is the power of Z, or of X, on qudit i. */
+INLINE uint32_t z_digit(const channel *c, uint32_t i) { return c->digit_indices >> 8 * i & NO_DIGIT; }
+INLINE uint32_t x_digit(const channel *c, uint32_t i) { return c->digit_indices >> (8 * i + 4) & NO_DIGIT; }
+
+/* Applies a product of powers of any generators. It is rarely hot, so it is compiled only once. */
+NOT_INLINE static void apply_product(machine *s, const op *site, unsigned lane) {
+    const uint32_t d = MODULUS(s->work->program.d);
+    const channel *c = s->work->program.channels + site->probability;
+    uint32_t digits[NO_DIGIT + 1] = {0};
+    if (takes_one_draw(c)) draw_at_once(&s->random, c->nonzero_products, c->pauli_count, digits, d);
+    else draw_one_by_one(&s->random, c->draw == DRAW_ANY, c->pauli_count, digits, d);
+    UNROLLED_BY(1) for (uint32_t i = 0; i < c->qudits; i++)
+        displace(s, channel_qudit(site, i), lane, digits[z_digit(c, i)], digits[x_digit(c, i)], d);
+}
+
+/* The ways to apply a channel. The last three are quicker versions of PRODUCT: for one generator on one qudit, and
+ * for generators of all the Paulis, whose digits are z0, x0, z1 and x1 themselves. */
+typedef enum { LISTED, PRODUCT, ONE_GENERATOR, ALL_AT_ONCE, ALL_ONE_BY_ONE } channel_method;
+
+INLINE channel_method method_of(const channel *c) {
+    if (c->draw == DRAW_LISTED) return LISTED;
+    const bool is_plain = takes_one_draw(c) && !c->is_heralded;
+    if (c->pauli_count == 2 * c->qudits && c->qudits < 3) return is_plain ? ALL_AT_ONCE : ALL_ONE_BY_ONE;
+    return c->qudits == 1 && is_plain ? ONE_GENERATOR : PRODUCT;
+}
+
+/* Applies one fault of a Pauli channel, in one lane. */
+INLINE void apply_channel(machine *s, const channel *c, channel_method method, uint32_t qudits, const op *site,
+                          unsigned lane, uint32_t d) {
+    if (method == LISTED) {
+        const program *code = &s->work->program;
+        const size_t index = draw_case(&s->random, code->cases + c->first_case, c->pauli_count);
+        const channel_pauli *fault = code->paulis + c->first_pauli + index;
+        for (uint32_t i = 0; i < qudits; i++)
+            displace(s, channel_qudit(site, i), lane, fault->on[i].z, fault->on[i].x, d);
+    } else if (method == ALL_AT_ONCE || method == ALL_ONE_BY_ONE) {
+        uint32_t digits[2 * MAX_CHANNEL_QUDITS];
+        const uint32_t paulis = qudits == 1 ? d * d : d * d * d * d; /* a constant, if d is one */
+        if (method == ALL_AT_ONCE) draw_at_once(&s->random, paulis - 1, 2 * qudits, digits, d);
+        else draw_one_by_one(&s->random, c->draw == DRAW_ANY, 2 * qudits, digits, d);
+        for (uint32_t i = 0; i < qudits; i++)
+            displace(s, channel_qudit(site, i), lane, digits[2 * i], digits[2 * i + 1], d);
+    } else if (method == ONE_GENERATOR) {
+        const uint32_t power = draw_power(&s->random, d);
+        if (z_digit(c, 0) != NO_DIGIT) lane_add(s->p + site->qudit, lane, power, d);
+        if (x_digit(c, 0) != NO_DIGIT) lane_add(s->q + site->qudit, lane, power, d);
     } else {
-        uint32_t digits[8] = {0}; /* the last is NO_DIGIT, and stays 0 */
-        draw_digits(&s->random, c, qudits, digits, d);
-        for (uint32_t i = 0, indices = c->digit_indices; i < qudits; i++, indices >>= 8)
-            fault.on[i].z = digits[indices & 7], fault.on[i].x = digits[indices >> 4 & 7];
+        apply_product(s, site, lane);
     }
-    if (c->is_heralded) lane_add(&s->acc, lane, 1, d), s->summing = true;
-    for (uint32_t i = 0; i < qudits; i++) displace(s, channel_qudit(site, i), lane, fault.on[i].z, fault.on[i].x, d);
+    if (method != ALL_AT_ONCE && method != ONE_GENERATOR && c->is_heralded)
+        lane_add(&s->acc, lane, 1, d), s->summing = true;
 }
 
 INLINE const row *heralded(machine *s, const op *o) {
@@ -63,16 +100,13 @@ INLINE void change_absence(machine *s, uint32_t code, uint32_t qudit, unsigned l
     mask_lane(s->leaked + qudit, lane, code == LEAK && !lane_get(s->lost + qudit, lane));
 }
 
-/* Applies one fault of the noise op `site`, in one lane. False if the op is an unknown one. */
+/* Applies one fault of any other noise op, in one lane. False if the op is an unknown one. */
 INLINE bool apply_fault(machine *s, uint32_t code, const op *site, unsigned lane, uint32_t d) {
-    if (code == PAULI_CHANNEL1) {
-        apply_channel(s, site, 1, lane, d);
-    } else if (code == PAULI_CHANNEL2) {
-        apply_channel(s, site, 2, lane, d);
-    } else if (code == MEASUREMENT_ERROR) {
+    if (code == MEASUREMENT_ERROR) {
         lane_add(&s->acc, lane, draw_power(&s->random, d), d), s->summing = true;
     } else if (code == PAULI_CHANNEL3) {
-        apply_channel(s, site, 3, lane, d);
+        const channel *c = s->work->program.channels + site->probability;
+        apply_channel(s, c, c->draw == DRAW_LISTED ? LISTED : PRODUCT, 3, site, lane, d);
     } else if (code == CORRELATED_ERROR) {
         if (lane_get(&s->fired, lane)) return true;
         mask_lane(&s->fired, lane, true);
@@ -80,7 +114,7 @@ INLINE bool apply_fault(machine *s, uint32_t code, const op *site, unsigned lane
             displace(s, factor->qudit, lane, reduced(factor->z, d), reduced(factor->x, d), d);
     } else if (code == LOSE || code == LEAK || code == RELAX) {
         change_absence(s, code, site->qudit, lane, d);
-    } else if (code == HERALD) { /* add_noise has added 1 where the qudit is absent, and a fault takes that back */
+    } else if (code == HERALD) { /* 1 was added 1 where the qudit is absent, and a fault takes that back */
         if (lane_get(heralded(s, site), lane)) lane_add(&s->acc, lane, d - 1, d);
     } else {
         return false;
@@ -88,31 +122,77 @@ INLINE bool apply_fault(machine *s, uint32_t code, const op *site, unsigned lane
     return true;
 }
 
-/* Runs a noise op, with the others of its run. Faults are drawn at the probability of the first op, which is the
- * highest, and thinned: each is kept with the ratio of its own op's probability to that. */
-INLINE status add_noise(machine *s, const op *o) {
-    const uint32_t d = MODULUS(s->work->program.d), code = o->code;
-    const double *rates = s->work->program.probabilities, highest = rates[o->probability];
-    const bool masked = s->masked;
-    trials left = {s->bernoullis[o->probability], 0, (uint64_t)(has_flag(o, OP_IN_RUNS) ? o->run : 1) * LANES};
-    if (code == CORRELATED_ERROR && !o->continues_chain) row_outside(&s->fired, &s->fired, &s->active);
-    if (code == HERALD) {
-        row ones;
-        row_clear(&ones), row_add_constant(&ones, 1, d), row_within(&ones, &ones, heralded(s, o));
-        add_to_sum(s, &ones, 1, d);
-    }
+/* The faults of a run are drawn at the probability of its first op, which is the highest, and then thinned: each is
+ * kept with the ratio of its own op's probability to that. A fault is numbered by its op in the run, and its lane. */
+INLINE bool is_kept(machine *s, const op *run, uint32_t probability) {
+    const double *rates = s->work->program.probabilities;
+    return draw_fraction(&s->random) * rates[run->probability] < rates[probability];
+}
+
+/* Applies the faults from `fault` on, up to `end` or one of another channel. Returns that one.
+ * `method` and `qudits` are constants, so each kind of channel gets a short loop of its own. */
+INLINE const uint64_t *apply_faults(machine *s, const op *run, const uint64_t *fault, const uint64_t *end,
+                                    channel_method method, uint32_t qudits) {
+    const op *site = run + *fault / LANES;
+    const uint32_t d = MODULUS(s->work->program.d), probability = site->probability;
+    const channel c = s->work->program.channels[probability];
+    const bool masked = s->masked, is_thinned = probability != run->probability;
+    do {
+        const unsigned lane = *fault % LANES;
+        if (RARELY(masked) && !lane_get(&s->active, lane)) continue;
+        if (!is_thinned || is_kept(s, run, probability)) apply_channel(s, &c, method, qudits, site, lane, d);
+    } while (++fault < end && (site = run + *fault / LANES)->probability == probability);
+    return fault;
+}
+
+/* Runs a noise op, with the others of its run. `qudits` is 1 for PAULI_CHANNEL1, 2 for PAULI_CHANNEL2, or else 0. */
+INLINE status add_faults(machine *s, const op *o, uint32_t qudits) {
+    const uint64_t sites = qudits || has_flag(o, OP_IN_RUNS) ? o->run : 1;
+    trials left = {s->bernoullis[o->probability], 0, sites * LANES};
     while (left.next < left.end) {
         uint64_t faults[WAITS];
         const size_t count = next_faults(&s->random, &left, faults);
-        for (size_t i = 0; i < count; i++) {
-            const op *site = o + faults[i] / LANES;
-            if (RARELY(masked) && !lane_get(&s->active, faults[i] % LANES)) continue;
-            if (site->probability != o->probability && draw_fraction(&s->random) * highest >= rates[site->probability])
+        for (const uint64_t *fault = faults, *end = faults + count; fault < end;) {
+            const op *site = o + *fault / LANES;
+            if (qudits) {
+                const channel_method method = s->methods[site->probability];
+                if (method == ALL_AT_ONCE) fault = apply_faults(s, o, fault, end, ALL_AT_ONCE, qudits);
+                else if (method == ALL_ONE_BY_ONE) fault = apply_faults(s, o, fault, end, ALL_ONE_BY_ONE, qudits);
+                else if (method == ONE_GENERATOR && qudits == 1)
+                    fault = apply_faults(s, o, fault, end, ONE_GENERATOR, 1);
+                else if (method == LISTED) fault = apply_faults(s, o, fault, end, LISTED, qudits);
+                else fault = apply_faults(s, o, fault, end, PRODUCT, qudits);
                 continue;
-            if (!apply_fault(s, code, site, faults[i] % LANES, d)) return UNKNOWN_OP;
+            }
+            const unsigned lane = *fault++ % LANES;
+            if (RARELY(s->masked) && !lane_get(&s->active, lane)) continue;
+            if (site->probability != o->probability && !is_kept(s, o, site->probability)) continue;
+            if (!apply_fault(s, o->code, site, lane, MODULUS(s->work->program.d))) return UNKNOWN_OP;
         }
         if (must_stop(s, count)) return STOPPED;
     }
     return DONE;
 }
-PER_INSTRUCTION_SET(status, add_noise, (machine *s, const op *o), (s, o))
+
+INLINE status add_channel1(machine *s, const op *o) { return add_faults(s, o, 1); }
+INLINE status add_channel2(machine *s, const op *o) { return add_faults(s, o, 2); }
+
+INLINE status add_other_noise(machine *s, const op *o) {
+    const uint32_t d = MODULUS(s->work->program.d);
+    if (o->code == CORRELATED_ERROR && !o->continues_chain) row_outside(&s->fired, &s->fired, &s->active);
+    if (o->code == HERALD) {
+        row ones;
+        row_clear(&ones), row_add_constant(&ones, 1, d), row_within(&ones, &ones, heralded(s, o));
+        add_to_sum(s, &ones, 1, d);
+    }
+    return add_faults(s, o, 0);
+}
+PER_INSTRUCTION_SET(status, add_channel1, (machine *s, const op *o), (s, o))
+PER_INSTRUCTION_SET(status, add_channel2, (machine *s, const op *o), (s, o))
+PER_INSTRUCTION_SET(status, add_other_noise, (machine *s, const op *o), (s, o))
+
+INLINE status add_noise(machine *s, const op *o) {
+    if (o->code == PAULI_CHANNEL1) return CALL(s->set, add_channel1)(s, o);
+    if (o->code == PAULI_CHANNEL2) return CALL(s->set, add_channel2)(s, o);
+    return CALL(s->set, add_other_noise)(s, o);
+}
