@@ -49,7 +49,7 @@ def tables(folder: Path, results_folder: Path) -> list[Table]:
         branching.slower_paths(),
         magic.against_peers(),
         magic.growth(),
-        models.against_stim(),
+        models.against_stim(folder),
         models.by_rounds(folder),
         models.records(folder),
         decoding.speeds(),

@@ -1,4 +1,4 @@
-"""The times to build a circuit's detector error model, and to convert its records to detectors."""
+"""The times to build, write and use a circuit's error model, and to convert its records to detectors."""
 
 import io
 import sys
@@ -11,12 +11,24 @@ import wigsim
 from benchmarks.calls import CallPair, write_file
 from benchmarks.circuits import surface
 from benchmarks.rows import Cells, Row, Table, compare, comparison_heading, seconds
-from benchmarks.timing import Call, least_seconds, peak_megabytes, process, script
+from benchmarks.timing import least_seconds, peak_megabytes, process, script
+from wigsim.analysis.distance.window import find_folded_distance
 from wigsim.api.preparing import circuit_model
+from wigsim.dem.folded import FoldedModel
 from wigsim.formats.models.dem_writer import write_dem
 from wigsim.language import shapes
 
-_BUILD_MODEL = "import sys, wigsim; wigsim.error_model(wigsim.load(sys.argv[1], 3))"
+_STIM_NOISE = {
+    "after_clifford_depolarization": 0.001,
+    "before_round_data_depolarization": 0.001,
+    "before_measure_flip_probability": 0.001,
+    "after_reset_flip_probability": 0.001,
+}
+_UNROLL_MODEL = """
+import sys, wigsim
+from wigsim.api.preparing import circuit_model
+circuit_model(wigsim.load(sys.argv[1], 3)).unrolled
+"""
 _M2D = """
 import os, sys, stim
 stim.Circuit.from_file(sys.argv[1]).compile_m2d_converter().convert_file(
@@ -25,45 +37,86 @@ stim.Circuit.from_file(sys.argv[1]).compile_m2d_converter().convert_file(
 """
 
 
-def _model_call(text: str, d: int) -> Call:
-    def call() -> object:
-        shapes.clear_caches()
-        return wigsim.error_model(wigsim.parse(text, d))
-
-    return call
+def _model(text: str, d: int) -> FoldedModel:
+    shapes.clear_caches()
+    return circuit_model(wigsim.parse(text, d))
 
 
-def against_stim() -> Table:
+def against_stim(folder: Path) -> Table:
     def built(rounds: int) -> CallPair:
         text, qubit_text = (surface(11, rounds, 0.001, d) for d in (3, 2))
-        return _model_call(text, 3), lambda: stim.Circuit(qubit_text).detector_error_model()
+        return lambda: _model(text, 3), lambda: stim.Circuit(qubit_text).detector_error_model()
 
-    def written() -> CallPair:
-        text = surface(11, 11, 0.001, 2)
+    def written(rounds: int, fold: bool) -> CallPair:
+        text = surface(11, rounds, 0.001, 2)
+        return (
+            lambda: write_dem(io.BytesIO(), _model(text, 2), approximate=False, fold=fold),
+            lambda: str(stim.Circuit(text).detector_error_model(decompose_errors=True)),
+        )
 
-        def ours() -> None:
-            shapes.clear_caches()
-            write_dem(io.BytesIO(), circuit_model(wigsim.parse(text, 2)), approximate=False, fold=False)
+    def searched() -> CallPair:
+        # Stim's search is about 20 times as quick from its folded model as from the circuit.
+        text = surface(5, 10_000, 0.001, 2)
+        return (
+            lambda: find_folded_distance(_model(text, 2), lambda *_: None),
+            lambda: stim.Circuit(text).detector_error_model(decompose_errors=True).shortest_graphlike_error(),
+        )
 
-        return ours, lambda: str(stim.Circuit(text).detector_error_model(decompose_errors=True))
+    def decoded() -> CallPair:
+        circuit = stim.Circuit.generated(
+            "surface_code:rotated_memory_z", distance=23, rounds=23, **_STIM_NOISE
+        )
+        model = circuit.detector_error_model(decompose_errors=True).flattened()
+        files = write_file(folder, "code.dem", str(model)), write_file(folder, "code.stim", str(circuit))
+        from_model, from_circuit = (
+            process(script("wigsim"), "decode", file, "--shots", "10") for file in files
+        )
+        return from_model, from_circuit
 
     rows = [
         compare("model-d3", "surface 11, d=3", "Stim", 0.5, partial(built, 11)),
-        compare("model-long", "the same with 1,100 rounds", "Stim", None, partial(built, 1100)),
-        compare("model-dem", "surface 11, d=2, decomposed and written as .dem", "Stim", None, written),
+        compare("model-long", "the same with 1,100 rounds", "Stim", 1, partial(built, 1100)),
+        compare(
+            "model-dem",
+            "surface 11, d=2, decomposed and written as .dem",
+            "Stim",
+            1,
+            partial(written, 11, False),
+        ),
+        compare(
+            "model-fold",
+            "the same with 500,000 rounds and `--fold`",
+            "Stim",
+            None,
+            partial(written, 500_000, True),
+        ),
+        compare(
+            "model-distance", "the distance of surface 5 with 10,000 rounds, d=2", "Stim", None, searched
+        ),
+        compare(
+            "model-decode",
+            "`decode --shots 10` from the flat .dem of Stim's surface 23",
+            "wigsim, from the circuit",
+            0.5,
+            decoded,
+        ),
     ]
     return Table("models", comparison_heading(), rows)
 
 
 def by_rounds(folder: Path) -> Table:
+    """Samplers and decoders need the model with its loops unrolled."""
+
     def measure(rounds: int) -> Cells:
         text = surface(11, rounds, 0.001, 3)
-        (time,) = least_seconds(_model_call(text, 3))
-        memory = peak_megabytes(sys.executable, "-c", _BUILD_MODEL, write_file(folder, "model.qd", text))
+        (time,) = least_seconds(lambda: _model(text, 3).unrolled)
+        memory = peak_megabytes(sys.executable, "-c", _UNROLL_MODEL, write_file(folder, "model.qd", text))
         return f"{rounds:,} rounds", seconds(time), seconds(time / rounds), f"{memory:.0f} MB"
 
     rows = [Row(f"model-rounds-{rounds}", partial(measure, rounds)) for rounds in (11, 110, 1100)]
-    return Table("model_rounds", ("surface 11, d=3", "time", "a round", "peak memory of a process"), rows)
+    return Table(
+        "model_rounds", ("surface 11, d=3, unrolled", "time", "a round", "peak memory of a process"), rows
+    )
 
 
 def records(folder: Path) -> Table:
