@@ -31,6 +31,7 @@ def random_dem(seed, detectors=6):
     return "\n".join(lines), {tuple(int(k in some) for k in range(detectors)) for some in possible}
 
 
+@pytest.mark.filterwarnings("ignore:.*the parts between")
 @pytest.mark.parametrize("name", ["matching", "clusters", "belief", "exact"])
 def test_the_impossible_shots_of_a_random_dem_are_those_that_no_errors_give(name):
     decoded = 0

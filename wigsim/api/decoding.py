@@ -262,7 +262,7 @@ def build_batch_decoder(
     name: str, model: Callable[[], FoldedModel], d: int, detectors: int, observables: int
 ) -> BatchDecoder:
     """Builds the decoder of this name. `model` is called only if it needs one, which "none" does not."""
-    used, model_warnings, has_gaps = None, [], False
+    used, model_warnings, has_gaps = None, list[str](), False
     if name == "none":
         method, used = decoders.null_decoder(d), UsedColumns(np.zeros(0, int), np.zeros(0, int))
     elif not decoders.is_custom(name):
@@ -270,6 +270,7 @@ def build_batch_decoder(
         compact = compact_model(whole)
         name, method = decoders.build_decoder(name, compact.model if compact else whole)
         used = compact.columns if compact else None
+        model_warnings += method.warnings
         has_gaps = (record := decoders.record_of(name)).has_gaps
         if record.assumes_rare_faults and (case := first_badly_approximated_case(whole)) is not None:
             model_warnings.append(

@@ -32,7 +32,7 @@ on D0 grows to the boundary through qutrit 0, which changes it:
 from wigsim import kernels
 from wigsim.core.cancellation import CancelCheck
 from wigsim.decoders.contract import BuiltDecoder, DecoderRecord
-from wigsim.decoders.decoding_graph import detectable_edges, graph_from_edges
+from wigsim.decoders.decoding_graph import detectable_edges, graph_from_edges, has_ambiguous_edges
 from wigsim.decoders.priors import prior_of
 from wigsim.dem.model import Model
 from wigsim.kernels.decoding_graphs import DecodingGraph
@@ -48,7 +48,15 @@ def build(model: Model) -> BuiltDecoder:
     edges = detectable_edges(prior)
     predict = prior.wrap(UnionFind(graph_from_edges(prior, edges)).predict)
     nanoseconds_per_shot = model.detectors + 1000 * model.mean_cases_and_terms[0]
-    return BuiltDecoder(predict, nanoseconds_per_shot, needs_suggested_parts=edges.follows_suggestions)
+    built = BuiltDecoder(predict, nanoseconds_per_shot, needs_suggested_parts=edges.follows_suggestions)
+    if edges.follows_suggestions and has_ambiguous_edges(edges, model.detectors):
+        warning = (
+            f"{model.source}: the parts between the ^ separators give edges with the same detectors and "
+            "different observables, as in a colour code. `clusters` may make far more logical errors than "
+            "`belief`"
+        )
+        return built._replace(warnings=(warning,))
+    return built
 
 
 class UnionFind:

@@ -8,6 +8,7 @@ import pytest
 import stim
 
 import wigsim
+from wigsim.core.errors import CircuitWarning
 
 from support.decoding import decode_shots, dem_of, many_shots, needs_suggested_parts, syndromes
 
@@ -21,6 +22,7 @@ def test_clusters_takes_parts_that_are_not_errors_of_their_own(backend):
     assert found.predictions.ravel().tolist() == [0, 1, 1, 0] and not found.impossible.any()
 
 
+@pytest.mark.filterwarnings("ignore:.*the parts between")
 def test_a_model_that_is_graphlike_anyway_decodes_the_same_whatever_its_parts():
     # If they were followed, these parts would make D0 L0 likelier than D0.
     text = "error(0.1) D0 L0 ^ D1 D2 L0\nerror(0.02) D0\nerror(0.01) D1 D2\nerror(0.001) D0 L0\n"
@@ -62,3 +64,11 @@ def test_a_detector_that_cancels_between_parts_may_be_on_the_edges_of_another_pa
     # D0 D1 D2 is the sum of three edges through D3, which only the parts of its own error have.
     text = "error(0.1) D0 D3\nerror(0.1) D1 D2\nerror(0.1) D0 D1 D2 ^ D3 D4 ^ D3 D5\nerror(0.1) D3"
     assert needs_suggested_parts(dem_of(text))
+
+
+@pytest.mark.filterwarnings("error")
+def test_parts_that_make_an_edge_ambiguous_get_a_warning():
+    wigsim.decoder(dem_of(FITTED))
+    wigsim.decoder(dem_of("error(0.1) D0 D1\nerror(0.01) D0 D1 L0"))
+    with pytest.warns(CircuitWarning, match="far more logical errors than `belief`"):
+        wigsim.decoder(dem_of(FITTED + "error(0.01) D0 D1 L0"))
