@@ -25,7 +25,7 @@ MODULES = {
     "matching": "matching",  # PyMatching, for qubits
 }
 NAMES = ("auto", *MODULES, "none")
-AUTOMATIC = ("clusters", "belief")  # `auto` takes the first of these that supports the model
+AUTOMATIC = ("clusters", "belief")  # `auto` takes the first that supports the model with no warning
 
 _CUSTOM_NAME = re.compile(r"(?!\d)\w+(\.\w+)*:\w+(\.\w+)*")  # package.module:name
 
@@ -88,13 +88,19 @@ def _option_values(name: str, given: dict[str, str]) -> dict[str, int]:
 
 def build_decoder(name: str, model: Model) -> tuple[str, BuiltDecoder]:
     """The decoder's name, with `auto` resolved, and the decoder. A refusal names those that would work."""
-    refusals = {}
+    refusals, with_warnings = {}, []
     for choice in AUTOMATIC if name == "auto" else [name]:
         bare_name, given = split_options(choice)
         try:
-            return choice, record_of(choice).build(model, **_option_values(bare_name, given))
+            built = record_of(choice).build(model, **_option_values(bare_name, given))
         except UnsupportedModel as refusal:
             refusals[bare_name] = refusal
+            continue
+        if not built.warnings:
+            return choice, built
+        with_warnings.append((choice, built))
+    if with_warnings:
+        return with_warnings[0]
     capable = [f"`{other}`" for other in MODULES if other not in refusals and _supports(other, model)]
     choices = " or ".join(filter(None, [", ".join(capable[:-1]), *capable[-1:]]))
     advice = (

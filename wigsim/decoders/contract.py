@@ -22,7 +22,7 @@ class BuiltDecoder(NamedTuple):
     # Whether it could take the model only by the `^` parts of a .dem, which then join a task's id. `matching`
     # never says so, because release 0.2.0 gave its tasks ids without them.
     needs_suggested_parts: bool = False
-    warnings: tuple[str, ...] = ()  # about this model
+    warnings: tuple[str, ...] = ()  # that it may decode this model badly. `auto` prefers a decoder with none
 
 
 class Option(NamedTuple):

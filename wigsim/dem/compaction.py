@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.arrays import Digits, Indices, Integers
 from wigsim.dem.model import FaultDescription, Model, Origins, SuggestedParts
 
@@ -35,10 +34,6 @@ class CompactModel(NamedTuple):
     def columns(self) -> UsedColumns:
         count = self.model.detectors
         return UsedColumns(self.used_columns[:count], self.used_columns[count:] - self.full_detectors)
-
-    def renumber(self, vectors: SparseVectors) -> SparseVectors:
-        """Moves vectors from the columns of the full model to those of the compact one."""
-        return replace(vectors, columns=self.used_columns.searchsorted(vectors.columns))
 
 
 def compact_model(model: Model) -> CompactModel | None:

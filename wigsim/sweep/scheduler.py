@@ -159,10 +159,10 @@ class Sweep:
             )
         # If the first choice of `auto` has stored rows, it accepts this model. So a finished task can be
         # recognised without building a decoder.
-        for likely in (identity for identity in identities if identity.decoder == identities[0].decoder):
-            if (batcher := self._resumed_batcher(likely)).is_done and not self._open_duplicate(likely):
-                yield TaskStatus(number, request.title, likely, batcher.totals)
-                return
+        likely = identities[0]
+        if (batcher := self._resumed_batcher(likely)).is_done and not self._open_duplicate(likely):
+            yield TaskStatus(number, request.title, likely, batcher.totals)
+            return
         stored = frozenset(each.decoder for each in identities if each.strong_id in self._stored_at_start)
         if stored and task.decoder == "auto":
             task = replace(task, stored_decoders=stored)
