@@ -207,6 +207,10 @@ static void add_to_acc(interpreter *w, symbolic_digit x, uint64_t k) {
     if (x.times) w->acc.times = (uint32_t)(k * x.times % w->d), w->acc.value = x.value;
 }
 
+/* These have nothing to do here, where no qudit is absent. */
+#define IDLE_OPS \
+    (ONLY(LOSS_GUARD) | ONLY(END_LOSS_GUARD) | ONLY(DEPOLARIZE_IF_ABSENT) | ONLY(SET_PRESENT) | ONLY(END_INSTRUCTION))
+
 /* Runs an op, and returns the next one. */
 INLINE const op *run_op(interpreter *w, const op *o, loops *open) {
     const symbolic_digit one = {1, 0, NO_VALUE};
@@ -227,11 +231,11 @@ INLINE const op *run_op(interpreter *w, const op *o, loops *open) {
         w->slots[o->slot] = *recent_record(w, 1);
     } else if (code == REPEAT || code == END_REPEAT) {
         return follow_loop(open, o);
-    } else if (has_flag(o, OP_ABSENCE)) { /* only Python tracks absence, and without noise there is none */
-        if (w->work->noise.call) w->result = UNKNOWN_OP;
+    } else if (has_flag(o, OP_ABSENCE) && w->work->noise.call) { /* only the Python interpreter tracks absence */
+        w->result = UNKNOWN_OP;
     } else if (has_flag(o, OP_NOISE)) {
         add_to_acc(w, one, call_back(w, w->work->noise, o));
-    } else if (code != END_INSTRUCTION) {
+    } else if (!has_flag(o, IDLE_OPS)) {
         w->result = UNKNOWN_OP;
     }
     return next_op(o);
