@@ -108,16 +108,19 @@ INLINE bernoulli bernoulli_of(double p) {
 /* Independent trials with one probability, of which next..end-1 are still to come. There are fewer than 2^52. */
 typedef struct { bernoulli bernoulli; uint64_t next, end; } trials;
 
+INLINE bool needs_waits(const generator *g, const trials *t) {
+    return g->waits_used == WAITS && t->bernoulli.mean_gap != 0;
+}
+
 /* Lists the next trials that fire, and returns how many: at most WAITS. The exponential distribution is memoryless,
  * so the rest of the last waiting time serves the next channel, whatever its probability. Only faults cost draws. */
-INLINE size_t next_faults(generator *restrict g, trials *restrict t, uint64_t *restrict found) {
+INLINE size_t take_faults(generator *restrict g, trials *restrict t, uint64_t *restrict found) {
     size_t count = 0;
     uint64_t next = t->next;
     if (t->bernoulli.mean_gap == 0) { /* p is 1 */
         while (count < WAITS && next < t->end) found[count++] = next++;
         return t->next = next, count;
     }
-    if (g->waits_used == WAITS) draw_waits(g);
     double *wait = g->waits + g->waits_used;
     for (; wait < g->waits + WAITS; wait++) {
         const double gap = *wait * t->bernoulli.mean_gap, left = (double)(int64_t)(t->end - next);
@@ -131,6 +134,11 @@ INLINE size_t next_faults(generator *restrict g, trials *restrict t, uint64_t *r
     }
     g->waits_used += count, t->next = next;
     return count;
+}
+
+INLINE size_t next_faults(generator *restrict g, trials *restrict t, uint64_t *restrict found) {
+    if (needs_waits(g, t)) draw_waits(g);
+    return take_faults(g, t, found);
 }
 
 /* Uniform on [0, 1). */

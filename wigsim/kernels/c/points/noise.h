@@ -1,7 +1,9 @@
 /* The noise ops of the point engine. The NumPy version is kernels/numpy/points/noise.py.
  *
- * Each pair of a noise op and a lane is a Bernoulli trial. Faults are rare, so `next_faults` jumps from one fault to
+ * Each pair of a noise op and a lane is a Bernoulli trial. Faults are rare, so `take_faults` jumps from one fault to
  * the next, and the time grows with the faults and not with the trials. A fault adds a Pauli to its lane's frame. */
+
+extern void (*const draw_waits_kernel[INSTRUCTION_SETS])(generator *); /* in points/waits.c */
 
 INLINE uint32_t draw_power(generator *g, uint32_t d) { return d == 2 ? 1 : 1 + draw_below(g, d - 1); }
 
@@ -11,12 +13,14 @@ INLINE void displace(machine *s, uint32_t qudit, unsigned lane, uint32_t z, uint
     lane_add(s->q + qudit, lane, x, d);
 }
 
-/* The first case whose cut is above a uniform number, by binary search. */
-INLINE size_t draw_case(generator *g, const channel_case *cases, size_t count) {
-    const double u = draw_fraction(g);
+/* The Pauli of the first case whose cut is above a uniform number, by binary search. */
+INLINE const channel_pauli *draw_listed(machine *s, const channel *c) {
+    const channel_case *cases = s->work->program.cases + c->first_case;
+    const double u = draw_fraction(&s->random);
     size_t first = 0;
-    for (; count > 1; count -= count / 2) first += cases[first + count / 2 - 1].cut <= u ? count / 2 : 0;
-    return first;
+    for (size_t count = c->pauli_count; count > 1; count -= count / 2)
+        first += cases[first + count / 2 - 1].cut <= u ? count / 2 : 0;
+    return s->work->program.paulis + c->first_pauli + first;
 }
 
 /* Fills `digits` with a uniform vector that is not zero, in one draw. `nonzero_count` is d^count - 1. */
@@ -38,35 +42,43 @@ INLINE bool takes_one_draw(const channel *c) { return c->draw == DRAW_NONZERO &&
 INLINE uint32_t z_digit(const channel *c, uint32_t i) { return c->digit_indices >> 8 * i & NO_DIGIT; }
 INLINE uint32_t x_digit(const channel *c, uint32_t i) { return c->digit_indices >> (8 * i + 4) & NO_DIGIT; }
 
-/* Applies a product of powers of any generators. It is rarely hot, so it is compiled only once. */
-NOT_INLINE static void apply_product(machine *s, const op *site, unsigned lane) {
-    const uint32_t d = MODULUS(s->work->program.d);
-    const channel *c = s->work->program.channels + site->probability;
-    uint32_t digits[NO_DIGIT + 1] = {0};
-    if (takes_one_draw(c)) draw_at_once(&s->random, c->nonzero_products, c->pauli_count, digits, d);
-    else draw_one_by_one(&s->random, c->draw == DRAW_ANY, c->pauli_count, digits, d);
+/* Applies one fault of a Pauli channel, in one lane. Common channels take a quicker way, so this is compiled once. */
+NOT_INLINE static void apply_any_channel(machine *s, const op *site, unsigned lane) {
+    const program *code = &s->work->program;
+    const uint32_t d = MODULUS(code->d);
+    const channel *c = code->channels + site->probability;
+    channel_pauli fault;
+    if (c->draw == DRAW_LISTED) {
+        fault = *draw_listed(s, c);
+    } else {
+        uint32_t digits[NO_DIGIT + 1] = {0};
+        if (takes_one_draw(c)) draw_at_once(&s->random, c->nonzero_products, c->pauli_count, digits, d);
+        else draw_one_by_one(&s->random, c->draw == DRAW_ANY, c->pauli_count, digits, d);
+        for (uint32_t i = 0; i < MAX_CHANNEL_QUDITS; i++)
+            fault.on[i].z = digits[z_digit(c, i)], fault.on[i].x = digits[x_digit(c, i)];
+    }
     UNROLLED_BY(1) for (uint32_t i = 0; i < c->qudits; i++)
-        displace(s, channel_qudit(site, i), lane, digits[z_digit(c, i)], digits[x_digit(c, i)], d);
+        displace(s, channel_qudit(site, i), lane, fault.on[i].z, fault.on[i].x, d);
+    if (c->is_heralded) lane_add(&s->acc, lane, 1, d), s->summing = true;
 }
 
-/* The ways to apply a channel. The last three are quicker versions of PRODUCT: for one generator on one qudit, and
+/* The quicker ways to apply a channel on one or two qudits: for listed Paulis, for one generator on one qudit, and
  * for generators of all the Paulis, whose digits are z0, x0, z1 and x1 themselves. */
-typedef enum { LISTED, PRODUCT, ONE_GENERATOR, ALL_AT_ONCE, ALL_ONE_BY_ONE } channel_method;
+typedef enum { ANY_CHANNEL, LISTED, ONE_GENERATOR, ALL_AT_ONCE, ALL_ONE_BY_ONE } channel_method;
 
-INLINE channel_method method_of(const channel *c) {
+/* Inlined, it would be vectorised, which takes seconds to compile. */
+NOT_INLINE static channel_method method_of(const channel *c) {
     if (c->draw == DRAW_LISTED) return LISTED;
     const bool is_plain = takes_one_draw(c) && !c->is_heralded;
-    if (c->pauli_count == 2 * c->qudits && c->qudits < 3) return is_plain ? ALL_AT_ONCE : ALL_ONE_BY_ONE;
-    return c->qudits == 1 && is_plain ? ONE_GENERATOR : PRODUCT;
+    if (c->pauli_count == 2 * c->qudits) return is_plain ? ALL_AT_ONCE : ALL_ONE_BY_ONE;
+    return c->qudits == 1 && is_plain ? ONE_GENERATOR : ANY_CHANNEL;
 }
 
-/* Applies one fault of a Pauli channel, in one lane. */
+/* The same as `apply_any_channel`, by one of those methods. */
 INLINE void apply_channel(machine *s, const channel *c, channel_method method, uint32_t qudits, const op *site,
                           unsigned lane, uint32_t d) {
     if (method == LISTED) {
-        const program *code = &s->work->program;
-        const size_t index = draw_case(&s->random, code->cases + c->first_case, c->pauli_count);
-        const channel_pauli *fault = code->paulis + c->first_pauli + index;
+        const channel_pauli *fault = draw_listed(s, c);
         for (uint32_t i = 0; i < qudits; i++)
             displace(s, channel_qudit(site, i), lane, fault->on[i].z, fault->on[i].x, d);
     } else if (method == ALL_AT_ONCE || method == ALL_ONE_BY_ONE) {
@@ -80,10 +92,8 @@ INLINE void apply_channel(machine *s, const channel *c, channel_method method, u
         const uint32_t power = draw_power(&s->random, d);
         if (z_digit(c, 0) != NO_DIGIT) lane_add(s->p + site->qudit, lane, power, d);
         if (x_digit(c, 0) != NO_DIGIT) lane_add(s->q + site->qudit, lane, power, d);
-    } else {
-        apply_product(s, site, lane);
     }
-    if (method != ALL_AT_ONCE && method != ONE_GENERATOR && c->is_heralded)
+    if ((method == LISTED || method == ALL_ONE_BY_ONE) && c->is_heralded)
         lane_add(&s->acc, lane, 1, d), s->summing = true;
 }
 
@@ -100,13 +110,12 @@ INLINE void change_absence(machine *s, uint32_t code, uint32_t qudit, unsigned l
     mask_lane(s->leaked + qudit, lane, code == LEAK && !lane_get(s->lost + qudit, lane));
 }
 
-/* Applies one fault of any other noise op, in one lane. False if the op is an unknown one. */
+/* Applies one fault of any noise op, in one lane. False if the op is an unknown one. */
 INLINE bool apply_fault(machine *s, uint32_t code, const op *site, unsigned lane, uint32_t d) {
     if (code == MEASUREMENT_ERROR) {
         lane_add(&s->acc, lane, draw_power(&s->random, d), d), s->summing = true;
-    } else if (code == PAULI_CHANNEL3) {
-        const channel *c = s->work->program.channels + site->probability;
-        apply_channel(s, c, c->draw == DRAW_LISTED ? LISTED : PRODUCT, 3, site, lane, d);
+    } else if (code == PAULI_CHANNEL1 || code == PAULI_CHANNEL2 || code == PAULI_CHANNEL3) {
+        apply_any_channel(s, site, lane);
     } else if (code == CORRELATED_ERROR) {
         if (lane_get(&s->fired, lane)) return true;
         mask_lane(&s->fired, lane, true);
@@ -151,23 +160,26 @@ INLINE status add_faults(machine *s, const op *o, uint32_t qudits) {
     trials left = {s->bernoullis[o->probability], 0, sites * LANES};
     while (left.next < left.end) {
         uint64_t faults[WAITS];
-        const size_t count = next_faults(&s->random, &left, faults);
+        if (needs_waits(&s->random, &left)) draw_waits_kernel[s->set](&s->random);
+        const size_t count = take_faults(&s->random, &left, faults);
         for (const uint64_t *fault = faults, *end = faults + count; fault < end;) {
             const op *site = o + *fault / LANES;
-            if (qudits) {
-                const channel_method method = s->methods[site->probability];
-                if (method == ALL_AT_ONCE) fault = apply_faults(s, o, fault, end, ALL_AT_ONCE, qudits);
-                else if (method == ALL_ONE_BY_ONE) fault = apply_faults(s, o, fault, end, ALL_ONE_BY_ONE, qudits);
-                else if (method == ONE_GENERATOR && qudits == 1)
-                    fault = apply_faults(s, o, fault, end, ONE_GENERATOR, 1);
-                else if (method == LISTED) fault = apply_faults(s, o, fault, end, LISTED, qudits);
-                else fault = apply_faults(s, o, fault, end, PRODUCT, qudits);
-                continue;
+            const channel_method method = qudits ? s->methods[site->probability] : ANY_CHANNEL;
+            if (method == ALL_AT_ONCE) {
+                fault = apply_faults(s, o, fault, end, ALL_AT_ONCE, qudits);
+            } else if (method == ONE_GENERATOR && qudits == 1) {
+                fault = apply_faults(s, o, fault, end, ONE_GENERATOR, qudits);
+            } else if (method == LISTED) {
+                fault = apply_faults(s, o, fault, end, LISTED, qudits);
+            } else if (method == ALL_ONE_BY_ONE && (qudits == 1 || sizeof(row) > LANES)) { /* erasure, or a large d */
+                fault = apply_faults(s, o, fault, end, ALL_ONE_BY_ONE, qudits);
+            } else {
+                const unsigned lane = *fault++ % LANES;
+                const uint32_t code = qudits == 1 ? PAULI_CHANNEL1 : qudits == 2 ? PAULI_CHANNEL2 : o->code;
+                if (RARELY(s->masked) && !lane_get(&s->active, lane)) continue;
+                if (site->probability != o->probability && !is_kept(s, o, site->probability)) continue;
+                if (!apply_fault(s, code, site, lane, MODULUS(s->work->program.d))) return UNKNOWN_OP;
             }
-            const unsigned lane = *fault++ % LANES;
-            if (RARELY(s->masked) && !lane_get(&s->active, lane)) continue;
-            if (site->probability != o->probability && !is_kept(s, o, site->probability)) continue;
-            if (!apply_fault(s, o->code, site, lane, MODULUS(s->work->program.d))) return UNKNOWN_OP;
         }
         if (must_stop(s, count)) return STOPPED;
     }
