@@ -14,6 +14,8 @@ from wigsim.circuit.gate_table import BY_NAME
 
 RELEASED = Path(__file__).parent / "released"
 
+# The next release must add a circuit with these to released/, and empty this set.
+NOT_YET_RELEASED = {"DEPHASE2", "DEPOLARIZE3", "WEYL_CHANNEL_1", "WEYL_CHANNEL_2"}
 # The instructions of version 0.1.0 that released/0.1.0.qd does not use.
 NOT_IN_0_1_0_QD = """
     CNOT CORRELATED_ERROR CXSWAP CY CZSWAP C_NXYZ C_NZYX C_XNYZ C_XYNZ C_XYZ C_ZNYX C_ZYNX C_ZYX DEPOLARIZE1 H
@@ -99,7 +101,7 @@ def test_each_instruction_that_is_newer_than_0_1_0_is_in_a_released_circuit():
     )
     heads = re.findall(r"(?m)(?:^|[{}]) *(ELSE IF|\w+)", re.sub("#.*", "", text).upper())
     used = {re.sub("_(DAG|INV)$", "", head) for head in heads}
-    assert BY_NAME.keys() - used - set(NOT_IN_0_1_0_QD.split()) == set()
+    assert BY_NAME.keys() - used - set(NOT_IN_0_1_0_QD.split()) == NOT_YET_RELEASED
     assert set(NOT_IN_0_1_0_QD.split()) <= BY_NAME.keys()
 
 
