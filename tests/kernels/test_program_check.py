@@ -10,7 +10,7 @@ from wigsim import kernels
 from wigsim.core.ops import Op
 from wigsim.core.program import Program
 from wigsim.engine.tableau.reference import ReferencePhiR
-from wigsim.kernels.fault_effects import AnalysisBudget
+from wigsim.kernels.fault_effects import AnalysisBudget, FoldedColumns
 from wigsim.kernels.interface import Include, PointJob
 
 from support.programs import random_rows
@@ -82,10 +82,9 @@ def test_random_programs_are_run_or_refused(monkeypatch):
         rows = random_rows(rng)
         columns = int(rng.integers(2))
         program = Program(3, rows, np.ones(16), 2, columns, 1, bool(rng.integers(2)))
-        with suppress(ValueError):
-            kernels.backend().fault_effects(
-                program, rng.integers(0, 2, rng.integers(3)), AnalysisBudget(2**20), lambda: None
-            )
+        for wanted in rng.integers(0, 2, rng.integers(3)), FoldedColumns(columns):
+            with suppress(ValueError):
+                kernels.backend().fault_effects(program, wanted, AnalysisBudget(2**20), lambda: None)
         try:
             run(rows, columns)
             ran += 1

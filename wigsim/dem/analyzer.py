@@ -65,7 +65,7 @@ from wigsim.dem.folded import FoldedModel
 from wigsim.dem.folds import Folds
 from wigsim.dem.model import Model
 from wigsim.dem.origins import FoldedCircuitOrigins
-from wigsim.kernels.fault_effects import UNROLL, AnalysisBudget, FaultEffects, FaultGenerator
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FaultGenerator, FoldedColumns
 
 _MEMORY_FACTOR = 8  # building a model takes up to this many times the bytes of the backward pass
 
@@ -88,7 +88,7 @@ def analyze_errors(
 
     The circuit must have been lowered with `track_instructions`.
     """
-    effects = _fault_effects(circuit, compiled, wanted, UNROLL, check_cancel)
+    effects = _fault_effects(circuit, compiled, wanted, check_cancel)
     folded, random_effects = _build_analysis(circuit, compiled, effects, detectors, len(wanted))
     return ErrorAnalysis(folded.unrolled, random_effects)
 
@@ -99,22 +99,21 @@ def folded_model(circuit: Circuit, compiled: LoweredCircuit) -> tuple[FoldedMode
     Of a folded loop, the random columns are those of its first period.
     """
     columns = compiled.program.columns
-    effects = _fault_effects(circuit, compiled, np.arange(columns), circuit.detectors, never_cancel)
+    effects = _fault_effects(circuit, compiled, FoldedColumns(circuit.detectors), never_cancel)
     model, random_effects = _build_analysis(circuit, compiled, effects, circuit.detectors, columns)
     return model, np.unique(random_effects.columns)
 
 
 def _fault_effects(
-    circuit: Circuit, compiled: LoweredCircuit, wanted: Indices, detectors: int, check_cancel: CancelCheck
+    circuit: Circuit, compiled: LoweredCircuit, wanted: Indices | FoldedColumns, check_cancel: CancelCheck
 ) -> FaultEffects:
     free = limits.available_memory()
-    budget = AnalysisBudget(free // _MEMORY_FACTOR, fold_detectors=detectors)
+    budget = AnalysisBudget(free // _MEMORY_FACTOR)
     try:
         return kernels.backend().fault_effects(compiled.program, wanted, budget, check_cancel)
     except (MemoryError, OverflowError):
-        unrolled = (
-            "every loop" if detectors == UNROLL else "a loop whose faults do not repeat on later detectors"
-        )
+        is_folding = isinstance(wanted, FoldedColumns)
+        unrolled = "a loop whose faults do not repeat on later detectors" if is_folding else "every loop"
         raise CircuitError(
             f"the error model of {circuit.source} does not fit the available {limits.format_bytes(free)}",
             f"it unrolls {unrolled}, so use fewer rounds",

@@ -16,7 +16,7 @@ from wigsim.core.arrays import Array, Bools, Digits, Indices, Integers
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.program import Program
 from wigsim.kernels import _native
-from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FoldedColumns
 from wigsim.kernels.interface import (
     LANES,
     ModelJob,
@@ -104,10 +104,18 @@ class CompiledBackend:
         return kept if job.program.discards else None
 
     def fault_effects(
-        self, program: Program, wanted: Indices, budget: AnalysisBudget, check_cancel: CancelCheck
+        self,
+        program: Program,
+        wanted: Indices | FoldedColumns,
+        budget: AnalysisBudget,
+        check_cancel: CancelCheck,
     ) -> FaultEffects:
-        columns = wanted.astype(np.uint32)
-        buffers = _native.fault_effects(*program.native_fields, columns, *budget, check_cancel)
+        columns = (
+            (_EMPTY, wanted.detectors)
+            if isinstance(wanted, FoldedColumns)
+            else (wanted.astype(np.uint32), -1)
+        )
+        buffers = _native.fault_effects(*program.native_fields, *columns, *budget, check_cancel)
         return FaultEffects.from_buffers(*buffers)
 
     def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":

@@ -27,7 +27,10 @@ def pauli_index(generators: Any) -> Any:
     return generators // FaultGenerator.PAULI.value - 1
 
 
-UNROLL = -1  # as `AnalysisBudget.fold_detectors`
+class FoldedColumns(NamedTuple):
+    """In place of a list of wanted columns, this asks for all of them, and for loops to be folded."""
+
+    detectors: int  # how many of the columns are detectors
 
 
 class AnalysisBudget(NamedTuple):
@@ -35,8 +38,6 @@ class AnalysisBudget(NamedTuple):
 
     bytes: int  # of memory
     terms: int = sys.maxsize  # visited while sparse vectors are added, which is a measure of time
-    # To fold loops, how many of the columns are detectors. All columns must then be wanted.
-    fold_detectors: int = UNROLL
 
 
 class Fold(NamedTuple):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from wigsim.core.arrays import Bools, Digits, Floats, Indices, Integers
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.program import Program
-from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FoldedColumns
 from wigsim.kernels.tableau_matrix import ReferenceTableau, TableauMatrix
 
 if TYPE_CHECKING:
@@ -220,7 +220,11 @@ class Backend(Protocol):
         """
 
     def fault_effects(
-        self, program: Program, wanted: Indices, budget: AnalysisBudget, check_cancel: CancelCheck
+        self,
+        program: Program,
+        wanted: Indices | FoldedColumns,
+        budget: AnalysisBudget,
+        check_cancel: CancelCheck,
     ) -> FaultEffects:
         """Runs the error analyzer for the columns `wanted`, which ascend. OverflowError if over budget."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from wigsim.core.arrays import Bools, Digits, Indices
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.program import Program
-from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects
+from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FoldedColumns
 from wigsim.kernels.interface import ModelJob, PointJob, Scan, digits_per_shot, lane_type
 from wigsim.kernels.numpy.dem import analyzer
 from wigsim.kernels.numpy.dem.sampler import sample_model_block
@@ -74,7 +74,11 @@ class NumPyBackend:
         return kept
 
     def fault_effects(
-        self, program: Program, wanted: Indices, budget: AnalysisBudget, check_cancel: CancelCheck
+        self,
+        program: Program,
+        wanted: Indices | FoldedColumns,
+        budget: AnalysisBudget,
+        check_cancel: CancelCheck,
     ) -> FaultEffects:
         return analyzer.fault_effects(program, wanted, budget, check_cancel)
 

@@ -122,7 +122,7 @@ static sensitivity *recent(analyzer *s, size_t back) { return s->recent + ((s->n
  * column seen so far, so appending it keeps the terms in order. */
 static void start_column(analyzer *s) {
     s->too_many_columns = s->too_many_columns || !s->columns_left--;
-    if (!s->wanted_left || s->work->wanted[s->wanted_left - 1] != s->columns_left) return;
+    if (!s->wanted_left || (s->work->wanted && s->work->wanted[s->wanted_left - 1] != s->columns_left)) return;
     if (!make_room(s, &s->acc, sizeof(term))) return;
     term own = {(uint32_t)--s->wanted_left, 1};
     memcpy(s->acc.data + s->acc.size, &own, sizeof own);

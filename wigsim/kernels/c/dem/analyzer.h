@@ -10,7 +10,7 @@
 
 typedef struct {
     program program;
-    const uint32_t *wanted; /* the columns to include, ascending */
+    const uint32_t *wanted; /* the columns to include, ascending; NULL for all of them */
     size_t wanted_count;
     size_t max_bytes, max_terms; /* limits on the bytes held and the terms added up; past either, OVER_BUDGET */
     ptrdiff_t fold_detectors;    /* how many columns are detectors, if loops are to be folded, and else -1 */

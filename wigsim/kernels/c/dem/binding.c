@@ -10,15 +10,15 @@ static PyObject *fault_effects(PyObject *self, PyObject *args) {
     program_fields given;
     Py_buffer wanted;
     (void)self;
-    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nnnO", PROGRAM_FIELDS(given, work.program), &wanted, &work.max_bytes,
-                          &work.max_terms, &work.fold_detectors, &w.callback))
+    if (!PyArg_ParseTuple(args, PROGRAM_FORMAT "y*nnnO", PROGRAM_FIELDS(given, work.program), &wanted,
+                          &work.fold_detectors, &work.max_bytes, &work.max_terms, &w.callback))
         return NULL;
     work.wanted = wanted.buf;
     work.wanted_count = (size_t)wanted.len / sizeof(uint32_t);
     work.cancel_check = (cancel_check){call_cancel_check, &w};
     if (holds(&wanted, work.wanted_count, sizeof(uint32_t), "the wanted columns must be uint32") &&
-        require(work.fold_detectors < 0 || work.wanted_count == work.program.columns, "folding needs every column") &&
         valid_fields(&work.program, &given)) {
+        if (work.fold_detectors >= 0) work.wanted = NULL, work.wanted_count = work.program.columns;
         w.thread = PyEval_SaveThread();
         status result = run_error_analyzer(&work);
         PyEval_RestoreThread(w.thread);

@@ -19,7 +19,14 @@ from wigsim.core.operands import Row, factors_at, loop_count, rows_of
 from wigsim.core.ops import LINEAR, NOISE, PAULI_CHANNEL, Op, qudits_of, unknown_op
 from wigsim.core.pauli_channels import Draw
 from wigsim.core.program import Program
-from wigsim.kernels.fault_effects import EVENT, AnalysisBudget, FaultEffects, FaultGenerator, Fold
+from wigsim.kernels.fault_effects import (
+    EVENT,
+    AnalysisBudget,
+    FaultEffects,
+    FaultGenerator,
+    Fold,
+    FoldedColumns,
+)
 from wigsim.kernels.numpy.dem.periods import PeriodSearch
 
 _NO_EFFECT = {Op.SHIFT, Op.ADD_CONSTANT, Op.FACTOR, Op.END_INSTRUCTION}  # a constant changes no sensitivity
@@ -27,7 +34,7 @@ _TERM_BYTES = 64  # the memory that one entry of a dict takes
 
 
 def fault_effects(
-    program: Program, wanted: Indices, budget: AnalysisBudget, check_cancel: CancelCheck
+    program: Program, wanted: Indices | FoldedColumns, budget: AnalysisBudget, check_cancel: CancelCheck
 ) -> FaultEffects:
     analyzer = _ErrorAnalyzer(program, wanted, budget)
     analyzer.undo_ops(0, len(analyzer.ops), check_cancel)
@@ -38,7 +45,7 @@ def fault_effects(
 
 
 class _ErrorAnalyzer:
-    def __init__(self, program: Program, wanted: Indices, budget: AnalysisBudget) -> None:
+    def __init__(self, program: Program, wanted: Indices | FoldedColumns, budget: AnalysisBudget) -> None:
         self.program, self.d, self.budget = program, program.d, budget
         self.ops = rows_of(program.ops)
         # The sensitivities, by qudit or by index.
@@ -48,8 +55,9 @@ class _ErrorAnalyzer:
         self.recent = defaultdict[int, SparseVector](dict)  # rec[-k] is under the key `newest` + k
         self.acc: SparseVector = {}  # of the program's running sum
 
-        self.wanted: list[int] = wanted.tolist()
-        self.wanted_left = len(wanted)  # how many of them are still to be reached
+        self.folded = wanted if isinstance(wanted, FoldedColumns) else None
+        self.wanted = range(program.columns) if isinstance(wanted, FoldedColumns) else wanted.tolist()
+        self.wanted_left = len(self.wanted)  # how many of them are still to be reached
         self.columns_left = program.columns  # how many columns are still to be reached
         self.records = 0  # how many records a shot makes after the current op
         self.newest = 0  # the same, without the periods that were skipped

@@ -17,7 +17,7 @@ from typing import NamedTuple, Protocol
 
 from wigsim.algebra.sparse import SparseVector
 from wigsim.core.program import Program
-from wigsim.kernels.fault_effects import EVENT, UNROLL, AnalysisBudget, Fold
+from wigsim.kernels.fault_effects import EVENT, Fold, FoldedColumns
 
 _TERMS_PER_OP = 16  # how much of the state may be compared for each op that is run
 
@@ -26,7 +26,7 @@ class _Analyzer(Protocol):
     """What the search uses of the error analyzer, in analyzer.py."""
 
     program: Program
-    budget: AnalysisBudget
+    folded: FoldedColumns | None
     wanted_left: int
     columns_left: int
     records: int
@@ -67,7 +67,7 @@ class PeriodSearch:
         self.interval = 0  # no more comparisons
         program, per_iteration = analyzer.program, _TERMS_PER_OP * (end - start)
         size = 2 * program.qudits + program.slots + program.lookback
-        if analyzer.budget.fold_detectors != UNROLL and count // 2 > size // per_iteration:
+        if analyzer.folded is not None and count // 2 > size // per_iteration:
             size += sum(map(len, analyzer.sensitivities().values()))
             if count // 2 > size // per_iteration:
                 self.interval = 1 + size // per_iteration
@@ -109,7 +109,8 @@ class PeriodSearch:
 
     def _changes_later_detector(self, saved: _Saved) -> bool:
         columns = self.analyzer.terms[saved.terms :: 2]
-        return any(self.end_column <= column < self.analyzer.budget.fold_detectors for column in columns)
+        assert self.analyzer.folded is not None
+        return any(self.end_column <= column < self.analyzer.folded.detectors for column in columns)
 
     def _skip_periods(self, saved: _Saved, skipped: int) -> None:
         """Puts the analyzer where it would be after that many more periods."""
