@@ -28,15 +28,12 @@ from support.cirq_circuits import UserGate, assert_same_channel, imported_lines,
         (UserGate(3, *np.eye(3)[:, None] * np.eye(3)), "Z_ERROR(0.66666666666667) 0"),
         (
             UserGate(5, *(pauli(5, *xz) * p**0.5 for *xz, p in [(0, 0, 0.4), (1, 2, 0.5), (3, 1, 0.1)])),
-            "WEYL_CHANNEL_1(0, 0, 0, 0, 0, 0, 0.5, 0,",
-        ),
-        (UserGate(3, np.eye(9) * 0.8, np.kron(pauli(3, 1, 0), pauli(3, 2, 1)) * 0.6), "E(0.36) X0*X1^2*Z1"),
-        (cirq.depolarize(0.3, 3), "DEPOLARIZE3(0.3) 0 1 2"),
-        (UserGate(3, *np.eye(9)[:, None] * np.eye(9)), "DEPHASE2(0.88888888888889) 0 1"),
-        (
-            UserGate(7, *(pauli(7, *xz) * p**0.5 for *xz, p in [(0, 0, 0.4), (1, 2, 0.5), (3, 1, 0.1)])),
             "E(0.5) X0*Z0^2",
         ),
+        (UserGate(3, np.eye(9) * 0.8, np.kron(pauli(3, 1, 0), pauli(3, 2, 1)) * 0.6), "E(0.36) X0*X1^2*Z1"),
+        # Stored task ids depend on these forms, although DEPOLARIZE3 and DEPHASE2 would be shorter.
+        (cirq.depolarize(0.63, 3), "E(0.01) Z2"),
+        (UserGate(3, *np.eye(9)[:, None] * np.eye(9)), "E(0.11111111111111) Z1"),
         (cirq.ResetChannel(3), "RESET 0"),
     ],
 )

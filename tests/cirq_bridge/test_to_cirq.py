@@ -225,4 +225,4 @@ def test_a_channel_on_qutrits_goes_to_cirq_and_comes_back(name):
     converted = to_cirq(circuit)
     if gate.arity < 3:  # Cirq takes seconds for the 729 Paulis of a triple
         assert_equal(cirqs_distribution(converted, circuit.columns), exact(circuit))
-    assert line in str(from_cirq(converted)).splitlines()
+    assert_equal(exact(from_cirq(converted)), exact(circuit))

@@ -7,8 +7,8 @@ import cirq
 import numpy as np
 
 from wigsim.algebra.pauli import AXES
-from wigsim.circuit.gate_record import Arguments, ChannelDescription, RuleOp
-from wigsim.circuit.gate_table import BY_NAME, GATES
+from wigsim.circuit.gate_record import ChannelDescription, RuleOp
+from wigsim.circuit.gate_table import BY_NAME
 from wigsim.circuit.instruction import Instruction, Target, TargetKind
 from wigsim.cirq.unitaries import instruction_on, require_matrices
 from wigsim.compiler.clifford_recognition import matrix_of
@@ -22,26 +22,26 @@ Pauli = tuple[tuple[int, int], ...]  # X^x Z^z on each qudit
 Cases = dict[Pauli, float]  # the probabilities of disjoint errors, without the identity
 
 _QUBIT = {"I": (0, 0), **AXES}
-_MAX_ARGUMENTS_PER_CASE = 16  # with more, a list is nearly all zeros, and a chain of E is shorter
+# A task's id hashes the text of its circuit. So an import must keep to the channels that it has always given,
+# or a stored sweep of a Cirq circuit would start again.
+_IMPORTED_UNIFORM = "X_ERROR", "Y_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2"
 
 
 def cases_of(channel: ChannelDescription, arguments: Sequence[float], d: int) -> Cases:
     """The cases of a channel, leaving aside its herald."""
+    paulis = channel.paulis(d)  # with z before x
     if channel.draw is Draw.LISTED:
-        powers, probabilities = channel.paulis(d), list(arguments)
-    else:
-        generators = channel.paulis(d)
-        count = d ** len(generators)
-        limits.require_memory(400 * count, "listing its Pauli errors", "use a lower d")
-        multiples = np.indices((d,) * len(generators)).reshape(len(generators), count)
-        powers = np.tensordot(multiples.T, generators, 1)
-        probabilities = [arguments[0] / (count - (channel.draw is Draw.NONZERO))] * count
-    cases: Cases = {}
-    for pauli, probability in zip(powers.tolist(), probabilities, strict=True):
-        if any(map(any, pauli)):
-            key = tuple((x, z) for z, x in pauli)
-            cases[key] = cases.get(key, 0) + probability
-    return cases
+        listed = (tuple((x, z) for z, x in pauli) for pauli in paulis.tolist())
+        return {pauli: p for pauli, p in zip(listed, arguments, strict=True) if any(map(any, pauli))}
+    count = d ** len(paulis)
+    limits.require_memory(200 * count, "listing its Pauli errors", "use a lower d")
+    multiples = np.indices((d,) * len(paulis)).reshape(len(paulis), count)[:, 1:]
+    by_qudit = []
+    for z, x in paulis.transpose(1, 2, 0):
+        codes, indices = np.unique((x @ multiples) * d + z @ multiples, return_inverse=True)
+        powers = [divmod(code, d) for code in codes.tolist()]  # the Paulis share these, to save memory
+        by_qudit.append([powers[index] for index in indices.tolist()])
+    return dict.fromkeys(zip(*by_qudit, strict=True), arguments[0] / (count - (channel.draw is Draw.NONZERO)))
 
 
 def pauli_cases(operators: Sequence[Array], d: int, n: int) -> Cases | None:
@@ -77,33 +77,24 @@ def pauli_cases(operators: Sequence[Array], d: int, n: int) -> Cases | None:
 
 
 def noise_of(cases: Cases, d: int, n: int) -> list[Instruction]:
-    """The simplest instructions with these cases, on the qudits 0, 1, ..."""
+    """Instructions with these cases, on the qudits 0, 1, ..."""
     if not cases:
         return [instruction_on("I", *range(n))]
     total = _rounded(math.fsum(cases.values()))
-    is_uniform = math.isclose(min(cases.values()), max(cases.values()), rel_tol=1e-12)
-    for name, channel in _channels_on(n, d):
-        if channel.draw is Draw.NONZERO and is_uniform and len(cases) == d ** len(channel.paulis(d)) - 1:
-            if cases_of(channel, [total], d).keys() == cases.keys():
+    if math.isclose(min(cases.values()), max(cases.values()), rel_tol=1e-12):
+        for name in _IMPORTED_UNIFORM:
+            if BY_NAME[name].arity == n and _cases_by_name(name, [total], d).keys() == cases.keys():
                 return [instruction_on(name, *range(n), arguments=[total])]
-        elif channel.draw is Draw.LISTED and _suits(count := channel.argument_count(d), len(cases), d):
-            every = cases_of(channel, [0] * count, d)
-            if len(every) == count and cases.keys() <= every.keys():
-                arguments = [_rounded(cases.get(pauli, 0)) for pauli in every]
-                return [instruction_on(name, *range(n), arguments=arguments)]
+    if d == 2 and n <= 2:
+        every = _cases_by_name(name := f"PAULI_CHANNEL_{n}", [0] * (4**n - 1), d)
+        return [instruction_on(name, *range(n), arguments=[_rounded(cases.get(pauli, 0)) for pauli in every])]
     return list(_correlated_error_chain(cases))
 
 
-def _channels_on(n: int, d: int) -> list[tuple[str, ChannelDescription]]:
-    """The channels without a herald on n qudits: the uniform ones first, and then those of Stim."""
-    gates = [gate for gate in GATES if gate.arity == n and (d == 2 or not gate.qubits_only)]
-    gates.sort(key=lambda gate: (gate.arguments is Arguments.CHANNEL, not gate.qubits_only))
-    return [(gate.name, gate.channel) for gate in gates if gate.channel and not gate.adds_records]
-
-
-def _suits(arguments: int, cases: int, d: int) -> bool:
-    """Whether a listed channel is simpler than a chain. Above d = 2, a single Pauli is simplest as E."""
-    return arguments <= _MAX_ARGUMENTS_PER_CASE * cases and (cases > 1 or d == 2)
+def _cases_by_name(name: str, arguments: Sequence[float], d: int) -> Cases:
+    channel = BY_NAME[name].channel
+    assert channel
+    return cases_of(channel, arguments, d)
 
 
 def _correlated_error_chain(cases: Cases) -> Iterator[Instruction]:
