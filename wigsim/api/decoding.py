@@ -242,7 +242,7 @@ def decoder(model: ErrorModel, name: str = "auto") -> Decoder:
     - "exact" is maximum-likelihood decoding, for small models.
     - "matching" is PyMatching, for qubits.
     - "none" predicts 0 for every observable.
-    - "auto" is "clusters" if that can decode the model, and otherwise "belief".
+    - "auto" is "clusters" if that can decode the model without a warning, and otherwise "belief".
     - "package.module:name" is your own: `name(model)` returns an object with a method `decode(detectors)`.
 
     Options follow the name, as in "belief:passes=10:votes=4". A wrong name or option is a ValueError.

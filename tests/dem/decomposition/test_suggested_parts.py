@@ -80,3 +80,10 @@ def test_auto_leaves_a_decomposed_colour_code_to_belief():
     circuit = stim.Circuit.generated("color_code:memory_xyz", distance=5, rounds=2, **noise)
     model = dem_of(str(circuit.detector_error_model(decompose_errors=True)))
     assert needs_suggested_parts(model) and "belief" in repr(wigsim.decoder(model))
+
+
+@pytest.mark.parametrize("name", ["auto", "clusters", "matching"])
+@pytest.mark.parametrize("parts", ["D0 D1 ^ D2 ^ L0", "L0 ^ D0 D1 ^ D2", "L1 ^ D0 D1 L1 ^ L0 ^ D2"])
+def test_a_part_with_only_observables_is_not_lost(parts, name):
+    model = dem_of(f"error(0.01) {parts}\nerror(0.01) D3 L1\nerror(0.001) L0 ^ L1")
+    assert wigsim.decoder(model, name).decode([[1, 1, 1, 0], [1, 1, 1, 1]]).tolist() == [[1, 0], [1, 1]]

@@ -32,6 +32,7 @@ def valid_suggestions(model: Model) -> SuggestedParts:
 
 def split_as_suggested(model: Model, suggested: SuggestedParts) -> tuple[Model, EdgeUses]:
     """The model of a .dem with its suggested parts as the vectors of each case, and its `case_edges`."""
+    suggested = _without_undetectable_parts(suggested, model)
     has_parts = sizes_of(suggested.bounds) > 0
     counts = np.maximum(sizes_of(suggested.bounds), 1)
     starts = np.where(has_parts, len(model.vectors) + suggested.bounds[:-1], np.arange(len(model.vectors)))
@@ -52,6 +53,20 @@ def split_as_suggested(model: Model, suggested: SuggestedParts) -> tuple[Model, 
         use_faults=uses.use_cases,
         follows_suggestions=True,
     )
+
+
+def _without_undetectable_parts(suggested: SuggestedParts, model: Model) -> SuggestedParts:
+    """A decoder cannot find a part with no detector, so it joins its error's first part that has one."""
+    bounds, parts = suggested
+    is_detectable = parts.columns[parts.bounds[:-1]] < model.detectors
+    if is_detectable.all():
+        return suggested
+    errors = np.arange(len(bounds) - 1).repeat(sizes_of(bounds))  # of each part
+    order = np.lexsort((~is_detectable, errors))  # within an error, those with a detector come first
+    targets = np.where(is_detectable, np.arange(len(parts)), order[bounds[errors]])
+    merged = SparseVectors.from_terms(len(parts), targets[parts.owners], parts.columns, parts.values, model.d)
+    is_kept = merged.sizes > 0
+    return SuggestedParts(bounds_of(is_kept)[bounds], merged.take(np.flatnonzero(is_kept)))
 
 
 def suggested_edges(model: Model, errors: SparseVectors) -> tuple[Integers, SparseVectors]:
