@@ -90,23 +90,18 @@ _Body = list[tuple[int, slice | _Repeat]]  # each with its offset in the first i
 def _unrolled_entries(model: FoldedModel, segment_bounds: Indices) -> Iterator[tuple[Indices, Integers]]:
     """Pieces of an unrolled array, none empty: the index in the written array and the offset of each."""
     bodies: list[_Body] = [[]]
-    offset, starting_offsets = 0, []
     for segment, starting, ending in model.segments():
         if starting:
             bodies.append([])
-            starting_offsets.append(offset)
         start, stop = segment_bounds[segment : segment + 2].tolist()
         if start < stop:
-            bodies[-1].append((offset, slice(start, stop)))
-        if ending:
-            stride = ending.shift + offset - starting_offsets.pop()
-            offset += (ending.count - 1) * stride
-            if body := bodies.pop():
-                entries = sum(
-                    part.stop - part.start if isinstance(part, slice) else part.iterations * part.entries
-                    for _, part in body
-                )
-                bodies[-1].append((0, _Repeat(body, ending.count, stride, entries)))
+            bodies[-1].append((model.first_offsets[segment], slice(start, stop)))
+        if ending and (body := bodies.pop()):
+            entries = sum(
+                part.stop - part.start if isinstance(part, slice) else part.iterations * part.entries
+                for _, part in body
+            )
+            bodies[-1].append((0, _Repeat(body, ending.count, model.stride(ending), entries)))
     return _pieces(bodies[0], 0)
 
 

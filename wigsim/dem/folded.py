@@ -136,6 +136,20 @@ class FoldedModel:
                 enclosing.pop()
         return counts
 
+    @cached_property
+    def first_offsets(self) -> list[int]:
+        """The offset of each segment's first copy."""
+        offsets, offset = [], 0
+        for _, _, ending in self.segments():
+            offsets.append(offset)
+            if ending:
+                offset += (ending.count - 1) * (ending.shift + offset - offsets[ending.first])
+        return offsets
+
+    def stride(self, loop: Loop) -> int:
+        """The detectors from one iteration to the next, with those of all iterations of the loops inside."""
+        return loop.shift + self.first_offsets[loop.last] - self.first_offsets[loop.first]
+
     def total(self, amounts: Integers) -> int:
         """The sum over all copies, of an amount for each segment."""
         return sum(amount * count for amount, count in zip(amounts.tolist(), self.copy_counts, strict=True))
@@ -143,20 +157,16 @@ class FoldedModel:
     def copies(self, is_wanted: Bools) -> Copies:
         """All copies of the wanted segments. The others cost nothing, however often they run."""
         bodies: list[list[Copies]] = [[]]  # the copies so far in the first iteration of each open loop
-        offset = 0
-        starting_offsets = []
         for segment, starting, ending in self.segments():
             if starting:
                 bodies.append([])
-                starting_offsets.append(offset)
             if is_wanted[segment]:
-                iterations = np.zeros((1, self._depth), np.int64)
+                offset, iterations = self.first_offsets[segment], np.zeros((1, self._depth), np.int64)
                 bodies[-1].append(Copies(np.array([segment]), np.array([offset]), iterations))
-            if ending:
-                stride = ending.shift + offset - starting_offsets.pop()
-                offset += (ending.count - 1) * stride
-                if body := bodies.pop():
-                    bodies[-1].append(_repeated(_joined(body), ending.count, stride, len(bodies) - 1))
+            if ending and (body := bodies.pop()):
+                bodies[-1].append(
+                    _repeated(_joined(body), ending.count, self.stride(ending), len(bodies) - 1)
+                )
         none = Copies(np.zeros(0, np.intp), np.zeros(0, np.int64), np.zeros((0, self._depth), np.int64))
         return _joined([none, *bodies[0]])
 

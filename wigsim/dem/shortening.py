@@ -75,7 +75,7 @@ def with_counts(model: FoldedModel, counts: Sequence[int]) -> FoldedModel:
     if loops == model.loops:
         return model
     short = replace(model, loops=loops)
-    last_offset = _first_offsets(short)[0][-1]
+    last_offset = short.first_offsets[-1]
     return replace(short, detectors=min(model.detectors, model.written.detectors + last_offset))
 
 
@@ -110,31 +110,19 @@ def copies_in_whole(model: FoldedModel, short: FoldedModel, copies: Copies) -> C
 
     They are a translate if `short` is `shortened(model, n)` and the copies hold an n-local set.
     """
-    first_offsets, strides = _first_offsets(model)
     segments, iterations = copies.segments.tolist(), copies.iterations.tolist()
     offsets, whole_iterations = [], copies.iterations.copy()
     for row, segment in enumerate(segments):
-        offset = first_offsets[segment]
+        offset = model.first_offsets[segment]
         around = [pair for pair in zip(model.loops, short.loops, strict=True) if _holds(pair[0], segment)]
         for depth, (loop, short_loop) in enumerate(around):
             # If the copies go on after this run of the loop, then they are in its last iterations.
             if not _holds(loop, segments[-1]) or iterations[row][:depth] != iterations[-1][:depth]:
                 whole_iterations[row, depth] += loop.count - short_loop.count
-            offset += int(whole_iterations[row, depth]) * strides[loop]
+            offset += int(whole_iterations[row, depth]) * model.stride(loop)
         offsets.append(offset)
     return Copies(copies.segments, np.array(offsets, np.int64), whole_iterations)
 
 
 def _holds(loop: Loop, segment: int) -> bool:
     return loop.first <= segment <= loop.last
-
-
-def _first_offsets(model: FoldedModel) -> tuple[list[int], dict[Loop, int]]:
-    """The offset of each segment's first copy, and the stride of each loop: its shift with inner loops'."""
-    offsets, strides, offset = [], {}, 0
-    for _, _, ending in model.segments():
-        offsets.append(offset)
-        if ending:
-            strides[ending] = ending.shift + offset - offsets[ending.first]
-            offset += (ending.count - 1) * strides[ending]
-    return offsets, strides
