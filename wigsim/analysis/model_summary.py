@@ -7,8 +7,8 @@ import numpy as np
 
 from wigsim.algebra.sparse import SparseVector
 from wigsim.analysis.distance.fault_sets import fault_with_effect
+from wigsim.core import limits
 from wigsim.core.arrays import sizes_of
-from wigsim.core.errors import CircuitError
 from wigsim.decoders.contract import UnsupportedModel
 from wigsim.decoders.decoding_graph import detectable_edges
 from wigsim.decoders.priors import prior_of
@@ -22,6 +22,7 @@ _MAX_EXAMPLES = 5  # of single faults that are undetectable logical errors
 # Whether a mechanism decomposes depends on its neighbours, and whether those have heralds depends on theirs.
 # That is a chain of 5 mechanisms from side to side. Two more let such a set lie clear of both ends of a loop.
 _LOCALITY = 7
+_MAX_ADDED_MECHANISMS = 10**6  # by unrolling those iterations. Past this, the decomposition is not tested
 
 Graphlike = Literal["yes", "with suggested parts", "no", "untested"]
 
@@ -35,7 +36,7 @@ class ModelSummary(NamedTuple):
 
 
 def summarize_model(model: FoldedModel) -> ModelSummary:
-    """Its time does not grow with the rounds, unless a fault changes detectors on both sides of a loop."""
+    """Its time does not grow with the rounds, beyond a fixed limit."""
     written = model.written
     touched: list[set[int]] = [set() for _ in range(written.mechanisms)]
     for case in (cases := fault_spans(written)):
@@ -47,11 +48,11 @@ def summarize_model(model: FoldedModel) -> ModelSummary:
     undetectable = sum(copies[mechanism] for mechanism in _undetectable_effects(written, cases))
 
     graphlike: Graphlike
-    try:
-        short = _few_iterations(model).unrolled
-    except CircuitError:  # even that is too large
+    few = _few_iterations(model)
+    if few.mechanisms - written.mechanisms > _MAX_ADDED_MECHANISMS or few.detectors > limits.RECORDS:
         short, graphlike, line = with_counts(model, [1] * len(model.loops)).unrolled, "untested", None
     else:
+        short = few.unrolled
         graphlike, line = _test_decomposition(short)
     examples = []
     effects = _undetectable_effects(short, fault_spans(short)) if undetectable else {}
