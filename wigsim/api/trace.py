@@ -75,9 +75,7 @@ class Trace:
         )
         self.circuit, self.seed, self.outcomes, self.keep = circuit, checked_seed(seed), outcomes, keep
         program, circuit_qudits, _ = lower(circuit, keep_qudits=keep)
-        self.circuit_qudits: list[int] = (
-            circuit_qudits.tolist()
-        )  # the circuit's number for each qudit of the tableau
+        self.circuit_qudits: list[int] = circuit_qudits.tolist()  # for each qudit of the tableau
         if program.noisy:
             # The marks between steps separate channels that are otherwise drawn together, which changes the
             # random draws. Use the marked program here too, so that the steps end in this same state.

@@ -83,9 +83,8 @@ def _described(paulis: PauliSet, d: int, first_pauli: int) -> tuple[Array, Array
     nonzero_products = digit_indices = 0
     if paulis.draw is not Draw.LISTED:
         nonzero_products = d**count - 1 if d**count <= 2**32 else 0
-        digits: dict[
-            int, int
-        ] = {}  # of each generator. They are numbered as they occur among z0, x0, z1, ...
+        # The digit of each generator. They are numbered as they occur among z0, x0, z1, ...
+        digits: dict[int, int] = {}
         for position, powers in enumerate(padded.reshape(count, -1).T.tolist()):
             digit = digits.setdefault(powers.index(1), len(digits)) if 1 in powers else NO_DIGIT
             digit_indices |= digit << 4 * position

@@ -67,9 +67,8 @@ def build(model: Model) -> BuiltDecoder:
 
 def _gaps(scores: Floats, firsts: Indices) -> Floats:
     """`firsts` divides the scores into those of each syndrome, which descend."""
-    logs = (
-        np.log(scores) if scores.min() > 0 else scores
-    )  # `score_outcomes` may have given logarithms already
+    # `score_outcomes` may have given logarithms already.
+    logs = np.log(scores) if scores.min() > 0 else scores
     has_second = np.diff(firsts, append=len(scores)) > 1
     gaps = np.full(len(firsts), np.inf)
     gaps[has_second] = logs[firsts[has_second]] - logs[firsts[has_second] + 1]

@@ -37,9 +37,7 @@ class Heralds(NamedTuple):
 def find_heralds(model: Model) -> Heralds:
     vectors, case_counts = model.vectors, sizes_of(model.case_bounds)
     mechanism_heralds, is_fixed_term = np.full(model.mechanisms, -1), np.zeros(len(vectors.columns), bool)
-    is_single = (
-        sizes_of(model.vector_bounds[model.case_bounds]) == 1
-    )  # for each mechanism: has it one vector?
+    is_single = sizes_of(model.vector_bounds[model.case_bounds]) == 1  # the mechanisms of one vector
     is_own_herald = _is_named_and_private(model)
     is_fixed = model.leads == LeadCoefficient.FIXED.value
     if model.d == 2 and is_own_herald.any():  # a model holds a lone flip as a uniform multiple

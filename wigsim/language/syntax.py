@@ -17,7 +17,8 @@ from wigsim.language.text import Source
 _FORMS = {
     "qd.lark": "a line reads NAME[^power][(arguments)] targets [-> labels]",
     "chp.lark": 'a line reads NAME qudits key=value, such as N1 0 prob=0.01 or DETECTOR expr="rec[-1]"',
-    "qdem.lark": "a line reads ERROR(probability) vector | vector, such as ERROR(0.01) D0=1 L0=2 | D1=1",
+    "qdem.lark": "a line reads ERROR(probability) vector | vector, such as ERROR(0.01) D0=1 L0=2 | D1=1; "
+    "a loop is REPEAT 10 {, its lines, SHIFT_DETECTORS 24 and }",
     "dem.lark": "a line reads name(arguments) targets, such as error(0.01) D0 D1 ^ D2 L0",
 }
 _BRANCH = re.compile(r"(?i)(?:^|[{}]) *(if|else|el(?:se?)?if|while)\b[^{}]*$")

@@ -147,9 +147,9 @@ def _qudits(gate: Gate, statement: Statement, scope: Scope) -> Sequence[Target]:
     words = list(_words(statement))
     targets = [_qudit_or_control(gate, statement.name, atom, at % 2, scope) for at, atom in enumerate(words)]
     if gate.arity == 2:
-        _check_pairs(statement.name, targets, words, scope.d)
+        _check_pairs(gate, statement.name, targets, words, scope.d)
     elif gate.arity == 3:
-        _check_triples(statement.name, targets, words)
+        _check_triples(gate, statement.name, targets, words)
     return targets
 
 
@@ -187,22 +187,32 @@ def _qubits_only(word: str, what: str, scope: Scope) -> None:
         raise StatementError(word, f"{what} is for qubits only, and the dimension is {scope.d}")
 
 
-def _check_pairs(name: str, targets: Sequence[Target], words: Sequence[Atom], d: int) -> None:
+def _example(gate: Gate, name: str) -> str:
+    probability = (
+        "(0.01)"
+        if gate.arguments is Arguments.PROBABILITY
+        else "(...)" * (gate.arguments is Arguments.CHANNEL)
+    )
+    return f"for example: {name}{probability} {' '.join(map(str, range(gate.arity)))}"
+
+
+def _check_pairs(gate: Gate, name: str, targets: Sequence[Target], words: Sequence[Atom], d: int) -> None:
     if len(targets) % 2:
         problem = f"{name} acts on pairs, and has an odd number of targets ({len(targets)})"
-        raise StatementError(words[-1].word, problem, f"for example: {name} 0 1")
+        raise StatementError(words[-1].word, problem, _example(gate, name))
     for first, second, atom in zip(targets[::2], targets[1::2], words[1::2], strict=True):
         if first.kind == second.kind == TargetKind.QUDIT and first.value == second.value:
             problem = f"{name} has the same qudit, {first.value}, on both sides"
-            raise StatementError(atom.word, problem, "control and target must be different qudits")
+            sides = "the two" if gate.channel else "control and target"
+            raise StatementError(atom.word, problem, f"{sides} must be different qudits")
         if d != 2 and TargetKind.QUDIT not in (first.kind, second.kind):  # Stim allows it
             raise StatementError(atom.word, f"{name} has a record on both sides", "one side must be a qudit")
 
 
-def _check_triples(name: str, targets: Sequence[Target], words: Sequence[Atom]) -> None:
+def _check_triples(gate: Gate, name: str, targets: Sequence[Target], words: Sequence[Atom]) -> None:
     if len(targets) % 3:
         problem = f"{name} acts on triples, and has {len(targets)} target{'s' * (len(targets) != 1)}"
-        raise StatementError(words[-1].word, problem, f"for example: {name} 0 1 2")
+        raise StatementError(words[-1].word, problem, _example(gate, name))
     for at, target in enumerate(targets):
         if target in targets[at - at % 3 : at]:
             problem = f"{name} has the same qudit, {target.value}, twice in a triple"

@@ -34,9 +34,8 @@ class Task:
     decoder: str  # as `checked_name` gives it, and so with any options. It may be `auto`
     metadata: dict[str, Any]
     decoder_source: Circuit | FoldedModel | None = None  # the decoder uses its model; None means `source`
-    stored_decoders: frozenset[str] = (
-        frozenset()
-    )  # with `auto`: those under which the results held it already
+    # With `auto`: the decoders under which the results already held this task.
+    stored_decoders: frozenset[str] = frozenset()
 
     @classmethod
     def create(

@@ -249,9 +249,7 @@ class _ConstrainedUnionFind:
 
     def __init__(self, detectors: int) -> None:
         self.parents = list(range(detectors))
-        self.apart = defaultdict[int, list[tuple[int, ...]]](
-            list
-        )  # those sets, under the root of each member
+        self.apart = defaultdict[int, list[tuple[int, ...]]](list)  # those sets, by each member's root
         self.refused = set[tuple[int, int]]()  # graphs only grow, so a refusal stands
 
     def root(self, node: int) -> int:

@@ -137,9 +137,8 @@ def expectation(tableau: PhiR, pauli: Weyl) -> complex:
         return complex(properties.zero_rounding_errors(np.array(properties.expectation(tableau, f) * phase)))
     if tableau.outcome_spacing(bracket := tableau.bracket(f)) < d:
         return 0j
-    angle = (2 * int(tableau.determined_outcome(bracket)[0]) + pauli.phase * (d * d + 1)) % (
-        2 * d
-    )  # in units of π/d
+    outcome = int(tableau.determined_outcome(bracket)[0])
+    angle = (2 * outcome + pauli.phase * (d * d + 1)) % (2 * d)  # in units of π/d
     if 2 * angle % d == 0:  # return the powers of i exactly
         return (1 + 0j, 1j, -1 + 0j, complex(0, -1))[2 * angle // d]
     return cmath.exp(1j * math.pi * angle / d)

@@ -6,7 +6,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from wigsim.circuit.gate_record import Gate, GateKind, Targets
+from wigsim.circuit.gate_record import Arguments, Gate, GateKind, Targets
 from wigsim.circuit.gate_table import GATES
 
 _POWERS = "G^k applies gate G k times, for any integer k. G_INV and G_DAG mean G^-1."
@@ -18,6 +18,7 @@ _NOTATION = {
     "A skipped measurement records 0.",
     GateKind.ANNOTATION: "",
 }
+_LISTED = "At most one of its Paulis occurs, independently for each group of targets."
 _MAGIC = "Angles are in units of pi. A gate within 1e-9 of a Clifford gate, up to a phase, is that gate."
 
 
@@ -69,6 +70,6 @@ def entry(gate: Gate) -> Iterator[RenderableType]:
         "It repeats over its targets, left to right." * gate.on_qudits,
         "`all` stands for every qudit." * (gate.targets is Targets.QUDITS),
         _MAGIC * gate.is_magic,
-        _NOTATION[gate.kind],
+        _LISTED if gate.arguments is Arguments.CHANNEL else _NOTATION[gate.kind],
     ]
     yield from (Text(fact, "dim") for fact in facts if fact)

@@ -123,7 +123,7 @@ INLINE bool apply_fault(machine *s, uint32_t code, const op *site, unsigned lane
             displace(s, factor->qudit, lane, reduced(factor->z, d), reduced(factor->x, d), d);
     } else if (code == LOSE || code == LEAK || code == RELAX) {
         change_absence(s, code, site->qudit, lane, d);
-    } else if (code == HERALD) { /* 1 was added 1 where the qudit is absent, and a fault takes that back */
+    } else if (code == HERALD) { /* 1 was added where the qudit is absent, and a fault takes that back */
         if (lane_get(heralded(s, site), lane)) lane_add(&s->acc, lane, d - 1, d);
     } else {
         return false;
