@@ -18,12 +18,6 @@ from wigsim.dem.folded import FoldedModel
 from wigsim.formats.models.dem_writer import write_dem
 from wigsim.language import shapes
 
-_STIM_NOISE = {
-    "after_clifford_depolarization": 0.001,
-    "before_round_data_depolarization": 0.001,
-    "before_measure_flip_probability": 0.001,
-    "after_reset_flip_probability": 0.001,
-}
 _UNROLL_MODEL = """
 import sys, wigsim
 from wigsim.api.preparing import circuit_model
@@ -42,7 +36,7 @@ def _model(text: str, d: int) -> FoldedModel:
     return circuit_model(wigsim.parse(text, d))
 
 
-def against_stim(folder: Path) -> Table:
+def against_stim() -> Table:
     def built(rounds: int) -> CallPair:
         text, qubit_text = (surface(11, rounds, 0.001, d) for d in (3, 2))
         return lambda: _model(text, 3), lambda: stim.Circuit(qubit_text).detector_error_model()
@@ -61,17 +55,6 @@ def against_stim(folder: Path) -> Table:
             lambda: find_folded_distance(_model(text, 2), lambda *_: None),
             lambda: stim.Circuit(text).detector_error_model(decompose_errors=True).shortest_graphlike_error(),
         )
-
-    def decoded() -> CallPair:
-        circuit = stim.Circuit.generated(
-            "surface_code:rotated_memory_z", distance=23, rounds=23, **_STIM_NOISE
-        )
-        model = circuit.detector_error_model(decompose_errors=True).flattened()
-        files = write_file(folder, "code.dem", str(model)), write_file(folder, "code.stim", str(circuit))
-        from_model, from_circuit = (
-            process(script("wigsim"), "decode", file, "--shots", "10") for file in files
-        )
-        return from_model, from_circuit
 
     rows = [
         compare("model-d3", "surface 11, d=3", "Stim", 0.5, partial(built, 11)),
@@ -92,13 +75,6 @@ def against_stim(folder: Path) -> Table:
         ),
         compare(
             "model-distance", "the distance of surface 5 with 10,000 rounds, d=2", "Stim", None, searched
-        ),
-        compare(
-            "model-decode",
-            "`decode --shots 10` from the flat .dem of Stim's surface 23",
-            "wigsim, from the circuit",
-            0.5,
-            decoded,
         ),
     ]
     return Table("models", comparison_heading(), rows)
