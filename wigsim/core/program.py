@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from wigsim.core.arrays import Complexes, Integers
 from wigsim.core.errors import Location
-from wigsim.core.op_blocks import LOOP_BOUNDARIES, walk_blocks
+from wigsim.core.op_blocks import run_counts
 from wigsim.core.operands import codes_of, columns_of
 from wigsim.core.ops import ABSENCE, BRANCHING, Op
 from wigsim.core.pauli_channels import NO_CHANNELS, ChannelTable
@@ -85,14 +85,7 @@ class Program:
     @cached_property
     def op_counts(self) -> NDArray[np.float64]:
         """For each code, how many times its ops run in a shot that skips nothing."""
-        codes = self.codes
-        start, lengths, runs = 0, [], [1.0]  # of each segment of rows between two boundaries of loops
-        for at, _, loop in walk_blocks(self.ops, LOOP_BOUNDARIES):
-            lengths.append(at + 1 - start)
-            runs.append(loop.runs if at == loop.start else loop.outer.runs)
-            start = at + 1
-        weights = np.array(runs).repeat([*lengths, len(codes) - start]) if lengths else None
-        return np.bincount(codes, weights, len(Op)).astype(np.float64)
+        return np.bincount(self.codes, run_counts(self.ops), len(Op)).astype(np.float64)
 
     @cached_property
     def ops_per_shot(self) -> float:
