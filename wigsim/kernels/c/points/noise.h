@@ -138,19 +138,20 @@ INLINE bool is_kept(machine *s, const op *run, uint32_t probability) {
     return draw_fraction(&s->random) * rates[run->probability] < rates[probability];
 }
 
-/* Applies the faults from `fault` on, up to `end` or one of another channel. Returns that one.
+/* Applies the faults from `fault` on, up to `end` or one that needs another method. Returns that one.
  * `method` and `qudits` are constants, so each kind of channel gets a short loop of its own. */
 INLINE const uint64_t *apply_faults(machine *s, const op *run, const uint64_t *fault, const uint64_t *end,
                                     channel_method method, uint32_t qudits) {
     const op *site = run + *fault / LANES;
-    const uint32_t d = MODULUS(s->work->program.d), probability = site->probability;
-    const channel c = s->work->program.channels[probability];
-    const bool masked = s->masked, is_thinned = probability != run->probability;
+    const uint32_t d = MODULUS(s->work->program.d), highest = run->probability;
+    const channel *channels = s->work->program.channels;
+    const bool masked = s->masked;
     do {
         const unsigned lane = *fault % LANES;
         if (RARELY(masked) && !lane_get(&s->active, lane)) continue;
-        if (!is_thinned || is_kept(s, run, probability)) apply_channel(s, &c, method, qudits, site, lane, d);
-    } while (++fault < end && (site = run + *fault / LANES)->probability == probability);
+        if (site->probability == highest || is_kept(s, run, site->probability))
+            apply_channel(s, channels + site->probability, method, qudits, site, lane, d);
+    } while (++fault < end && s->methods[(site = run + *fault / LANES)->probability] == method);
     return fault;
 }
 
