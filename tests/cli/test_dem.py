@@ -1,5 +1,6 @@
 """`wigsim dem`: its summary, and the graphlike decomposition in Stim's format."""
 
+import numpy as np
 import pytest
 
 import wigsim
@@ -84,7 +85,9 @@ def test_the_summary_of_a_folded_model_is_that_of_its_unrolled_one():
         else:
             text = folded_and_flat("dem", seed)[0].replace("repeat 7", "repeat 11")
             model = models.read(clean(text, "m"), "dem")
-        flat = FoldedModel.without_loops(model.unrolled, model.unrolled.origins)
+        whole = model.unrolled
+        bounds = np.array([0, whole.mechanisms]), np.array([0, len(whole.heralds)])
+        flat = FoldedModel(whole, whole.origins, whole.detectors, (), *bounds)
         found = summarize_model(model)
         assert found == summarize_model(flat)
         verdicts.add((found.non_graphlike_line is None, bool(found.undetectable)))

@@ -1,4 +1,4 @@
-"""How the loops and branches of a program nest. Nothing else matches the two ends of a block.
+"""How the loops and branches of a program nest.
 
 >>> import wigsim
 >>> from wigsim.compiler.lowering import lower

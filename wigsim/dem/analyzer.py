@@ -137,16 +137,12 @@ def _build_analysis(
     """The model, and the random effects as they are in the first period of each fold."""
     folds = Folds.arrange(effects.folds, len(effects.generators))
     is_random = effects.generators == FaultGenerator.RANDOM.value
-    random_effects = effects.vectors.take(np.flatnonzero(is_random))
     if effects.folds:
-        skipped = folds.last_offsets
-        random_bounds = bounds_of(is_random)[folds.event_bounds]
-        first_copies = skipped - folds.first_offsets
-        random_effects = _lowered(random_effects, random_bounds, first_copies, detectors)
-        effects = effects._replace(vectors=_lowered(effects.vectors, folds.event_bounds, skipped, detectors))
+        written_vectors = _moved(effects.vectors, folds.event_bounds, -folds.last_offsets, detectors)
+        effects = effects._replace(vectors=written_vectors)
 
     faults, fault_bounds = effects, folds.event_bounds
-    if len(random_effects):
+    if is_random.any():
         faults, fault_bounds = effects.take(np.flatnonzero(~is_random)), bounds_of(~is_random)[fault_bounds]
     numbers = faults.op_indices, faults.generators, faults.executions_after, faults.records_after
     origins = FoldedCircuitOrigins(circuit, compiled, *numbers, folds, fault_bounds)
@@ -157,13 +153,17 @@ def _build_analysis(
     first_faults = written.origin_ids[written.vector_bounds[written.case_bounds[:-1]]]
     bounds = first_faults.searchsorted(fault_bounds), herald_faults.searchsorted(fault_bounds)
     model = FoldedModel(replace(written, heralds=heralds), origins, detectors, folds.loops, *bounds)
+    random_effects = effects.vectors.take(np.flatnonzero(is_random))
+    if len(random_effects):
+        random_bounds = bounds_of(is_random)[folds.event_bounds]
+        random_effects = _moved(random_effects, random_bounds, np.array(model.first_offsets), detectors)
     return model, random_effects
 
 
-def _lowered(vectors: SparseVectors, bounds: Indices, amounts: Integers, detectors: int) -> SparseVectors:
-    """`bounds` divides the vectors into segments. Lowers the detectors of each segment by its amount."""
+def _moved(vectors: SparseVectors, bounds: Indices, amounts: Integers, detectors: int) -> SparseVectors:
+    """`bounds` divides the vectors into segments. Adds each segment's amount to its detectors."""
     by_term = amounts.repeat(sizes_of(vectors.bounds[bounds]))
-    return replace(vectors, columns=vectors.columns - by_term * (vectors.columns < detectors))
+    return replace(vectors, columns=vectors.columns + by_term * (vectors.columns < detectors))
 
 
 def _named_heralds(compiled: LoweredCircuit, faults: FaultEffects, detectors: int) -> tuple[Indices, Indices]:

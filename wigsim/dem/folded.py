@@ -51,6 +51,19 @@ class Loop(NamedTuple):
     shift: int  # the detectors from one iteration to the next, if the loops inside ran once
 
 
+def enclosing_loops(loops: Sequence[Loop]) -> Indices:
+    """(segments, depth): the indices of the loops around each segment, the outermost first, and then -1."""
+    depths = np.zeros(2 * len(loops) + 1, np.intp)
+    levels = []
+    for loop in loops:
+        levels.append(depths[loop.first])
+        depths[loop.first : loop.last + 1] += 1
+    table = np.full((len(depths), depths.max()), -1)
+    for index, (loop, level) in enumerate(zip(loops, levels, strict=True)):
+        table[loop.first : loop.last + 1, level] = index
+    return table
+
+
 class Label(NamedTuple):
     """The label of a column of the written model. Each copy of the segment declares it again.
 
@@ -92,11 +105,6 @@ class FoldedModel:
     loops: tuple[Loop, ...]  # in the order in which they start
     mechanism_bounds: Indices  # (segments + 1,): divides the written mechanisms into segments
     herald_bounds: Indices  # (segments + 1,): the same for `written.heralds`
-
-    @classmethod
-    def without_loops(cls, model: Model, origins: WrittenOrigins) -> "FoldedModel":
-        bounds = np.array([0, model.mechanisms]), np.array([0, len(model.heralds)])
-        return cls(model, origins, model.detectors, (), *bounds)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle leaves out the unrolled model."""
@@ -172,9 +180,7 @@ class FoldedModel:
 
     @cached_property
     def _depth(self) -> int:
-        steps = [bool(starting) - bool(ending) for _, starting, ending in self.segments()]
-        is_last = [bool(ending) for _, _, ending in self.segments()]
-        return int((np.cumsum(steps) + is_last).max())
+        return int(enclosing_loops(self.loops).shape[1])
 
     @property
     def _is_flat(self) -> bool:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from wigsim.core.arrays import Indices, Integers
-from wigsim.dem.folded import Loop
+from wigsim.dem.folded import Loop, enclosing_loops
 from wigsim.kernels.fault_effects import Fold
 
 
@@ -41,19 +41,10 @@ class Folds:
         return cls(folds, firsts, lasts, np.array([*event_bounds, events]))
 
     @property
-    def first_offsets(self) -> Integers:
-        """The offset of each segment's first copy: what the folds that have ended before it skip."""
-        return self._skipped_detectors(self.lasts + 1)
-
-    @property
     def last_offsets(self) -> Integers:
-        """The offset of each segment's last copy. The folds around the segment count too."""
-        return self._skipped_detectors(self.firsts)
-
-    def _skipped_detectors(self, segments: Indices) -> Integers:
-        """A running total over the segments, in which fold k counts from `segments[k]` on."""
+        """The offset of each segment's last copy: what the folds before it and around it skip."""
         totals = np.zeros(len(self.event_bounds) - 1, np.int64)
-        totals[segments] = [(fold.periods - 1) * fold.detectors for fold in self.folds]
+        totals[self.firsts] = [(fold.periods - 1) * fold.detectors for fold in self.folds]
         return totals.cumsum()
 
     @property
@@ -66,13 +57,4 @@ class Folds:
 
     @cached_property
     def enclosing(self) -> Indices:
-        """(segments, depth): the folds around each segment, the outermost first, and then -1."""
-        depths = np.zeros(len(self.event_bounds) - 1, np.intp)
-        levels = []
-        for first, last in zip(self.firsts, self.lasts, strict=True):
-            levels.append(depths[first])
-            depths[first : last + 1] += 1
-        table = np.full((len(depths), depths.max()), -1)
-        for index, level in enumerate(levels):
-            table[self.firsts[index] : self.lasts[index] + 1, level] = index
-        return table
+        return enclosing_loops(self.loops)

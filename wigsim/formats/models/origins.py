@@ -8,7 +8,7 @@ import numpy as np
 
 from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.arrays import Indices, Integers, bounds_of, concat_ranges
-from wigsim.dem.folded import Label, Loop
+from wigsim.dem.folded import Label, Loop, enclosing_loops
 from wigsim.dem.model import FaultDescription, SuggestedParts
 
 
@@ -39,15 +39,12 @@ class WrittenLoops(NamedTuple):
 
     def passes(self, origin_ids: Indices, iterations: Integers) -> Integers:
         """Which run of its line each is in, from 1; or 0 outside loops. `iterations` is as in `Copies`."""
-        counts = np.ones((2 * len(self.loops) + 1, iterations.shape[1]), np.int64)  # around each segment
-        depths = np.zeros(len(counts), np.intp)
-        for loop in self.loops:
-            counts[loop.first : loop.last + 1, depths[loop.first]] = loop.count
-            depths[loop.first : loop.last + 1] += 1
-        segments, earlier_runs = self.segments[origin_ids], np.zeros(len(origin_ids), np.int64)
-        for count, iteration in zip(counts.T, iterations.T, strict=True):
-            earlier_runs = earlier_runs * count[segments] + iteration
-        return np.where(depths[segments] > 0, earlier_runs + 1, 0)
+        enclosing = enclosing_loops(self.loops)[self.segments[origin_ids]]
+        counts = np.array([*(loop.count for loop in self.loops), 1])  # the last is for the index -1
+        earlier_runs = np.zeros(len(origin_ids), np.int64)
+        for loop, iteration in zip(enclosing.T, iterations.T, strict=True):
+            earlier_runs = earlier_runs * counts[loop] + iteration
+        return np.where(enclosing[:, 0] >= 0, earlier_runs + 1, 0)
 
 
 @dataclass(frozen=True, eq=False)
