@@ -11,7 +11,6 @@ from wigsim import kernels
 from wigsim.algebra.sparse import SparseVectors, linear_combination
 from wigsim.core.arrays import bounds_of
 from wigsim.core.cancellation import never_cancel
-from wigsim.kernels import decomposition
 
 DETECTORS = 6
 COMPILED = pytest.mark.skipif(len(kernels.available()) == 1, reason="needs the compiled kernels")
@@ -39,7 +38,7 @@ def test_the_directions_are_the_combinations_that_start_with_one(d, numpy_or_c):
             sums = (linear_combination(zip(row, case, strict=True), d) for row in rows)
             expected.append([with_leading_one(vector, d) for vector in sums if vector])
         given = SparseVectors.from_dicts([vector for case in cases for vector in case])
-        vectors, indices, counts = decomposition.distinct_directions(d, given, bounds_of(ranks), has_lead)
+        vectors, indices, counts = kernels.backend().distinct_directions(d, given, bounds_of(ranks), has_lead)
         assert counts.tolist() == list(map(len, expected))
         assert list(vectors.take(indices)) == [vector for some in expected for vector in some]
         assert list(dict.fromkeys(indices.tolist())) == list(range(len(vectors.distinct()[0])))
@@ -70,7 +69,7 @@ def test_a_cover_has_the_fewest_edges_and_then_the_likeliest(d, numpy_or_c):
     rng, covered = random.Random(d), 0
     for _ in range(40):
         _, _, vectors, probabilities, edges, wanted = search = random_search(rng, d)
-        counts, parts = decomposition.exact_covers(*search)
+        counts, parts = kernels.backend().exact_covers(*search, 2000)
         for vector, cover in zip(vectors.take(wanted), np.split(parts, counts.cumsum()), strict=False):
             covers = all_covers(d, list(vectors.take(edges)), vector)
             scores = {
@@ -84,13 +83,12 @@ def test_a_cover_has_the_fewest_edges_and_then_the_likeliest(d, numpy_or_c):
 @COMPILED
 @pytest.mark.parametrize("steps", [3, 2000])
 def test_c_and_numpy_find_the_same_covers_at_any_d_and_with_few_steps(steps, monkeypatch):
-    monkeypatch.setattr(decomposition, "MAX_SEARCH_STEPS", steps)
     rng = random.Random(steps)
     for d in [2, 3, 4, 6] * 30:
         search, found = random_search(rng, d), []
         for name in "numpy", kernels.available()[-1]:
             monkeypatch.setenv("WIGSIM_BACKEND", name)
-            found.append([array.tolist() for array in decomposition.exact_covers(*search)])
+            found.append([array.tolist() for array in kernels.backend().exact_covers(*search, steps)])
         assert found[0] == found[1]
 
 

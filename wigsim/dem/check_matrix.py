@@ -20,12 +20,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim import kernels
 from wigsim.algebra.sparse import SparseVectors
 from wigsim.core import limits
 from wigsim.core.arrays import Bools, Floats, Indices, sizes_of
 from wigsim.dem.model import LeadCoefficient, Model
 from wigsim.dem.offsets import find_offsets
-from wigsim.kernels.decomposition import distinct_directions
 
 _TERM_BYTES = 100  # the peak memory for each non-zero entry of the expansion
 
@@ -123,7 +123,9 @@ def first_order_check_matrix(model: Model) -> CheckMatrix:
     limits.require_memory(int(_TERM_BYTES * expanded_terms), "the model's check matrix", advice)
 
     has_lead = model.leads != LeadCoefficient.ANY.value
-    vectors, faults, counts = distinct_directions(d, model.vectors, model.vector_bounds, has_lead)
+    vectors, faults, counts = kernels.backend().distinct_directions(
+        d, model.vectors, model.vector_bounds, has_lead
+    )
     mechanisms = model.case_mechanisms.repeat(counts)
     probabilities = _direction_probabilities(model, has_lead).repeat(counts)
     if model.is_uniform.all():

@@ -12,7 +12,7 @@ import numpy as np
 
 from wigsim.algebra.pauli import weyl_modulus
 from wigsim.core import limits
-from wigsim.core.arrays import Array, Bools, Digits, Indices, Integers
+from wigsim.core.arrays import Array, Bools, Digits, Floats, Indices, Integers, bounds_of
 from wigsim.core.cancellation import CancelCheck, never_cancel
 from wigsim.core.program import Program
 from wigsim.kernels import _native
@@ -117,6 +117,31 @@ class CompiledBackend:
         )
         buffers = _native.fault_effects(*program.native_fields, *columns, *budget, check_cancel)
         return FaultEffects.from_buffers(*buffers)
+
+    def distinct_directions(
+        self, d: int, vectors: "SparseVectors", case_bounds: Indices, has_lead: Bools
+    ) -> tuple["SparseVectors", Indices, Integers]:
+        from wigsim.algebra.sparse import SparseVectors
+
+        arrays = _int64(vectors.bounds, vectors.columns, vectors.values, case_bounds, has_lead)
+        buffers = _native.distinct_directions(d, *arrays, never_cancel)
+        sizes, columns, values, indices, counts = (np.frombuffer(buffer, np.int64) for buffer in buffers)
+        return SparseVectors(bounds_of(sizes), columns, values), indices, counts
+
+    def exact_covers(
+        self,
+        d: int,
+        detectors: int,
+        vectors: "SparseVectors",
+        probabilities: Floats,
+        edges: Indices,
+        wanted: Indices,
+        max_steps: int,
+    ) -> tuple[Integers, Indices]:
+        arrays = _int64(vectors.bounds, vectors.columns, vectors.values, edges, wanted)
+        floats = np.ascontiguousarray(probabilities, np.float64)
+        counts, parts = _native.exact_covers(d, *arrays, floats, detectors, max_steps, never_cancel)
+        return np.frombuffer(counts, np.int64), np.frombuffer(parts, np.int64)
 
     def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":
         from wigsim.algebra.sparse import SparseVectors
@@ -272,6 +297,10 @@ class _CompiledMatrix:
 def _tableau_fields(tableau: ReferenceTableau) -> tuple[Any, ...]:
     assert isinstance(tableau.matrix, _CompiledMatrix)
     return *tableau.matrix.fields, _or_empty(tableau.weights_if_composite), tableau.outcome
+
+
+def _int64(*arrays: Array) -> list[Integers]:
+    return [np.ascontiguousarray(array, np.int64) for array in arrays]
 
 
 def _or_empty(array: Array | None) -> Array:

@@ -228,6 +228,36 @@ class Backend(Protocol):
     ) -> FaultEffects:
         """Runs the error analyzer for the columns `wanted`, which ascend. OverflowError if over budget."""
 
+    def distinct_directions(
+        self, d: int, vectors: "SparseVectors", case_bounds: Indices, has_lead: Bools
+    ) -> tuple["SparseVectors", Indices, Integers]:
+        """Lists the directions of each case at prime d, in the order of `subspace_generators`.
+
+        `case_bounds` divides the vectors into cases. A direction whose vector is zero is left out, and any
+        other is scaled to start with 1. Returns the distinct vectors in the order in which they first occur,
+        the index of each direction's vector, and the number of directions of each case.
+        """
+
+    def exact_covers(
+        self,
+        d: int,
+        detectors: int,
+        vectors: "SparseVectors",
+        probabilities: Floats,
+        edges: Indices,
+        wanted: Indices,
+        max_steps: int,
+    ) -> tuple[Integers, Indices]:
+        """Writes each wanted vector as a sum of multiples of edges, which have each of its detectors once.
+
+        `edges` and `wanted` index the vectors. An edge has one or two detectors, and they must be sorted by
+        their first. Edges with the same first detector are tried in the given order. The best cover has the
+        fewest edges, then the greatest product of their probabilities, and then is the first to be found.
+        After `max_steps` steps for one vector, the best cover so far is taken.
+
+        Returns the number of edges for each wanted vector, which is 0 if none was found, and all those edges.
+        """
+
     def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":
         """The non-zero digits of each row of a table."""
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wigsim import kernels
 from wigsim.algebra.primes import is_prime, prime_factors
 from wigsim.algebra.sparse import Span, SparseVector, SparseVectors, linear_combination
 from wigsim.core.arrays import Floats, Indices, Integers
 from wigsim.dem.fault_spans import detectors_of, unique_vectors
 from wigsim.dem.model import LeadCoefficient, Model
 from wigsim.dem.patterns import CasePattern, CasePatterns, connected_groups
-from wigsim.kernels.decomposition import distinct_directions
 
 # If a case has more vectors than this and all are edges, their pairs are not searched for further edges.
 _MAX_PAIRED_VECTORS = 8
@@ -90,7 +90,9 @@ def case_edges(model: Model) -> EdgeUses:
 def _single_vector_uses(model: Model) -> EdgeUses:
     """At prime d a case of one vector has one direction. A model of those, like a .dem, needs no algebra."""
     has_lead, cases = model.leads != LeadCoefficient.ANY.value, np.arange(len(model.vectors))
-    vectors, indices, _ = distinct_directions(model.d, model.vectors, model.vector_bounds, has_lead)
+    vectors, indices, _ = kernels.backend().distinct_directions(
+        model.d, model.vectors, model.vector_bounds, has_lead
+    )
     probabilities = np.where(has_lead, 1, (model.d - 1) / model.d)
     return EdgeUses(vectors, cases, indices, probabilities, cases, np.zeros_like(cases))
 

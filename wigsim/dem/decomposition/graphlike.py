@@ -44,6 +44,7 @@ from functools import cached_property
 
 import numpy as np
 
+from wigsim import kernels
 from wigsim.algebra.sparse import SparseVectors
 from wigsim.core.arrays import Bools, Floats, Indices, Integers, bounds_of, concat_ranges, list_sums
 from wigsim.dem.check_matrix import CheckMatrix
@@ -52,7 +53,8 @@ from wigsim.dem.decomposition.case_edges import EdgeUses, case_edges
 from wigsim.dem.decomposition.elimination import EdgeSolver
 from wigsim.dem.decomposition.suggestions import split_as_suggested, suggested_edges, valid_suggestions
 from wigsim.dem.model import Model
-from wigsim.kernels.decomposition import exact_covers
+
+_MAX_SEARCH_STEPS = 2000  # for the cover of one fault; after that, the best so far is taken
 
 
 class NotGraphlike(Exception):
@@ -135,7 +137,11 @@ def _covers(
     edges = np.flatnonzero(is_usable & (detector_counts > 0))[::-1]
     keys = 2 * vectors.columns[vectors.bounds[edges]] + (detector_counts[edges] == 1)
     edges, wanted = edges[keys.argsort(kind="stable")], np.flatnonzero(is_split)
-    covers = Parts(*exact_covers(model.d, model.detectors, vectors, probabilities, edges, wanted))
+    covers = Parts(
+        *kernels.backend().exact_covers(
+            model.d, model.detectors, vectors, probabilities, edges, wanted, _MAX_SEARCH_STEPS
+        )
+    )
     return Parts(np.ones(len(vectors), np.intp), np.arange(len(vectors))).replaced(wanted, covers)
 
 

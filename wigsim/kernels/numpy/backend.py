@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wigsim.core.arrays import Bools, Digits, Indices
+from wigsim.core.arrays import Bools, Digits, Floats, Indices, Integers
 from wigsim.core.cancellation import CancelCheck
 from wigsim.core.program import Program
 from wigsim.kernels.fault_effects import AnalysisBudget, FaultEffects, FoldedColumns
@@ -81,6 +81,27 @@ class NumPyBackend:
         check_cancel: CancelCheck,
     ) -> FaultEffects:
         return analyzer.fault_effects(program, wanted, budget, check_cancel)
+
+    def distinct_directions(
+        self, d: int, vectors: "SparseVectors", case_bounds: Indices, has_lead: Bools
+    ) -> tuple["SparseVectors", Indices, Integers]:
+        from wigsim.kernels.numpy.dem.directions import distinct_directions
+
+        return distinct_directions(d, vectors, case_bounds, has_lead)
+
+    def exact_covers(
+        self,
+        d: int,
+        detectors: int,
+        vectors: "SparseVectors",
+        probabilities: Floats,
+        edges: Indices,
+        wanted: Indices,
+        max_steps: int,
+    ) -> tuple[Integers, Indices]:
+        from wigsim.kernels.numpy.dem.covers import exact_covers
+
+        return exact_covers(d, detectors, vectors, probabilities, edges, wanted, max_steps)
 
     def sparse_rows(self, digits: Digits, check_cancel: CancelCheck) -> "SparseVectors":
         from wigsim.algebra.sparse import SparseVectors

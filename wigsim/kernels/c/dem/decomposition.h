@@ -1,4 +1,4 @@
-/* The kernels of the check matrix and of the graphlike decomposition. kernels/decomposition.py says what each
+/* The kernels of the check matrix and of the graphlike decomposition. kernels/interface.py says what each
  * computes, and kernels/numpy/dem/ has the reference implementations. The binding has checked every index. */
 #ifndef WIGSIM_DEM_DECOMPOSITION_H
 #define WIGSIM_DEM_DECOMPOSITION_H

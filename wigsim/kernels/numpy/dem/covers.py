@@ -1,4 +1,4 @@
-"""`exact_covers` of kernels/decomposition.py: a depth-first search with branch and bound."""
+"""`Backend.exact_covers`: a depth-first search with branch and bound."""
 
 import math
 import sys

@@ -1,4 +1,4 @@
-"""`distinct_directions` of kernels/decomposition.py."""
+"""`Backend.distinct_directions`, which kernels/interface.py describes."""
 
 from dataclasses import replace
 
