@@ -6,17 +6,7 @@ import stim
 import wigsim
 
 from support.loops import looped_circuit
-
-
-def stim_errors(model):
-    """The merged probability of each set of detectors and observables."""
-    found = {}
-    for error in model.flattened():
-        if error.type == "error":
-            flipped = frozenset(map(str, error.targets_copy()))
-            p, q = found.get(flipped, 0), error.args_copy()[0]
-            found[flipped] = p + q - 2 * p * q
-    return found
+from support.stim_models import merged_errors
 
 
 def our_errors(model):
@@ -34,6 +24,6 @@ def test_a_folded_model_has_the_errors_of_stims():
     for seed in range(60):
         text = looped_circuit(2, seed, exact_in_stim=True)
         ours, theirs = wigsim.error_model(wigsim.parse(text, 2)), stim.Circuit(text).detector_error_model()
-        assert our_errors(ours) == pytest.approx(stim_errors(theirs), rel=1e-9, abs=0)
+        assert our_errors(ours) == pytest.approx(merged_errors(theirs), rel=1e-9, abs=0)
         folded_by_both += bool(ours._folded.loops) and "repeat" in str(theirs)
     assert folded_by_both >= 15

@@ -3,7 +3,6 @@
 import random
 
 import numpy as np
-import pymatching
 import pytest
 import stim
 from sdim.dem import DetectorErrorModel
@@ -12,6 +11,7 @@ import wigsim
 from benchmarks.peers import for_sdim
 
 from support import models
+from support.stim_models import matching_errors, merged_errors
 
 CODES = [
     "repetition_code:memory",
@@ -39,15 +39,7 @@ def dem(cli):
 
 def errors(model):
     """The probability of each set of detectors and observables."""
-    found = {}
-    for error in model.flattened():
-        if error.type == "error":
-            flipped = frozenset()
-            for target in error.targets_copy():
-                flipped ^= {str(target)} - {"^"}
-            p, q = found.get(flipped, 0), error.args_copy()[0]
-            found[flipped] = p + q - 2 * p * q
-    return {flipped: p for flipped, p in found.items() if flipped and p}
+    return {flipped: p for flipped, p in merged_errors(model).items() if flipped and p}
 
 
 def assert_same(ours, theirs):
@@ -133,12 +125,7 @@ def test_pymatching_decodes_as_well_as_with_stims_model(code, dem):
     both = dem(circuit, "--dialect", "stim"), circuit.detector_error_model(decompose_errors=True)
     assert all(part.count("D") <= 2 for line in str(both[0]).splitlines() for part in line.split("^"))
     for correlated in False, True:
-        matchers = (
-            pymatching.Matching.from_detector_error_model(m, enable_correlations=correlated) for m in both
-        )
-        ours, theirs = (
-            (m.decode_batch(events, enable_correlations=correlated) != flips).sum() for m in matchers
-        )
+        ours, theirs = (matching_errors(m, events, flips, correlated) for m in both)
         assert theirs > 100 and ours <= 1.03 * theirs
 
 

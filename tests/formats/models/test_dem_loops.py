@@ -5,7 +5,6 @@ import random
 import textwrap
 from dataclasses import replace
 
-import pymatching
 import pytest
 import stim
 
@@ -18,6 +17,7 @@ from wigsim.language.text import clean
 from support import loop_models
 from support.loop_models import Mechanism, Repeat
 from support.model_texts import folded_and_flat
+from support.stim_models import matching_errors, merged_errors, targets_of
 
 NOISE = dict.fromkeys(
     ["after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability"],
@@ -41,16 +41,11 @@ def of_circuit(circuit):
 
 def errors(dem):
     """The probability of each set of targets, and its decompositions."""
-    probabilities, decompositions = {}, {}
+    probabilities, decompositions = merged_errors(dem), {}
     for error in dem.flattened():
         if error.type == "error":
-            parts = [frozenset(map(str, group)) for group in error.target_groups()]
-            whole = frozenset()
-            for part in parts:
-                whole ^= part
-            p, q = probabilities.get(whole, 0), error.args_copy()[0]
-            probabilities[whole] = p + q - 2 * p * q
-            decompositions.setdefault(whole, set()).add(frozenset(parts))
+            parts = frozenset(frozenset(map(str, group)) for group in error.target_groups())
+            decompositions.setdefault(targets_of(error), set()).add(parts)
     return {whole: p for whole, p in probabilities.items() if p}, decompositions
 
 
@@ -101,12 +96,7 @@ def test_pymatching_decodes_it_as_well_as_stims_own():
         circuit.detector_error_model(decompose_errors=True),
     )
     for correlated in False, True:
-        matchers = (
-            pymatching.Matching.from_detector_error_model(m, enable_correlations=correlated) for m in both
-        )
-        ours, theirs = (
-            (m.decode_batch(events, enable_correlations=correlated) != flips).sum() for m in matchers
-        )
+        ours, theirs = (matching_errors(m, events, flips, correlated) for m in both)
         assert theirs > 100 and ours <= 1.05 * theirs
 
 
